@@ -4,37 +4,17 @@ import gc
 import io
 import os
 import sys
-from importlib import import_module
-from typing import Annotated
+from typing import Any
 
-import typer
-
-from tallyflow._cli.shared import complain
+import tallyflow
+from tallyflow._cli.commands import Command
+from tallyflow._cli.parser import parse
+from tallyflow._cli.printing import complain, print_result, progress_bar
 from tallyflow._errors import InputError, NoSolutionError
-from tallyflow._version import __version__
+from tallyflow._reports.files import check_outputs
 
-_COMMANDS = ("example", "check", "reconcile", "compare", "history", "dynamic", "accuracy", "value", "design")
-
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
-)
-for _name in _COMMANDS:
-    app.command(_name)(getattr(import_module(f"tallyflow._cli.commands.{_name}"), _name))
-
-
-def _print_version(is_asked: bool) -> None:
-    if is_asked:
-        print(f"tallyflow {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _tallyflow(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
-    ] = False,
-) -> None:
-    """Reconcile plant readings with their balances, and find the faulty meter."""
+_INPUTS = ("model", "data", "correlations", "candidates")
+_INTERRUPTED = 130  # as shells report Ctrl+C
 
 
 def run() -> None:
@@ -52,13 +32,30 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a Windows code page lacks most characters
     try:
-        app(arguments, prog_name="tallyflow")
+        _carry_out(*parse(sys.argv[1:] if arguments is None else arguments))
     except InputError as error:
         complain("error", str(error).split("\n"))
         sys.exit(2)
     except NoSolutionError as error:
         complain("no solution", [str(error)])
         sys.exit(3)
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough; Python must not fail again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _carry_out(command: Command, given: dict[str, Any]) -> None:
+    outputs, as_json, every_row, is_strict = (given.pop(key, ()) for key in ("out", "json", "all", "strict"))
+    check_outputs(outputs, [given[key] for key in _INPUTS if key in given])  # before the work is done
+    function = getattr(tallyflow, command.name)
+    if command.progress:
+        with progress_bar(command.progress) as progress:
+            result = function(**given, progress=progress)
+    else:
+        result = function(**given)
+    result.save(*outputs)
+    print_result(result, as_json, every_row)
+    if is_strict and result.verdict in ("inconsistent", "unchecked"):
+        sys.exit(1)

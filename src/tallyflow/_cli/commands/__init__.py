@@ -1,1 +1,0 @@
-"""One module a command. Each imports what it needs inside its function, so that `--help` is quick."""

@@ -1,0 +1,69 @@
+"""The words of a command line, and the arguments that they become."""
+
+import inspect
+from pathlib import Path
+
+import pytest
+
+import tallyflow as tf
+from tallyflow._cli.commands import COMMANDS
+from tallyflow._cli.parser import parse
+
+EVERY_COMMAND = pytest.mark.parametrize("each", COMMANDS, ids=lambda each: each.name)
+
+
+@EVERY_COMMAND
+def test_the_options_are_the_arguments_of_the_function_with_its_defaults(each):
+    parameters = dict(inspect.signature(getattr(tf, each.name)).parameters)
+    assert bool(parameters.pop("progress", None)) == bool(each.progress)
+    options = {
+        option.settings.get("dest", option.names[0].lstrip("-").replace("-", "_")): option
+        for group in each.groups
+        for option in group.options
+    }
+    assert options.keys() - {"out", "json", "all", "strict"} == parameters.keys()
+    for name, parameter in parameters.items():
+        default = (
+            None if parameter.default is parameter.empty or parameter.default is False else parameter.default
+        )
+        if isinstance(default, tuple):
+            default = ",".join(map(str, default)) or None
+        assert options[name].default == default, name
+
+
+@EVERY_COMMAND
+def test_help_fits_80_columns(command, each):
+    for done in (command("--help"), command(each.name, "--help")):
+        assert (done.status, each.summary in done.out) == (0, True)
+        assert max(map(len, done.out.splitlines())) <= 80
+
+
+def test_options_may_stand_between_the_files():
+    words = "design --json m.yaml --precision a=b=1% --budget=1e5 d.csv --precision c=2"
+    assert parse(words.split())[1] == {
+        "json": True,
+        "model": Path("m.yaml"),
+        "data": Path("d.csv"),
+        "precision": {"a=b": "1%", "c": "2"},
+        "budget": 100_000,
+    }
+
+
+@pytest.mark.parametrize(
+    ("words", "named"),
+    [
+        ("", "reconcile"),
+        ("reconcil m", "Did you mean 'reconcile'"),
+        ("reconcile", "MODEL"),
+        ("reconcile m d e", "'e'"),
+        ("reconcile m --alfa 0.1", "Did you mean '--alpha'"),
+        ("reconcile m --alp 0.1", "Did you mean '--alpha'"),
+        ("reconcile m --alpha 0,1", "'0,1' is not a number"),
+        ("accuracy m --errors 1.5", "whole number"),
+        ("value m --product p", "--worth"),
+        ("design m --precision p", "VARIABLE=SIGMA"),
+    ],
+)
+def test_a_slip_in_the_words_is_named(command, words, named):
+    done = command(*words.split())
+    assert (done.status, done.out, named in done.err) == (2, "", True)
