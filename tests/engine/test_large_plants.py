@@ -73,7 +73,7 @@ def test_the_symmetric_order_changes_no_result(trusted_error, monkeypatch):
     monkeypatch.setattr(ordering, "_WIDE", 1)
     monkeypatch.setattr(factors, "_TRUSTED_ERROR", trusted_error)
     result = reconcile(network.model(), network.table(readings), "imt")
-    assert (result._outcome.fit.factorised._factors._lu.given is not None) == (trusted_error > 0)
+    assert result._outcome.fit.factorised.saddle.factors._lu.is_free == (trusted_error == 0)
     assert [error.equivalent for error in result.gross_errors] == [
         error.equivalent for error in expected.gross_errors
     ]

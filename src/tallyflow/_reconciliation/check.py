@@ -109,9 +109,7 @@ def check(
         },
         summary=_summary(int(unobservable), len(unchecked), factorised.dof),
         **structure_counts(factorised),
-        dependent_equations=tuple(
-            setup.plant.equations.names[layout.rows[~factorised.structure.independent[: len(layout.rows)]]]
-        ),
+        dependent_equations=tuple(setup.plant.equations.names[layout.rows[~factorised.is_kept]]),
         suggestions=(*_to_observe(factorised, names), *_to_check(setup, factorised, unchecked)),
     )
 

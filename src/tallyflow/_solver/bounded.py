@@ -130,9 +130,7 @@ def _holding(limits: Limits, point: Floats, held: Ints) -> Factorised:
     constant = np.concatenate([of_rows, limits.slack(factorised.point)[held] - gradients @ factorised.point])
     # Marking the equations as ones that may leak keeps them in preference to a limit that repeats them.
     is_equation = np.arange(len(constant)) < len(layout.rows)
-    enforced = np.concatenate(
-        [factorised.structure.independent[: len(layout.rows)], np.ones(len(held), dtype=bool)]
-    )
+    enforced = np.concatenate([factorised.is_kept, np.ones(len(held), dtype=bool)])
     system = System(
         sparse.diags_array(1.0 * enforced) @ matrix, constant * enforced, np.zeros(len(constant), dtype=bool)
     )

@@ -22,7 +22,7 @@ def check_exact_readings(problem: Problem) -> None:
 def check_dependent_rows(factorised: Factorised, values: Floats) -> None:
     """`values` closes the kept rows of a linear problem; a dependent row that it leaves open contradicts them."""
     problem, layout = factorised.problem, factorised.layout
-    dependent = np.flatnonzero(~factorised.structure.independent[: len(layout.rows)])
+    dependent = np.flatnonzero(~factorised.is_kept)
     if not len(dependent):
         return
     constant = (problem.system.constant - problem.lost)[layout.rows]

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 
 from tallyflow._arrays import Floats, Ints, Sparse
 from tallyflow._solver.compiled import LARGE, compiled
-from tallyflow._solver.ordering import PivotOrder
+from tallyflow._solver.ordering import PivotOrder, band_order, positions_in
 from tallyflow._solver.selected_inverse import Columns, columns_of, selected_inverse
 
 _NEGLIGIBLE = 1e-24
@@ -29,7 +29,7 @@ class Factors:
                 if self._solves_accurately():
                     return
         if self.size:
-            self._lu = _LU(matrix)
+            self._lu = _LU(matrix, band_order(matrix))
 
     def solve(self, right_side: Floats) -> Floats:
         """With one step of refinement. The right side is a vector, or has a column for each case."""
@@ -46,9 +46,9 @@ class Factors:
         if self.size <= _INVERTED_WHOLE:
             return self.solve(np.eye(self.size, order="F"))[rows, columns]
         entries = self._lu.inverse_entries(rows, columns)
-        if self._lu.given is None or self._entries_are_accurate(rows, columns, entries):
+        if self._lu.is_free or self._entries_are_accurate(rows, columns, entries):
             return entries
-        self._lu = _LU(self._matrix)
+        self._lu = _LU(self._matrix, None)
         return self._lu.inverse_entries(rows, columns)
 
     def _solves_accurately(self) -> bool:
@@ -69,40 +69,41 @@ class Factors:
 
 
 class _LU:
-    """SuperLU's factors, with free pivoting or in a given order, addressed by the matrix's own indices."""
+    """SuperLU's factors, in its own order or a given one, addressed by the matrix's own indices."""
 
-    def __init__(self, matrix: Sparse, given: PivotOrder | None = None) -> None:
-        self.given = given
+    def __init__(self, matrix: Sparse, given: PivotOrder | None) -> None:
+        self._order = None if given is None else given.order
+        row_scale = None if given is None else given.row_scale
+        self.is_free = row_scale is None
+        self._row_scale = np.ones(matrix.shape[0]) if row_scale is None else row_scale
         # Plants give tiny supernodes, for which SuperLU's default panels only add work.
-        if given is None:
-            self._lu = splu(matrix, diag_pivot_thresh=0.1, panel_size=1, relax=1)
-        else:
-            arranged = (sparse.diags_array(given.row_scale) @ matrix).tocsc()[given.order][:, given.order]
-            self._lu = splu(arranged, "NATURAL", diag_pivot_thresh=1e-4, panel_size=8, relax=1)
+        threshold, panel = (0.1, 1) if self.is_free else (1e-4, 8)
+        if self._order is not None:
+            matrix = matrix[:, self._order]
+            entries = matrix.data * self._row_scale[matrix.indices]
+            rows = self._position[matrix.indices].astype(matrix.indices.dtype)
+            matrix = sparse.csc_array((entries, rows, matrix.indptr), matrix.shape)
+        ordering = "COLAMD" if self._order is None else "NATURAL"
+        self._lu = splu(matrix, ordering, diag_pivot_thresh=threshold, panel_size=panel, relax=1)
 
     def solve(self, right_side: Floats) -> Floats:
-        if self.given is None:
+        if self._order is None:
             return np.asarray(self._lu.solve(right_side))
-        solution = np.empty(right_side.shape)
-        solution[self.given.order] = self._lu.solve((right_side.T * self.given.row_scale).T[self.given.order])
-        return solution
+        scaled = right_side if self.is_free else (right_side.T * self._row_scale).T
+        return np.asarray(self._lu.solve(scaled[self._order])[self._position])
 
     def solve_local(self, right_side: Floats) -> Floats:
         (lower, upper), (row_place, column_place) = self._triangles, self._places
         work, nonzero = np.zeros(len(right_side)), np.flatnonzero(right_side != 0)
-        work[row_place[nonzero]] = entries = right_side[nonzero] * self._row_scale(nonzero)
+        work[row_place[nonzero]] = entries = right_side[nonzero] * self._row_scale[nonzero]
         negligible = _NEGLIGIBLE * np.abs(entries).max(initial=0.0)
         compiled(_substitute)(columns_of(lower), columns_of(upper), self._pivots, work, negligible)
         return work[column_place]
 
     def inverse_entries(self, rows: Ints, columns: Ints) -> Floats:
         row_place, column_place = self._places
-        return selected_inverse(*self._triangles, column_place[rows], row_place[columns]) * self._row_scale(
-            columns
-        )
-
-    def _row_scale(self, rows: Ints) -> Floats | float:
-        return 1.0 if self.given is None else self.given.row_scale[rows]
+        entries = selected_inverse(*self._triangles, column_place[rows], row_place[columns])
+        return entries * self._row_scale[columns]
 
     @cached_property
     def _triangles(self) -> tuple[Sparse, Sparse]:
@@ -113,9 +114,17 @@ class _LU:
         return np.asarray(self._triangles[1].diagonal())
 
     @cached_property
+    def _position(self) -> Ints:
+        """Of each index, in the order that SuperLU is given."""
+        every = np.arange(len(self._row_scale))
+        return every if self._order is None else positions_in(self._order)
+
+    @cached_property
     def _places(self) -> tuple[Ints, Ints]:
-        own = slice(None) if self.given is None else np.argsort(self.given.order)
-        return self._lu.perm_r[own].astype(np.int64), self._lu.perm_c[own].astype(np.int64)
+        """Of each row and each column, in the factors."""
+        return self._lu.perm_r[self._position].astype(np.int64), self._lu.perm_c[self._position].astype(
+            np.int64
+        )
 
 
 def _substitute(lower: Columns, upper: Columns, pivots: Floats, work: Floats, negligible: float) -> None:

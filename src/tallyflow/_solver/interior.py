@@ -30,7 +30,7 @@ class InteriorPoint:
         self._is_fixed = layout.column_of < 0
         self._scale = scale = np.where(self._is_fixed, 1.0, layout.variable_scale)
 
-        kept = layout.rows[factorised.structure.independent[: len(layout.rows)]]
+        kept = layout.rows[factorised.is_kept]
         rows = np.concatenate([kept, np.flatnonzero(system.is_inequality)])
         self._upper = np.where(system.is_inequality[rows], np.inf, 0.0)
         step, anchor = casadi.SX.sym("step", len(scale)), casadi.SX.sym("anchor", len(scale))

@@ -1,6 +1,7 @@
 """The linearised equations with a column for each unknown: unmeasured variables first, then meters."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -29,13 +30,13 @@ class Layout:
     column_scale: Floats
     row_scale: Floats
 
-    @property
+    @cached_property
     def scaled(self) -> Sparse:
         matrix = self.matrix
         entries = matrix.data * self.column_scale[matrix.indices] * self.row_scale[rows_of(matrix)]
         return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
 
-    @property
+    @cached_property
     def variable_scale(self) -> Floats:
         """Roughly the uncertainty of each variable; 0 where it is fixed."""
         return np.append(self.column_scale, 0.0)[self.column_of]

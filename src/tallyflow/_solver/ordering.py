@@ -1,9 +1,4 @@
-"""A symmetric pivot order for large plants with many plant-wide links.
-
-Free pivoting must leave room for every exchange of rows, which widens the part of the factors that fills in.
-This order stays on the diagonal where it can. That amounts to the normal equations, which lose digits when sigmas
-differ widely, so `Factors` checks its results before they are used.
-"""
+"""Pivot orders for K that are cheaper than SuperLU's own, each for its kind of plant."""
 
 from typing import NamedTuple
 
@@ -15,17 +10,43 @@ from scipy.sparse.linalg import spilu
 from tallyflow._arrays import Floats, Ints, Sparse
 from tallyflow._solver.scaling import largest_by, rows_of
 
+_FEWEST_BANDED = 500
+_NARROW = 30  # the root mean square of the band's width
 _FEWEST_ROWS = 10_000
 _WIDE = 1500  # the bandwidth of the graph of balances
 
 
 class PivotOrder(NamedTuple):
     order: Ints
-    row_scale: Floats  # makes the diagonal large enough to be chosen
+    row_scale: Floats | None = (
+        None  # makes the diagonal large enough to be chosen; without it, pivoting is free
+    )
+
+
+def positions_in(order: Ints) -> Ints:
+    position = np.empty(len(order), dtype=np.int64)
+    position[order] = np.arange(len(order))
+    return position
+
+
+def band_order(matrix: Sparse) -> PivotOrder | None:
+    """For a plant whose units follow one another. None where the band would be wide."""
+    size = matrix.shape[0]
+    if size < _FEWEST_BANDED:
+        return None
+    order = reverse_cuthill_mckee(matrix, symmetric_mode=True)
+    position = positions_in(order)
+    widths = np.maximum(position - np.minimum.reduceat(position[matrix.indices], matrix.indptr[:-1]), 0)
+    return PivotOrder(order) if np.mean(widths**2.0) < _NARROW**2 else None
 
 
 def symmetric_order(b: Sparse, unmeasured: int, diagonal: float) -> PivotOrder | None:
-    """For K: the meters, then the rows by minimum degree, each followed by an unmeasured column that it solves for.
+    """For a large plant with many plant-wide links: the meters, then the rows by minimum degree, each followed by
+    an unmeasured column that it solves for.
+
+    Free pivoting must leave room for every exchange of rows, which widens the part of the factors that fills in.
+    This order stays on the diagonal where it can. That amounts to the normal equations, which lose digits when
+    sigmas differ widely, so `Factors` checks its results before they are used.
 
     None where free pivoting is cheap enough, or where one column would make the graph of balances dense.
     """
@@ -39,8 +60,7 @@ def symmetric_order(b: Sparse, unmeasured: int, diagonal: float) -> PivotOrder |
         (np.ones(b.nnz), b.indices.astype(np.int32), b.indptr.astype(np.int32)), b.shape
     )
     graph = pattern @ pattern.T
-    position = np.empty(height, dtype=np.int64)
-    position[reverse_cuthill_mckee(graph, symmetric_mode=True)] = np.arange(height)
+    position = positions_in(reverse_cuthill_mckee(graph, symmetric_mode=True))
     if np.abs(position[rows_of(graph)] - position[graph.indices]).max() < _WIDE:
         return None
     # SciPy offers its orderings only through a factorisation; one that drops everything costs nothing.

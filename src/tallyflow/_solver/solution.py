@@ -66,7 +66,7 @@ class Solution:
         if max(faults, default=-1) < self.problem.meter_count:
             return self.problem
         factorised, enforced = self.plain.factorised, self.problem.enforced.copy()
-        enforced[factorised.layout.rows] = factorised.structure.independent[: len(factorised.layout.rows)]
+        enforced[factorised.layout.rows] = factorised.is_kept
         return replace(self.problem, enforced=enforced)
 
 

@@ -3,73 +3,17 @@
 Equations of one shape are built together, as vectors: a thousand exchangers cost little more than one.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import casadi
 import numpy as np
-from scipy import sparse
 
-from tallyflow._arrays import Floats, Ints, Sparse
-from tallyflow._model.expression import Call, Expression, Property, PropertyFunction, Sum, Symbol, walk
-
-_SMALLEST_END = 1e-9
-
-
-def _guarded(mean: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    """A mean of two ends that goes on, with slope 1, where they differ in sign: a solver may pass there."""
-
-    def guarded(first: Any, second: Any) -> Any:
-        sign = casadi.if_else(first + second < 0, -1, 1)
-        ends = [casadi.fmax(sign * end, _SMALLEST_END) for end in (first, second)]
-        return sign * (mean(*ends) + sign * (first + second) - ends[0] - ends[1])
-
-    return guarded
-
-
-def _log_mean(first: Any, second: Any) -> Any:
-    spread = (first - second) / (first + second)
-    is_close = casadi.fabs(spread) < 1e-3
-    series = (first + second) / 2 * (1 - spread**2 / 3 - 4 * spread**4 / 45)
-    return casadi.if_else(
-        is_close, series, (first - second) / casadi.if_else(is_close, 1, casadi.log(first / second))
-    )
-
-
-_MEANS = {
-    "lmtd": _guarded(_log_mean),
-    "chen": _guarded(lambda first, second: (first * second * (first + second) / 2) ** (1 / 3)),
-}
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "*": casadi.times,
-    "/": casadi.rdivide,
-    "^": casadi.power,
-    "exp": casadi.exp,
-    "log": casadi.log,
-    "log10": casadi.log10,
-    # A finite slope at 0 lets an orifice stand idle.
-    "sqrt": lambda value: casadi.if_else(casadi.fabs(value) < 1e-12, 1e6 * value, casadi.sqrt(value)),
-    # fabs has slope 0 at 0, which would hide a variable that starts there.
-    "abs": lambda value: casadi.if_else(value < 0, -value, value),
-    **_MEANS,
-}
-
-
-def _shape(expression: Expression, numbers: list[float], symbols: list[int]) -> Hashable:
-    """The expression without its numbers and variables, which are collected in order."""
-    if isinstance(expression, Symbol):
-        symbols.append(expression.index)
-        return "symbol"
-    if isinstance(expression, Sum):
-        numbers += [expression.constant, *(weight for weight, _ in expression.terms)]
-        return ("sum", *[_shape(term, numbers, symbols) for _, term in expression.terms])
-    if isinstance(expression, Call | Property):
-        head: Any = expression.name if isinstance(expression, Call) else expression.function
-        return (head, *[_shape(argument, numbers, symbols) for argument in expression.arguments])
-    assert isinstance(expression, float | int)
-    numbers.append(expression)
-    return "number"
+from tallyflow._arrays import Floats, Ints
+from tallyflow._model.expression import Expression, PropertyFunction
+from tallyflow._solver.guarded import FUNCTIONS, MEANS
+from tallyflow._solver.shapes import kin_of, shape_of
 
 
 @dataclass
@@ -102,10 +46,10 @@ class _Graph:
             return result
         uses_before = len(self.uses)
         arguments = [self.build(part, rows, numbers, symbols) for part in parts]
-        if head in _MEANS:
+        if head in MEANS:
             self.ends.append((rows, casadi.horzcat(*arguments)))
         if isinstance(head, str):
-            return _FUNCTIONS[head](*arguments)
+            return FUNCTIONS[head](*arguments)
         count, state = len(arguments), casadi.horzcat(*arguments)
         parameters = casadi.SX.sym("p", len(rows), 1 + 2 * count)
         depth = 1 + max((use.depth for use in self.uses[uses_before:]), default=0)
@@ -126,7 +70,7 @@ class NonlinearTerms:
         for row, expression in expressions.items():
             numbers: list[float] = []
             symbols: list[int] = []
-            groups.setdefault(_shape(expression, numbers, symbols), []).append((row, numbers, symbols))
+            groups.setdefault(shape_of(expression, numbers, symbols), []).append((row, numbers, symbols))
         self._graph = graph = _Graph(self.variables)
         self.terms = casadi.SX.zeros(row_count)
         for shape, members in groups.items():
@@ -134,7 +78,7 @@ class NonlinearTerms:
             self.terms[rows.tolist()] = graph.build(shape, rows, iter(all_numbers.T), iter(all_symbols.T))
         self.parameters = casadi.vertcat(casadi.SX(0, 1), *(casadi.vec(use.parameters) for use in graph.uses))
 
-        self.kin = _kin(expressions, variable_count)
+        self.kin = kin_of(expressions, variable_count)
 
         inputs = [self.variables, self.parameters]
         slopes = casadi.jacobian(self.terms, self.variables).T  # CasADi stores columns; this goes by rows
@@ -146,10 +90,6 @@ class NonlinearTerms:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return NonlinearTerms, self._description
-
-    def evaluate(self, point: Floats) -> tuple[Floats, Sparse]:
-        terms, slopes = self.entries(point)
-        return terms, sparse.csr_array((slopes, self.pattern), shape=(len(terms), len(point)))
 
     def entries(self, point: Floats) -> tuple[Floats, Floats]:
         """The terms by row, and their slopes at the rows and columns of `pattern`."""
@@ -190,28 +130,6 @@ class NonlinearTerms:
                 if np.isfinite(state).all() and (doubt := use.function.out_of_range(*state)):
                     doubts.setdefault(doubt, row)
         return doubts
-
-
-def _kin(expressions: Mapping[int, Expression], variable_count: int) -> Sparse:
-    """A row for each group of variables that are likely to be of one kind, and so of like size.
-
-    They are added to one another, as in T1 - T2, or stand in the same place of like terms, as in F1 * T1 - F2 * T2.
-    """
-    groups: list[list[int]] = []
-    for expression in expressions.values():
-        for part in walk(expression):
-            if not isinstance(part, Sum) or len(part.terms) < 2:
-                continue
-            like: dict[Hashable, list[list[int]]] = {}
-            for _, term in part.terms:
-                symbols: list[int] = []
-                like.setdefault(_shape(term, [], symbols), []).append(symbols)
-            groups += [list(place) for terms in like.values() for place in zip(*terms, strict=True)]
-    members = [index for group in groups for index in group]
-    starts = np.cumsum([0, *map(len, groups)])
-    return sparse.csr_array(
-        (np.ones(len(members)), np.array(members, dtype=int), starts), (len(groups), variable_count)
-    )
 
 
 def _tangent(function: PropertyFunction, state: list[float]) -> list[float]:

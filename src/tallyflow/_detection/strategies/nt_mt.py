@@ -1,19 +1,14 @@
 """NT-MT (Mei, Su and Chu): the nodal test finds a balance, and a fit with equal weights its faulty meter."""
 
-from dataclasses import replace
 from functools import partial
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from tallyflow._detection.case import Blame, Case, Finding, by_linearisation, largest
 from tallyflow._detection.compensation import Compensation, within_limits
 from tallyflow._detection.nodes import Nodes
-from tallyflow._solver.factorised import Factorised
 from tallyflow._solver.fit import Fit
 from tallyflow._solver.problem import Unsolvable
-
-_EQUALLY_WEIGHTED: WeakKeyDictionary[Factorised, Factorised] = WeakKeyDictionary()
 
 
 def find(case: Case) -> Finding:
@@ -33,7 +28,7 @@ def _compensate_one(nodes: Nodes, inquiry: Compensation) -> bool:
     if not (z > nodes.limit).any():
         inquiry.stop("every balance passes", z.max(initial=0.0), nodes.limit)
         return False
-    equal = Fit.plain(_equally_weighted(inquiry.plain.factorised), inquiry.readings)
+    equal = Fit.plain(inquiry.plain.factorised.equally_weighted, inquiry.readings)
     candidates = inquiry.open & equal.testable
     # An estimate with equal weights can itself upset a balance, and then one blame would lead to the next.
     is_bad = candidates & (inquiry.fit.z > inquiry.case.meter_limit(inquiry.plain))
@@ -51,11 +46,3 @@ def _compensate_one(nodes: Nodes, inquiry: Compensation) -> bool:
         inquiry.sizes[each] += change
         score = score - change * equal.factorised.response(each)[: len(score)]
     return True
-
-
-def _equally_weighted(factorised: Factorised) -> Factorised:
-    if factorised not in _EQUALLY_WEIGHTED:
-        problem = factorised.problem
-        equal = replace(problem, sigma=np.sign(problem.sigma), correlation=None)
-        _EQUALLY_WEIGHTED[factorised] = Factorised(equal, factorised.point)
-    return _EQUALLY_WEIGHTED[factorised]
