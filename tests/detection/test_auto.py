@@ -9,6 +9,8 @@ from scipy import stats
 
 import tallyflow as tf
 from benchmarks.plants import plant
+from tallyflow._solver.problem import Unsolvable
+from tallyflow._solver.solution import Solution
 
 
 def table(names, values, sigma=1.0):
@@ -122,3 +124,14 @@ def test_three_errors_against_serial_elimination():
     assert auto["average_type_1_errors"] < imt["average_type_1_errors"]
     assert auto["error_left"] <= 0.85 * imt["error_left"]
     assert auto["coverage"] >= 0.92
+
+
+def test_a_likeliest_set_without_a_solution_is_warned_of(monkeypatch):
+    def refuse(self, faults):
+        raise Unsolvable("open")
+
+    monkeypatch.setattr(Solution, "allowing", refuse)
+    model = tf.Model.from_matrix([[1, -1, 0], [0, 1, -1]], names=list("abc"))
+    result = tf.reconcile(model, table("abc", [100, 120, 100]))
+    assert result.verdict == "inconsistent"
+    assert any("no solution with just the likeliest" in warning for warning in result.warnings)

@@ -27,7 +27,9 @@ def recycle(cases):
                 flow + biases.get(f"S{n}", 0) for n, flow in enumerate([5, 15, 15, 5, 10, 5, 5], 1)
             ]
         result = tf.reconcile(cases / "recycle" / "model.yaml", data, strategy)
-        return {at.removesuffix(".flow"): size for at, size in blamed(result).items()}
+        return {
+            error.at.removesuffix(".flow"): error.compensation or error.size for error in result.gross_errors
+        }
 
     return run
 
@@ -47,7 +49,10 @@ def test_conventional_misses_what_the_measurement_test_finds():
 def test_sscs_keeps_its_first_size_and_mscs_revises_it():
     # Against the mean of the other nine, F1 is 20 - 9 / 9 high; what is left of it, 1, then counts against F2.
     problem = line([120, 109, *[100] * 8])
-    assert blamed(tf.reconcile(*problem, "sscs")) == pytest.approx({"F1": 19, "F2": 9 - 1 / 9})
+    result = tf.reconcile(*problem, "sscs")
+    assert [error.compensation for error in result.gross_errors] == pytest.approx([19, 9 - 1 / 9])
+    mean = (101 + 100 + 1 / 9 + 800) / 10
+    assert blamed(result) == pytest.approx({"F1": 120 - mean, "F2": 109 - mean})
     assert blamed(tf.reconcile(*problem, "mscs")) == pytest.approx({"F1": 20, "F2": 9})
 
 

@@ -52,7 +52,7 @@ class Step(NamedTuple):
     fault: int | None
     statistic: float
     limit: float
-    outcome: str  # "accepted", "put back" or "stopped"
+    outcome: str  # "alarm", "accepted", "put back" or "stopped"
     reason: str
     meters: tuple[int, ...] = ()
     limits: tuple[int, ...] = ()

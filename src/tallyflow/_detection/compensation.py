@@ -29,7 +29,7 @@ class Compensation(Inquiry):
         plain = self.plain
         lost = plain.factorised.problem.lost + self.sizes[self.case.meter_count :]
         adjusted = plain.factorised.adjust(self.readings, lost)
-        return adjusted, standardised(adjusted.score, plain)
+        return adjusted, plain.standardised(adjusted.score)
 
     def repeat(self, compensate_one: Callable[["Compensation"], bool]) -> Blame:
         """Take this step until it finds nothing."""
@@ -42,7 +42,7 @@ class Compensation(Inquiry):
         return self.blame(self.sizes)
 
 
-def within_limits(finding: Finding) -> Finding:
+def solvable(finding: Finding) -> Finding:
     """Sizes that are held fixed may leave the plant no solution; then they are estimated freely instead."""
     try:
         if finding.compensation is not None:
@@ -53,10 +53,3 @@ def within_limits(finding: Finding) -> Finding:
         )
         return replace(finding, compensation=None, warnings=(*finding.warnings, warning))
     return finding
-
-
-def standardised(score: Floats, plain: Fit) -> Floats:
-    """Scores over the standard deviations that they have when nothing is estimated."""
-    return np.divide(
-        np.abs(score), np.sqrt(plain.information), out=np.zeros(len(score)), where=plain.testable
-    )

@@ -11,7 +11,10 @@ from tallyflow._solver.problem import Unsolvable
 from tallyflow._solver.solution import Solution
 
 MOST_FAULTS = 200
-TOO_MANY = f"The search stopped at {MOST_FAULTS} gross errors. So many suggest that the sigmas are too small."
+
+
+def too_many(count: int = MOST_FAULTS) -> str:
+    return f"The search stopped at {count} gross errors. So many suggest that the sigmas are too small."
 
 
 class Inquiry:
@@ -34,7 +37,7 @@ class Inquiry:
 
     def has_room(self) -> bool:
         if len(self.fit.faults) >= MOST_FAULTS:
-            self.warn(TOO_MANY)
+            self.warn(too_many())
         return len(self.fit.faults) < MOST_FAULTS
 
     def accept(self, fault: int, statistic: float, limit: float, reason: str) -> None:

@@ -60,18 +60,12 @@ class Outcome:
     @cached_property
     def sizes(self) -> Floats:
         """Of `faults`: reading minus estimate, or what is lost."""
-        solution, compensation = self.finding.solution, self.finding.compensation
-        problem, is_bias = solution.problem, self.faults < self.case.meter_count
-        if compensation is not None and self.finding.belief is None:
-            return compensation[self.faults]
-        sizes = np.empty(len(is_bias))
-        # Under a belief, a bias has the size that it would have if it were certain.
-        meters = self.faults[is_bias]
-        sizes[is_bias] = problem.readings[meters] - solution.optimum.values[problem.variable[meters]]
+        problem, is_bias = self.finding.solution.problem, self.faults < self.case.meter_count
+        sizes, meters = np.empty(len(is_bias)), self.faults[is_bias]
+        sizes[is_bias] = problem.readings[meters] - self._as_reported.values[problem.variable[meters]]
         if not is_bias.all():
-            sizes[~is_bias] = problem.system.evaluate(self.optimum.values)[0][
-                self.faults[~is_bias] - problem.meter_count
-            ]
+            lost, _ = problem.system.evaluate(self.optimum.values)
+            sizes[~is_bias] = lost[self.faults[~is_bias] - problem.meter_count]
         return sizes
 
     @cached_property
@@ -81,9 +75,7 @@ class Outcome:
 
     @cached_property
     def global_test(self) -> GlobalTest:
-        # A belief's values blend several explanations; the test is of the one reported.
-        optimum = self.optimum if self.finding.belief is None else self.finding.solution.optimum
-        return _global_test(self.case.significance, optimum, self.fit.dof)
+        return _global_test(self.case.significance, self._as_reported, self.fit.dof)
 
     @property
     def verdict(self) -> str:
@@ -92,6 +84,11 @@ class Outcome:
         if not self.global_test.passed:
             return "inconsistent"
         return "corrected" if self.fit.faults else "consistent"
+
+    @property
+    def _as_reported(self) -> Optimum:
+        """A belief's values blend several explanations; its test and biases are those of the one reported."""
+        return self.optimum if self.finding.belief is None else self.finding.solution.optimum
 
     @cached_property
     def _offset(self) -> Floats:

@@ -18,8 +18,7 @@ class Components(NamedTuple):
 
 def principal_components(balances: Balances, readings: Floats) -> Components:
     """Each imbalance is counted in its own sigmas, so the units in which a balance is written do not matter."""
-    correlation = balances.covariance().toarray() / np.outer(balances.sigma, balances.sigma)
-    variances, directions = np.linalg.eigh(correlation)
+    variances, directions = np.linalg.eigh(balances.correlation())
     kept = np.arange(len(variances))[::-1][: balances.factorised.dof]
     kept = kept[variances[kept] > 1e-13 * len(variances)]
     parts = (directions[:, kept] / np.sqrt(variances[kept])).T * (

@@ -1,4 +1,4 @@
-"""The verdict in plain words, what to do next, and what to beware of."""
+"""The verdict in plain words, and what to do next."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,6 @@ from tallyflow._reconciliation.setup import Setup
 from tallyflow._wording import counted, listing
 
 _MOST_ADVISED = 5
-_TOO_GOOD = 0.999  # p-value
 
 
 def summary_of(outcome: Outcome) -> str:
@@ -37,14 +36,9 @@ def advice_for(
     advice = [_about(error) for error in errors[:_MOST_ADVISED]]
     if len(errors) > _MOST_ADVISED:
         advice.append(f"Check the other {counted(len(errors) - _MOST_ADVISED, 'gross error')} too.")
-    named = {name for error in errors for name in (error.at, *error.equivalent)}
-    suspects = np.flatnonzero(meters["status"].to_numpy() == "suspect")
-    rank = meters["probability" if "probability" in meters else "z"].to_numpy()
-    others = [
-        tag for tag in meters.index[suspects[np.argsort(-rank[suspects], kind="stable")]] if tag not in named
-    ]
-    if others:
-        advice.append(f"Look {'next ' * bool(errors)}at {listing(others)}: in doubt, but not blamed.")
+    look = "Look next at" if errors else "Look at"
+    if suspects := _other_suspects(errors, meters):
+        advice.append(f"{look} {listing(suspects)}: in doubt, but not blamed.")
     advice += _about_trust(setup, errors, meters)
     belief = outcome.finding.belief
     if errors and belief is not None and max(each.probability for each in belief.explanations) <= 0.5:
@@ -52,16 +46,10 @@ def advice_for(
             "No one explanation is more likely than not. The values blend them, and the sigmas include that doubt."
         )
     if outcome.verdict == "inconsistent":
-        z = np.nan_to_num(meters["z"].to_numpy())
-        worst = [
-            meters.index[row] for row in np.argsort(-np.round(z, 6), kind="stable")[:3].tolist() if z[row] > 2
-        ]
-        if worst and not others:
-            advice.append(f"Look {'next ' * bool(errors)}at {listing(worst)}, which fit worst.")
-        if outcome.optimum.active:
-            advice.append(
-                f"Check the limits in force: {listing(map(setup.limit_name, outcome.optimum.active))}."
-            )
+        if not suspects and (worst := _worst_fitting(meters)):
+            advice.append(f"{look} {listing(worst)}, which fit worst.")
+        if active := outcome.optimum.active:
+            advice.append(f"Check the limits in force: {listing(map(setup.limit_name, active))}.")
         advice.append(
             "Check that the plant was steady, the balances are complete, and the sigmas are not too small."
         )
@@ -70,15 +58,33 @@ def advice_for(
             advice.append("Every reading is missing: check the data's column of values.")
         elif not any(error.settled_by for error in errors):
             advice.append("Add a meter to gain a check; `tallyflow check` says where.")
-    elif not advice:
-        advice.append("Use the reconciled values.")
-    return tuple(advice)
+    return tuple(advice or ["Use the reconciled values."])
+
+
+def _other_suspects(errors: Sequence[GrossError], meters: pd.DataFrame) -> list[str]:
+    """Those that no gross error names, the likeliest first."""
+    named = {name for error in errors for name in (error.at, *error.equivalent)}
+    suspects = np.flatnonzero(meters["status"].to_numpy() == "suspect")
+    rank = meters["probability" if "probability" in meters else "z"].to_numpy()
+    return [
+        tag for tag in meters.index[suspects[np.argsort(-rank[suspects], kind="stable")]] if tag not in named
+    ]
+
+
+def _worst_fitting(meters: pd.DataFrame) -> list[str]:
+    z = np.nan_to_num(meters["z"].to_numpy())
+    return [
+        meters.index[row] for row in np.argsort(-np.round(z, 6), kind="stable")[:3].tolist() if z[row] > 2
+    ]
 
 
 def _about_trust(setup: Setup, errors: Sequence[GrossError], meters: pd.DataFrame) -> list[str]:
     """A faulty meter that is trusted has several healthy ones blamed in its place."""
-    z, trusted = np.nan_to_num(meters["initial_z"].to_numpy()), setup.readings.meters.trusted
-    if len(errors) < 2 or not trusted.any() or z[trusted].max() <= 1.001 * z[~trusted].max(initial=0):
+    trusted = setup.readings.meters.trusted
+    if len(errors) < 2 or not trusted.any():
+        return []
+    z = np.nan_to_num(meters["initial_z"].to_numpy())
+    if z[trusted].max() <= 1.001 * z[~trusted].max(initial=0):
         return []
     return [
         f"{meters.index[int(z.argmax())]} is trusted, yet fits worst of all. Try once without trusting it."
@@ -98,41 +104,3 @@ def _about(error: GrossError) -> str:
     return (
         f"Check each of these, which the balances cannot tell apart: {error.text}. {where} would settle it."
     )
-
-
-def warnings_for(setup: Setup, outcome: Outcome, meters: pd.DataFrame) -> tuple[str, ...]:
-    warnings = [*setup.readings.warnings, *outcome.finding.warnings]
-    names, optimum, test = setup.plant.variables.names, outcome.optimum, outcome.global_test
-    if len(unknown := np.flatnonzero(np.isnan(outcome.values))):
-        warnings.append(
-            f"The meters do not determine {listing(names[unknown])}; `tallyflow check` says which to add."
-        )
-    meter = setup.readings.meters
-    if np.isfinite(meter.low).any() or np.isfinite(meter.high).any():
-        outside = meters.index[meters["in_range"].eq(False)]
-        if len(outside):
-            warnings.append(
-                f"The reading or the reconciled value is outside the plausible range for {listing(outside)}."
-            )
-    if setup.plant.derivatives:
-        warnings.append(
-            "Tanks and der() are taken as steady, so one that fills or empties looks like a gross error. "
-            "For a time series, use `tallyflow dynamic`."
-        )
-    if optimum.active:
-        warnings.append(f"The values are held at {listing(map(setup.limit_name, optimum.active))}.")
-    if test.p_value is not None and test.p_value > _TOO_GOOD and test.dof > 2:
-        warnings.append(
-            "The readings agree better than their sigmas allow: are the sigmas too large, or the data already balanced?"
-        )
-    differs = np.zeros(len(names), dtype=bool)
-    for rival in (*optimum.rivals, *outcome.finding.solution.optimum.rivals):
-        differs |= np.abs(rival - optimum.values) > outcome.sigmas + 1e-6 * np.abs(rival)
-    if differs.any():
-        warnings.append(
-            f"Another solution fits as well, with other values of {listing(names[differs])}. Give limits to choose."
-        )
-    if (terms := setup.problem.system.nonlinear) is not None:
-        doubts = list(terms.doubts(outcome.values).items())[:_MOST_ADVISED]
-        warnings += [f"In {setup.plant.equations.names[row]}: {doubt}" for doubt, row in doubts]
-    return tuple(warnings)

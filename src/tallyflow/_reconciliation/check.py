@@ -3,36 +3,25 @@
 import os
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse.csgraph import connected_components
 
-from tallyflow._arrays import Ints, Mask
+from tallyflow._arrays import Mask
 from tallyflow._model.model import Model
 from tallyflow._readers.inputs import read_inputs
 from tallyflow._readers.options import ReadOptions
-from tallyflow._reconciliation.saved import Provenance, Saveable, by_name, frame
+from tallyflow._reconciliation.saved import Provenance, Saveable, by_name, frame, plain
 from tallyflow._reconciliation.setup import Setup
+from tallyflow._reconciliation.suggestions import Suggestion, to_check, to_observe
 from tallyflow._reconciliation.tables import labelled, variable_statuses
 from tallyflow._solver.consistency import check_dependent_rows, check_exact_readings
 from tallyflow._solver.factorised import Factorised
 from tallyflow._solver.problem import Problem, Unsolvable
 from tallyflow._solver.solution import solve
 from tallyflow._wording import counted, listing
-
-_MOST_TRACED = 300  # unchecked meters; for the rest, the advice is a second meter
-
-
-@dataclass(frozen=True)
-class Suggestion:
-    """Further meters on the variables `add` would make `cures` observable, or checked."""
-
-    add: tuple[str, ...]
-    makes: str
-    cures: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,9 +52,7 @@ class Check(Saveable):
             "degrees_of_freedom": self.degrees_of_freedom,
             "redundancy": self.redundancy,
             "dependent_equations": list(self.dependent_equations),
-            "suggestions": [
-                asdict(each) | {"add": list(each.add), "cures": list(each.cures)} for each in self.suggestions
-            ],
+            "suggestions": [plain(each) for each in self.suggestions],
             **{name: by_name(table) for name, table in self._tables.items()},
         }
 
@@ -110,7 +97,7 @@ def check(
         summary=_summary(int(unobservable), len(unchecked), factorised.dof),
         **structure_counts(factorised),
         dependent_equations=tuple(setup.plant.equations.names[layout.rows[~factorised.is_kept]]),
-        suggestions=(*_to_observe(factorised, names), *_to_check(setup, factorised, unchecked)),
+        suggestions=(*to_observe(factorised, names), *to_check(setup, factorised, unchecked)),
     )
 
 
@@ -157,44 +144,3 @@ def _factorised(problem: Problem, present: Mask) -> tuple[Factorised, list[str]]
         free = replace(problem, lower=-unlimited, upper=unlimited)
         return solve(free).fit.factorised, [caution]
     return Factorised(problem, usual), [caution]
-
-
-def _to_observe(factorised: Factorised, names: "pd.Index[str]") -> list[Suggestion]:
-    layout, structure = factorised.layout, factorised.structure
-    columns = np.flatnonzero(~structure.observable)
-    links = abs(layout.matrix[:, columns])
-    _, group = connected_components(links.T @ links, directed=False)
-    order = np.argsort(group, kind="stable")
-    return [
-        Suggestion(
-            tuple(names[layout.unmeasured[part[~structure.solved[part]]]]),
-            "observable",
-            tuple(names[layout.unmeasured[part]]),
-        )
-        for part in np.split(columns[order], np.flatnonzero(np.diff(group[order])) + 1)
-        if len(part)
-    ]
-
-
-def _to_check(setup: Setup, factorised: Factorised, unchecked: Ints) -> list[Suggestion]:
-    """A meter on any variable that is worked out from an unchecked meter checks it. The most useful come first."""
-    problem, layout = factorised.problem, factorised.layout
-    cured_by: dict[int, set[int]] = {}
-    for rank, meter in enumerate(unchecked.tolist()):
-        variables = [int(problem.variable[meter])]
-        if rank < _MOST_TRACED:
-            effect = np.abs(factorised.response(meter)[problem.fault_count :]) * problem.sigma[meter]
-            is_moved = (effect > 1e-9 * layout.variable_scale) & factorised.observable & (layout.source < 0)
-            variables = [*np.flatnonzero(is_moved).tolist(), *variables]
-        for variable in variables:
-            cured_by.setdefault(variable, set()).add(meter)
-    suggestions, left = [], set(unchecked.tolist())
-    for variable, meters in sorted(cured_by.items(), key=lambda item: -len(item[1])):
-        if cured := sorted(meters & left):
-            left -= meters
-            suggestions.append(
-                Suggestion(
-                    (setup.plant.variables.names[variable],), "checked", tuple(map(setup.fault_name, cured))
-                )
-            )
-    return suggestions

@@ -21,7 +21,7 @@ def glr_test(setup: Setup, case: Case) -> dict[str, Any]:
     faults, statistics, sizes, limit = likelihood_ratios(case)
     candidates = [
         {
-            "kind": "bias" if setup.is_bias(fault) else "leak",
+            "kind": setup.fault_kind(fault),
             "at": setup.fault_name(fault),
             "statistic": float(statistics[rank]),
             "size": float(sizes[rank]),

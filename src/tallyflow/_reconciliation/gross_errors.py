@@ -1,5 +1,6 @@
 """The gross errors found, and the competing explanations, by name and in words."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,7 @@ class GrossError:
     equivalent_biases: tuple[str, ...]  # for a leak: meters whose biases would together fit exactly as well
     settled_by: tuple[str, ...]  # variables on which further meters would tell them apart
     probability: float | None  # of this fault or one of its equivalents
+    compensation: float | None  # what a compensating strategy took out of the data
     text: str
 
 
@@ -42,38 +44,50 @@ class Explanation:
 
 def gross_errors_of(setup: Setup, outcome: Outcome) -> tuple[tuple[GrossError, ...], list[int]]:
     """The gross errors, and the faults that are in doubt because they could stand in for one."""
-    fit, finding, errors, grouped = outcome.fit, outcome.finding, [], []
-    chances = {step.fault: step.statistic for step in finding.steps if step.outcome == "accepted"}
-    for position, others in enumerate(stand_ins(fit, outcome.case.biases_and_leaks)):
-        fault, size = fit.faults[position], float(outcome.sizes[position])
-        sigma = float(np.sqrt(fit.size_covariance[position, position]))
-        sought = [other for other in others if finding.seeks_leaks or setup.is_bias(other.fault)]
-        settling = settling_variables(fit, others, setup.meterable) if others else []
-        path = (
-            []
-            if setup.is_bias(fault)
-            else biases_like(finding.solution.plain, fit, fault, outcome.case.biases)
-        )
-        errors.append(
-            GrossError(
-                kind="bias" if setup.is_bias(fault) else "leak",
-                at=setup.fault_name(fault),
-                size=size,
-                sigma=sigma,
-                unit=setup.fault_unit(fault),
-                equivalent=tuple(setup.fault_name(other.fault) for other in sought),
-                equivalent_leaks=tuple(
-                    setup.fault_name(other.fault) for other in others if not setup.is_bias(other.fault)
-                ),
-                equivalent_biases=tuple(setup.fault_name(member.fault) for member in path),
-                settled_by=tuple(setup.plant.variables.names[variable] for variable in settling),
-                probability=None if finding.belief is None else chances.get(fault),
-                text=_in_words(setup, [StandIn(fault, size), *others]),
-            )
-        )
-        if finding.belief is not None and fault in finding.belief.unsure:
-            grouped += [other.fault for other in others]
-    return tuple(errors), grouped
+    fit, belief = outcome.fit, outcome.finding.belief
+    groups = stand_ins(fit, outcome.case.biases_and_leaks)
+    errors = tuple(_gross_error(setup, outcome, position, others) for position, others in enumerate(groups))
+    unsure = frozenset() if belief is None else belief.unsure
+    return errors, [
+        other.fault
+        for fault, others in zip(fit.faults, groups, strict=True)
+        if fault in unsure
+        for other in others
+    ]
+
+
+def _gross_error(setup: Setup, outcome: Outcome, position: int, others: list[StandIn]) -> GrossError:
+    fit, finding = outcome.fit, outcome.finding
+    fault, size = fit.faults[position], float(outcome.sizes[position])
+    leaks = [other for other in others if not setup.is_bias(other.fault)]
+    path = (
+        [] if setup.is_bias(fault) else biases_like(finding.solution.plain, fit, fault, outcome.case.biases)
+    )
+    settling = settling_variables(fit, others, setup.meterable) if others else []
+    probability = compensation = None
+    if finding.belief is not None:
+        accepted = (step for step in finding.steps if step.fault == fault and step.outcome == "accepted")
+        probability = next((step.statistic for step in accepted), None)
+    elif finding.compensation is not None:
+        compensation = float(finding.compensation[fault])
+
+    def names(members: Iterable[StandIn]) -> tuple[str, ...]:
+        return tuple(setup.fault_name(member.fault) for member in members)
+
+    return GrossError(
+        kind=setup.fault_kind(fault),
+        at=setup.fault_name(fault),
+        size=size,
+        sigma=float(np.sqrt(fit.size_covariance[position, position])),
+        unit=setup.fault_unit(fault),
+        equivalent=names(other for other in others if finding.seeks_leaks or setup.is_bias(other.fault)),
+        equivalent_leaks=names(leaks),
+        equivalent_biases=names(path),
+        settled_by=tuple(setup.plant.variables.names[variable] for variable in settling),
+        probability=probability,
+        compensation=compensation,
+        text=_in_words(setup, [StandIn(fault, size), *others]),
+    )
 
 
 def explanations_of(setup: Setup, outcome: Outcome) -> tuple[Explanation, ...]:

@@ -11,10 +11,12 @@ from tallyflow._detection.strategies import strategy_named
 from tallyflow._model.model import Model
 from tallyflow._readers.historian.options import TimeOptions
 from tallyflow._readers.options import ReadOptions
-from tallyflow._reconciliation.advice import advice_for, summary_of, warnings_for
+from tallyflow._reconciliation.advice import advice_for, summary_of
+from tallyflow._reconciliation.cautions import warnings_for
 from tallyflow._reconciliation.check import structure_counts
 from tallyflow._reconciliation.data_set import read_data_set
 from tallyflow._reconciliation.derived import derived_table, derived_warnings
+from tallyflow._reconciliation.equation_table import equation_table
 from tallyflow._reconciliation.gross_errors import explanations_of, gross_errors_of
 from tallyflow._reconciliation.heat.directions import direction_warnings
 from tallyflow._reconciliation.heat.pinch import check_approach
@@ -23,7 +25,7 @@ from tallyflow._reconciliation.heat.tables import Heat
 from tallyflow._reconciliation.result import Result
 from tallyflow._reconciliation.saved import Provenance
 from tallyflow._reconciliation.setup import Setup
-from tallyflow._reconciliation.tables import equation_table, meter_table, step_rows, variable_table
+from tallyflow._reconciliation.tables import meter_table, step_rows, variable_table
 from tallyflow._solver.solution import solve
 
 

@@ -14,7 +14,7 @@ from tallyflow._reconciliation import further_tests
 from tallyflow._reconciliation.gross_errors import Explanation, GrossError
 from tallyflow._reconciliation.heat.pinch import Pinch
 from tallyflow._reconciliation.heat.tables import Heat
-from tallyflow._reconciliation.saved import Saveable, by_name
+from tallyflow._reconciliation.saved import Saveable, by_name, plain
 from tallyflow._reconciliation.setup import Setup
 from tallyflow._wording import listing
 
@@ -126,8 +126,8 @@ class Result(Saveable):
             "initial_global_test": asdict(self.initial_global_test),
             "global_test": asdict(self.global_test),
             "z_limit": self.z_limit,
-            "gross_errors": [_plain(error) for error in self.gross_errors],
-            "explanations": [_plain(explanation) for explanation in self.explanations],
+            "gross_errors": [plain(error) for error in self.gross_errors],
+            "explanations": [plain(explanation) for explanation in self.explanations],
             "active_limits": list(self.active_limits),
             "structure": dict(self._structure),
             **{name: by_name(table) for name, table in self._tables.items()},
@@ -141,7 +141,3 @@ class Result(Saveable):
 
     def __repr__(self) -> str:
         return f"<Result {self.verdict}: {self.summary}>"
-
-
-def _plain(record: GrossError | Explanation) -> dict[str, Any]:
-    return {key: list(value) if isinstance(value, tuple) else value for key, value in asdict(record).items()}

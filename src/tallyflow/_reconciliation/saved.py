@@ -3,7 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from importlib import import_module
 from typing import Any, ClassVar
 
@@ -95,3 +95,8 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 def by_name(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
     return dict(zip(table.index.tolist(), records(table), strict=True))
+
+
+def plain(record: Any) -> dict[str, Any]:
+    """A dataclass as JSON would give it back."""
+    return {key: list(value) if isinstance(value, tuple) else value for key, value in asdict(record).items()}

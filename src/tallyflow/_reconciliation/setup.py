@@ -85,6 +85,9 @@ class Setup:
     def is_bias(self, fault: int) -> bool:
         return fault < len(self.readings.meters)
 
+    def fault_kind(self, fault: int) -> str:
+        return "bias" if self.is_bias(fault) else "leak"
+
     def fault_name(self, fault: int) -> str:
         meters = self.readings.meters
         return meters.tags[fault] if self.is_bias(fault) else self.plant.equations.names[fault - len(meters)]

@@ -1,4 +1,4 @@
-"""The tables of a reconciliation."""
+"""The tables of variables, meters and steps."""
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,7 @@ from tallyflow._detection.outcome import Outcome
 from tallyflow._detection.significance import VDI_LIMIT
 from tallyflow._reconciliation.saved import frame
 from tallyflow._reconciliation.setup import Setup
-from tallyflow._solver.balances import balances_of
 from tallyflow._solver.factorised import Factorised
-from tallyflow._solver.scaling import rows_of
 from tallyflow._wording import listing
 
 _WORTH_SUSPECTING, _NOT_CLEARED = 0.2, 0.1  # probabilities
@@ -80,9 +78,9 @@ def meter_table(setup: Setup, outcome: Outcome, grouped: list[int]) -> pd.DataFr
         "value": value,
         "adjustment": value - readings.value,
         "status": _meter_statuses(setup, outcome, grouped),
-        "initial_z": _where(initial.testable[:count], initial.z[:count]),
-        "z": _where(checked, fit.z[:count]),
-        "plain_z": adjustment / np.sqrt(_where(checked & (adjustment_variance > 0), adjustment_variance)),
+        "initial_z": only_where(initial.testable[:count], initial.z[:count]),
+        "z": only_where(checked, fit.z[:count]),
+        "plain_z": adjustment / np.sqrt(only_where(checked & (adjustment_variance > 0), adjustment_variance)),
         "vdi_z": vdi_z,
         "vdi_passed": labelled(None, (is_weighed, True), (vdi_z > VDI_LIMIT, False)),
         "adjustability": 1 - np.sqrt(1 - detectability**2),
@@ -91,7 +89,7 @@ def meter_table(setup: Setup, outcome: Outcome, grouped: list[int]) -> pd.DataFr
         "note": readings.notes,
     }
     if belief is not None:
-        columns["probability"] = _where(initial.testable[:count], belief.probability[:count])
+        columns["probability"] = only_where(initial.testable[:count], belief.probability[:count])
     return frame(meters.tags, "meter", **columns)
 
 
@@ -119,50 +117,6 @@ def _meter_statuses(setup: Setup, outcome: Outcome, grouped: list[int]) -> Texts
         (is_faulty[:count], "faulty"),
         (~setup.readings.present, "missing"),
     )
-
-
-def equation_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
-    """The nodal tests on the raw readings. An equation with an unmeasured variable takes its merged balance."""
-    equations, problem, initial = setup.plant.equations, setup.problem, outcome.case.solution.fit
-    balances = balances_of(initial.factorised)
-    merged, merging = balances.imbalances(problem.readings), balances.merging
-
-    # Of the merged balances that hold an equation: the one named after it, or else the smallest.
-    of_entry, size = rows_of(merging), np.diff(merging.indptr)
-    order = np.argsort(
-        -np.where(balances.rows[of_entry] == merging.indices, 0, size[of_entry]), kind="stable"
-    )
-    entry = np.full(len(equations), -1)
-    entry[merging.indices[order]] = order
-    rows = np.flatnonzero(entry >= 0)
-    balance, weight = of_entry[entry[rows]], merging.data[entry[rows]]
-
-    imbalance, sigma = np.full(len(equations), np.nan), np.full(len(equations), np.nan)
-    imbalance[rows], sigma[rows] = merged[balance] / weight, balances.sigma[balance] / np.abs(weight)
-    is_alone = size[balance] == 1
-    if not problem.is_linear and not len(initial.factorised.layout.tied):
-        on_readings = problem.system.evaluate(initial.factorised.start(problem.readings))[0]
-        imbalance[rows[is_alone]] = on_readings[rows[is_alone]]
-    merged_into = np.full(len(equations), None, dtype=object)
-    named_after = balances.rows[balance[~is_alone]]
-    merged_into[rows[~is_alone]] = np.append(equations.names.to_numpy(), np.array([None]))[named_after]
-
-    z, leaks = np.abs(imbalance) / sigma, slice(problem.meter_count, None)
-    limit = outcome.case.significance.z_limit(int(np.count_nonzero(balances.rows >= 0)))
-    columns = {
-        "imbalance": imbalance,
-        "sigma": sigma,
-        "z": z,
-        "max_power_z": _where(initial.testable[leaks], initial.z[leaks]),
-        "passed": labelled(None, (z <= limit, True), (z > limit, False)),
-        "merged_into": merged_into,
-    }
-    if (belief := outcome.finding.belief) is not None:
-        columns["probability"] = _where(
-            initial.testable[leaks] & equations.may_leak, belief.probability[leaks]
-        )
-    table = frame(equations.names, "equation", **columns)
-    return table[~equations.is_inequality] if equations.is_inequality.any() else table
 
 
 def step_rows(setup: Setup, outcome: Outcome) -> list[dict[str, object]]:
@@ -193,5 +147,5 @@ def _checked(outcome: Outcome) -> Mask:
     return outcome.fit.testable[: outcome.case.meter_count]
 
 
-def _where(applies: Mask, numbers: Floats) -> Floats:
+def only_where(applies: Mask, numbers: Floats) -> Floats:
     return np.where(applies, numbers, np.nan)

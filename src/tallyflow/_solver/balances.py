@@ -36,6 +36,9 @@ class Balances:
         scaled = self.matrix[:, problem.weighed] @ sparse.diags_array(problem.sigma[problem.weighed])
         return scaled @ problem.weighed_correlation @ scaled.T
 
+    def correlation(self) -> Floats:
+        return np.asarray(self.covariance().toarray() / np.outer(self.sigma, self.sigma))
+
 
 def balances_of(factorised: Factorised) -> Balances:
     problem, layout, structure = factorised.problem, factorised.layout, factorised.structure

@@ -63,8 +63,12 @@ class Fit:
     @cached_property
     def z(self) -> Floats:
         """By fault: the absolute maximum-power statistic, whose square is the GLR; 0 if not testable."""
+        return self.standardised(self.score)
+
+    def standardised(self, score: Floats) -> Floats:
+        """Absolute scores, by fault, over the standard deviations that they have in this fit."""
         return np.divide(
-            np.abs(self.score), np.sqrt(self.information), out=np.zeros(len(self.score)), where=self.testable
+            np.abs(score), np.sqrt(self.information), out=np.zeros(len(score)), where=self.testable
         )
 
     @cached_property

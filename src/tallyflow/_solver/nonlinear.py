@@ -14,7 +14,6 @@ from tallyflow._solver.limits import Optimum
 from tallyflow._solver.problem import Problem, Unsolvable
 from tallyflow._solver.starts import first_start, scattered_starts
 
-_SMALL_PLANT = 200  # variables; up to here other starts are tried even after a success
 _RESTARTS, _RESTARTS_AFTER_FAILURE = 8, 24
 _TINY_PLANT = 30  # variables; beyond, restarts cost more and are fewer
 _RUNAWAY = 1e8
@@ -28,20 +27,25 @@ def optimise(problem: Problem, near: Floats | None = None) -> Optimum:
         return warm
     start = first_start(problem)
     found = [optimum for optimum in (warm, descend(problem, start)) if optimum is not None]
-    is_small = len(start) <= _SMALL_PLANT
-    if found and (near is not None or not is_small):
-        return _best(found, start)
+    stops = _restart(problem, start, near, found)
+    if not found and problem.is_small:
+        found = list(islice(_from_other_choices(problem), 1))
+    if not found:
+        wild = _wild_readings(problem) if near is None and problem.is_small else ()
+        raise replace(_failure(problem, stops or [start]), wild=wild)
+    return _best(found, start)
 
+
+def _restart(problem: Problem, start: Floats, near: Floats | None, found: list[Optimum]) -> list[Floats]:
+    """Run IPOPT from further starts, and add each new optimum to `found`. Gives the points at which it stopped."""
+    goes_on_after_success = near is None and problem.is_small
+    scattered = islice(scattered_starts(problem, start), _RESTARTS_AFTER_FAILURE if problem.is_small else 3)
     interior, stops = None, []
-    others = scattered_starts(problem, start)
-    starts = chain(
-        [start], [] if near is None else [near], islice(others, _RESTARTS_AFTER_FAILURE if is_small else 3)
-    )
-    for tried, point in enumerate(starts):
+    for tried, point in enumerate(chain([start], [] if near is None else [near], scattered)):
         # Where optima have proved to be several, a better one is more likely to remain.
         is_rugged = len({round(optimum.statistic, 3) for optimum in found}) > 1
         enough = _RESTARTS * (3 if is_rugged else min(1, _TINY_PLANT / len(start)))
-        if found and (tried > enough or near is not None or not is_small):
+        if found and (tried > enough or not goes_on_after_success):
             break
         if not is_defined(problem, point):
             continue
@@ -52,19 +56,13 @@ def optimise(problem: Problem, near: Floats | None = None) -> Optimum:
         is_known = any(np.allclose(stops[-1], optimum.values, rtol=1e-5, atol=0) for optimum in found)
         if not is_known and (optimum := descend(problem, stops[-1])) is not None:
             found.append(optimum)
-    if not found and is_small:
-        found = list(islice(_from_other_choices(problem), 1))
-    if not found:
-        raise replace(
-            _failure(problem, stops or [start]), wild=_wild_readings(problem) if near is None else ()
-        )
-    return _best(found, start)
+    return stops
 
 
 def _wild_readings(problem: Problem) -> list[int]:
     """The meters without any one of which the rest solves, and fits well."""
     wild = []
-    for meter in problem.weighed.tolist() if len(problem.lower) <= _SMALL_PLANT else []:
+    for meter in problem.weighed.tolist():
         rest = problem.without([meter])
         if (optimum := descend(rest, first_start(rest))) is not None and _fits_well(rest, optimum):
             wild.append(meter)

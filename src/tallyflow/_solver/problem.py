@@ -15,6 +15,8 @@ from scipy.sparse.csgraph import connected_components
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
 from tallyflow._solver.system import System
 
+_SMALL_PLANT = 200  # variables
+
 
 @dataclass
 class Unsolvable(Exception):
@@ -44,6 +46,11 @@ class Problem:
     @property
     def is_linear(self) -> bool:
         return self.system.nonlinear is None
+
+    @property
+    def is_small(self) -> bool:
+        """Whether a nonlinear solve is cheap enough to repeat from many starts, or for each meter."""
+        return len(self.lower) <= _SMALL_PLANT
 
     @property
     def meter_count(self) -> int:

@@ -3,22 +3,24 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy import special
 
-from tallyflow._arrays import Ints
+from tallyflow._arrays import Floats, Ints
 from tallyflow._detection.bayes.areas import MOST_SEEDS, areas_around, seeded
 from tallyflow._detection.bayes.posterior import Posterior, posterior_of
 from tallyflow._detection.bayes.prior import Prior, prior_of
 from tallyflow._detection.case import Case, in_falling_order
 from tallyflow._detection.serial_elimination import eliminate_serially
+from tallyflow._solver.fit import Fit
 from tallyflow._solver.problem import Unsolvable
 from tallyflow._solver.solution import Solution
 
 _MOST_LINEARISATIONS = 4
 _SOLVED_EXACTLY = 12  # of a nonlinear plant's explanations, over all areas
 _WORTH_SOLVING = 0.03
-_SMALL_PLANT = 200  # variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,18 @@ class Search:
     @property
     def best(self) -> tuple[int, ...]:
         return _best_of(self.posteriors)
+
+    @cached_property
+    def best_fit(self) -> Fit:
+        return self.solution.plain.allowing_all(self.best)
+
+    @cached_property
+    def probability(self) -> Floats:
+        """By fault. One that lies in no area is weighed as a lone addition to the best explanation."""
+        probability: Floats = special.expit(self.prior.single_log_odds(self.best_fit))
+        for posterior in self.posteriors:
+            probability[posterior.candidates] = posterior.probability
+        return probability
 
 
 def search(case: Case) -> Search:
@@ -64,7 +78,7 @@ def _best_single_removal(case: Case) -> Solution | None:
     """A wild reading can bend a small plant so far that its own meter does not stand out."""
     fit, solutions = case.solution.fit, []
     failing = in_falling_order(fit.z, case.biases & (fit.z > 2 * case.meter_limit(fit)))
-    for meter in failing[: _SOLVED_EXACTLY if len(fit.values) <= _SMALL_PLANT else 0].tolist():
+    for meter in failing[: _SOLVED_EXACTLY if case.solution.problem.is_small else 0].tolist():
         with suppress(Unsolvable):
             solutions.append(case.solution.allowing([meter]))
     return min(solutions, key=lambda solution: solution.optimum.statistic, default=None)
@@ -76,7 +90,7 @@ def _log_weight(found: Search) -> float:
         each.log_weight[each.ranking[0]] - each.fit_gain(each.faults_of(each.ranking[0])) / 2
         for each in found.posteriors
     )
-    return float(prior_terms - found.solution.plain.allowing_all(found.best).statistic / 2)
+    return float(prior_terms - found.best_fit.statistic / 2)
 
 
 def _best_of(posteriors: Sequence[Posterior]) -> tuple[int, ...]:

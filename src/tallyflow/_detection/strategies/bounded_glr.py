@@ -3,7 +3,7 @@
 import numpy as np
 
 from tallyflow._detection.case import Case, Finding, Step, in_falling_order
-from tallyflow._detection.inquiry import MOST_FAULTS, TOO_MANY, widened
+from tallyflow._detection.inquiry import MOST_FAULTS, too_many, widened
 from tallyflow._solver.solution import Solution
 
 _MOST_TRIED = 12  # in a step
@@ -17,7 +17,7 @@ def find(case: Case) -> Finding:
         if not search.add_one():
             break
     else:
-        search.warnings[TOO_MANY] = None
+        search.warnings[too_many()] = None
     return Finding(search.solution, tuple(search.steps), seeks_leaks=True, warnings=tuple(search.warnings))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from tallyflow._arrays import Mask
 from tallyflow._detection.case import Case, Finding, Step, largest
-from tallyflow._detection.inquiry import MOST_FAULTS, TOO_MANY, widened
+from tallyflow._detection.inquiry import MOST_FAULTS, too_many, widened
 from tallyflow._solver.fit import Fit
 
 
@@ -16,7 +16,7 @@ def find(case: Case) -> Finding:
     while (step := _next_step(case, solution.fit, untried & solution.fit.testable)).outcome == "accepted":
         assert step.fault is not None
         if len(steps) == MOST_FAULTS:
-            return Finding(solution, tuple(steps), warnings=(TOO_MANY,))
+            return Finding(solution, tuple(steps), warnings=(too_many(),))
         untried[step.fault] = False
         if (trial := widened(solution, step.fault)) is None:
             step = step._replace(outcome="put back", reason="the plant has no solution without it")

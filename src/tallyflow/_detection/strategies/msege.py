@@ -9,6 +9,7 @@ from tallyflow._arrays import Mask
 from tallyflow._detection.case import Blame, Case, Finding, Step, by_linearisation
 from tallyflow._detection.inquiry import Inquiry
 from tallyflow._detection.nodes import Nodes
+from tallyflow._detection.significance import GlobalTest
 from tallyflow._detection.subsets import NOT_EXHAUSTIVE, best_sets
 from tallyflow._solver.fit import DEPENDENT, Fit
 
@@ -22,31 +23,39 @@ def find(case: Case) -> Finding:
 def _search(case: Case, plain: Fit) -> Blame:
     inquiry = Inquiry(case, plain, case.biases_and_leaks)
     inquiry.remove_wild()
-    best, test = inquiry.fit, case.significance.global_test(inquiry.fit.statistic, inquiry.fit.dof)
-    if test.passed is False:
-        nodes = Nodes(case, plain)
-        for fit, is_exhaustive in best_sets(best, inquiry.open & nodes.faults_at(_left_out(inquiry, nodes))):
-            trial = case.significance.global_test(fit.statistic, fit.dof)
-            if not trial.passed and best.statistic - fit.statistic < case.significance.chi_square_limit(1):
-                break
-            if not is_exhaustive:
-                inquiry.warn(NOT_EXHAUSTIVE)
-            reason = "too few to pass the global test:"
-            inquiry.steps.append(
-                Step(None, test.statistic, test.limit or np.nan, "alarm", reason, best.faults)
-                if best.faults
-                else Step(None, test.statistic, test.limit or np.nan, "alarm", "the global test fails")
-            )
-            best, test = fit, trial
-            if test.passed is not False:
-                break
+    best = _smallest_passing(inquiry) if _test(case, inquiry.fit).passed is False else inquiry.fit
+    test = _test(case, best)
+    figures = test.statistic, test.limit or np.nan
     for fault in best.faults[len(inquiry.fit.faults) :]:
-        inquiry.accept(fault, test.statistic, test.limit or np.nan, "is in the set that fits best")
-    if test.passed is False and inquiry.has_room():
-        inquiry.stop("no further suspect helps", test.statistic, test.limit or np.nan)
-    elif test.passed is not False:
-        inquiry.stop("the global test does not fail", test.statistic, test.limit or np.nan)
+        inquiry.accept(fault, *figures, "is in the set that fits best")
+    if test.passed is not False:
+        inquiry.stop("the global test does not fail", *figures)
+    elif inquiry.has_room():
+        inquiry.stop("no further suspect helps", *figures)
     return inquiry.blame()
+
+
+def _smallest_passing(inquiry: Inquiry) -> Fit:
+    """Where no set passes, the last one to which a further suspect made a difference."""
+    case, best, nodes = inquiry.case, inquiry.fit, Nodes(inquiry.case, inquiry.plain)
+    for fit, is_exhaustive in best_sets(best, inquiry.open & nodes.faults_at(_left_out(inquiry, nodes))):
+        failed, passed = _test(case, best), _test(case, fit).passed
+        if not passed and best.statistic - fit.statistic < case.significance.chi_square_limit(1):
+            break
+        if not is_exhaustive:
+            inquiry.warn(NOT_EXHAUSTIVE)
+        reason = "too few to pass the global test:" if best.faults else "the global test fails"
+        inquiry.steps.append(
+            Step(None, failed.statistic, failed.limit or np.nan, "alarm", reason, best.faults)
+        )
+        best = fit
+        if passed is not False:
+            break
+    return best
+
+
+def _test(case: Case, fit: Fit) -> GlobalTest:
+    return case.significance.global_test(fit.statistic, fit.dof)
 
 
 def _left_out(inquiry: Inquiry, nodes: Nodes) -> Mask:
@@ -55,11 +64,7 @@ def _left_out(inquiry: Inquiry, nodes: Nodes) -> Mask:
     if count > _MOST_BALANCES:
         inquiry.warn(f"With over {_MOST_BALANCES:,} balances, the nodal test chose the suspects.")
         return nodes.z > nodes.limit
-    sigma = nodes.balances.sigma
-    correlation, left = (
-        nodes.balances.covariance().toarray() / np.outer(sigma, sigma),
-        nodes.imbalances / sigma,
-    )
+    correlation, left = nodes.balances.correlation(), nodes.imbalances / nodes.balances.sigma
     factor, left_out = np.zeros((count, count)), np.zeros(count, dtype=bool)
     statistic, dof = 0.0, 0
     for node in range(count):

@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 
 from tallyflow._detection.case import Blame, Case, Finding, by_linearisation, largest
-from tallyflow._detection.compensation import Compensation, within_limits
+from tallyflow._detection.compensation import Compensation, solvable
 from tallyflow._detection.nodes import Nodes
 from tallyflow._solver.fit import Fit
 
 
 def find(case: Case) -> Finding:
-    return within_limits(by_linearisation(case, _search))
+    return solvable(by_linearisation(case, _search))
 
 
 def _search(case: Case, plain: Fit) -> Blame:

@@ -4,7 +4,6 @@ It looks for biases. A leak shows as a set of them, and takes their place where 
 """
 
 from tallyflow._detection.case import Blame, Case, Finding, Step, by_linearisation, largest
-from tallyflow._detection.compensation import standardised
 from tallyflow._detection.equivalence import stand_ins
 from tallyflow._detection.inquiry import Inquiry, size_z, without_insignificant
 from tallyflow._solver.fit import Fit
@@ -18,7 +17,7 @@ def find(case: Case) -> Finding:
 
 def _search(case: Case, plain: Fit) -> Blame:
     inquiry, limit = Inquiry(case, plain, case.biases), case.meter_limit(plain)
-    while inquiry.worst_failing(z := standardised(inquiry.fit.score, plain), limit) is not None:
+    while inquiry.worst_failing(z := plain.standardised(inquiry.fit.score), limit) is not None:
         best = largest(inquiry.fit.z, inquiry.open & (z > limit))
         inquiry.accept(best, z[best], limit, "of the meters that fail, it improves the fit most")
     inquiry.put_back_insignificant(case.significance.z_limit(1))

@@ -1,12 +1,12 @@
 """Simple serial compensation (Narasimhan and Mah): each size is estimated once, alone, and then kept."""
 
 from tallyflow._detection.case import Blame, Case, Finding, by_linearisation
-from tallyflow._detection.compensation import Compensation, within_limits
+from tallyflow._detection.compensation import Compensation, solvable
 from tallyflow._solver.fit import Fit
 
 
 def find(case: Case) -> Finding:
-    return within_limits(by_linearisation(case, _search, seeks_leaks=True))
+    return solvable(by_linearisation(case, _search, seeks_leaks=True))
 
 
 def _search(case: Case, plain: Fit) -> Blame:

@@ -4,7 +4,8 @@ from dataclasses import asdict, fields
 
 import pandas as pd
 
-from tallyflow._reconciliation.check import Check, Suggestion
+from tallyflow._reconciliation.check import Check
+from tallyflow._reconciliation.suggestions import Suggestion
 from tallyflow._reports.document import Column, Document, Section, Table, Tone
 from tallyflow._wording import listing
 
