@@ -9,7 +9,8 @@ import pytest
 
 import tallyflow as tf
 from benchmarks.plants import plant
-from tallyflow._reports.document import Document, Section, Table
+from tallyflow._reports.document import Chart, Document, Section
+from tallyflow._reports.table import Table
 from tallyflow._reports.workbook import as_workbook
 
 _QUIET = "gpu quic background-networking component-update sync"
@@ -25,11 +26,14 @@ def example():
 def document_with():
     """A document of these sections, or of one table."""
 
-    def make(*sections, frame=None, columns=(), tones=None, **more):
-        if frame is not None:
-            sections = (Section("Rows", table=Table("rows", frame, columns, tones or {}), **more),)
-        provenance = {"version": "0", "options": {}, "inputs": []}
-        return Document("Title", "fine", "good", "Summary.", (), (), sections, (), provenance, None)
+    def make(*sections, frame=None, columns=(), tones=None, chart=None):
+        """`chart` has the kind, title, x and y of a chart of that table."""
+        table = Table("rows", frame, columns, tones or {})
+        sections = sections if frame is None else (Section("Rows", table=table),)
+        charts = [Chart(*chart[:2], table, *chart[2:])] if chart else []
+        return Document(
+            verdict="fine", tone="good", summary="Summary.", sections=sections, charts=charts, main_table=None
+        )
 
     return make
 

@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import tallyflow as tf
-from tallyflow._reports.document import Column
 from tallyflow._reports.html import as_html
 from tallyflow._reports.output import document_of
+from tallyflow._reports.table import Column
 
 EXAMPLES = [name for name in tf.example().to_dict()["examples"] if name != "template"]
 

@@ -8,24 +8,20 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tallyflow._reports.document import Figure, Section, percentage
-from tallyflow._reports.figures import (
-    Point,
-    Rule,
-    Series,
-    Span,
-    bar_chart,
-    heat_map,
-    line_chart,
-    scatter_chart,
-)
+from tallyflow._reports.document import Figure, Section
 from tallyflow._reports.figures.axes import as_numbers, number_axis, time_axis
+from tallyflow._reports.figures.bars import bar_chart
 from tallyflow._reports.figures.canvas import Box, box_around
 from tallyflow._reports.figures.cards import Card
 from tallyflow._reports.figures.diagram import Link, diagram
 from tallyflow._reports.figures.grid import Lane, Pass, Temperature, grid_diagram
+from tallyflow._reports.figures.heat_map import heat_map
 from tallyflow._reports.figures.layering import layered
+from tallyflow._reports.figures.lines import Series, Span, line_chart
+from tallyflow._reports.figures.plot import Rule
+from tallyflow._reports.figures.scatter import Point, scatter_chart
 from tallyflow._reports.html import as_html
+from tallyflow._reports.spelling import percentage
 
 
 def spots_of(path):
@@ -93,7 +89,7 @@ def test_a_heat_map_crosses_one_high_value_among_thousands():
     values = np.zeros((2, 5000))
     values[1, 4321] = 9
     svg = fromstring(
-        heat_map(["a", "b"], pd.date_range("2024", periods=5000, freq="h"), values, "z", limit=3)
+        heat_map(["a", "b"], pd.date_range("2024", periods=5000, freq="h"), values, values > 3, "z")
     )
     assert len(list(svg.iter("polygon"))) == 2  # with that of the legend
 
@@ -102,7 +98,10 @@ def test_nothing_to_draw_gives_no_drawing():
     assert line_chart([Series("a", [1, 2], [np.nan, np.inf]), Series("b", [], [])], "", "") is None
     assert scatter_chart([Point(1, np.nan)], "", "") is None
     assert bar_chart([], {"a": []}, "") is None
-    assert heat_map(["a"], ["b"], [[np.nan]], "") is None
+    assert (
+        heat_map(["a"], pd.date_range("2024", periods=1), np.array([[np.nan]]), np.array([[False]]), "")
+        is None
+    )
 
 
 def test_crowded_charts_keep_their_labels_clear(visit, label_faults, document_with):
@@ -110,13 +109,14 @@ def test_crowded_charts_keep_their_labels_clear(visit, label_faults, document_wi
     times = pd.date_range("2024-10-20", periods=400, freq="h", tz="Europe/Stockholm")
     series = [Series(f"{long[: 30 * at]} {at}", times, 1e7 * rng.normal(size=400)) for at in range(8)]
     spans = [Span(time, None, f"FI-{at} is faulty") for at, time in enumerate(times[::30])]
+    sizes = np.array([np.full(400, np.nan), 9 * rng.random(400)])
     drawings = [
         line_chart(series, long, long, spans=spans, rules=[Rule(0, "Limit"), Rule(1, "Another")]),
         scatter_chart([Point(*rng.random(2) ** 3, f"Design {at}") for at in range(80)], "Cost", "Loss"),
         bar_chart(
             [long, "b"], {long: [0.5, 1], "x": [0, 0.01]}, long, errors={long: [0.1, 0.1]}, text=percentage
         ),
-        heat_map([long, "b"], [f"{long}{at}" for at in range(30)], 1e6 * rng.random((2, 30)), long),
+        heat_map([long, "b"], times, sizes, sizes > 5, "Sigmas"),
     ]
     page = visit(
         as_html(document_with(Section("Charts", figures=[Figure("", svg.strip) for svg in drawings])))

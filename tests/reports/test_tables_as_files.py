@@ -12,7 +12,7 @@ def test_every_table_can_be_asked_for_by_name(example, tmp_path, name):
         paths = [tmp_path / f"x.{table.name}.{ending}" for ending in ("csv", "parquet")]
         result.save(*paths)
         for read in (pd.read_csv(paths[0]), pd.read_parquet(paths[1])):
-            assert (len(read), list(read)) == (len(table.frame), list(table.flat()))
+            assert (len(read), list(read)) == (len(table.frame), list(table.flat))
 
 
 def test_a_day_with_no_gross_error_gives_the_same_headings_and_no_row(cases, tmp_path):

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from rich.cells import cell_len
 from rich.console import Console
 
-from tallyflow._reports.document import Column, percentage
+from tallyflow._reports.spelling import percentage
+from tallyflow._reports.table import Column, Table
 from tallyflow._reports.terminal import as_text, show
 from tallyflow._reports.text_layout import TextColumn, side_by_side
 
@@ -99,7 +100,8 @@ def test_a_table_keeps_within_its_width_and_loses_no_text(cells, width):
     ],
 )
 def test_a_value_is_rounded_to_two_digits_of_its_uncertainty(value, sigma, text):
-    assert Column("value", "", "sigma").text({"value": value, "sigma": sigma}) == text
+    column = Column("value", "", "sigma")
+    assert Table("", pd.DataFrame({"value": [value], "sigma": [sigma]}), [column]).texts(column) == [text]
 
 
 def test_a_share_is_never_rounded_to_certainty():

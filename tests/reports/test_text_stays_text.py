@@ -11,7 +11,7 @@ import pytest
 
 import tallyflow as tf
 from tallyflow._reports.delimited import as_csv
-from tallyflow._reports.document import Column
+from tallyflow._reports.table import Column
 
 TAGS = [
     "=1+1",

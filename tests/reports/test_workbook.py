@@ -11,8 +11,9 @@ from python_calamine import CalamineWorkbook
 
 import tallyflow as tf
 from tallyflow._reports import workbook
-from tallyflow._reports.document import Chart, Column, Section, Table
+from tallyflow._reports.document import Section
 from tallyflow._reports.output import document_of
+from tallyflow._reports.table import Column, Table
 from tallyflow._reports.workbook import as_workbook, tables
 from tallyflow._reports.workbook.book import Book
 
@@ -73,7 +74,7 @@ def test_the_chart_is_native_and_holds_the_statistics_and_their_limit(opened, bi
 
 def test_a_chart_of_many_rows_takes_the_largest_and_says_so(document_with):
     frame = pd.DataFrame({"name": [f"F{at}" for at in range(500)], "value": np.arange(500.0)})
-    chart = Chart("column", "Sizes", "name", ["value"])
+    chart = ("column", "Sizes", "name", ["value"])
     contents = as_workbook(document_with(frame=frame, columns=[Column("name", "Name"), *VALUE], chart=chart))
     xml = zipfile.ZipFile(io.BytesIO(contents)).read("xl/charts/chart1.xml").decode()
     assert "Sizes (the largest 40 of 500)" in xml
@@ -177,7 +178,7 @@ def test_a_row_is_as_tall_as_its_wrapped_text(opened, document_with):
 
 def test_a_chart_over_time_has_ticks_at_round_times(opened, document_with):
     frame = pd.DataFrame({"time": pd.date_range("1970-01-01 00:20", periods=30, freq="10min"), "value": 1.0})
-    chart = Chart("line", "Trend", "time", ["value"])
+    chart = ("line", "Trend", "time", ["value"])
     [drawn] = opened(
         document_with(frame=frame, columns=[Column("time", "Time"), *VALUE], chart=chart)
     ).active._charts

@@ -4,24 +4,17 @@ import base64
 import hashlib
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from tallyflow._reports.document import (
-    Column,
-    Document,
-    Row,
-    Section,
-    Table,
-    Tone,
-    is_blank,
-    printable,
-    traces,
-)
+from tallyflow._reports.document import Document, Section
 from tallyflow._reports.figures.palette import TONE_SIGNS
+from tallyflow._reports.spelling import is_blank, printable
+from tallyflow._reports.table import Column, Table, Tone
 
 _PAGE_ROWS, _NOTEBOOK_ROWS = 2000, 40
 _MOST_CELLS = 40_000  # of one table; more make a browser slow to open and sort it
@@ -63,10 +56,11 @@ def as_notebook_html(document: Document) -> str:
 
 
 def _render(template: str, document: Document, most_rows: int, **more: str) -> str:
-    parts = [_part(section, most_rows) for section in document.sections]
+    sections = (each.pictures() if each.pictures else [each] for each in document.sections)
+    parts = [_part(section, most_rows) for section in chain.from_iterable(sections)]
     parts = [part for part in parts if part.section.paragraphs or part.figures or part.grid]
     page = _environment().get_template(template)
-    return page.render(document=document, parts=parts, traces=traces(document), signs=TONE_SIGNS, **more)
+    return page.render(document=document, parts=parts, signs=TONE_SIGNS, **more)
 
 
 @cache
@@ -98,23 +92,25 @@ def _part(section: Section, most_rows: int) -> _Part:
 
 def _grid(table: Table, most_rows: int) -> _Grid:
     most_rows = min(most_rows, max(_MOST_CELLS // len(table.columns), 1))
-    rows = list(table.cut(most_rows).rows())
+    shown = table.cut(most_rows)
     headings: list[_Cell] = []
     columns: list[list[_Cell]] = []
     for column in (each for each in table.columns if each.on_page):
         style = "number" if table.holds_numbers(column) else ""
-        cells = [_cell(column, row, style) for row, _ in rows]
+        cells = _cells(shown, column, style)
         if any(cell.text for cell in cells) or not columns:
             headings.append(_Cell(column.heading, style, None))
             columns.append(cells)
-    lines = [(tone, list(cells)) for (_, tone), *cells in zip(rows, *columns, strict=True)]
+    lines = [(tone, list(cells)) for tone, *cells in zip(shown.row_tones, *columns, strict=True)]
     return _Grid(headings, lines, table.shortfall(most_rows))
 
 
-def _cell(column: Column, row: Row, style: str) -> _Cell:
-    text = column.text(row)
+def _cells(table: Table, column: Column, style: str) -> list[_Cell]:
     style += " bar" * column.has_bar
-    return _Cell(text, "long" if len(text) > _LONGEST_LINE else style, _order(row[column.key], bool(style)))
+    return [
+        _Cell(text, "long" if len(text) > _LONGEST_LINE else style, _order(cell, bool(style)))
+        for cell, text in zip(table.cells(column), table.texts(column), strict=True)
+    ]
 
 
 def _order(cell: Any, is_number: bool) -> float | None:

@@ -3,20 +3,25 @@
 import json
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from difflib import get_close_matches
 from importlib import import_module
 from pathlib import Path
 
+import pandas as pd
+
 from tallyflow._errors import refuse
 from tallyflow._reconciliation.saved import Saveable
 from tallyflow._reports.delimited import as_csv
-from tallyflow._reports.document import Document, Table
+from tallyflow._reports.document import Document, traces_of
 from tallyflow._reports.files import check_outputs, replacing
+from tallyflow._reports.table import Table
 
 
 def document_of(result: Saveable) -> Document:
     document: Document = import_module(f"tallyflow._reports.presenters.{result._presenter}").present(result)
-    return document
+    traces = traces_of(result._provenance.to_dict())
+    return replace(document, title=result.title, warnings=result.warnings, traces=traces)
 
 
 def as_json(result: Saveable) -> str:
@@ -63,13 +68,13 @@ def _contents(result: Saveable, path: Path) -> bytes:
 def _write_table(document: Document, path: Path, draft: Path) -> None:
     """`x.meters.csv` asks for the table of that name, and any other name for the main one."""
     named, ending = _table_named(document, path), path.suffix.lower()
-    if document.main_parts is not None and named is None:
+    table = document.main_table() if named is None else named.flat
+    if isinstance(table, pd.DataFrame):
+        draft.write_bytes(as_csv(table) if ending == ".csv" else table.to_parquet(index=False))
+    else:
         from tallyflow._reports.streamed import write_parts
 
-        write_parts(document.main_parts(), draft, ending)
-    else:
-        table = document.main_table() if named is None else named.flat()
-        draft.write_bytes(as_csv(table) if ending == ".csv" else table.to_parquet(index=False))
+        write_parts(table, draft, ending)
 
 
 def _table_named(document: Document, path: Path) -> Table | None:

@@ -1,10 +1,11 @@
 """A whole problem as a workbook that Tallyflow reads back: an example's, or the empty template."""
 
-import datetime
 import io
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
+
+import xlsxwriter
 
 from tallyflow._errors import InputError, refuse
 from tallyflow._model.description import SECTIONS
@@ -18,8 +19,8 @@ from tallyflow._readers.model_file import read_description
 from tallyflow._readers.workbook.notation import GUIDE_SHEET, SETTINGS_SHEET
 from tallyflow._reports.problem_guide import INTRODUCTION, SHEETS, meaning_of, purpose_of
 from tallyflow._reports.problem_sheets import Table, number_cell, tables_of
+from tallyflow._reports.workbook.book import CREATED, MOST_CHARACTERS, MOST_ROWS, write_as_is
 
-_MOST_ROWS, _MOST_CHARACTERS = 1_048_576, 32_767  # Excel's limits on a sheet and on a cell
 _WIDEST = 90
 _TEXT_HEADINGS = ("name", "item", "tag", "variable", "from", "to", "equation", "first", "second", "unit")
 _BLUE = "#1F4E79"
@@ -80,11 +81,9 @@ def _with_usual_headings(table: Table) -> Table:
 
 
 def _workbook(title: str, tables: list[Table]) -> bytes:
-    import xlsxwriter
-
     stream = io.BytesIO()
     book = xlsxwriter.Workbook(stream, {"in_memory": True})
-    book.set_properties({"created": datetime.datetime(2000, 1, 1)})  # the same problem gives the same bytes
+    book.set_properties({"created": CREATED})
     styles = {name: book.add_format(style) for name, style in _STYLES.items()}
     _write_guide(book.add_worksheet(GUIDE_SHEET), title, tables, styles)
     for table in tables:
@@ -115,7 +114,7 @@ def _write_guide(sheet: Any, title: str, tables: list[Table], styles: Mapping[st
 
 
 def _write_table(sheet: Any, table: Table, styles: Mapping[str, Any]) -> None:
-    if len(table.rows) >= _MOST_ROWS:
+    if len(table.rows) >= MOST_ROWS:
         raise refuse(f"The {table.name} have more rows than a sheet.", "Keep this model as a YAML file.")
     sheet.freeze_panes(1, 1)
     sheet.repeat_rows(0)
@@ -143,13 +142,10 @@ def _write_cell(sheet: Any, row: int, column: int, cell: Cell, styles: Mapping[s
 
 
 def _write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
-    if len(text) > _MOST_CHARACTERS:
-        cause = f"'{text[:40]}...' is longer than the {_MOST_CHARACTERS:,} characters that a cell can hold."
+    if len(text) > MOST_CHARACTERS:
+        cause = f"'{text[:40]}...' is longer than the {MOST_CHARACTERS:,} characters that a cell can hold."
         raise refuse(cause, "Split it, or keep this model as a YAML file.")
-    if text.startswith("<r>"):  # XlsxWriter would pass this into the file as markup
-        sheet.write_rich_string(row, column, text[0], text[1], text[2:])
-    else:
-        sheet.write_string(row, column, text, style)
+    write_as_is(sheet, row, column, text, style)
 
 
 def _fit_page(sheet: Any) -> None:

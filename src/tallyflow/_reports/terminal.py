@@ -6,7 +6,9 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from tallyflow._reports.document import Document, Section, Tone, printable
+from tallyflow._reports.document import Document, Section
+from tallyflow._reports.spelling import printable
+from tallyflow._reports.table import Tone
 from tallyflow._reports.text_layout import TextColumn, side_by_side, wrapped
 
 MOST_ROWS = 40
@@ -70,14 +72,14 @@ class _Writer:
             yield from self._paragraph(paragraph)
         if (table := section.table) is None or not len(table.frame):
             return
-        rows = list((table if self._every_row else table.cut(MOST_ROWS)).rows())
+        shown = table if self._every_row else table.cut(MOST_ROWS)
         columns = [
             TextColumn(self._plain(column.heading), texts, table.holds_numbers(column))
             for column in table.columns
-            if column.in_terminal and any(texts := [self._plain(column.text(row)) for row, _ in rows])
+            if column.in_terminal and any(texts := list(map(self._plain, shown.texts(column))))
         ]
-        signs = [_SIGNS[tone] for _, tone in rows]
+        signs = [_SIGNS[tone] for tone in shown.row_tones]
         for text, row in side_by_side(columns, signs, self._width):
-            yield text, "" if row is None else _STYLES[rows[row][1]]
-        if hidden := len(table.frame) - len(rows):
+            yield text, "" if row is None else _STYLES[shown.row_tones[row]]
+        if hidden := len(table.frame) - len(shown.frame):
             yield from self._paragraph(f"... and {hidden:,} more: add --all, or save them with --out.", "dim")

@@ -70,6 +70,11 @@ def check_approach(min_approach: object) -> None:
         )
 
 
+def recovers_heat(pinch: Pinch) -> bool:
+    """Whether the composite curves overlap. If not, any temperature in the gap between them is the pinch."""
+    return pinch.cold_utility < pinch.hot_curve[-1][0] * (1 - _NONE)
+
+
 def pinch_of(
     plant: Plant, outcome: Outcome, routes: Sequence[Route], min_approach: float | None
 ) -> Pinch | None:

@@ -53,13 +53,13 @@ def as_numbers(values: Any) -> Floats:
     return np.where(np.abs(numbers) < 1e300, numbers, np.nan)
 
 
-def number_axis(values: Floats, most: int = 6, whole: bool = False) -> Axis:
+def number_axis(values: Floats, most: int = 6) -> Axis:
     """Runs from tick to tick and holds all the values, of which at least one is a number."""
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     if high - low <= max(1e-11 * abs(high), 1e-290):
         margin = abs(high) / 20 if abs(high) > 1e-280 else 1.0
         low, high = low - margin * (low != 0), high + margin
-    rough = max((high - low) / most, float(whole))
+    rough = (high - low) / most
     power = 10.0 ** math.floor(math.log10(rough))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough * (1 - 1e-9))
     first, last = math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9)

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from tallyflow._reports.document import Tone, amount, percentage
 from tallyflow._reports.figures.axes import Axis, as_numbers, number_axis
 from tallyflow._reports.figures.canvas import Box
 from tallyflow._reports.figures.legend import Key, draw_patch
 from tallyflow._reports.figures.lettering import width_of
 from tallyflow._reports.figures.palette import COLOURS, INK, MUTED
-from tallyflow._reports.figures.plot import Rows, Rule, draw_axis, rule_keys
+from tallyflow._reports.figures.plot import Rows, draw_axis
+from tallyflow._reports.spelling import amount, percentage
 
 _BAR = 15
 
@@ -22,30 +22,20 @@ def bar_chart(
     series: Mapping[str, Any],
     value_label: str,
     *,
-    rules: Sequence[Rule] = (),
     errors: Mapping[str, Any] | None = None,
-    tones: Mapping[str, Tone] | None = None,
     text: Callable[[float], str] = amount,
 ) -> str | None:
     """`series` gives a value for each label, and `errors` the half-widths of their intervals."""
-    values = np.array([np.asarray(each, dtype=float) for each in series.values()]).reshape(
-        len(series), len(labels)
-    )
+    values = np.array([np.asarray(each, dtype=float) for each in series.values()])
     lengths = np.array([as_numbers(each) for each in values])
     if not np.isfinite(lengths).any():
         return None
     spreads = np.nan_to_num([as_numbers((errors or {}).get(name, np.zeros(len(labels)))) for name in series])
-    rules = [rule for rule in rules if np.isfinite(rule.value)]
-    ends = [*(lengths - spreads).flat, *(lengths + spreads).flat, 0, *(rule.value for rule in rules)]
-    axis = _axis(np.array(ends), text is percentage)
-    keys = [
-        Key(name, COLOURS[rank % len(COLOURS)], "hatched" if rank % 3 == 1 else "bar", hollow=rank % 3 == 2)
-        for rank, name in enumerate(series)
-    ]
+    axis = _axis(np.append([lengths - spreads, lengths + spreads], 0), text is percentage)
+    keys = [Key(name, COLOURS[rank], "hatched" if rank else "bar") for rank, name in enumerate(series)]
     texts = [[_figure(value, text) for value in row] for row in values]
     room = 16 + max(width_of(each, 11) for row in texts for each in row)
-    legend = [*(keys if len(keys) > 1 else ()), *rule_keys(rules)]
-    rows = Rows(list(map(str, labels)), tones or {}, legend, _BAR * len(series) + 9, room)
+    rows = Rows(list(map(str, labels)), {}, keys if len(keys) > 1 else (), _BAR * len(series) + 9, room)
     canvas, x = rows.canvas, axis.scale(rows.area.left, rows.area.right)
     height = draw_axis(canvas, rows.area, axis, value_label)
     for rank, row in np.ndindex(values.shape):
@@ -57,8 +47,6 @@ def bar_chart(
             low, high = x(length - spread), x(length + spread)
             canvas.lines([((low, y), (high, y)), *(((at, y - 3), (at, y + 3)) for at in (low, high))], INK)
         canvas.text(x(max(length + spread, 0)) + 5, y, texts[rank][row], size=11, on_paper=True, fill=MUTED)
-    for rule in rules:
-        rows.draw_rule(x(rule.value))
     return canvas.svg(height)
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from tallyflow._reports.document import printable
 from tallyflow._reports.figures.lettering import FONTS, SIZE, width_of
 from tallyflow._reports.figures.palette import INK, LINE, PAPER
+from tallyflow._reports.spelling import printable
 
 WIDTH = 880
 WIDEST, TALLEST = 1400, 1700  # a page shrinks a larger drawing until its text is too small

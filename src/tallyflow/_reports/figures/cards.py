@@ -1,19 +1,14 @@
 """The boxes of a diagram."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from tallyflow._reports.document import Tone
+from tallyflow._reports.document import Remark
 from tallyflow._reports.figures.canvas import Box, Canvas
 from tallyflow._reports.figures.lettering import shortened, width_of
 from tallyflow._reports.figures.palette import BLUE, INK, LINE, MUTED, PAPER, TONE_COLOURS, TONE_FILLS, signed
+from tallyflow._reports.table import Tone
 
 _LINE, _SMALL, _WIDEST = 15, 11, 170
-
-
-class Remark(NamedTuple):
-    text: str
-    tone: Tone = "neutral"
 
 
 @dataclass(frozen=True)

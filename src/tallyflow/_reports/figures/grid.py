@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from tallyflow._reports.document import Tone
 from tallyflow._reports.figures.canvas import TALLEST, WIDEST, WIDTH, Canvas
 from tallyflow._reports.figures.legend import Key, draw_legend, fault_keys
 from tallyflow._reports.figures.lettering import shortened, width_of
 from tallyflow._reports.figures.palette import COLD, HOT, INK, MUTED, PAPER, ink_for, signed
+from tallyflow._reports.table import Tone
 
 _ROW, _RADIUS, _SMALL, _LONGEST = 76, 9, 11, 130
 
@@ -123,12 +123,8 @@ def _draw_lane(
     labels = [(start + onward * pitch / 2, lane.passes[0].inlet)]
     for each, follows_gap in zip(lane.passes, gaps, strict=False):
         labels += [(x_of[each] - onward * pitch / 2, each.inlet)] * follows_gap
-        labels.append(
-            (
-                (end - onward * pitch if each is lane.passes[-1] else x_of[each]) + onward * pitch / 2,
-                each.outlet,
-            )
-        )
+        last_stop = end - onward * pitch if each is lane.passes[-1] else x_of[each]
+        labels.append((last_stop + onward * pitch / 2, each.outlet))
     for x, (name, before, after, tone) in labels:
         canvas.text(x, y - 10, before, "middle", size=_SMALL, fill=MUTED, hint=name)
         canvas.text(x, y + 11, signed(after, tone), "middle", bold=True, fill=ink_for(tone), hint=name)
@@ -143,13 +139,7 @@ def _draw_equipment(canvas: Canvas, sides: list[tuple[float, float, Pass]]) -> N
         canvas.add("circle", each.equipment, cx=x, cy=y, r=_RADIUS, fill=PAPER, stroke=INK, stroke_width=1.3)
         canvas.text(x, y, each.letter, "middle", size=_SMALL, bold=True)
         if not rank or not is_linked:
-            canvas.text(
-                x,
-                y - 25,
-                shortened(each.equipment, _LONGEST, _SMALL),
-                "middle",
-                size=_SMALL,
-                hint=each.equipment,
-            )
+            name = shortened(each.equipment, _LONGEST, _SMALL)
+            canvas.text(x, y - 25, name, "middle", size=_SMALL, hint=each.equipment)
         if rank == len(sides) - 1:
             canvas.text(x, y + 26, each.duty, "middle", size=_SMALL, fill=MUTED)

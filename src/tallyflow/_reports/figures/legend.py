@@ -3,10 +3,10 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
-from tallyflow._reports.document import Tone
 from tallyflow._reports.figures.canvas import WIDTH, Box, Canvas
 from tallyflow._reports.figures.lettering import shortened, width_of
 from tallyflow._reports.figures.palette import TONE_COLOURS, TONE_SHAPES
+from tallyflow._reports.table import Tone
 
 _ROW = 20
 _FAULTS: dict[Tone, str] = {"bad": "Faulty", "caution": "Suspect"}
@@ -42,9 +42,9 @@ def draw_legend(canvas: Canvas, keys: Iterable[Key], left: float = 8, width: flo
     return height
 
 
-def draw_patch(canvas: Canvas, box: Box, key: Key, hint: str = "") -> None:
+def draw_patch(canvas: Canvas, box: Box, key: Key) -> None:
     is_solid = key.shape == "bar" and not key.hollow
-    canvas.rectangle(box, hint, fill=key.colour, fill_opacity=None if is_solid else "0.12", stroke=key.colour)
+    canvas.rectangle(box, fill=key.colour, fill_opacity=None if is_solid else "0.12", stroke=key.colour)
     if key.shape == "hatched":
         canvas.hatch(box, key.colour, 5)
 

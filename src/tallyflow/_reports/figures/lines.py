@@ -1,44 +1,39 @@
 """Lines and points over numbers or time, with bands and marked spans."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._reports.document import Tone
 from tallyflow._reports.figures.axes import are_times, as_numbers, number_axis, time_axis, zone_of
-from tallyflow._reports.figures.canvas import DASHES, Box
+from tallyflow._reports.figures.canvas import Box
 from tallyflow._reports.figures.legend import Key
-from tallyflow._reports.figures.palette import COLOURS, SHAPES, TONE_COLOURS, TONE_FILLS, TONE_SHAPES
+from tallyflow._reports.figures.palette import COLOURS, SHAPES, TONE_COLOURS, TONE_FILLS
 from tallyflow._reports.figures.plot import Plot, Rule
 
 _MOST_STRETCHES = 500  # a longer series keeps the lowest and highest point of each stretch
-_DASHES = ("none", "8 3", "2 2", "8 3 2 3", "12 5", "2 5")
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`x` holds numbers or times. `low` and `high` bound a band. NaN leaves a gap."""
+    """`x` holds numbers or times. NaN leaves a gap."""
 
     name: str
     x: Any
     y: Any
-    style: Literal["line", "dashed", "points", "both", "steps"] = "line"
-    low: Any = None
-    high: Any = None
-    tone: Tone | None = None
+    is_line: bool = True  # or else points
+    half_width: Any = None  # of a band around it
 
 
 @dataclass(frozen=True)
 class Span:
-    """A hatched stretch of x. With no end it runs to the edge."""
+    """The stretch of x that a fault takes. With no end it runs to the edge."""
 
     start: Any
-    end: Any = None
-    label: str = ""
-    tone: Tone = "bad"
+    end: Any
+    label: str
 
 
 def line_chart(
@@ -53,34 +48,30 @@ def line_chart(
     drawn = [(each, points) for each in series if np.isfinite((points := _points(each))[1]).any()]
     if not drawn:
         return None
-    rules = [rule for rule in rules if np.isfinite(rule.value)]
     x, *ys = np.hstack([points for _, points in drawn])
     first = drawn[0][0].x
-    across = (
-        time_axis(x, zone_of(first)) if are_times(first) else number_axis(x, 10, bool((x % 1 == 0).all()))
-    )
+    across = time_axis(x, zone_of(first)) if are_times(first) else number_axis(x, 10)
     up = number_axis(np.concatenate([*ys, [rule.value for rule in rules]]), max(int(height // 45), 3))
-    if any(span.label for span in spans):  # their labels get a strip of their own
+    if spans:  # their labels get a strip of their own
         up = replace(up, high=up.high + (up.high - up.low) * 20 / (height - 90))
-    keys = list(_keys([each for each, _ in drawn]))
-    plot = Plot((across, up), (x_label, y_label), (key for key in keys if key.name != y_label), height)
+    keys = [_key(each, rank) for rank, (each, _) in enumerate(drawn)]
+    plot = Plot((across, up), (x_label, y_label), keys, height)
     for span in spans:
         _draw_span(plot, span)
-    for (each, points), key in zip(drawn, keys, strict=True):
-        _draw_band(plot, _stepped(points) if each.style == "steps" else points, key)
-    for (each, points), key in zip(drawn, keys, strict=True):
-        _draw_series(plot, points, key, each.style == "steps")
+    layers = [(points, key) for (_, points), key in zip(drawn, keys, strict=True)]
+    for points, key in layers:
+        _draw_band(plot, points, key)
+    for points, key in reversed(layers):  # the first lies on top
+        _draw_series(plot, points, key)
     plot.draw_rules(rules)
     return plot.svg()
 
 
 def _points(series: Series) -> Floats:
     """Rows of x, y, low and high."""
-    x = as_numbers(series.x)
-    rows = [
-        np.full(len(x), np.nan) if y is None else as_numbers(y) for y in (series.y, series.low, series.high)
-    ]
-    points = np.array([x, *rows])[:, np.isfinite(x)]
+    x, y = as_numbers(series.x), as_numbers(series.y)
+    half_width = np.nan if series.half_width is None else as_numbers(series.half_width)
+    points = np.array([x, y, y - half_width, y + half_width])[:, np.isfinite(x)]
     if points.shape[1] <= 3 * _MOST_STRETCHES:
         return points
     stretches = np.array_split(np.arange(points.shape[1]), _MOST_STRETCHES)
@@ -93,29 +84,16 @@ def _extremes(y: Floats) -> list[int]:
     return sorted({known[0], known[y[known].argmin()], known[y[known].argmax()]}) if len(known) else [0]
 
 
-def _keys(series: Sequence[Series]) -> Iterator[Key]:
-    """Plain lines differ in their dashes too."""
-    plain = 0
-    for rank, each in enumerate(series):
-        colour = TONE_COLOURS[each.tone] if each.tone else COLOURS[rank % len(COLOURS)]
-        shape = TONE_SHAPES[each.tone] if each.tone else SHAPES[rank % len(SHAPES)]
-        if each.style in ("points", "both"):
-            yield Key(each.name, colour, shape, "none" if each.style == "both" else "")
-        else:
-            yield Key(
-                each.name, colour, "", DASHES if each.style == "dashed" else _DASHES[plain % len(_DASHES)]
-            )
-            plain += each.style != "dashed"
+def _key(series: Series, rank: int) -> Key:
+    colour = COLOURS[rank % len(COLOURS)]
+    if series.is_line:
+        return Key(series.name, colour, dashes="none")
+    return Key(series.name, colour, SHAPES[rank % len(SHAPES)])
 
 
 def _runs(*rows: Floats) -> list[Ints]:
     known = np.flatnonzero(np.isfinite(rows).all(axis=0))
     return [run for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1) if len(run)]
-
-
-def _stepped(points: Floats) -> Floats:
-    doubled = np.repeat(points, 2, axis=1)
-    return np.vstack([doubled[0, 1:], doubled[1:, :-1]])
 
 
 def _draw_band(plot: Plot, points: Floats, key: Key) -> None:
@@ -126,8 +104,7 @@ def _draw_band(plot: Plot, points: Floats, key: Key) -> None:
     plot.canvas.lines(outlines, "none", fill=key.colour, fill_opacity="0.18")
 
 
-def _draw_series(plot: Plot, points: Floats, key: Key, has_steps: bool) -> None:
-    points = _stepped(points) if has_steps else points
+def _draw_series(plot: Plot, points: Floats, key: Key) -> None:
     x, y = plot.x(points[0]), plot.y(points[1])
     runs = _runs(y)
     if key.dashes:
@@ -135,18 +112,18 @@ def _draw_series(plot: Plot, points: Floats, key: Key, has_steps: bool) -> None:
         plot.canvas.lines(paths, key.colour, stroke_width=1.6, stroke_dasharray=key.dashes)
     # A point between two gaps would not show as a line.
     marked = [point for run in runs if key.shape or len(run) == 1 for point in run]
-    radius = 3.5 if key.shape and len(marked) < 50 else 1.8 if len(marked) < 300 else 1.0
+    radius = 3.5 if key.shape and len(marked) < 50 else 1.4 if len(marked) < 300 else 1.0
     for point in marked:
         plot.canvas.marker((x[point], y[point]), key.shape or "circle", key.colour, radius)
 
 
 def _draw_span(plot: Plot, span: Span) -> None:
-    area, colour = plot.area, TONE_COLOURS[span.tone]
+    area, colour = plot.area, TONE_COLOURS["bad"]
     start, end = (np.nan if at is None else plot.x(as_numbers([at])[0]) for at in (span.start, span.end))
     left, right = float(np.fmax(start, area.left)), float(np.fmin(end, area.right))
     if left <= right:
         box = Box(left, area.top, max(right, left + 2), area.bottom)
-        plot.canvas.rectangle(box, span.label, fill=TONE_FILLS[span.tone], fill_opacity="0.7")
+        plot.canvas.rectangle(box, span.label, fill=TONE_FILLS["bad"], fill_opacity="0.7")
         plot.canvas.hatch(box._replace(top=area.bottom - 8), colour, 5)
         plot.canvas.line((left, area.top), (left, area.bottom), colour, stroke_width=0.7)
         plot.labels.along(

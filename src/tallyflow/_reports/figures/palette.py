@@ -1,6 +1,6 @@
 """Colours, each with a shape or a sign that says the same in grey."""
 
-from tallyflow._reports.document import Tone
+from tallyflow._reports.table import Tone
 
 INK, MUTED, LINE, GRID, PAPER = "#1c2733", "#566372", "#8793a1", "#e3e8ed", "#ffffff"
 BLUE, RED = "#1f5f9e", "#b3261e"

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats
-from tallyflow._reports.document import Tone
 from tallyflow._reports.figures.axes import Axis, as_numbers, number_axis
 from tallyflow._reports.figures.canvas import Spot, box_around
 from tallyflow._reports.figures.palette import TONE_COLOURS, TONE_SHAPES, ink_for
-from tallyflow._reports.figures.plot import Plot, Rule
+from tallyflow._reports.figures.plot import Plot
+from tallyflow._reports.table import Tone
 
 _MOST_LABELS = 60
 
@@ -23,12 +23,7 @@ class Point(NamedTuple):
 
 
 def scatter_chart(
-    points: Sequence[Point],
-    x_label: str,
-    y_label: str,
-    *,
-    line: Sequence[Spot] = (),
-    rules: Sequence[Rule] = (),
+    points: Sequence[Point], x_label: str, y_label: str, line: Sequence[Spot] = ()
 ) -> str | None:
     """Points with a tone are labelled first. A label that finds no room shows when the mouse rests on its point."""
     points = [point for point in points if np.isfinite(as_numbers(point[:2])).all()]
@@ -36,7 +31,6 @@ def scatter_chart(
         return None
     line = [spot for spot in line if np.isfinite(as_numbers(spot)).all()]
     x, y = np.array([*(point[:2] for point in points), *line], dtype=float).T
-    y = np.append(y, [rule.value for rule in rules])
     plot = Plot((_padded(x, 10), _padded(y, 7)), (x_label, y_label), (), 380)
     if line:
         spots = [(plot.x(x), plot.y(y)) for x, y in line]
@@ -45,7 +39,6 @@ def scatter_chart(
     placed = [((plot.x(point.x), plot.y(point.y)), point) for point in points]
     for spot, _ in placed:
         plot.labels.avoid(box_around(*spot, 11, 11))
-    plot.draw_rules(rules)
     labelled = sorted((each for each in placed if each[1].label), key=lambda each: each[1].tone == "neutral")
     for spot, point in labelled[:_MOST_LABELS]:
         plot.labels.beside(spot, point.label, ink_for(point.tone))

@@ -6,12 +6,16 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._economics.accuracy import Accuracy
-from tallyflow._reports.document import Column, Document, Figure, Section, Table, Tone, amount
-from tallyflow._reports.figures import bar_chart
+from tallyflow._reports.document import Chart, Document, Figure, Section
+from tallyflow._reports.figures.bars import bar_chart
+from tallyflow._reports.spelling import fixed, to_sigma
+from tallyflow._reports.table import Column, Table, Tone
 from tallyflow._wording import counted, listing
 
 _MOST_ADVISED = 4
 _MOST_DRAWN = 30
+_IN_SIGMAS = "Induced bias, in the estimate's sigmas"
+_ABOUT = "Accuracy is the sigma plus the induced bias: the most that undetected biases can move the estimate."
 _VARIABLES = (
     Column("variable", "Variable"),
     Column("unit", "Unit"),
@@ -51,44 +55,57 @@ def present(result: Accuracy) -> Document:
     bounded = variables[np.isfinite(variables["accuracy"].to_numpy()) & (variables["sigma"] > 0)]
     exposed = (bounded["induced_bias"] / bounded["sigma"]).sort_values(ascending=False, kind="stable")
     drawn = exposed.iloc[:_MOST_DRAWN]
-    figure = Figure(
-        f"The bias that can go undetected, for the {counted(len(drawn), 'variable')} where it is largest.",
-        partial(
-            bar_chart, list(drawn.index), {"Induced bias": drawn}, "Induced bias, in the estimate's sigmas"
-        ),
+    return Document(
+        verdict="unbounded" if len(unbounded) else "gaps" if tones else "bounded",
+        tone="caution" if tones or not result.exact else "good",
+        summary=_summary(result, len(unbounded), len(unobservable), variables.loc[exposed.index[:1]]),
+        advice=_advice(unbounded, unobservable),
+        facts=_facts(result),
+        sections=[
+            Section(
+                "Variables", [_ABOUT], Table("variables", variables, _VARIABLES, tones), [_figure(drawn)]
+            ),
+            Section("Meters", table=Table("meters", meters, _METERS, unchecked)),
+            Section("Sources", table=Table("sources", result.sources, _SOURCES), in_terminal=False),
+        ],
+        charts=[_chart(drawn)],
+        main_table=variables.reset_index,
     )
+
+
+def _facts(result: Accuracy) -> list[tuple[str, str]]:
     facts = [
         ("Undetected biases at once", str(result.errors)),
         ("Limit of the test", f"{result.z_limit:.3f}"),
     ]
     if result.errors > 1:
         facts.append(("Sets of meters tried", "all" if result.exact else "those near each variable"))
-    if len(trusted := meters.index[meters["trusted"]]):
+    if len(trusted := result.meters.query("trusted").index):
         facts.append(("Taken to be free of bias", listing(trusted)))
-    return Document(
-        title=result.title,
-        verdict="unbounded" if len(unbounded) else "gaps" if tones else "bounded",
-        tone="caution" if tones else "good",
-        summary=_summary(result, len(unbounded), len(unobservable), variables.loc[exposed.index[:1]]),
-        advice=_advice(unbounded, unobservable),
-        facts=facts,
-        sections=[
-            Section("Variables", table=Table("variables", variables, _VARIABLES, tones), figures=[figure]),
-            Section("Meters", table=Table("meters", meters, _METERS, unchecked)),
-            Section("Sources", table=Table("sources", result.sources, _SOURCES), in_terminal=False),
-        ],
-        warnings=result.warnings,
-        provenance=result._provenance.to_dict(),
-        main_table=variables.reset_index,
+    return facts
+
+
+def _figure(exposed: "pd.Series[float]") -> Figure:
+    caption = (
+        f"The bias that can go undetected, for the {counted(len(exposed), 'variable')} where it is largest."
     )
+    text = partial(fixed, decimals=1)
+    return Figure(caption, partial(bar_chart, list(exposed.index), {"Bias": exposed}, _IN_SIGMAS, text=text))
+
+
+def _chart(exposed: "pd.Series[float]") -> Chart:
+    table = Table("exposed", exposed.to_frame("bias"), [_VARIABLES[0], Column("bias", _IN_SIGMAS)])
+    return Chart("column", "The bias that can go undetected", table, "variable", ["bias"])
 
 
 def _summary(result: Accuracy, unbounded: int, unobservable: int, most_exposed: pd.DataFrame) -> str:
     biases = "one bias" if result.errors == 1 else f"{result.errors} biases"
-    harm = f"move {counted(unbounded, 'estimate')} without limit" if unbounded else "do only limited harm"
+    harm = "do only limited harm" + ("" if result.exact else " in the sets of meters tried")
+    if unbounded:
+        harm = f"move {'' if result.exact else 'at least '}{counted(unbounded, 'estimate')} without limit"
     sentences = [f"If {biases} went undetected, that could {harm}."] if len(result.meters) else []
     for name, row in most_exposed[most_exposed["induced_bias"] > 0].iterrows():
-        size = f"{amount(row['induced_bias'])} {row['unit'] or ''}".strip()
+        size = f"{to_sigma(row['induced_bias'], row['sigma'])} {row['unit'] or ''}".strip()
         sentences.append(
             f"{'Of the rest, the' if unbounded else 'The'} most exposed is {name}: {listing(row['meters'])} can "
             f"move it by {'' if result.exact else 'at least '}{size}, or "

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._model.expression import variables_of
-from tallyflow._reports.figures.cards import Card, Remark
+from tallyflow._reports.document import Remark
+from tallyflow._reports.figures.cards import Card
 from tallyflow._reports.figures.diagram import Link
 from tallyflow._reports.presenters.neighbourhood import Network, View, network_of
 from tallyflow._reports.presenters.picture import Picture

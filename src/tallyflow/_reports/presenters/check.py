@@ -1,33 +1,31 @@
 """The report of `check`."""
 
-from dataclasses import asdict, fields
-
 import pandas as pd
 
 from tallyflow._reconciliation.check import Check
 from tallyflow._reconciliation.suggestions import Suggestion
-from tallyflow._reports.document import Column, Document, Section, Table, Tone
+from tallyflow._reports.document import Document, Section
+from tallyflow._reports.presenters.findings import frame_of
+from tallyflow._reports.table import Column, Table, Tone
 from tallyflow._wording import listing
 
 _MOST_ADVISED = 5
+_VARIABLES = (Column("variable", "Variable"), Column("unit", "Unit"), Column("status", "Status"))
+_METERS = (Column("meter", "Meter"), Column("variable", "Variable"), Column("status", "Status"))
+_SUGGESTIONS = (Column("add", "Add a meter on"), Column("cures", "So that"), Column("makes", "Becomes"))
 
 
 def present(result: Check) -> Document:
-    variables, suggestions = result.variables, result.suggestions
+    variables, meters, suggestions = result.variables, result.meters, result.suggestions
     tones: dict[str, Tone] = dict.fromkeys(variables.index[variables["status"] == "nonredundant"], "caution")
     tones |= dict.fromkeys(variables.index[variables["status"] == "unobservable"], "bad")
-    variable_columns = [Column("variable", "Variable"), Column("unit", "Unit"), Column("status", "Status")]
-    meter_columns = [Column("meter", "Meter"), Column("variable", "Variable"), Column("status", "Status")]
+    unchecked: dict[str, Tone] = dict.fromkeys(meters.index[meters["status"] == "unchecked"], "caution")
+    further = Table("suggestions", frame_of(suggestions, Suggestion), _SUGGESTIONS)
     sections = [
-        Section("Variables", table=Table("variables", variables, variable_columns, tones)),
-        Section("Meters", table=Table("meters", result.meters, meter_columns), in_terminal=False),
+        Section("Further meters", table=further, in_terminal=len(suggestions) > _MOST_ADVISED),
+        Section("Variables", table=Table("variables", variables, _VARIABLES, tones)),
+        Section("Meters", table=Table("meters", meters, _METERS, unchecked), in_terminal=False),
     ]
-    if suggestions:
-        columns = [Column("add", "Add a meter on"), Column("cures", "So that"), Column("makes", "Becomes")]
-        table = Table("suggestions", pd.DataFrame(map(asdict, suggestions)), columns)
-        sections.insert(
-            0, Section("Further meters", table=table, in_terminal=len(suggestions) > _MOST_ADVISED)
-        )
     facts = [
         ("Independent equations", f"{result.rank:,}"),
         ("Degrees of freedom", f"{result.degrees_of_freedom:,}"),
@@ -35,19 +33,13 @@ def present(result: Check) -> Document:
     if result.dependent_equations:
         facts.append(("Follow from the others", listing(result.dependent_equations)))
     return Document(
-        title=result.title,
         verdict="gaps" if suggestions else "covered",
         tone="caution" if suggestions else "good",
         summary=result.summary,
         advice=[_advice(each, variables) for each in suggestions[:_MOST_ADVISED]],
         facts=facts,
         sections=sections,
-        warnings=result.warnings,
-        provenance=result._provenance.to_dict(),
         main_table=variables.reset_index,
-        absent_tables=[
-            Table("suggestions", pd.DataFrame(columns=[key.name for key in fields(Suggestion)]), ())
-        ],
     )
 
 

@@ -5,8 +5,10 @@ from functools import partial
 
 import pandas as pd
 
-from tallyflow._reports.document import Chart, Column, Document, Figure, Section, Table, percentage
-from tallyflow._reports.figures import bar_chart
+from tallyflow._reports.document import Chart, Document, Figure, Section
+from tallyflow._reports.figures.bars import bar_chart
+from tallyflow._reports.spelling import percentage
+from tallyflow._reports.table import Column, Table
 from tallyflow._simulation.comparison import Comparison
 from tallyflow._wording import counted
 
@@ -19,6 +21,7 @@ _SHARES = {
     "sd_reduction": "SD cut",
     "coverage": "Coverage",
 }
+_DRAWN = ("overall_power", "perfect_up_to_equivalence")
 _WITH_ERRORS = ("overall_power", "perfect_up_to_equivalence", "error_reduction", "coverage")
 _CLEAN = ("alarms", "error_reduction", "coverage")
 _LEGEND = (
@@ -36,37 +39,25 @@ def present(result: Comparison) -> Document:
         for number, (_, rows) in enumerate(scenarios, 1)
     ]
     has_errors = bool(results["errors"].any())
-    pooled = Section(
-        "All data sets with errors" if has_errors else "All data sets",
-        paragraphs=[_LEGEND],
-        table=_table("overall", overall),
-        figures=[_figure(overall)],
-        chart=Chart("column", "Share right", "strategy", ["perfect_up_to_equivalence"]),
-    )
+    table, drawn = _table("overall", overall), _DRAWN if has_errors else ("alarms",)
+    title = "All data sets with errors" if has_errors else "All data sets"
+    pooled = Section(title, [_LEGEND], table, [_figure(overall, drawn)])
     widest = results[["overall_power_se", "perfect_up_to_equivalence_se"]].max().max()
     return Document(
-        title=result.title,
         verdict="compared",
         tone="neutral",
         summary=result.summary,
-        advice=[],
         facts=[
             ("Trials of each kind", f"{options['trials']:,}, from seed {options['seed']}"),
             ("Standard error of Power and Right", f"at most {100 * widest:.1f} percentage points"),
         ],
         sections=[pooled, *sections] if len(sections) > 1 else [pooled],
-        warnings=result.warnings,
-        provenance=result._provenance.to_dict(),
+        charts=[Chart("column", "How each strategy did", table, "strategy", drawn)],
         main_table=lambda: results,
     )
 
 
-def _figure(overall: pd.DataFrame) -> Figure:
-    keys = (
-        ["overall_power", "perfect_up_to_equivalence"]
-        if overall["overall_power"].notna().any()
-        else ["alarms"]
-    )
+def _figure(overall: pd.DataFrame, keys: Sequence[str]) -> Figure:
     shares = {_SHARES[key]: overall[key] for key in keys}
     errors = {_SHARES[key]: 2 * overall[f"{key}_se"] for key in keys}
     draw = partial(bar_chart, list(overall.index), shares, "Share", errors=errors, text=percentage)

@@ -5,10 +5,12 @@ from functools import partial
 import pandas as pd
 
 from tallyflow._economics.plan import Design
-from tallyflow._reports.document import Chart, Column, Document, Figure, Section, Table, Tone
-from tallyflow._reports.figures import Point, scatter_chart
-from tallyflow._reports.presenters.value import horizon, money
-from tallyflow._wording import counted, decimals_for, listing
+from tallyflow._reports.document import Chart, Document, Figure, Section
+from tallyflow._reports.figures.scatter import Point, scatter_chart
+from tallyflow._reports.presenters.value import horizon, money_column
+from tallyflow._reports.spelling import money
+from tallyflow._reports.table import Column, Table, Tone
+from tallyflow._wording import counted, listing
 
 _TONES: dict[str, Tone] = {"upgrade": "good", "keep": "good", "ranked": "neutral"}
 _SEARCHES = {"exact": "exact: no other set is better", "heuristic": "heuristic: a better set may exist"}
@@ -25,12 +27,14 @@ _TARGETS = (
 
 def present(result: Design) -> Document:
     candidates, targets = result.candidates, result.targets
-    sections = [_ranking(result, candidates)]
+    ranking, is_priced = _ranking(result), result.loss_before is not None
+    figure = (_value_figure if is_priced else _precision_figure)(result, candidates)
+    chart = Chart("scatter", "Net present value against cost", ranking, "cost", ["npv"], labels="candidate")
+    sections = [Section("Each candidate alone", table=ranking, figures=[figure])]
     if len(targets):
         unmet: dict[int, Tone] = dict.fromkeys(targets.index[~targets["met"]], "bad")
         sections.append(Section("Targets", table=Table("targets", targets, _TARGETS, unmet)))
     return Document(
-        title=result.title,
         verdict=result.verdict,
         tone=_TONES.get(result.verdict, "bad"),
         summary=_summary(result, targets),
@@ -40,8 +44,7 @@ def present(result: Design) -> Document:
         ],
         facts=_facts(result),
         sections=sections,
-        warnings=result.warnings,
-        provenance=result._provenance.to_dict(),
+        charts=[chart] * is_priced,
         main_table=candidates.reset_index,
         absent_tables=[Table("targets", targets, ())],
     )
@@ -86,33 +89,27 @@ def _facts(result: Design) -> list[tuple[str, str]]:
     return facts if result.search is None else [*facts, ("Search", _SEARCHES[result.search])]
 
 
-def _ranking(result: Design, candidates: pd.DataFrame) -> Section:
+def _ranking(result: Design) -> Table:
     is_priced = result.loss_before is not None
-    decimals = decimals_for(result.loss_before or result.loss or 0, 4)
+    candidates, scale = result.candidates, result.loss_before or result.loss
     columns = (
         Column("candidate", "Candidate"),
         Column("variable", "Variable"),
         Column("unit", "Unit", in_terminal=False),
         Column("sigma", "Sigma", in_terminal=False),
-        Column("cost", "Cost"),
+        money_column("cost", "Cost", candidates["cost"].max()),
         Column("sigma_before", "Its variable's sigma now", in_terminal=False),
         Column("sigma_after", "Its variable's sigma after", in_terminal=False),
         Column("observes", "Makes observable", in_terminal=not is_priced),
         Column("checks", "Checks", in_terminal=not is_priced),
         Column("product_sigma", "Product's sigma", in_terminal=False),
-        Column("loss", "Yearly loss", decimals=decimals, in_terminal=not is_priced),
-        Column("saving", "Yearly saving", decimals=decimals, in_terminal=is_priced),
-        Column("standard_error", "Standard error", decimals=decimals, in_terminal=False),
-        Column("npv", "NPV", decimals=decimals, in_terminal=is_priced),
+        money_column("loss", "Yearly loss", scale, in_terminal=not is_priced),
+        money_column("saving", "Yearly saving", scale, in_terminal=is_priced),
+        money_column("standard_error", "Standard error", scale, in_terminal=False),
+        money_column("npv", "NPV", scale, in_terminal=is_priced),
         Column("chosen", "Chosen", in_terminal=False),
     )
-    table = Table("candidates", candidates, columns, dict.fromkeys(result.chosen, "good"))
-    return Section(
-        "Each candidate alone",
-        table=table,
-        figures=[(_value_figure if is_priced else _precision_figure)(result, candidates)],
-        chart=Chart("scatter", "Net present value against cost", "cost", ["npv"]) if is_priced else None,
-    )
+    return Table("candidates", candidates, columns, dict.fromkeys(result.chosen, "good"))
 
 
 def _points(candidates: pd.DataFrame, heights: "pd.Series[float]") -> list[Point]:

@@ -1,20 +1,28 @@
 """The report of a dynamic reconciliation."""
 
-from dataclasses import asdict, fields
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from tallyflow._dynamics.gross_errors import GrossError, readable
 from tallyflow._dynamics.result import Dynamic
-from tallyflow._reports.document import Chart, Column, Document, Figure, Section, Table, Tone
-from tallyflow._reports.figures import Series, Span, line_chart
-from tallyflow._reports.presenters.marks import METER_TONES
-from tallyflow._reports.presenters.reconciliation import VERDICT_TONES, global_test_in_words
+from tallyflow._reports.document import Document, Section
+from tallyflow._reports.figures.lines import Span
+from tallyflow._reports.presenters.findings import (
+    ESTIMATE,
+    GROSS_ERROR,
+    OR_INSTEAD,
+    VERDICT_TONES,
+    frame_of,
+    global_test_facts,
+    tones_by_status,
+)
+from tallyflow._reports.presenters.trend import Trend
+from tallyflow._reports.spelling import titled
+from tallyflow._reports.table import Column, Table, Tone
 from tallyflow._wording import counted
 
-_MOST_TRENDS = 24
+_MOST_TRENDS, _MOST_CHARTS = 24, 3
 _TIME_KEYS = ("since", "until", "earliest", "latest")
 _METHODS = {
     "smoother": "Kalman smoother: each value rests on all the readings",
@@ -22,16 +30,12 @@ _METHODS = {
     "horizon": "moving horizon: each value rests on the readings up to its time",
 }
 _ERROR_COLUMNS = (
-    Column("kind", "Kind"),
-    Column("at", "At"),
-    Column("size", "Size", "sigma"),
-    Column("sigma", "Sigma", "sigma"),
-    Column("unit", "Unit"),
+    *GROSS_ERROR,
     Column("since", "Since"),
     Column("earliest", "At the earliest", in_terminal=False),
     Column("latest", "At the latest", in_terminal=False),
     Column("until", "Until"),
-    Column("equivalent", "Or instead"),
+    OR_INSTEAD,
 )
 _METER_COLUMNS = (
     Column("meter", "Meter"),
@@ -46,9 +50,7 @@ _METER_COLUMNS = (
 )
 _VARIABLE_COLUMNS = (
     Column("variable", "Variable"),
-    Column("value", "Value", "sigma"),
-    Column("sigma", "Sigma", "sigma"),
-    Column("unit", "Unit"),
+    *ESTIMATE,
     Column("status", "Status"),
     Column("role", "Role"),
     Column("wander", "Wander", "wander", in_terminal=False),
@@ -64,25 +66,28 @@ _BALANCE_COLUMNS = (
 
 
 def present(result: Dynamic) -> Document:
+    shown = _in_order_of_interest(result)
+    trends = [_trend(result, name) for name in shown[:_MOST_TRENDS]]
     return Document(
-        title=result.title,
         verdict=result.verdict,
         tone=VERDICT_TONES[result.verdict],
         summary=result.summary,
         advice=result.advice,
         facts=_facts(result),
-        sections=[*_findings(result), *_details(result)],
-        warnings=result.warnings,
-        provenance=result._provenance.to_dict(),
+        sections=[
+            *_findings(result),
+            _trends_section(trends, len(shown)),
+            *_details(result),
+            _series_section(result),
+        ],
+        charts=[trend.chart for trend in trends[:_MOST_CHARTS]],
         main_table=lambda: _over_time(result).assign(verdict=result.verdict),
     )
 
 
 def _facts(result: Dynamic) -> list[tuple[str, str]]:
     times, variables = result._times, result.variables
-    facts = [("Global test", global_test_in_words(result.global_test))]
-    if result.gross_errors:
-        facts.insert(0, ("Global test, at first", global_test_in_words(result.initial_global_test)))
+    facts = global_test_facts(result.global_test, result.initial_global_test if result.gross_errors else None)
     extended = "extended " * (not result._is_linear and result.method != "horizon")
     facts += [
         ("Method", extended + _METHODS[result.method]),
@@ -90,81 +95,54 @@ def _facts(result: Dynamic) -> list[tuple[str, str]]:
     ]
     if (variables["role"] == "state").any():
         facts.append(("Rates", f"der() is per {result.time_unit}"))
-    if estimated := int((variables["wander_from"] == "data").sum()):
-        facts.append(("Wander", f"estimated from the readings for {counted(estimated, 'input')}"))
+    if variables["wander"].notna().any():
+        estimated = int((variables["wander_from"] == "data").sum())
+        source = f"estimated from the readings for {counted(estimated, 'input')}: " * bool(estimated)
+        facts.append(("Wander", f"{source}the sigma of an input's change in 1 {result.time_unit}"))
     return facts
 
 
 def _findings(result: Dynamic) -> list[Section]:
-    errors = pd.DataFrame(
-        map(asdict, result.gross_errors), columns=[each.name for each in fields(GrossError)]
-    )
-    shown = [
-        column for column in _ERROR_COLUMNS if errors.empty or any(map(bool, errors[column.key].dropna()))
-    ]
+    errors = frame_of(result.gross_errors, GrossError)
     moments = pd.Series(result._tables["values"].index, list(result._times))
     errors = errors.assign(**{key: moments.reindex(errors[key]).array for key in _TIME_KEYS})
     failures = Table("failures", result.failures, (Column("time", "Time"), Column("reason", "Reason")))
+    tones: dict[int, Tone] = {
+        row: "caution" if error.equivalent else "bad" for row, error in enumerate(result.gross_errors)
+    }
     return [
-        Section(
-            "Gross errors", table=Table("gross_errors", errors, shown, dict.fromkeys(errors.index, "bad"))
-        ),
+        Section("Gross errors", table=Table("gross_errors", errors, _ERROR_COLUMNS, tones)),
         Section("Times with no solution", table=failures),
     ]
 
 
-def _tones(table: pd.DataFrame) -> dict[str, Tone]:
-    return {
-        str(name): METER_TONES[status] for name, status in table["status"].items() if status in METER_TONES
-    }
+def _trends_section(trends: list[Trend], count: int) -> Section:
+    about = (
+        "Each line is the reconciled value, with its 95 % interval as a band. The points are the readings."
+    )
+    cut = [f"These are the first {len(trends)} of {count:,} variables."] * (count > len(trends))
+    return Section("Trends", [about, *cut], figures=[trend.figure for trend in trends], in_terminal=False)
 
 
 def _details(result: Dynamic) -> list[Section]:
-    meters, equations, variables, series = (
-        result.meters,
-        result.equations,
-        result.variables,
-        _over_time(result),
-    )
-    time, *keys = series.columns
-    columns = [
-        Column(time, "Time"),
-        *(
-            Column(key, key, sigma)
-            for key, sigma in zip(keys, [key for key in keys[1::2] for _ in "12"], strict=True)
-        ),
-    ]
-    shown = _in_order_of_interest(result)
-    charted = [key for key, name in zip(keys[::2], variables.index, strict=True) if name in shown[:1]]
-    cut = [f"These are the first {_MOST_TRENDS} of {len(shown):,} variables."] * (len(shown) > _MOST_TRENDS)
-    trends = [Figure(name, partial(_trend, result, name)) for name in shown[:_MOST_TRENDS]]
-    wander = f"A wander is the standard deviation of the change in 1 {result.time_unit}."
+    meters, equations, variables = result.meters, result.equations, result.variables
+    balances = Table("balances", equations, _BALANCE_COLUMNS, tones_by_status(equations))
     further = (
-        "The constant loss that fits best beyond the gross errors found. It is empty if none would show."
+        "A further loss is the constant one that fits best beyond the gross errors found, if any would show."
     )
     return [
-        Section(
-            "Trends",
-            ["Each band is the reconciled value with its 95 % interval.", *cut],
-            figures=trends,
-            in_terminal=False,
-        ),
-        Section("Meters", table=Table("meters", meters, _METER_COLUMNS, _tones(meters))),
-        Section(
-            "Balances",
-            [further],
-            Table("balances", equations, _BALANCE_COLUMNS, _tones(equations)),
-            in_terminal=False,
-        ),
+        Section("Meters", table=Table("meters", meters, _METER_COLUMNS, tones_by_status(meters))),
+        Section("Balances", [further], balances, in_terminal=False),
         Section("Variables at the last time", table=Table("variables", variables, _VARIABLE_COLUMNS)),
-        Section(
-            "Values over time",
-            [wander],
-            Table("values", series, columns),
-            chart=Chart("line", shown[0], time, charted) if shown else None,
-            in_terminal=False,
-        ),
     ]
+
+
+def _series_section(result: Dynamic) -> Section:
+    columns = [Column("time", "Time")]
+    for name, unit in result.variables["unit"].items():
+        sigma = f"{name} sigma"
+        columns += [Column(f"{name} value", titled(str(name), unit), sigma), Column(sigma, sigma, sigma)]
+    return Section("Values over time", table=Table("values", _over_time(result), columns), in_terminal=False)
 
 
 def _in_order_of_interest(result: Dynamic) -> list[str]:
@@ -189,16 +167,11 @@ def _concerned(result: Dynamic, kind: str, at: str) -> list[str]:
     )
 
 
-def _trend(result: Dynamic, name: str) -> str | None:
+def _trend(result: Dynamic, name: str) -> Trend:
     tables = result._tables
     values, meters = tables["values"][name], tables["meters"]
-    times, half_width = values.index, 1.96 * tables["sigmas"][name]
-    series = [
-        Series(str(tag), times, tables["readings"][tag], "points")
-        for tag in meters.index[meters["variable"] == name]
-    ]
-    series.insert(0, Series("Reconciled", times, values, low=values - half_width, high=values + half_width))
-    spans = [
+    readings = {str(tag): tables["readings"][tag] for tag in meters.index[meters["variable"] == name]}
+    faults = [
         Span(
             pd.Timestamp(error.since),
             error.until and pd.Timestamp(error.until),
@@ -207,8 +180,8 @@ def _trend(result: Dynamic, name: str) -> str | None:
         for error in result.gross_errors
         if name in _concerned(result, error.kind, error.at)
     ]
-    unit = tables["variables"].at[name, "unit"]
-    return line_chart(series, "", f"{name} ({unit!s})" if unit else name, spans=spans, height=260)
+    unit = tables["variables"]["unit"][name]
+    return Trend(name, unit, values.index, values, readings, tables["sigmas"][name], faults)
 
 
 def _over_time(result: Dynamic) -> pd.DataFrame:

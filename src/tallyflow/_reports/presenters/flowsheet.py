@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tallyflow._reports.document import Figure, Section
-from tallyflow._reports.figures.cards import Card, Remark
+from tallyflow._reports.document import Figure, Remark, Section
+from tallyflow._reports.figures.cards import Card
 from tallyflow._reports.figures.diagram import PLAIN, Link
 from tallyflow._reports.figures.legend import Key
 from tallyflow._reports.figures.palette import COLD, HOT

@@ -1,16 +1,19 @@
 """The pictures of a heat exchanger network: its grid diagram and its composite curves."""
 
+from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
-from tallyflow._reconciliation.heat.pinch import Pinch
-from tallyflow._reports.document import Column, Figure, Row, Section, amount
+from tallyflow._reconciliation.heat.pinch import Pinch, recovers_heat
+from tallyflow._reports.document import Figure, Section
 from tallyflow._reports.figures.composite import composite_curves
 from tallyflow._reports.figures.grid import Lane, Pass, Temperature, grid_diagram
 from tallyflow._reports.figures.lines import Series, line_chart
-from tallyflow._reports.presenters.marks import Marks, symbol, with_unit
+from tallyflow._reports.presenters.marks import Marks
 from tallyflow._reports.presenters.neighbourhood import network_of
+from tallyflow._reports.spelling import fixed, symbol, titled, to_sigma, with_unit
 
 _LETTERS = {"heater": "H", "cooler": "C"}
 
@@ -55,35 +58,35 @@ def _grid(marks: Marks) -> str | None:
     return None
 
 
-def _pass(marks: Marks, row: Row) -> Pass:
+def _pass(marks: Marks, row: Mapping[Any, Any]) -> Pass:
     inlet, outlet = (_temperature(marks, row, end) for end in ("inlet", "outlet"))
-    duty = Column("duty", "", f"{row['kind']}_sigma").text(row)
+    duty = to_sigma(row["duty"], row[f"{row['kind']}_sigma"])
     duty = duty and with_unit(duty, marks.result._setup.plant.units.duty)
     return Pass(row["equipment"], _LETTERS.get(row["type"], ""), inlet, outlet, duty)
 
 
-def _temperature(marks: Marks, row: Row, end: str) -> Temperature:
-    before, after = Column(f"{end}_before", "", decimals=1).text(row), marks.number_of(row[end], 1)
+def _temperature(marks: Marks, row: Mapping[Any, Any], end: str) -> Temperature:
+    before, after = fixed(row[f"{end}_before"], 1), marks.number_of(row[end], 1)
     return Temperature(row[end], before, after or "?", marks.variable_tones.get(row[end], "neutral"))
 
 
 def _composite(pinch: Pinch) -> str | None:
-    duty, temperature = pinch.duty_unit, symbol(pinch.temperature_unit)
-    hot, cold = pinch.hot_temperature, pinch.cold_temperature
+    hot, cold, mark = pinch.hot_temperature, pinch.cold_temperature, None
+    if hot is not None and cold is not None and recovers_heat(pinch):
+        mark = hot, cold, with_unit(f"Pinch, {fixed(hot, 1)} and {fixed(cold, 1)}", pinch.temperature_unit)
+    utilities = (
+        f"Least cooling, {to_sigma(pinch.cold_utility, pinch.cold_utility_sigma)} {pinch.duty_unit}",
+        f"Least heating, {to_sigma(pinch.hot_utility, pinch.hot_utility_sigma)} {pinch.duty_unit}",
+    )
     return composite_curves(
-        (pinch.hot_curve, pinch.cold_curve),
-        (f"Heat flow ({duty})", f"Temperature ({temperature})"),
-        (
-            f"Least cooling, {amount(pinch.cold_utility)} {duty}",
-            f"Least heating, {amount(pinch.hot_utility)} {duty}",
-        ),
-        None
-        if hot is None or cold is None
-        else (hot, cold, f"Pinch, {amount(hot)} and {amount(cold)} {temperature}"),
+        (pinch.hot_curve, pinch.cold_curve), _titles(pinch, "Temperature"), utilities, mark
     )
 
 
 def _grand(pinch: Pinch) -> str | None:
-    duties, temperatures = ([point[axis] for point in pinch.grand_curve] for axis in (0, 1))
-    titles = f"Heat flow ({pinch.duty_unit})", f"Shifted temperature ({symbol(pinch.temperature_unit)})"
-    return line_chart([Series("", duties, temperatures)], *titles)
+    duties, temperatures = zip(*pinch.grand_curve, strict=True)
+    return line_chart([Series("", duties, temperatures)], *_titles(pinch, "Shifted temperature"))
+
+
+def _titles(pinch: Pinch, temperature: str) -> tuple[str, str]:
+    return titled("Heat flow", pinch.duty_unit), titled(temperature, pinch.temperature_unit)

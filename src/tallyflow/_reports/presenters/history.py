@@ -3,13 +3,14 @@
 import pandas as pd
 
 from tallyflow._history.result import History
-from tallyflow._reports.document import Column, Document, Section, Table, Tone
+from tallyflow._reports.document import Document, Section
+from tallyflow._reports.presenters.findings import OR_INSTEAD, VERDICT_TONES, tones_by_status
 from tallyflow._reports.presenters.history_figures import Trends
-from tallyflow._reports.presenters.reconciliation import VERDICT_TONES
+from tallyflow._reports.spelling import moment, titled
+from tallyflow._reports.table import Column, Table, Tone
 from tallyflow._wording import counted
 
 _MOST_LISTED = 200_000  # cells of the table of windows in a workbook or a page
-_METER_TONES: dict[str, Tone] = {"faulty": "bad", "recovered": "caution", "suspect": "caution"}
 
 _FAULT_COLUMNS = (
     Column("at", "At"),
@@ -21,8 +22,8 @@ _FAULT_COLUMNS = (
     Column("unit", "Unit"),
     Column("in_sigmas", "In sigmas", decimals=1, in_terminal=False),
     Column("rate", "Drift a day", in_terminal=False),
-    Column("equivalent", "Or instead"),
-    Column("alternatives", "Or perhaps"),
+    OR_INSTEAD,
+    Column("alternatives", "Or perhaps", joiner="or"),
 )
 _MAINTENANCE_COLUMNS = (
     Column("rank", "Rank"),
@@ -53,27 +54,24 @@ def present(result: History) -> Document:
     faults, maintenance, meters = result.faults, result.maintenance, result.meters
     of_faults = Table("faults", faults, _FAULT_COLUMNS, _tones(faults["until"].isna()))
     to_mend = Table("maintenance", maintenance, _MAINTENANCE_COLUMNS, _tones(maintenance["lasts"]))
-    tones = {tag: _METER_TONES[status] for tag, status in meters["status"].items() if status in _METER_TONES}
+    trends = Trends(result)
     about = "A fault without an end still lasts. A size is reading less true value, or what is lost."
     sections = [
         Section("Faults", [about] * bool(len(faults)), of_faults),
         Section("Maintenance", table=to_mend),
-        *Trends(result).sections(),
-        Section("Meters", table=Table("meters", meters, _METER_COLUMNS, tones)),
+        *trends.sections(),
+        Section("Meters", table=Table("meters", meters, _METER_COLUMNS, tones_by_status(meters))),
         _windows_section(result),
     ]
     return Document(
-        title=result.title,
         verdict=result.verdict,
         tone=VERDICT_TONES[result.verdict],
         summary=result.summary,
         advice=result.advice,
         facts=_facts(result),
         sections=sections,
-        warnings=result.warnings,
-        provenance=result._provenance.to_dict(),
-        main_table=lambda: result.reconciled.reset_index(),
-        main_parts=result._ledger.frames,
+        charts=trends.charts(),
+        main_table=result._ledger.frames,
     )
 
 
@@ -82,7 +80,7 @@ def _tones(lasts: "pd.Series[bool]") -> dict[object, Tone]:
 
 
 def _facts(result: History) -> list[tuple[str, str]]:
-    counts, time = result._ledger.counts, Column("time", "")
+    counts = result._ledger.counts
     kinds = [
         f"{counts[kind]:,} {kind}" for kind in ("failed", "unsteady", "unchecked", "unsolved") if counts[kind]
     ]
@@ -92,7 +90,7 @@ def _facts(result: History) -> list[tuple[str, str]]:
         else f"{counted(result.windows, 'window')} of {result.window}"
     )
     return [
-        ("Period", f"{time.text({'time': result.since})} to {time.text({'time': result.until})}"),
+        ("Period", f"{moment(result.since)} to {moment(result.until)}"),
         ("Reconciled", done + (f" ({', '.join(kinds)})" if kinds else "")),
     ]
 
@@ -105,11 +103,12 @@ def _windows_section(result: History) -> Section:
         if (cells := cells + part.size) >= _MOST_LISTED:
             break
     frame = pd.concat(parts, ignore_index=True)
-    for name in ("status", "steady", "worst_meter"):
-        frame[name] = frame[name].astype(object).where(frame[name].notna(), None)
-    frame = frame.astype(dict.fromkeys(frame.select_dtypes("float32"), float))
+    plant = result._setup.plant
+    units = dict(zip(plant.variables.names, result._setup.readings.units, strict=True))
+    units |= {name: figure.unit for name, figure in plant.derived.items()}
+    headings = {name: titled(name, unit) for name, unit in units.items()} | _TEST_HEADINGS
     columns = [
-        Column(name, _TEST_HEADINGS.get(name, name), f"{name} sigma" if f"{name} sigma" in frame else None)
+        Column(name, headings.get(name, name), f"{name} sigma" if f"{name} sigma" in frame else None)
         for name in frame
         if isinstance(name, str) and frame[name].notna().any()
     ]

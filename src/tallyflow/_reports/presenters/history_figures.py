@@ -1,17 +1,19 @@
 """A history's pictures: the health of each meter over time, its readings against the values, and the estimates."""
 
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._history.result import History
-from tallyflow._reports.document import Figure, Section
-from tallyflow._reports.figures import Rule, Series, Span, heat_map, line_chart
+from tallyflow._reports.document import Chart, Figure, Section
+from tallyflow._reports.figures.heat_map import heat_map
+from tallyflow._reports.figures.lines import Span
+from tallyflow._reports.presenters.trend import Trend
 
-_MOST_IN_MAP, _MOST_METERS, _MOST_ESTIMATES = 60, 16, 12
-_FULL_DARK = 6.0  # sigmas
+_MOST_IN_MAP, _MOST_METERS, _MOST_ESTIMATES, _MOST_CHARTS = 60, 16, 12, 3
 _URGENCY = {"faulty": 0, "recovered": 1, "suspect": 2, "ok": 3, "unchecked": 4}
 
 
@@ -20,12 +22,16 @@ class Trends:
         self._ledger, self._setup = result._ledger, result._setup
         self._faults, self._meters = result.faults, result.meters
         self._points, self._times = self._ledger.trend_times()
+        self._values, self._readings_by_meter = self._ledger.values.means, self._ledger.readings.means
 
     def sections(self) -> list[Section]:
         in_map = np.sort(self._by_urgency[:_MOST_IN_MAP])
         caption = "How far each meter read from its reconciled value, in its sigmas. A cross marks a fault."
-        health = [Figure(caption + self._cut(_MOST_IN_MAP), partial(self._health, in_map)), self._tests()]
-        meters = [self._readings(int(meter)) for meter in self._by_urgency[:_MOST_METERS]]
+        health = [
+            Figure(caption + self._cut(_MOST_IN_MAP), partial(self._health, in_map)),
+            self._tests().figure,
+        ]
+        meters = [self._readings(int(meter)).figure for meter in self._by_urgency[:_MOST_METERS]]
         cut = self._cut(_MOST_METERS).strip()
         sections = [
             Section("Health over time", figures=health, in_terminal=False),
@@ -35,6 +41,10 @@ class Trends:
             Section("Estimates over time", figures=self._estimates(), in_terminal=False),
         ]
         return [section for section in sections if section.figures]
+
+    def charts(self) -> list[Chart]:
+        meters = (self._readings(int(meter)) for meter in self._by_urgency[:_MOST_CHARTS])
+        return [trend.chart for trend in (*(each for each in meters if each.faults), self._tests())]
 
     @cached_property
     def _by_urgency(self) -> Ints:
@@ -48,11 +58,10 @@ class Trends:
 
     def _health(self, meters: Ints) -> str | None:
         tags = list(self._meters.index[meters])
-        sizes = np.minimum(np.abs(self._ledger.errors.means[self._points][:, meters].T), _FULL_DARK)
-        marked = np.array([self._is_faulty(tag) for tag in tags])
-        return heat_map(
-            tags, self._times, sizes, f"Sigmas, up to {_FULL_DARK:g}", marked=marked, marked_label="fault"
-        )
+        sizes = np.abs(self._ledger.errors.means[self._points][:, meters].T)
+        # What nothing checks is never adjusted, and would look perfectly healthy.
+        sizes[self._meters["status"].to_numpy()[meters] == "unchecked"] = np.nan
+        return heat_map(tags, self._times, sizes, np.array([self._is_faulty(tag) for tag in tags]), "Sigmas")
 
     def _is_faulty(self, tag: str) -> Mask:
         is_faulty = np.zeros(len(self._times), dtype=bool)
@@ -67,33 +76,30 @@ class Trends:
             for since, until, kind in zip(own["since"], own["until"], own["kind"], strict=True)
         ]
 
-    def _line(self, name: str, means: Floats) -> Series:
-        return Series(name, self._times, means[self._points])
+    def _trend(self, title: str, unit: str | None, means: Floats, **more: Any) -> Trend:
+        return Trend(title, unit, self._times, means[self._points], **more)
 
-    def _tests(self) -> Figure:
-        line = self._line("Statistic over its limit", self._ledger.tests.means[:, 0])
-        draw = partial(
-            line_chart, [line], "Time", "Statistic over its limit", rules=[Rule(1.0, "limit")], height=220
+    def _tests(self) -> Trend:
+        title = "The global test's statistic over its limit, with the faults allowed for"
+        return self._trend(
+            title, None, self._ledger.tests.means[:, 0], limit=1.0, name="Statistic over limit"
         )
-        return Figure("The global test, with the faults allowed for.", draw)
 
-    def _readings(self, meter: int) -> Figure:
+    def _readings(self, meter: int) -> Trend:
         tag, variable = self._meters.index[meter], self._setup.readings.meters.variable[meter]
-
-        def draw() -> str | None:
-            lines = [
-                self._line("Reading", self._ledger.readings.means[:, meter]),
-                self._line("Reconciled", self._ledger.values.means[:, variable]),
-            ]
-            label = self._setup.readings.units[variable] or "Value"
-            return line_chart(lines, "Time", label, spans=self._spans(tag), height=220)
-
-        return Figure(f"{tag}, on {self._setup.plant.variables.names[variable]}", draw)
+        unchecked = ", which nothing checks" * (self._meters["status"].iloc[meter] == "unchecked")
+        return self._trend(
+            f"{tag}{unchecked}, on {self._setup.plant.variables.names[variable]}",
+            self._setup.readings.units[variable],
+            self._values[:, variable],
+            readings={"Reading": self._readings_by_meter[self._points, meter]},
+            faults=self._spans(tag),
+        )
 
     def _estimates(self) -> list[Figure]:
         """The derived figures, and what no meter reads; the equipment's own, such as a U, come first."""
         plant, readings = self._setup.plant, self._setup.readings
-        derived, values = self._ledger.derived.means, self._ledger.values.means
+        derived, values = self._ledger.derived.means, self._values
         found = [
             (name, figure.unit, derived[:, at]) for at, (name, figure) in enumerate(plant.derived.items())
         ]
@@ -105,7 +111,4 @@ class Trends:
         found += [
             (plant.variables.names[at], readings.units[at], values[:, at]) for at in unread[:_MOST_ESTIMATES]
         ]
-        return [
-            Figure(name, partial(line_chart, [self._line(name, means)], "Time", unit or "Value", height=220))
-            for name, unit, means in found
-        ]
+        return [self._trend(*each).figure for each in found]

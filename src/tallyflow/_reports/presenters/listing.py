@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from tallyflow._reports.document import Column, Document, Section, Table
+from tallyflow._reports.document import Document, Section
+from tallyflow._reports.table import Column, Table
 
 if TYPE_CHECKING:
     from tallyflow._examples import Listing
@@ -12,7 +13,11 @@ def present(result: "Listing") -> Document:
     [(name, frame)] = result._tables.items()
     table = Table(name, frame, [Column(key, key.capitalize()) for key in ("name", *frame.columns)])
     sections = [Section(name.capitalize(), table=table)]
-    provenance = result._provenance.to_dict()
     return Document(
-        "", name, "neutral", result.summary, result.advice, (), sections, (), provenance, table.flat
+        verdict=name,
+        tone="neutral",
+        summary=result.summary,
+        advice=result.advice,
+        sections=sections,
+        main_table=frame.reset_index,
     )

@@ -1,38 +1,38 @@
 """What a reconciliation's tables and figures mark, and how they word a value."""
 
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
 from tallyflow._reconciliation.gross_errors import GrossError
 from tallyflow._reconciliation.result import Result
-from tallyflow._reports.document import Column, Row, Tone, is_blank, percentage
-from tallyflow._reports.figures.cards import Remark
+from tallyflow._reports.document import Remark
+from tallyflow._reports.presenters.findings import STATUS_TONES, tones_by_status
+from tallyflow._reports.spelling import decimals_shown, fixed, is_blank, percentage, to_sigma, with_unit
+from tallyflow._reports.table import Tone
 from tallyflow._wording import rounded
 
-METER_TONES: dict[str, Tone] = {"faulty": "bad", "suspect": "caution"}
-_SYMBOLS = {"degC": "°C", "degF": "°F", "fraction": ""}
 _MOST_REMARKS = 3
 
 
 class Marks:
     def __init__(self, result: Result) -> None:
         self.result, self.meters, self.variables = result, result.meters, result.variables
-        self.meters["value_sigma"] = self.variables["sigma"].to_numpy()[
-            result._setup.readings.meters.variable
-        ]
+        read = result._setup.readings.meters.variable
+        self.meters["value_sigma"] = self.variables["sigma"].to_numpy()[read]
 
     @cached_property
     def suspects(self) -> pd.DataFrame:
         """The meters that are faulty or in doubt, the likeliest first."""
-        flagged = self.meters[self.meters["status"].isin(list(METER_TONES))]
+        flagged = self.meters[self.meters["status"].isin(list(STATUS_TONES))]
         rank = "probability" if "probability" in flagged else "initial_z"
         return flagged.sort_values(rank, ascending=False, kind="stable", key=lambda cells: cells.round(9))
 
     @cached_property
     def meter_tones(self) -> dict[str, Tone]:
-        return {str(tag): METER_TONES[status] for tag, status in self.suspects["status"].items()}
+        return tones_by_status(self.suspects)
 
     @cached_property
     def variable_tones(self) -> dict[str, Tone]:
@@ -72,9 +72,8 @@ class Marks:
 
     def cut_note(self, shown: int, count: int, nouns: str) -> str:
         centre = "likeliest suspects" if self.meter_tones or self.leaks else "readings that fit worst"
-        return f"Only the neighbourhood of the {centre} is drawn: {shown} of {count:,} {nouns}." * (
-            shown < count
-        )
+        note = f"Only the neighbourhood of the {centre} is drawn: {shown} of {count:,} {nouns}."
+        return note if shown < count else ""
 
     def tone_of(self, error: GrossError) -> Tone:
         return self.leaks[error.at].tone if error.kind == "leak" else self.meter_tones.get(error.at, "bad")
@@ -85,7 +84,7 @@ class Marks:
 
     def number_of(self, variable: str, most_decimals: int = 99) -> str:
         row = self.variables.loc[variable].to_dict()
-        return replace(_VALUE, decimals=min(_VALUE.decimals_in(row), most_decimals)).text(row)
+        return fixed(row["value"], min(decimals_shown(row["value"], row["sigma"]), most_decimals))
 
     def readings_of(self, variables: list[str]) -> list[Remark]:
         """What the suspects among these variables' meters read."""
@@ -100,20 +99,9 @@ class Marks:
         return shortlist(remarks)
 
 
-_VALUE, _READING = Column("value", "", "sigma"), Column("reading", "", "sigma")
-
-
-def _reading(row: Row) -> str:
-    chance = row.get("probability")
-    return _READING.text(row) + ("" if chance is None or is_blank(chance) else f" ({percentage(chance)})")
-
-
-def symbol(unit: str | None) -> str:
-    return _SYMBOLS.get(unit, unit) if isinstance(unit, str) else ""
-
-
-def with_unit(text: str, unit: str | None) -> str:
-    return f"{text} {symbol(unit)}".strip()
+def _reading(row: Mapping[Any, Any]) -> str:
+    chance = "" if is_blank(row.get("probability")) else f" ({percentage(row['probability'])})"
+    return to_sigma(row["reading"], row["sigma"]) + chance
 
 
 def shortlist(remarks: list[Remark]) -> list[Remark]:

@@ -5,15 +5,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from tallyflow._reports.document import Column, Figure, Section
+from tallyflow._reports.document import Figure, Section
 from tallyflow._reports.figures.dots import Dots, dot_chart
 from tallyflow._reports.figures.legend import Key
 from tallyflow._reports.figures.palette import BLUE, INK
 from tallyflow._reports.figures.plot import Rule
-from tallyflow._reports.presenters.marks import Marks, with_unit
+from tallyflow._reports.presenters.marks import Marks
+from tallyflow._reports.spelling import SIGMAS_IN_95, fixed, to_sigma, with_unit
 
 _MOST_READINGS, _MOST_STATISTICS = 40, 16
-_SIGMAS_IN_95 = 1.96
 _FURTHEST = 20  # sigmas
 
 
@@ -54,13 +54,13 @@ def _readings(marks: Marks, meters: pd.DataFrame) -> str | None:
         Key("Reading", INK, "circle", "none", hollow=True),
         -meters["adjustment"].to_numpy() / sigma,
         _intervals(meters["reading"], sigma, meters["unit"]),
-        np.full(len(meters), _SIGMAS_IN_95),
+        np.full(len(meters), SIGMAS_IN_95),
     )
     reconciled = Dots(
         Key("Reconciled", BLUE, "square", "none"),
         np.zeros(len(meters)),
         _intervals(meters["value"], value_sigma, meters["unit"]),
-        _SIGMAS_IN_95 * value_sigma / sigma,
+        SIGMAS_IN_95 * value_sigma / sigma,
     )
     title = "Distance from the reconciled value, in sigmas of the meter"
     reach = min(np.abs(reading.values).max(initial=0) + 3, _FURTHEST)
@@ -68,12 +68,10 @@ def _readings(marks: Marks, meters: pd.DataFrame) -> str | None:
 
 
 def _intervals(values: "pd.Series[float]", sigmas: np.ndarray, units: "pd.Series[str]") -> list[str]:
-    columns = Column("value", "", "half"), Column("half", "", "half")
-    rows = (
-        {"value": value, "half": _SIGMAS_IN_95 * sigma} for value, sigma in zip(values, sigmas, strict=True)
-    )
-    texts = (" ± ".join(column.text(row) for column in columns) for row in rows)
-    return [with_unit(text, unit) for text, unit in zip(texts, units, strict=True)]
+    return [
+        with_unit(f"{to_sigma(value, half)} ± {to_sigma(half, half)}", unit)
+        for value, half, unit in zip(values, SIGMAS_IN_95 * sigmas, units, strict=True)
+    ]
 
 
 def _statistics(marks: Marks, meters: pd.DataFrame) -> str | None:
@@ -85,10 +83,7 @@ def _statistics(marks: Marks, meters: pd.DataFrame) -> str | None:
             "z": Key("At last", BLUE, "square"),
         }
     series = [
-        Dots(
-            key, meters[name].to_numpy(), [Column(name, "", decimals=2).text({name: z}) for z in meters[name]]
-        )
-        for name, key in keys.items()
+        Dots(key, meters[name].to_numpy(), [fixed(z, 2) for z in meters[name]]) for name, key in keys.items()
     ]
     rules = [Rule(limit, f"Limit, {limit:.2f}")] if np.isfinite(limit) else []
     return dot_chart(meters.index.tolist(), series, "z", marks.meter_tones, _FURTHEST, rules)

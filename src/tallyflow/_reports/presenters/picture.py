@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 
-from tallyflow._reports.figures.cards import Card, Remark
+from tallyflow._reports.document import Remark
+from tallyflow._reports.figures.cards import Card
 from tallyflow._reports.figures.diagram import Link, diagram
 from tallyflow._reports.presenters.marks import Marks
 from tallyflow._reports.presenters.neighbourhood import Network, View

@@ -2,9 +2,12 @@
 
 import pandas as pd
 
-from tallyflow._reconciliation.heat.pinch import Pinch
+from tallyflow._reconciliation.heat.pinch import Pinch, recovers_heat
 from tallyflow._reconciliation.result import Result
-from tallyflow._reports.document import Column, Section, Table, amount
+from tallyflow._reports.document import Section
+from tallyflow._reports.presenters.findings import ESTIMATE
+from tallyflow._reports.spelling import fixed
+from tallyflow._reports.table import Column, Table
 
 _DUTY_COLUMNS = (
     Column("equipment", "Equipment"),
@@ -31,8 +34,8 @@ _STREAM_COLUMNS = (
     Column("duty", "Duty", "duty_sigma"),
     Column("duty_sigma", "Sigma", "duty_sigma"),
     Column("duty_before", "Duty as read", "duty_sigma", in_terminal=False),
-    Column("temperature_unit", "Temperature unit", in_terminal=False),
-    Column("duty_unit", "Duty unit", in_terminal=False),
+    Column("temperature_unit", "Temperature unit", in_terminal=False, on_page=False),
+    Column("duty_unit", "Duty unit", in_terminal=False, on_page=False),
 )
 _TARGET_COLUMNS = (
     Column("utility", "Utility"),
@@ -41,28 +44,32 @@ _TARGET_COLUMNS = (
     Column("sigma", "Sigma", "sigma"),
     Column("unit", "Unit"),
 )
-_DERIVED_COLUMNS = (
-    Column("figure", "Figure"),
-    Column("value", "Value", "sigma"),
-    Column("sigma", "Sigma", "sigma"),
-    Column("unit", "Unit"),
-)
+_DERIVED_COLUMNS = (Column("figure", "Figure"), *ESTIMATE)
 
 
-def process_sections(result: Result) -> list[Section]:
-    sections = []
-    if len(derived := result.derived):
-        sections.append(Section("Derived figures", table=Table("derived", derived, _DERIVED_COLUMNS)))
-    if len(duties := result.duties):
-        streams, units = result.stream_table, result._setup.plant.units
-        in_units = f"Temperatures in {units.temperature}, duties in {units.duty}."
-        sections.append(Section("Duties", table=Table("duties", duties, _DUTY_COLUMNS)))
-        sections.append(Section("Stream table", [in_units], Table("stream_table", streams, _STREAM_COLUMNS)))
-        if result.pinch is not None:
-            sections.append(_pinch_section(result.pinch, is_asked_for=result._heat.min_approach is not None))
-        elif streams.loc[~streams["utility"], "kind"].nunique() > 1:
-            reason = "There are no targets, since the meters do not determine every temperature and duty."
-            sections.append(Section("Pinch", [reason]))
+def derived_sections(result: Result) -> list[Section]:
+    table = Table("derived", result.derived, _DERIVED_COLUMNS)
+    return [Section("Derived figures", table=table)] if len(table.frame) else []
+
+
+def heat_table_sections(result: Result) -> list[Section]:
+    if not len(duties := result.duties):
+        return []
+    streams, units = result.stream_table, result._setup.plant.units
+    degree = "degF" if units.per_kelvin > 1 else "K"
+    in_units = (
+        f"Temperatures in {units.temperature}, duties in {units.duty}, "
+        f"heat capacity flows in {units.duty} per {degree}."
+    )
+    sections = [
+        Section("Duties", table=Table("duties", duties, _DUTY_COLUMNS)),
+        Section("Stream table", [in_units], Table("stream_table", streams, _STREAM_COLUMNS)),
+    ]
+    if result.pinch is not None:
+        sections.append(_pinch_section(result.pinch, degree, result._heat.min_approach is not None))
+    elif streams.loc[~streams["utility"], "kind"].nunique() > 1:
+        reason = "There are no targets, since the meters do not determine every temperature and duty."
+        sections.append(Section("Pinch", [reason]))
     return sections
 
 
@@ -72,11 +79,7 @@ def empty_process_tables(result: Result) -> list[Table]:
     return [Table(name, frame.iloc[:0], ()) for name, frame in (frames | {"pinch": targets}).items()]
 
 
-def _pinch_section(pinch: Pinch, is_asked_for: bool) -> Section:
-    unit = pinch.temperature_unit
-    where = "there is no pinch: one utility alone would do"
-    if pinch.hot_temperature is not None and pinch.cold_temperature is not None:
-        where = f"the pinch is at {amount(pinch.hot_temperature)} hot and {amount(pinch.cold_temperature)} {unit} cold"
+def _pinch_section(pinch: Pinch, degree: str, is_asked_for: bool) -> Section:
     targets = pd.DataFrame(
         {
             "now": [pinch.hot_utility_now, pinch.cold_utility_now],
@@ -86,6 +89,24 @@ def _pinch_section(pinch: Pinch, is_asked_for: bool) -> Section:
         },
         index=pd.Index(["hot", "cold"], name="utility"),
     )
-    sentence = f"With a minimum approach of {pinch.min_approach:g} {unit}, {where}."
+    sentence = f"With a minimum approach of {pinch.min_approach:g} {degree}, {_where(pinch)}."
+    if pinch.hot_utility > 1.001 * pinch.hot_utility_now:
+        sentence += " The plant uses less heating than this least, as it may if its exchangers have a closer approach."
     is_telling = is_asked_for or bool(targets[["now", "least"]].to_numpy().any())
     return Section("Pinch", [sentence], Table("pinch", targets, _TARGET_COLUMNS), in_terminal=is_telling)
+
+
+def _where(pinch: Pinch) -> str:
+    hot, cold, unit = pinch.hot_temperature, pinch.cold_temperature, pinch.temperature_unit
+    if not recovers_heat(pinch):
+        return "no heat can be recovered: no hot stream is hot enough for any cold one"
+    if hot is None or cold is None:
+        enough = (
+            "one utility alone would do"
+            if pinch.hot_utility or pinch.cold_utility
+            else "no utility is needed"
+        )
+        return f"there is no pinch: {enough}"
+    return (
+        f"the pinch is at {fixed(hot, 1)} {unit} for the hot streams and {fixed(cold, 1)} {unit} for the cold"
+    )

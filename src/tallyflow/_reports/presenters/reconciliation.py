@@ -1,39 +1,36 @@
 """The report of a reconciliation."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, fields
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from tallyflow._detection.significance import GlobalTest
 from tallyflow._reconciliation.gross_errors import Explanation, GrossError
 from tallyflow._reconciliation.result import Result
-from tallyflow._reports.document import Chart, Column, Document, Section, Table, Tone, percentage
-from tallyflow._reports.presenters.flowsheet import flowsheet_section
-from tallyflow._reports.presenters.heat_figures import heat_sections
+from tallyflow._reports.document import Chart, Document, Section
+from tallyflow._reports.presenters.findings import (
+    GROSS_ERROR,
+    OR_INSTEAD,
+    VERDICT_TONES,
+    frame_of,
+    global_test_facts,
+)
 from tallyflow._reports.presenters.marks import Marks
-from tallyflow._reports.presenters.meter_figures import meter_sections
-from tallyflow._reports.presenters.process import empty_process_tables, process_sections
+from tallyflow._reports.presenters.process import derived_sections, empty_process_tables, heat_table_sections
+from tallyflow._reports.spelling import percentage
+from tallyflow._reports.table import Column, Table, Tone
 
-VERDICT_TONES: dict[str, Tone] = {
-    "consistent": "good",
-    "corrected": "caution",
-    "inconsistent": "bad",
-    "unchecked": "caution",
-}
 _WORTH_TELLING = 0.05  # probability
-_ABOUT_BALANCES = "On the raw readings: in less out, or left side less right side."
+_ABOUT_BALANCES = (
+    "On the raw readings: in less out, or left side less right side. Passed goes by z. Balances that share an "
+    "unmeasured variable are merged and tested as one, and an empty row cannot be tested."
+)
+_ABOUT_GROUPS = "The probability is that the error is at any one of the places on its row."
 
 _ERROR_COLUMNS = (
-    Column("kind", "Kind"),
-    Column("at", "At"),
-    Column("size", "Size", "sigma"),
-    Column("sigma", "Sigma", "sigma"),
-    Column("unit", "Unit"),
+    *GROSS_ERROR,
     Column("probability", "Probability", is_share=True),
-    Column("equivalent", "Or instead"),
+    OR_INSTEAD,
     Column("settled_by", "Settled by a meter on", in_terminal=False),
 )
 _METER_COLUMNS = (
@@ -61,7 +58,7 @@ _VARIABLE_COLUMNS = (
     Column("sigma", "Sigma", "sigma"),
     Column("unit", "Unit"),
     Column("status", "Status"),
-    Column("meter_status", "Meter"),
+    Column("meter_status", "Its meter"),
 )
 _BALANCE_COLUMNS = (
     Column("equation", "Balance"),
@@ -85,38 +82,44 @@ _STEP_COLUMNS = (
 
 def present(result: Result) -> Document:
     marks = Marks(result)
-    pictures = [flowsheet_section(marks), *heat_sections(marks), *meter_sections(marks)]
-    process = process_sections(result)
-    derived = [each for each in process if each.table and each.table.name == "derived"]
-    heat = [each for each in process if each not in derived]
+    meters = _table("meters", marks.meters, _METER_COLUMNS, marks.meter_tones)
+    statistics = ("initial_z", "z") if result.gross_errors else ("z",)
+    title = "Each meter's test statistic against its limit"
     return Document(
-        title=result.title,
         verdict=result.verdict,
         tone=VERDICT_TONES[result.verdict],
         summary=result.summary,
         advice=result.advice,
         facts=_facts(result),
-        sections=[*_findings(result, marks), *derived, *pictures, *_details(result, marks), *heat],
-        warnings=result.warnings,
-        provenance=result._provenance.to_dict(),
+        sections=[
+            *_findings(result, marks),
+            *derived_sections(result),
+            Section("Pictures", pictures=partial(_pictures, marks)),
+            Section("Variables", table=_variables(marks)),
+            Section("Meters", table=meters, in_terminal=False),
+            _balances(result, marks),
+            _steps(result),
+            *heat_table_sections(result),
+        ],
+        charts=[Chart("column", title, meters, "meter", statistics, result.z_limit)],
         main_table=partial(_one_table, result),
         absent_tables=empty_process_tables(result),
     )
 
 
+def _pictures(marks: Marks) -> list[Section]:
+    """Only a page pays for loading the code that draws."""
+    from tallyflow._reports.presenters.flowsheet import flowsheet_section
+    from tallyflow._reports.presenters.heat_figures import heat_sections
+    from tallyflow._reports.presenters.meter_figures import meter_sections
+
+    return [flowsheet_section(marks), *heat_sections(marks), *meter_sections(marks)]
+
+
 def _facts(result: Result) -> list[tuple[str, str]]:
-    facts = [("Global test", global_test_in_words(result.global_test))]
-    if result.gross_errors:
-        facts = [("Global test, at first", global_test_in_words(result.initial_global_test)), *facts]
+    facts = global_test_facts(result.global_test, result.initial_global_test if result.gross_errors else None)
     limit = f"; a meter's z fails above {result.z_limit:.2f}" * (result.global_test.limit is not None)
     return [*facts, ("Strategy", result.strategy + limit)]
-
-
-def global_test_in_words(test: GlobalTest) -> str:
-    if test.limit is None:
-        return "no redundancy to test"
-    figures = f"{test.statistic:z.2f} against {test.limit:.2f} (redundancy {test.dof:,})"
-    return f"{'passes' if test.passed else 'fails'}, {figures}"
 
 
 def _table(
@@ -128,19 +131,19 @@ def _table(
 
 def _findings(result: Result, marks: Marks) -> list[Section]:
     """Tables with no rows are kept, so that a workbook and a named CSV file have the same shape every day."""
-    errors = _frame(result.gross_errors, GrossError)
+    errors = frame_of(result.gross_errors, GrossError).astype({"probability": float})
     tones = {row: marks.tone_of(error) for row, error in enumerate(result.gross_errors)}
     shown = tuple(column for column in _METER_COLUMNS if column.in_terminal and column.key != "sigma")
+    has_groups = any(error.equivalent and error.probability for error in result.gross_errors)
     return [
-        Section("Gross errors", table=_table("gross_errors", errors, _ERROR_COLUMNS, tones)),
-        _explanations(_frame(result.explanations, Explanation)),
+        Section(
+            "Gross errors",
+            [_ABOUT_GROUPS] * has_groups,
+            _table("gross_errors", errors, _ERROR_COLUMNS, tones),
+        ),
+        _explanations(frame_of(result.explanations, Explanation).astype({"probability": float})),
         Section("Suspects", table=_table("suspects", marks.suspects, shown, marks.meter_tones)),
     ]
-
-
-def _frame(records: Sequence[Any], kind: type) -> pd.DataFrame:
-    names = [field.name for field in fields(kind)]
-    return pd.DataFrame(map(asdict, records), columns=names).astype({"probability": float})
 
 
 def _explanations(explanations: pd.DataFrame) -> Section:
@@ -149,17 +152,16 @@ def _explanations(explanations: pd.DataFrame) -> Section:
         Column("text", "Explanation"),
     )
     rest = 1 - explanations["probability"].sum()
-    notes = [f"Explanations that are not listed share the other {percentage(rest)}."] * bool(
-        _WORTH_TELLING < rest < 1
-    )
+    note = f"Explanations that are not listed share the other {percentage(rest)}."
+    notes = [note] if _WORTH_TELLING < rest < 1 else []
     if explanations["area"].nunique() > 1:
         columns = (Column("area", "Area"), *columns)
         notes = ["Only the explanations of one area of the plant compete with each other."]
     return Section("Competing explanations", notes, _table("explanations", explanations, columns))
 
 
-def _details(result: Result, marks: Marks) -> list[Section]:
-    meters, equations = marks.meters, result.equations
+def _variables(marks: Marks) -> Table:
+    meters = marks.meters
     # A variable with several meters shows the one that is most in doubt.
     doubt = meters["status"].map({"faulty": 0, "suspect": 1, "missing": 3}).fillna(2)
     leading = (
@@ -168,22 +170,21 @@ def _details(result: Result, marks: Marks) -> list[Section]:
     variables = marks.variables.assign(
         reading=leading["reading"], meter_sigma=leading["sigma"], meter_status=leading["status"]
     )
+    return _table("variables", variables, _VARIABLE_COLUMNS, marks.variable_tones)
+
+
+def _balances(result: Result, marks: Marks) -> Section:
+    equations = result.equations
     failing: dict[str, Tone] = dict.fromkeys(equations.index[equations["passed"].eq(False)], "caution")
     failing |= {name: remark.tone for name, remark in marks.leaks.items()}
-    statistics = ("initial_z", "z") if result.gross_errors else ("z",)
-    chart = Chart(
-        "column", "Each meter's test statistic against its limit", "meter", statistics, result.z_limit
-    )
-    meter_table = _table("meters", meters, _METER_COLUMNS, marks.meter_tones)
-    balance_table = _table("balances", equations, _BALANCE_COLUMNS, failing)
+    table = _table("balances", equations, _BALANCE_COLUMNS, failing)
+    return Section("Balances", [_ABOUT_BALANCES] * bool(len(equations)), table, in_terminal=False)
+
+
+def _steps(result: Result) -> Section:
     steps = result.steps.astype({"statistic": float, "limit": float})
     is_telling = len(steps) > 1 and result.strategy != "auto"
-    return [
-        Section("Variables", table=_table("variables", variables, _VARIABLE_COLUMNS, marks.variable_tones)),
-        Section("Meters", table=meter_table, chart=chart, in_terminal=False),
-        Section("Balances", [_ABOUT_BALANCES] * bool(len(equations)), balance_table, in_terminal=False),
-        Section("Steps", table=_table("steps", steps, _STEP_COLUMNS), in_terminal=is_telling),
-    ]
+    return Section("Steps", table=_table("steps", steps, _STEP_COLUMNS), in_terminal=is_telling)
 
 
 def _one_table(result: Result) -> pd.DataFrame:

@@ -7,25 +7,18 @@ from typing import Any
 import pandas as pd
 
 from tallyflow._economics.value import Value
-from tallyflow._reports.document import (
-    Chart,
-    Column,
-    Document,
-    Figure,
-    Section,
-    Table,
-    Tone,
-    amount,
-    percentage,
-)
-from tallyflow._reports.figures import bar_chart
+from tallyflow._reports.document import Chart, Document, Figure, Section
+from tallyflow._reports.figures.bars import bar_chart
+from tallyflow._reports.spelling import amount, money, percentage
+from tallyflow._reports.table import Column, Table, Tone
 from tallyflow._wording import counted, decimals_for
 
 _MOST_DRAWN = 20
 
 
-def money(number: float) -> str:
-    return f"{number:z,.{decimals_for(number, 4)}f}" if 1e-6 < abs(number) < 1e15 else f"{number:z.4g}"
+def money_column(key: str, heading: str, scale: float | None, in_terminal: bool = True) -> Column:
+    """With the decimals that show four digits of `scale`."""
+    return Column(key, heading, decimals=decimals_for(scale or 0, 4), is_money=True, in_terminal=in_terminal)
 
 
 def horizon(options: Mapping[str, Any]) -> str:
@@ -37,8 +30,8 @@ def present(result: Value) -> Document:
     figures = {key: cell for key, cell in result._contents().items() if key not in ("faults", "meters")}
     meters = result.meters
     worst = meters[meters["added_loss"] > 0.01 * (result.loss or 0)].iloc[:1]
+    by_faults, by_meter = _by_faults(result), _by_meter(result)
     return Document(
-        title=result.title,
         verdict=verdict,
         tone=tone,
         summary=summary,
@@ -47,14 +40,10 @@ def present(result: Value) -> Document:
             for tag, added in worst["added_loss"].items()
         ],
         facts=_facts(result),
-        sections=_sections(result) if len(meters) else [],
-        warnings=result.warnings,
-        provenance=result._provenance.to_dict(),
+        sections=_sections(by_faults, by_meter) if len(meters) else [],
+        charts=[Chart("column", "What each meter's failures add", by_meter, "meter", ["added_loss"])],
         main_table=partial(pd.DataFrame, [figures]),
-        absent_tables=[
-            Table("faults", result.faults.drop(columns="or_more"), ()),
-            Table("meters", meters, ()),
-        ],
+        absent_tables=[by_faults, by_meter],
     )
 
 
@@ -86,40 +75,42 @@ def _facts(result: Value) -> list[tuple[str, str]]:
     return facts
 
 
-def _sections(result: Value) -> list[Section]:
-    faults, meters = result.faults, result.meters
-    faults["faults"] = [
+def _by_faults(result: Value) -> Table:
+    faults = result.faults
+    counts = [
         f"{count}{' or more' * more}" for count, more in zip(faults["faults"], faults["or_more"], strict=True)
     ]
-    decimals = decimals_for(result.loss or 0, 4)
-    by_faults = (
+    columns = (
         Column("faults", "Faulty meters"),
         Column("probability", "Chance", is_share=True, decimals=2),
-        Column("loss", "Part of the loss", decimals=decimals),
-        Column("standard_error", "Standard error", decimals=decimals),
+        money_column("loss", "Part of the loss", result.loss),
+        money_column("standard_error", "Standard error", result.loss),
     )
-    by_meter = (
+    return Table("faults", faults.assign(faults=counts).drop(columns="or_more"), columns)
+
+
+def _by_meter(result: Value) -> Table:
+    columns = (
         Column("meter", "Meter"),
         Column("failure_probability", "Faulty", is_share=True, decimals=1),
         Column("caught", "Biases caught", is_share=True),
-        Column("loss_if_failed", "Loss while it alone is faulty", decimals=decimals),
-        Column("added_loss", "Adds to the loss", decimals=decimals),
+        money_column("loss_if_failed", "Loss while it alone is faulty", result.loss),
+        money_column("added_loss", "Adds to the loss", result.loss),
     )
-    drawn = meters["added_loss"].iloc[:_MOST_DRAWN]
-    split = partial(
-        bar_chart, list(faults["faults"]), {"Loss": faults["loss"]}, "Part of the loss", text=money
-    )
-    blame = partial(bar_chart, list(drawn.index), {"Loss": drawn}, "Adds to the loss", text=money)
+    return Table("meters", result.meters, columns)
+
+
+def _sections(by_faults: Table, by_meter: Table) -> list[Section]:
+    drawn = by_meter.cut(_MOST_DRAWN)
+    split = _bars("The loss, split by the number of meters that are faulty at once.", by_faults, "loss")
+    blame = _bars(f"The {counted(len(drawn.frame), 'meter')} whose failures cost most.", drawn, "added_loss")
     return [
-        Section(
-            "By number of faults",
-            table=Table("faults", faults.drop(columns="or_more"), by_faults),
-            figures=[Figure("The loss, split by the number of meters that are faulty at once.", split)],
-            chart=Chart("column", "The loss by number of faults", "faults", ["loss"]),
-        ),
-        Section(
-            "By meter",
-            table=Table("meters", meters, by_meter),
-            figures=[Figure(f"The {counted(len(drawn), 'meter')} whose failures cost most.", blame)],
-        ),
+        Section("By number of faults", table=by_faults, figures=[split]),
+        Section("By meter", table=by_meter, figures=[blame]),
     ]
+
+
+def _bars(caption: str, table: Table, key: str) -> Figure:
+    [column] = (each for each in table.columns if each.key == key)
+    names, text = table.cells(table.columns[0]), partial(money, decimals=column.decimals)
+    return Figure(caption, partial(bar_chart, names, {key: table.cells(column)}, column.heading, text=text))

@@ -20,9 +20,8 @@ def as_workbook(document: Document) -> bytes:
     sheets = {section: book.add_sheet(section.title) for section in tables}
     notes = {section: write_table(book, sheets[section], table) for section, table in tables.items()}
     charts = Charts(book)
-    for section, table in tables.items():
-        if section.chart is not None:
-            charts.add(section.chart, table)
+    for chart in document.charts:
+        charts.add(chart)
     contents = {section: (sheets[section].name, notes[section]) for section in tables}
     write_summary(book, summary, document, charts.drawn, contents)
     book.close()

@@ -9,10 +9,11 @@ from typing import IO, Any
 
 import xlsxwriter
 
-from tallyflow._reports.document import printable
 from tallyflow._reports.figures.lettering import width_of
+from tallyflow._reports.spelling import printable
 
 MOST_ROWS, MOST_COLUMNS, MOST_CHARACTERS = 1_048_576, 16_384, 32_767
+CREATED = datetime.datetime(2000, 1, 1)  # with a fixed date, the same contents give the same bytes
 _LONGEST_NAME = 31
 _FORBIDDEN_IN_NAMES = re.compile(r"[\[\]:*?/\\]")
 _POINTS = 10
@@ -24,8 +25,7 @@ class Book:
         font = {"font_name": "Arial", "font_size": _POINTS}
         options = {"constant_memory" if is_streamed else "in_memory": True, "default_format_properties": font}
         self._book = xlsxwriter.Workbook(stream, options)
-        # With a fixed date, the same result gives the same bytes.
-        self._book.set_properties({"title": _within(title, 255), "created": datetime.datetime(2000, 1, 1)})
+        self._book.set_properties({"title": _within(title, 255), "created": CREATED})
         self._names = {"history"}  # Excel keeps this name for itself
         self.style = cache(lambda **properties: self._book.add_format({"valign": "top", **properties}))
         self.add_chart = self._book.add_chart
@@ -46,9 +46,12 @@ class Book:
 
 
 def write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
-    text = _within(text, MOST_CHARACTERS)
+    write_as_is(sheet, row, column, _within(text, MOST_CHARACTERS), style)
+
+
+def write_as_is(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
     if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would pass this into the file as markup
-        sheet.write_rich_string(row, column, text[0], text[1], text[2:], style)
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:], *[style] * (style is not None))
     else:
         sheet.write_string(row, column, text, style)
 

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tallyflow._reports.document import Chart, Column, Table, printable
+from tallyflow._reports.document import Chart
 from tallyflow._reports.figures.axes import as_numbers, time_axis
 from tallyflow._reports.figures.palette import COLOURS, GRID, INK, LINE
+from tallyflow._reports.spelling import printable
+from tallyflow._reports.table import Column, Table
 from tallyflow._reports.workbook.book import Book, write_text
-from tallyflow._reports.workbook.tables import write_cell
+from tallyflow._reports.workbook.cells import entries
 
-_MOST_COLUMNS, _MOST_POINTS = 40, 5000
+_MOST_COLUMNS, _MOST_POINTS, _MOST_NAMED = 40, 5000, 5
 _DAY, _DAYS_TO_1970 = 86_400, 25_569
 _MARKERS = ("circle", "square", "triangle", "diamond", "x", "plus")
 _DASHES = ("solid", "dash", "round_dot", "dash_dot", "long_dash", "square_dot")
@@ -33,42 +35,44 @@ class Charts:
         sheet.set_column_pixels(1, 30, 170)
         return sheet
 
-    def add(self, chart: Chart, table: Table) -> None:
-        points, which = _points(chart, table.flat())
+    def add(self, chart: Chart) -> None:
+        points, which = _points(chart)
         if points.empty:
             return
-        known = {column.key: column for column in table.columns}
-        columns = [known.get(key, Column(key, key)) for key in (chart.x, *chart.y)]
+        known = {column.key: column for column in chart.table.columns}
+        columns = [known[key] for key in (chart.x, *chart.y)]
         if chart.limit is not None and math.isfinite(chart.limit):
             points, columns = points.assign(_limit=chart.limit), [*columns, Column("_limit", "Limit")]
-        self._write(replace(table, frame=points, columns=columns))
-        is_timed = points[chart.x].dtype.kind == "M"
-        # Excel's line chart spaces its points evenly, whatever their x.
-        has_scale = chart.kind != "column" and (is_timed or table.holds_numbers(columns[0]))
-        line = {"type": "scatter", "subtype": "straight"} if has_scale else {"type": "line"}
-        drawn = self._book.add_chart(line if chart.kind == "line" else {"type": chart.kind})
-        for rank in range(len(chart.y)):
-            drawn.add_series(self._series(rank + 1, len(points)) | _look(chart.kind, rank))
-        if len(columns) > len(chart.y) + 1:
-            level = self._book.add_chart(line) if chart.kind == "column" else drawn
-            look = {"line": {"color": INK, "width": 1.25, "dash_type": "dash"}, "marker": {"type": "none"}}
-            level.add_series(self._series(len(columns) - 1, len(points)) | look)
-            if level is not drawn:
-                drawn.combine(level)
+        self._write(replace(chart.table, frame=points, columns=columns))
+        drawn = self._draw(chart, points)
         _label(drawn, chart.title + which, columns, points[chart.x])
         self.drawn.append(drawn)
         self._top += len(points) + 2
 
+    def _draw(self, chart: Chart, points: pd.DataFrame) -> Any:
+        # Excel's own line chart spaces its points evenly, whatever their x.
+        kind = {"type": "scatter", "subtype": "straight"} if chart.kind == "line" else {"type": chart.kind}
+        drawn, names = self._book.add_chart(kind), _names(points[chart.labels]) if chart.labels else {}
+        for rank in range(len(chart.y)):
+            drawn.add_series(self._series(rank + 1, len(points)) | _look(chart.kind, rank) | names)
+        if "_limit" in points:
+            level = self._book.add_chart({"type": "line"}) if chart.kind == "column" else drawn
+            look = {"line": {"color": INK, "width": 1.25, "dash_type": "dash"}, "marker": {"type": "none"}}
+            level.add_series(self._series(len(chart.y) + 1, len(points)) | look)
+            if level is not drawn:
+                drawn.combine(level)
+        return drawn
+
     def _write(self, points: Table) -> None:
         book, sheet = self._book, self._sheet
         for at, column in enumerate(points.columns):
-            heading = book.style(bold=True, align="left", text_wrap=True)
-            write_text(sheet, self._top, at, column.heading, heading)
-        for line, (row, _) in enumerate(points.rows(), self._top + 1):
-            for at, column in enumerate(points.columns):
-                write_cell(
-                    sheet, line, at, column, row, lambda layout: book.style(num_format=layout, align="left")
-                )
+            write_text(
+                sheet, self._top, at, column.heading, book.style(bold=True, align="left", text_wrap=True)
+            )
+        rows = zip(*(entries(sheet, points, column) for column in points.columns), strict=True)
+        for line, row in enumerate(rows, self._top + 1):
+            for at, (write, cell, number_format) in enumerate(row):
+                write(line, at, cell, book.style(num_format=number_format, align="left"))
 
     def _series(self, at: int, count: int) -> dict[str, Any]:
         name, top = self._sheet.name, self._top
@@ -76,8 +80,9 @@ class Charts:
         return {"name": [name, top, at], "categories": cells[0], "values": cells[1]}
 
 
-def _points(chart: Chart, flat: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+def _points(chart: Chart) -> tuple[pd.DataFrame, str]:
     """As many rows as a chart can show, and which they are."""
+    flat = chart.table.flat
     values = flat[list(chart.y)].astype(float).replace([np.inf, -np.inf], np.nan)
     points = flat.assign(**{key: values[key] for key in chart.y})
     if values.isna().all(axis=None):
@@ -87,6 +92,14 @@ def _points(chart: Chart, flat: pd.DataFrame) -> tuple[pd.DataFrame, str]:
         return points.loc[largest], f" (the largest {len(largest)} of {len(points):,})"
     step = math.ceil(len(points) / _MOST_POINTS)
     return points[::step], f" (one row in {step:,})" * (step > 1)
+
+
+def _names(names: "pd.Series[str]") -> dict[str, Any]:
+    """Of the first points only, since Excel does not keep labels clear of one another."""
+    labels = [
+        {"value": _plain(name)} if rank < _MOST_NAMED else {"delete": True} for rank, name in enumerate(names)
+    ]
+    return {"data_labels": {"value": True, "custom": labels, "position": "above", "font": _FONT}}
 
 
 def _look(kind: str, rank: int) -> dict[str, Any]:
@@ -130,5 +143,5 @@ def _over_time(times: "pd.Series[Any]") -> dict[str, Any]:
 
 
 def _plain(title: str) -> str:
-    """XlsxWriter takes a title such as `Sheet!A1` for a formula."""
-    return printable(title).replace("!", "\uff01")[:250]
+    """XlsxWriter takes a title such as `Sheet!A1`, or a label with an equals sign, for a formula."""
+    return printable(title).replace("!", "\uff01").replace("=", "\uff1d")[:250]

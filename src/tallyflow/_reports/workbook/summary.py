@@ -6,7 +6,7 @@ from typing import Any
 
 from xlsxwriter.utility import quote_sheetname
 
-from tallyflow._reports.document import Document, Section, traces
+from tallyflow._reports.document import Document, Section
 from tallyflow._reports.figures.palette import BLUE, LINE, MUTED, TONE_COLOURS, TONE_FILLS, signed
 from tallyflow._reports.workbook.book import Book, height_of, write_text
 from tallyflow._wording import counted
@@ -36,7 +36,7 @@ def write_summary(
         size = "" if section.table is None or note else f"{counted(len(section.table.frame), 'row')}."
         for rank, text in enumerate(filter(None, (note, *(section.paragraphs or [size])))):
             page.pair("" if rank else section.title, text, link="" if rank else name)
-    page.block("Provenance", traces(document))
+    page.block("Provenance", document.traces)
 
 
 class _Page:
