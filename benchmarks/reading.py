@@ -1,11 +1,13 @@
 """How long it takes to read a large plant from files. Run: python -m benchmarks.reading [STREAMS]"""
 
 import argparse
+import json
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 from benchmarks.plants import plant
 from tallyflow import load_model
@@ -52,6 +54,7 @@ def jobs_in(folder, streams):
     texts = {
         "streams.yaml": streams_text(network),
         "meters.yaml": streams_text(network) + meters_text(frame),
+        "meters.json": json.dumps(yaml.load(streams_text(network) + meters_text(frame), yaml.CBaseLoader)),
         "equations.yaml": equations_text(network),
         "data.csv": frame.to_csv(index=False),
         "values.csv": frame.assign(tag=[f"M{row}" for row in frame.index])[["tag", "value"]].to_csv(
@@ -65,6 +68,7 @@ def jobs_in(folder, streams):
         "Streams in YAML, the model alone": lambda: load_model(folder / "streams.yaml"),
         "Streams in YAML, readings in CSV": lambda: read_inputs(folder / "streams.yaml", folder / "data.csv"),
         "The same, with meters in YAML": lambda: read_inputs(folder / "meters.yaml", folder / "values.csv"),
+        "The same, in JSON": lambda: read_inputs(folder / "meters.json", folder / "values.csv"),
         "Written equations in YAML": lambda: read_inputs(folder / "equations.yaml", folder / "data.csv"),
         "Streams and readings in a workbook": lambda: read_inputs(folder / "plant.xlsx"),
         "Readings alone, from CSV": lambda: read_table(folder / "data.csv"),

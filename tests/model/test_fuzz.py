@@ -18,7 +18,7 @@ import tallyflow
 from tallyflow import InputError, Model
 from tallyflow._model.description import SECTIONS
 from tallyflow._readers.inputs import read_inputs
-from tallyflow._readers.yaml_tree import read_yaml
+from tallyflow._readers.yaml_text import read_yaml
 from tallyflow._reports.problem_workbook import example_workbook
 from tests.readers.support import SPLITTER, saved, workbook
 

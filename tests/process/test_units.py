@@ -155,3 +155,49 @@ def test_a_linear_network_loads_neither_pint_nor_casadi():
     ).stdout.split()
     assert "pandas" in loaded
     assert not {"pint", "casadi", "CoolProp"} & set(loaded)
+
+
+PIPE = "streams: {a: {to: n}, b: {from: n}}\ncomponents: [A, B]\n"
+
+
+@pytest.mark.parametrize(
+    ("model_text", "unit"),
+    [
+        ("units: {flow: t/h}", "mol%"),
+        ("units: {flow: Nm3/h}", "wt%"),
+        ("units: {flow: t/h}\nvariables: {a.A: {unit: vol%}}", None),
+        ("meters: {a.flow: {unit: kg/s}}", "mol%"),
+    ],
+)
+def test_an_analyser_must_report_fractions_of_the_flows_kind(model_text, unit):
+    assert "by mole in a molar flow" in refusal(PIPE + model_text, {"a.A": (5, 1, unit)})
+
+
+@pytest.mark.parametrize(("flow", "unit"), [("t/h", "wt%"), ("Nm3/h", "vol%"), ("kmol", "mol%")])
+def test_fractions_of_the_flows_kind_are_taken(flow, unit):
+    found = values(f"{PIPE}units: {{flow: {flow}}}", {"a.flow": 10, "a.A": (5, 1, unit)})
+    assert found["b.A"] == pytest.approx(0.05)
+
+
+def test_meters_by_volume_do_not_make_a_balance_of_unlike_densities_one_of_volumes():
+    text = """
+    fluids: {light: {density: 800}, heavy: {density: 1000}}
+    streams: {a: {to: n, fluid: light}, b: {from: n, fluid: heavy}}
+    """
+    assert "unlike density" in refusal(text, {"a.flow": (10, 1, "m3/h"), "b.flow": (8, 1, "t/h")})
+    assert values(text, {"b.flow": (8, 1, "t/h"), "a.flow": (10, 1, "m3/h")})["a.flow"] == pytest.approx(8)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            "variables: {a.pressure: {unit: kPa}}\nstreams: {a: {pressure: 5}, b: {pressure: a.pressure - 0.5}}",
+            "must be in bar, but a.pressure is in kPa",
+        ),
+        ("fluids: {oil: {cp: [-2]}}\nstreams: {a: {fluid: oil}}", "cp of 'oil' is negative"),
+        (PIPE + "equipment: {n: {type: mixer, energy: false, loss: 5}}", "a loss but no energy balance"),
+    ],
+)
+def test_amounts_that_would_be_misread_or_dropped_are_refused(text, message):
+    assert message in refusal(text)

@@ -8,7 +8,7 @@ import yaml
 from tallyflow._readers import yaml_tree
 from tallyflow._readers.inputs import read_inputs
 from tallyflow._readers.model_file import load_model, read_plant
-from tallyflow._readers.yaml_tree import read_yaml
+from tallyflow._readers.yaml_text import read_yaml
 from tests.readers.support import refusal, saved
 
 

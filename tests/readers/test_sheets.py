@@ -11,8 +11,10 @@ import xlsxwriter
 
 from tallyflow._readers.data import read_table
 from tallyflow._readers.files import File
+from tallyflow._readers.grid import Origin
 from tallyflow._readers.options import ReadOptions
 from tallyflow._readers.sheets.book import Workbook
+from tallyflow._readers.sheets.survey import Survey
 from tests.readers.support import needs_libreoffice, readings_of, refusal, saved, saved_again, workbook
 
 HEADINGS = ["tag", "value", "sigma"]
@@ -183,3 +185,9 @@ def test_damaged_and_outsize_workbooks_are_refused(tmp_path, make, message):
     (problem,) = refusal(read_table, saved(tmp_path, make(), "data.xlsx"))
     assert message in problem
     assert "data.xlsx" in problem
+
+
+def test_rows_are_of_one_length_though_a_format_reaches_further():
+    """The old binary format keeps a row's formatted, empty cells."""
+    survey = Survey(Origin("plant.xls", "matrix"), height=2, width=1)
+    assert survey.completed([["a", "", ""], [1]]) == [["a", "", ""], [1.0, "", ""]]

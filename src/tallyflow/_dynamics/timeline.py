@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._model.equipment.tank import SECONDS
+from tallyflow._model.units import SECONDS
 from tallyflow._reconciliation.setup import Setup
 from tallyflow._solver.dynamic.collocation import Collocation
 from tallyflow._solver.dynamic.course import Fault

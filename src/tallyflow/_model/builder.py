@@ -2,27 +2,28 @@
 
 import math
 import re
+from collections import ChainMap
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from tallyflow._errors import Problem
 from tallyflow._model.expression import Expression, Sum, Symbol, as_sum, total
 from tallyflow._model.fields import Field
 from tallyflow._model.functions import ARGUMENT_COUNTS, call
-from tallyflow._model.parser import Function, ParseError, Parser
+from tallyflow._model.parser import STAND_IN, Function, ParseError, Parser
 from tallyflow._model.plant import Equations, Variables
 
-_STAND_IN = Symbol(-1)  # for an undeclared name, so that the rest of the text is checked too
 _HYPHENATED = re.compile(r"(?<![\w.])[\w.]+(?:-[\w.]+)+")
 
 
 class Builder:
-    def __init__(self, problems: list[Problem]) -> None:
-        self.problems = problems
+    def __init__(self, root: Field) -> None:
+        self.problems = root.problems
+        self._meters = root["meters"]  # to tell a user who has written a tag for a variable
         self.constants: dict[str, float] = {}
         self.figures: dict[str, Callable[[], Expression]] = {}  # such as a stream's enthalpy
         self.functions = {
@@ -32,7 +33,6 @@ class Builder:
         self.derivatives: dict[int, int] = {}
         self.time_unit: str | None = None
         self.wander: dict[int, float] = {}
-        self.read_by: dict[str, str] = {}  # a meter's tag -> the name of its variable
         self.names: list[str] = []
         self.variable_index: dict[str, int] = {}
         self.units: list[str | None] = []
@@ -75,7 +75,7 @@ class Builder:
         """The rate of change of a variable, or of a weighted sum of variables."""
         rates: list[tuple[float, Expression]] = []
         for weight, term in as_sum(expression).terms:
-            if term == _STAND_IN:
+            if term == STAND_IN:
                 return term
             if not isinstance(term, Symbol) or term.index in self.derivatives.values():
                 raise ValueError("it takes a variable; give anything else a variable of its own")
@@ -115,53 +115,60 @@ class Builder:
         parsed = self._parse(text, is_equation=False)
         return None if parsed is None else parsed[0]
 
-    def _parse(self, text: Field, is_equation: bool) -> tuple[Expression, str] | None:
-        problems_before = len(text.problems)
-        parser = Parser(text.text(), partial(self._look_up, text), self.functions)
-        if len(text.problems) > problems_before:
+    def _parse(self, cell: Field, is_equation: bool) -> tuple[Expression, str] | None:
+        problems_before, text = len(cell.problems), cell.text()
+        if len(cell.problems) > problems_before:
             return None
+        parser, failure = Parser(text, self._look_up, self.functions), None
         try:
             parsed = parser.equation() if is_equation else (parser.expression(), "")
-        except ParseError as error:
-            text.refuse(f"In '{text.path[-1]}', column {error.column}: {error.cause}", error.remedy)
-        else:
-            if len(text.problems) == problems_before:
+            if not parser.undeclared:
                 return parsed
-        if name := self._unquoted_name(text.text()):
-            del text.problems[problems_before:]  # they are about the pieces of that name
-            cause = f"In '{text.path[-1]}': '{name}' is not a plain word, so it is read as arithmetic."
+        except ParseError as error:
+            failure = error
+        if name := self._unquoted_name(text):  # then the other problems are about the pieces of that name
+            cause = f"In '{cell.path[-1]}': '{name}' is not a plain word, so it is read as arithmetic."
             remedy = self.meant_by(name) if name not in self.variable_index else None
-            text.refuse(cause, remedy or f"Write `{name}`, in backticks, and put the whole text in quotes.")
+            cell.refuse(cause, remedy or f"Write `{name}`, in backticks, and put the whole text in quotes.")
+            return None
+        for name, column in parser.undeclared:
+            self._refuse_undeclared(cell, name, column)
+        if failure:
+            cell.refuse(f"In '{cell.path[-1]}', column {failure.column}: {failure.cause}", failure.remedy)
         return None
+
+    def _look_up(self, name: str) -> Expression | None:
+        if (index := self.variable_index.get(name)) is not None:
+            return Symbol(index)
+        if name in self.constants:
+            return self.constants[name]
+        return self.figures[name]() if name in self.figures else None
 
     def _unquoted_name(self, text: str) -> str | None:
         for word in _HYPHENATED.findall(re.sub("`[^`]*`", " ", text)):
-            if word in self.variable_index or word in self.constants or word in self.read_by:
+            if word in self.variable_index or word in self.constants or self._read_by(word):
                 return str(word)
         return None
+
+    def _refuse_undeclared(self, cell: Field, name: str, column: int) -> None:
+        cause = f"In '{cell.path[-1]}', column {column}: '{name}' is not declared."
+        if remedy := self.meant_by(name):
+            cell.refuse(cause, remedy)
+        else:
+            known = ChainMap[str, Any](self.figures, self.constants, self.variable_index)
+            cell.refuse_name(cause, name, known, "Declare it under variables or constants.")
 
     def meant_by(self, name: str) -> str | None:
         """A remedy, if a stream or a meter stands where a variable belongs."""
         if f"{name}.flow" in self.variable_index:
             return f"It is a stream: write '{name}.flow' for its flow."
-        if self.read_by.get(name) in self.variable_index:
-            return f"It is a meter: write the variable that it reads, '{self.read_by[name]}'."
+        if (variable := self._read_by(name)) in self.variable_index:
+            return f"It is a meter: write the variable that it reads, '{variable}'."
         return None
 
-    def _look_up(self, text: Field, name: str, column: int) -> Expression:
-        if name in self.variable_index:
-            return Symbol(self.variable_index[name])
-        if name in self.constants:
-            return self.constants[name]
-        if name in self.figures:
-            return self.figures[name]()
-        cause = f"In '{text.path[-1]}', column {column}: '{name}' is not declared."
-        if remedy := self.meant_by(name):
-            text.refuse(cause, remedy)
-            return _STAND_IN
-        known = [*self.variable_index, *self.constants, *self.figures] if len(text.problems) < 100 else []
-        text.refuse_name(cause, name, known, "Declare it under variables or constants.")
-        return _STAND_IN
+    def _read_by(self, tag: str) -> str | None:
+        variable = self._meters[tag]["variable"].value
+        return variable if isinstance(variable, str) else None
 
     def variables(self) -> Variables:
         return Variables(

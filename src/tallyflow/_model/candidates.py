@@ -7,14 +7,14 @@ import pandas as pd
 
 from tallyflow._arrays import Floats
 from tallyflow._errors import InputError, Problem
-from tallyflow._model.matching import find_names, repeated_tags
+from tallyflow._model.fields import MOST_SUGGESTIONS
+from tallyflow._model.matching import find_names
+from tallyflow._model.meter_checks import own_problems
 from tallyflow._model.meter_table import MeterTable
-from tallyflow._model.meters import Meters, impossible_cells, resolve_meters
+from tallyflow._model.meters import Meters, resolve_meters
 from tallyflow._model.plant import Plant
 from tallyflow._model.readings import Readings
 from tallyflow._wording import suggestion
-
-_MOST_SUGGESTIONS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ def resolve_candidates(plant: Plant, readings: Readings, table: MeterTable) -> C
     names = plant.variables.names
     wanted = np.where(pd.isna(table.text("variable")), table.tags, table.text("variable"))
     variable, cost = find_names(wanted, names), table.number("cost")
-    problems = [*table.problems, *impossible_cells(table), *repeated_tags(table, table.tags)]
+    problems = own_problems(table)
     refused = {problem.place for problem in problems}
 
     def refuse(row: int, column: str, fault: str, remedy: str) -> None:
@@ -41,7 +41,7 @@ def resolve_candidates(plant: Plant, readings: Readings, table: MeterTable) -> C
 
     for count, row in enumerate(np.flatnonzero(variable < 0).tolist()):
         remedy = "Say what it reads with variable."
-        remedy = suggestion(wanted[row], names, remedy) if count < _MOST_SUGGESTIONS else remedy
+        remedy = suggestion(wanted[row], names, remedy) if count < MOST_SUGGESTIONS else remedy
         refuse(row, "variable", f"reads '{wanted[row]}', which is not a variable", remedy)
     for row in np.flatnonzero(~(cost >= 0)).tolist():
         fault = "has no cost" if np.isnan(cost[row]) else "has a negative cost"

@@ -10,12 +10,12 @@ from scipy.sparse.linalg import splu
 
 from tallyflow._arrays import Sparse
 from tallyflow._errors import Problem
+from tallyflow._model.fields import MOST_SUGGESTIONS
 from tallyflow._model.matching import find_names
 from tallyflow._model.plant import Correlation, Plant
 from tallyflow._wording import listing, suggestion
 
 _LARGEST_DENSE = 200
-_MOST_SUGGESTIONS = 30
 _SINGULAR = 1e-10
 _NEARLY_SINGULAR = 0.02  # the least eigenvalue of a pair correlated by 0.98
 
@@ -28,35 +28,7 @@ def correlation_matrix(
     warnings: list[str],
 ) -> Sparse | None:
     """The matrix over `tags`, or None if no two of them are correlated."""
-    entries: dict[tuple[int, int], Correlation] = {}
-    names = np.array([name for pair in pairs for name in pair[:2]], dtype=object)
-    positions = find_names(names, tags)
-    # A variable that has no reading today may still be named.
-    is_known = (positions >= 0) | (find_names(names, plant.variables.names) >= 0) if pairs else positions >= 0
-    for number, pair in enumerate(pairs):
-        first, second = sorted(positions[2 * number : 2 * number + 2].tolist())
-        if unknown := [name for side, name in enumerate(pair[:2]) if not is_known[2 * number + side]]:
-            remedy = "A correlation names two meters by their tags."
-            if len(problems) < _MOST_SUGGESTIONS:
-                remedy = suggestion(str(unknown[0]), tags, remedy)
-            problems.append(Problem(f"'{unknown[0]}' is not a meter.", remedy, pair.place))
-        elif not abs(pair.coefficient) < 1:
-            cause = f"The correlation of {pair.first} and {pair.second} is {pair.coefficient:g}."
-            problems.append(Problem(cause, "Give a number between -1 and 1, both excluded.", pair.place))
-        elif first < 0:
-            warnings.append(
-                f"The correlation of {pair.first} and {pair.second} is unused: one has no meter so named."
-            )
-        elif first == second:
-            problems.append(
-                Problem(f"'{pair.first}' is correlated with itself.", "Name two meters.", pair.place)
-            )
-        elif entries.setdefault((first, second), pair).coefficient != pair.coefficient:
-            cause = f"The correlation of {pair.first} and {pair.second} is given twice, and differs."
-            problems.append(
-                Problem(cause, f"Keep this or the one at {entries[first, second].place}.", pair.place)
-            )
-    entries = {where: pair for where, pair in entries.items() if pair.coefficient}
+    entries = _entries(plant, pairs, tags, problems, warnings) if pairs else {}
     if not entries:
         return None
     coefficients = [pair.coefficient for pair in entries.values()]
@@ -64,6 +36,43 @@ def correlation_matrix(
     matrix = (upper + upper.T + sparse.eye_array(len(tags))).tocsr()
     _check_definite(matrix, entries, tags, problems, warnings)
     return matrix
+
+
+def _entries(
+    plant: Plant,
+    pairs: Sequence[Correlation],
+    tags: "pd.Index[str]",
+    problems: list[Problem],
+    warnings: list[str],
+) -> dict[tuple[int, int], Correlation]:
+    """The sound pairs, by their row and column above the diagonal."""
+    entries: dict[tuple[int, int], Correlation] = {}
+    names = np.array([name for pair in pairs for name in pair[:2]], dtype=object)
+    positions = find_names(names, tags)
+    # A variable that has no reading today may still be named.
+    is_known = ((positions >= 0) | (find_names(names, plant.variables.names) >= 0)).reshape(-1, 2)
+    spots = np.sort(positions.reshape(-1, 2)).tolist()
+    for pair, (first, second), known in zip(pairs, spots, is_known.tolist(), strict=True):
+        subject = f"The correlation of {pair.first} and {pair.second}"
+        if not all(known):
+            unknown, remedy = (
+                pair.second if known[0] else pair.first,
+                "A correlation names two meters by their tags.",
+            )
+            remedy = suggestion(unknown, tags, remedy) if len(problems) < MOST_SUGGESTIONS else remedy
+            problems.append(Problem(f"'{unknown}' is not a meter.", remedy, pair.place()))
+        elif not abs(pair.coefficient) < 1:
+            remedy = "Give a number between -1 and 1, both excluded."
+            problems.append(Problem(f"{subject} is {pair.coefficient:g}.", remedy, pair.place()))
+        elif first < 0:
+            warnings.append(f"{subject} is unused: one has no meter so named.")
+        elif first == second:
+            cause = f"'{pair.first}' is correlated with itself."
+            problems.append(Problem(cause, "Name two meters.", pair.place()))
+        elif entries.setdefault((first, second), pair).coefficient != pair.coefficient:
+            remedy = f"Keep this or the one at {entries[first, second].place()}."
+            problems.append(Problem(f"{subject} is given twice, and differs.", remedy, pair.place()))
+    return {spot: pair for spot, pair in entries.items() if pair.coefficient}
 
 
 def _check_definite(
@@ -87,7 +96,7 @@ def _check_definite(
         named = listing(tags[members])
         if not _exceeds(block, _SINGULAR):
             cause = f"The correlations of {named} cannot all hold: their matrix is not positive definite."
-            problems.append(Problem(cause, "Check their signs, and lower the largest.", place))
+            problems.append(Problem(cause, "Check their signs, and lower the largest.", place()))
         elif not _exceeds(block, _NEARLY_SINGULAR):
             warnings.append(
                 f"The errors of {named} are almost fully correlated, so the result leans heavily on the "

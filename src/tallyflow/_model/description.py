@@ -8,14 +8,15 @@ from operator import attrgetter
 from tallyflow._collector import paused_collector
 from tallyflow._errors import InputError, Path, Problem
 from tallyflow._model.builder import Builder
-from tallyflow._model.expression import Node, Symbol
+from tallyflow._model.expression import Node, Symbol, fits_in
 from tallyflow._model.fields import Field, as_number
 from tallyflow._model.flowsheet.expand import add_flowsheet
+from tallyflow._model.meter_checks import impossible_cells
 from tallyflow._model.meter_section import METER_KEYS, Locator, read_correlations, read_meters
-from tallyflow._model.meters import impossible_cells
 from tallyflow._model.plant import Derived, Plant
 from tallyflow._model.quantities import read_units
 from tallyflow._model.slips import slip_warnings
+from tallyflow._model.units import SECONDS
 
 FORMAT = 1
 SECTIONS = (
@@ -36,6 +37,7 @@ SECTIONS = (
     "correlations",
     "candidates",
 )
+_MOST_LEVELS, _MOST_PARTS = 100, 20_000  # of a derived figure
 
 
 def _keys_as_place(path: Path) -> str:
@@ -51,15 +53,14 @@ def build_plant(description: object, locate: Locator = _keys_as_place) -> Plant:
     if root["format"].number(FORMAT) > FORMAT:
         root["format"].refuse("This model was saved by a later version of Tallyflow.", "Upgrade Tallyflow.")
     title = root["title"].text()
-    builder = Builder(problems)
+    builder = Builder(root)
     units = read_units(root["units"])
-    builder.time_unit = root["units"]["time"].choice(("s", "min", "h", "d")) or None
+    builder.time_unit = root["units"]["time"].choice(SECONDS) or None
     _add_constants(root["constants"], builder)
     _add_variables(root["variables"], builder)
     declared = tuple(builder.names)
     flowsheet = add_flowsheet(root, builder, units)
     _check_variables(root, builder)
-    builder.read_by = _variables_read(root["meters"])
     _add_equations(root["equations"], builder)
     _mark_leaks(root["leaks"], builder)
     derived = _derived_of(root["derived"], builder)
@@ -105,7 +106,7 @@ def _add_constants(section: Field, builder: Builder) -> None:
 
 
 def _add_variables(section: Field, builder: Builder) -> None:
-    if isinstance(section.value, list | tuple):
+    if section.is_list:
         for item in section.items():
             if item.text() in builder.variable_index or not item.given:
                 item.refuse(f"The name '{item.text()}' is empty or listed twice.", "List each variable once.")
@@ -113,9 +114,9 @@ def _add_variables(section: Field, builder: Builder) -> None:
         return
     for name, entry in section.entries():
         entry.allow(("unit", "min", "max", "guess", "wander"))
-        lower, upper = entry["min"].number(-math.inf), entry["max"].number(math.inf)
-        variable = builder.variable(name, entry["unit"].text() or None, lower, upper, entry["guess"].number())
-        if (wander := entry["wander"].number()) >= 0:
+        lower, upper = entry.number_at("min", -math.inf), entry.number_at("max", math.inf)
+        variable = builder.variable(name, entry.text_at("unit"), lower, upper, entry.number_at("guess"))
+        if (wander := entry.number_at("wander")) >= 0:
             builder.wander[variable.index] = wander
         elif wander < 0:
             entry["wander"].refuse(f"The wander of '{name}' is negative.", "Give 0 or more.")
@@ -132,14 +133,8 @@ def _check_variables(root: Field, builder: Builder) -> None:
             )
 
 
-def _variables_read(meters: Field) -> dict[str, str]:
-    entries = meters.value.items() if isinstance(meters.value, dict) else ()
-    read = ((tag, entry.get("variable")) for tag, entry in entries if isinstance(entry, dict))
-    return {str(tag): variable for tag, variable in read if isinstance(variable, str)}
-
-
 def _add_equations(section: Field, builder: Builder) -> None:
-    if isinstance(section.value, list | tuple) and section.value:
+    if section.is_list and section.value:
         section.refuse(
             "Each equation needs a name.", "Write it as `name: a = b + c`, with no dash before it."
         )
@@ -154,12 +149,18 @@ def _add_equations(section: Field, builder: Builder) -> None:
 def _derived_of(section: Field, builder: Builder) -> dict[str, Derived]:
     derived = {}
     for name, entry in section.entries():
-        if is_mapping := isinstance(entry.value, dict):
+        if entry.is_mapping:
             entry.allow(("expression", "unit"))
         if name in builder.variable_index or name in builder.constants:
             entry.refuse(f"'{name}' is already a variable or a constant.", "Rename the figure.")
-        expression = builder.parse_expression(entry["expression"] if is_mapping else entry)
-        derived[name] = Derived(1.0 if expression is None else expression, entry["unit"].text() or None)
+        expression = builder.parse_expression(entry["expression"] if entry.is_mapping else entry)
+        # Figures built on figures can double in size at each step.
+        most_parts = _MOST_PARTS + 10 * len(builder.names)
+        if expression is not None and not fits_in(expression, _MOST_LEVELS, most_parts):
+            cause = f"'{name}' is too long once the figures that it uses are written out."
+            entry.refuse(cause, "Make one of them a variable with an equation.")
+            expression = None
+        derived[name] = Derived(1.0 if expression is None else expression, entry.text_at("unit"))
         builder.figures[name] = partial(attrgetter("expression"), derived[name])
     return derived
 

@@ -1,14 +1,18 @@
 """Arithmetic on variables, kept as a tree.
 
 Numbers are plain floats and are folded as the tree is built, so a linear expression always ends as a flat
-`Sum` of `Symbol`s, however it was written.
+`Sum` of `Symbol`s, however it was written. No node is ever changed, but frozen ones take twice as long to make.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, islice
+from operator import itemgetter
 from typing import Protocol, TypeAlias
+
+_WEIGHT = itemgetter(0)
 
 
 class Node:
@@ -56,14 +60,14 @@ class Node:
 Expression: TypeAlias = Node | float
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Symbol(Node):
     """The variable with this index."""
 
     index: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Sum(Node):
     """A constant plus weighted terms, none of which is itself a sum."""
 
@@ -71,7 +75,7 @@ class Sum(Node):
     terms: tuple[tuple[float, Node], ...]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Call(Node):
     """An operator (`*`, `/`, `^`) or a mathematical function, applied to its arguments."""
 
@@ -89,7 +93,7 @@ class PropertyFunction(Protocol):
         """Why the value at this state is not to be believed, if so."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Property(Node):
     """A physical property at the state that its arguments give."""
 
@@ -100,26 +104,29 @@ class Property(Node):
 def total(weighted: Iterable[tuple[float, Expression]]) -> Expression:
     """The sum of weight times part. Unlike repeated `+`, its cost is linear in the number of parts."""
     constant = 0.0
-    weights: dict[int, float] = {}
-    symbols: dict[int, Node] = {}
+    linear: dict[int, tuple[float, Node]] = {}
     others: list[tuple[float, Node]] = []
     for weight, part in weighted:
-        if not isinstance(part, Node):
-            constant += weight * part
+        if isinstance(part, Symbol) and part.index not in linear:  # by far the commonest part
+            linear[part.index] = weight, part
             continue
-        terms: tuple[tuple[float, Node], ...] = ((1.0, part),)
         if isinstance(part, Sum):
             constant += weight * part.constant
             terms = part.terms
+        elif isinstance(part, Node):
+            terms = ((1.0, part),)
+        else:
+            constant += weight * part
+            continue
         for factor, term in terms:
-            if isinstance(term, Symbol):
-                symbols[term.index] = term
-                weights[term.index] = _add_cancelling(weights.get(term.index, 0.0), weight * factor)
-            else:
+            if not isinstance(term, Symbol):
                 others.append((weight * factor, term))
-    kept = [(weight, symbols[index]) for index, weight in weights.items() if weight]
-    kept += [(weight, term) for weight, term in others if weight]
-    return Sum(constant, tuple(kept)) if kept else constant
+            elif term.index in linear:
+                linear[term.index] = _add_cancelling(linear[term.index][0], weight * factor), term
+            else:
+                linear[term.index] = weight * factor, term
+    kept = tuple(filter(_WEIGHT, (*linear.values(), *others)))
+    return Sum(constant, kept) if kept else constant
 
 
 def _add_cancelling(first: float, second: float) -> float:
@@ -146,10 +153,23 @@ def walk(expression: Expression) -> Iterator[Expression]:
     while pending:
         part = pending.pop()
         yield part
-        if isinstance(part, Sum):
-            pending.extend(term for _, term in part.terms)
-        elif isinstance(part, Call | Property):
-            pending.extend(part.arguments)
+        pending.extend(_parts_of(part))
+
+
+def fits_in(expression: Expression, most_levels: int, most_parts: int) -> bool:
+    level = [expression]
+    for _ in range(most_levels):
+        level = list(islice(chain.from_iterable(map(_parts_of, level)), most_parts + 1))
+        most_parts -= len(level)
+        if not level or most_parts < 0:
+            break
+    return not level
+
+
+def _parts_of(expression: Expression) -> Sequence[Expression]:
+    if isinstance(expression, Sum):
+        return [term for _, term in expression.terms]
+    return expression.arguments if isinstance(expression, Call | Property) else ()
 
 
 def variables_of(expression: Expression) -> list[int]:

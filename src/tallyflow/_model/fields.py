@@ -9,6 +9,8 @@ from collections.abc import Collection, Iterator, Mapping
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from tallyflow._errors import Path, Problem
 from tallyflow._wording import listing, suggestion
 
@@ -16,7 +18,7 @@ _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?
 _INFINITY = re.compile(r"[-+]?\.?inf(?:inity)?", re.IGNORECASE | re.ASCII)
 FLAGS = {"true": True, "yes": True, "y": True, "on": True, "x": True, "1": True}
 FLAGS |= {"false": False, "no": False, "n": False, "off": False, "0": False}
-_MOST_SUGGESTIONS = 30
+MOST_SUGGESTIONS = 30
 _MAPPINGS = (dict, Mapping)  # asking for a dict first is several times quicker
 
 
@@ -67,9 +69,34 @@ class Field:
     def given(self) -> bool:
         return self.value is not None and not (isinstance(self.value, str) and not self.value.strip())
 
+    @property
+    def is_mapping(self) -> bool:
+        return isinstance(self.value, _MAPPINGS)
+
+    @property
+    def is_list(self) -> bool:
+        return isinstance(self.value, list | tuple)
+
+    @property
+    def contents(self) -> Mapping[Any, Any]:
+        """Of a mapping, unchecked. Anything else has none."""
+        return self.value if isinstance(self.value, _MAPPINGS) else {}
+
     def __getitem__(self, key: str) -> "Field":
-        value = self.value.get(key) if isinstance(self.value, _MAPPINGS) else None
-        return Field(value, (*self.path, key), self.problems)
+        return Field(self.contents.get(key), (*self.path, key), self.problems)
+
+    def text_at(self, key: str) -> str | None:
+        """As `self[key].text() or None`. Like `number_at`, it makes no field unless something may be wrong."""
+        value = self.contents.get(key)
+        if value is None or (type(value) is str and value.strip()):
+            return value
+        return self[key].text() or None
+
+    def number_at(self, key: str, default: float = math.nan) -> float:
+        if (value := self.contents.get(key)) is None:
+            return default
+        number = as_number(value)
+        return self[key].number(default) if number is None else number
 
     def refuse(self, cause: str, remedy: str) -> None:
         self.problems.append(Problem(cause, remedy, path=self.path))
@@ -77,32 +104,36 @@ class Field:
     def refuse_name(self, cause: str, name: str, known: Collection[str], remedy: str) -> None:
         """Refuse an unknown name, offering the nearest known one while problems are few."""
         self.refuse(
-            cause, suggestion(name, known, remedy) if len(self.problems) < _MOST_SUGGESTIONS else remedy
+            cause, suggestion(name, known, remedy) if len(self.problems) < MOST_SUGGESTIONS else remedy
         )
 
     def entries(self) -> Iterator[tuple[str, "Field"]]:
         """The names and contents of a mapping."""
-        if not self._is_mapping():
-            return
-        for key, value in self.value.items():
-            entry = Field(value, (*self.path, str(key)), self.problems)
-            if str(key).strip():
-                yield str(key), entry
-            else:
+        if not self.is_mapping:
+            self._refuse_other_than_mapping()
+        for key, value in self.contents.items():
+            name = str(key)
+            entry = Field(value, (*self.path, name), self.problems)
+            if not name.strip():
                 entry.refuse("A name is empty.", "Give it a name.")
+            elif not isinstance(key, str) and name in self.value:
+                entry.refuse(f"'{name}' is given twice.", "Keep one, or rename it.")
+            else:
+                yield name, entry
 
     def items(self) -> list["Field"]:
         """The items of a list."""
         if not self.given:
             return []
-        if not isinstance(self.value, list | tuple):
+        if not self.is_list:
             self.refuse("A list belongs here.", "Write it as [first, second].")
             return []
         return [Field(item, (*self.path, index), self.problems) for index, item in enumerate(self.value)]
 
     def allow(self, keys: Collection[str]) -> None:
         """Refuse every key of a mapping but these."""
-        if not self._is_mapping():
+        if not self.is_mapping:
+            self._refuse_other_than_mapping()
             return
         for key in self.value:
             if key not in keys:
@@ -122,7 +153,7 @@ class Field:
     def text(self, default: str = "") -> str:
         if not self.given:
             return default
-        if isinstance(self.value, (str, int, float)):
+        if isinstance(self.value, (str, Real, np.bool_)):
             return str(self.value)
         self.refuse("Plain text belongs here.", "Remove the brackets, or put the text in quotes.")
         return default
@@ -157,9 +188,6 @@ class Field:
     def _shown(self) -> str:
         return f"'{self.value[:60]}'" if isinstance(self.value, str) else f"This {type(self.value).__name__}"
 
-    def _is_mapping(self) -> bool:
-        if isinstance(self.value, _MAPPINGS):
-            return True
+    def _refuse_other_than_mapping(self) -> None:
         if self.given:
             self.refuse("Names with their contents belong here.", "Write them as {name: content}.")
-        return False

@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tallyflow._arrays import Ints, Mask, Texts
+from tallyflow._arrays import Ints, Texts
 from tallyflow._errors import Problem
-from tallyflow._model.meter_table import MeterTable
+from tallyflow._model.fields import MOST_SUGGESTIONS
+from tallyflow._model.meter_checks import repeated_tags
+from tallyflow._model.meter_table import MODEL_UNIT, UNCERTAINTIES, MeterTable
 from tallyflow._model.plant import Plant
 from tallyflow._wording import counted, listing, nearest, suggestion
 
 # A table's cell in one of these groups overrides the model's whole group.
 _ALTERNATIVES = (
-    ("sigma", "sigma%", "halfwidth", "halfwidth%", "weight"),
+    UNCERTAINTIES,
     ("failure_probability", "failure_rate"),
     ("bias_sigma", "bias_sigma%"),
     ("bias_mean", "bias_mean%"),
@@ -47,6 +49,8 @@ class _MergedPlaces:
     model_rows: Ints
 
     def __call__(self, row: int, column: str) -> str:
+        if column == MODEL_UNIT:
+            return self.model.place(int(self.model_rows[row]), "unit")
         if self.table_rows[row] >= 0:
             return self.table.place(int(self.table_rows[row]), column)
         return self.model.place(int(self.model_rows[row]), column)
@@ -89,15 +93,6 @@ def match_table(plant: Plant, table: MeterTable) -> tuple[MeterTable, Ints]:
     return merged, np.concatenate([variables[known], model_variables[left_out]])
 
 
-def repeated_tags(table: MeterTable, tags: Texts, is_known: Mask | bool = True) -> list[Problem]:
-    """`tags` are the table's, perhaps respelt."""
-    remedy = "Keep one row, or give each meter its own tag and name what it reads under variable."
-    return [
-        Problem(f"The tag '{tags[row]}' is given twice.", remedy, table.place(int(row), "tag"))
-        for row in np.flatnonzero(pd.Index(tags, dtype=object).duplicated() & is_known)
-    ]
-
-
 def _identify(
     plant: Plant, table: MeterTable, model_variables: Ints, problems: list[Problem]
 ) -> tuple[Ints, Ints, Texts]:
@@ -113,16 +108,15 @@ def _identify(
     by_name = found >= len(model)
     variables[by_name] = find_names(tags[by_name], names) if len(model) else found[by_name]
 
-    stated = np.flatnonzero(pd.notna(table.texts["variable"])) if "variable" in table.texts else found[:0]
+    stated = np.flatnonzero(pd.notna(table.texts.get("variable", [])))
     if len(stated):
         wanted = table.texts["variable"][stated]
         variables[stated] = find_names(wanted, names)
-        tags[stated[by_name[stated]]] = table.tags[
-            stated[by_name[stated]]
-        ]  # a meter's own tag, not the variable's
+        own = stated[by_name[stated]]  # a meter's own tag, though it is spelt like a variable
+        tags[own] = table.tags[own]
         for count, row in enumerate(stated[variables[stated] < 0]):
             name, remedy = table.texts["variable"][row], "Name a variable of the model."
-            remedy = suggestion(name, names, remedy) if count < 30 else remedy
+            remedy = suggestion(name, names, remedy) if count < MOST_SUGGESTIONS else remedy
             problems.append(
                 Problem(f"'{name}' is not a variable.", remedy, table.place(int(row), "variable"))
             )
@@ -130,26 +124,22 @@ def _identify(
 
 
 def _overlay(table: MeterTable, model: MeterTable, table_rows: Ints, model_rows: Ints) -> MeterTable:
-    numbers = {key: np.append(column, np.nan)[table_rows] for key, column in table.numbers.items()}
-    overridden = {}
-    for key in model.numbers:
-        group = next((group for group in _ALTERNATIVES if key in group), (key,))
-        cells = [np.isfinite(numbers[other]) for other in group if other in numbers]
-        # The model's value is a nominal one: it must never pass for a reading that the table lacks.
-        overridden[key] = np.any(cells, axis=0) | (key == "value")
+    own = {key: np.append(column, np.nan)[table_rows] for key, column in table.numbers.items()}
+    numbers, inherited = dict(own), {}
     for key, column in model.numbers.items():
-        numbers[key] = np.where(
-            overridden[key], numbers.get(key, np.nan), np.append(column, np.nan)[model_rows]
-        )
+        group = next((group for group in _ALTERNATIVES if key in group), (key,))
+        is_stated = np.any([np.isfinite(own[other]) for other in group if other in own], axis=0)
+        usual = np.append(column, np.nan)[model_rows]
+        # The model's value is a nominal one: it must never pass for a reading that the table lacks.
+        inherited[key] = np.isfinite(usual) & ~is_stated & (key != "value")
+        numbers[key] = np.where(inherited[key], usual, own.get(key, np.nan))
 
     def spread(source: MeterTable, key: str, rows: Ints) -> Texts:
         return np.append(source.text(key), np.array([None]))[rows]
 
     texts = {key: spread(table, key, table_rows) for key in ("unit", "note")}
-    texts["model_unit"] = spread(model, "unit", model_rows)
-    for key in model.numbers:
-        numbers[f"{key} from model"] = (~overridden[key] & (model_rows >= 0)).astype(float)
-    return MeterTable(numbers=numbers, texts=texts, sources=table.sources)
+    texts[MODEL_UNIT] = spread(model, "unit", model_rows)
+    return MeterTable(numbers=numbers, texts=texts, sources=table.sources, inherited=inherited)
 
 
 def _no_known_tag(plant: Plant, table: MeterTable) -> Problem:

@@ -1,13 +1,13 @@
 """A plant from the matrix form `A x = b`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from tallyflow._arrays import Floats
+from tallyflow._arrays import Floats, Sparse
 from tallyflow._errors import refuse
 from tallyflow._model.plant import Equations, Plant, Variables
 from tallyflow._wording import listing
@@ -22,20 +22,10 @@ def plant_from_matrix(
     upper: Any,
     leaks: bool,
 ) -> Plant:
-    try:
-        given = (
-            coefficients if sparse.issparse(coefficients) else np.atleast_2d(np.asarray(coefficients, float))
-        )
-        matrix = sparse.csr_array(given, dtype=float, copy=True)
-        rows, columns = matrix.shape
-    except (TypeError, ValueError) as error:
-        raise refuse(
-            f"This is not a matrix of numbers ({error}).", "Give one row an equation.", "A"
-        ) from None
-    if not columns or not np.isfinite(matrix.data).all():
-        raise refuse("The matrix is empty, or holds NaN or infinity.", "Give finite coefficients.", "A")
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
+    matrix = _matrix(coefficients)
+    rows, columns = matrix.shape
+    if not isinstance(leaks, bool | np.bool_):
+        raise refuse("It is neither True nor False.", "Say whether every row may leak.", "leaks")
     variables = Variables(
         _names(names, "x", columns, "names"),
         np.full(columns, None, dtype=object),
@@ -58,9 +48,27 @@ def plant_from_matrix(
     return Plant("", variables, equations)
 
 
+def _matrix(given: Any) -> Sparse:
+    try:
+        cells = given if sparse.issparse(given) else np.atleast_2d(given)
+        if cells.ndim != 2 or cells.dtype.kind == "c":
+            raise TypeError("it is complex, or not two-dimensional")
+        matrix = sparse.csr_array(cells.astype(float))
+    except (TypeError, ValueError) as error:
+        cause = f"This is not a matrix of numbers ({error})."
+        raise refuse(cause, "Give one row an equation.", "A") from None
+    if not matrix.shape[1] or not np.isfinite(matrix.data).all():
+        raise refuse("The matrix is empty, or holds NaN or infinity.", "Give finite coefficients.", "A")
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
+
+
 def _names(given: Sequence[str] | None, prefix: str, count: int, argument: str) -> "pd.Index[str]":
     if given is None:
         return pd.Index([f"{prefix}{number}" for number in range(1, count + 1)], dtype=object)
+    if not isinstance(given, Iterable):
+        raise refuse("This is not a list of names.", f"Give {count} names.", argument)
     names = pd.Index(list(map(str, given)), dtype=object)
     if len(names) != count:
         raise refuse(

@@ -1,10 +1,13 @@
 """What a description says of meters, and of the correlations between them."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from tallyflow._arrays import Floats
 from tallyflow._errors import Path
 from tallyflow._model.builder import Builder
 from tallyflow._model.fields import Field, as_share
@@ -29,55 +32,54 @@ class _MeterPlaces:
 def read_meters(section: Field, builder: Builder, locate: Locator, keys: Collection[str]) -> MeterTable:
     entries = list(section.entries())
     tags = [tag for tag, _ in entries]
-    numbers = {}
+    numbers: dict[str, Floats] = defaultdict(lambda: np.full(len(tags), np.nan))
     texts = {column: np.full(len(tags), None, dtype=object) for column in TEXT_COLUMNS}
     for row, (tag, entry) in enumerate(entries):
         if isinstance(entry.value, str) and entry.given:
             entry.refuse(f"Meter '{tag}' has no keys.", "Write it as {variable: feed.flow, sigma: 2%}.")
             continue
         entry.allow(keys)
-        for column in [key for key in entry.value if key in keys] if isinstance(entry.value, dict) else []:
+        for column, cell in entry.contents.items():
             if column in TEXT_COLUMNS:
-                texts[column][row] = entry[column].text() or None
-                continue
-            key, number = _meter_number(column, entry[column])
-            if key not in numbers:
-                numbers[key] = np.full(len(tags), np.nan)
-            numbers[key][row] = number
+                texts[column][row] = entry.text_at(column)
+            elif column in keys:
+                key, number = _meter_number(entry, column, cell)
+                numbers[key][row] = number
         variable = texts["variable"][row] = texts["variable"][row] or tag
         if variable not in builder.variable_index:
-            cause = f"Meter '{tag}' reads '{variable}', which is not a variable."
-            if remedy := builder.meant_by(variable):
-                entry["variable"].refuse(cause, remedy)
-            else:
-                remedy = "Say what it reads with variable."
-                entry["variable"].refuse_name(cause, variable, builder.variable_index, remedy)
-    return MeterTable(
-        np.array(tags, dtype=object), numbers, texts, _MeterPlaces(str(section.path[0]), tags, locate)
-    )
+            _refuse_variable(entry["variable"], tag, variable, builder)
+    places = _MeterPlaces(str(section.path[0]), tags, locate)
+    return MeterTable(np.array(tags, dtype=object), dict(numbers), texts, places)
 
 
-def _meter_number(column: str, cell: Field) -> tuple[str, float]:
+def _meter_number(entry: Field, column: str, cell: object) -> tuple[str, float]:
     if column in FLAG_COLUMNS:
-        return column, float(cell.flag())
-    share = as_share(cell.value)
+        return column, float(entry[column].flag())
+    share = as_share(cell)
     if share is not None and column in SHARE_COLUMNS:
         return f"{column}%", share
     if share is not None and column == "failure_probability":
         return column, share
-    return column, cell.number()
+    return column, entry.number_at(column)
+
+
+def _refuse_variable(cell: Field, tag: str, variable: str, builder: Builder) -> None:
+    cause = f"Meter '{tag}' reads '{variable}', which is not a variable."
+    if remedy := builder.meant_by(variable):
+        cell.refuse(cause, remedy)
+    else:
+        cell.refuse_name(cause, variable, builder.variable_index, "Say what it reads with variable.")
 
 
 def read_correlations(section: Field, locate: Locator) -> tuple[Correlation, ...]:
     correlations = []
     for entry in section.items():
-        if not isinstance(entry.value, list | tuple) or len(entry.value) != 3:
+        if not entry.is_list or len(entry.value) != 3:
             entry.refuse("A correlation has three parts.", "Write it as [meter, meter, coefficient].")
             continue
         first, second, coefficient = entry.items()
         if not coefficient.given:
             coefficient.refuse("The coefficient is empty.", "Give a number between -1 and 1.")
-        correlations.append(
-            Correlation(first.text(), second.text(), coefficient.number(), locate(entry.path))
-        )
+        place = partial(locate, entry.path)
+        correlations.append(Correlation(first.text(), second.text(), coefficient.number(), place))
     return tuple(correlations)

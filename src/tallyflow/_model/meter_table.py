@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tallyflow._arrays import Floats, Texts
+from tallyflow._arrays import Floats, Mask, Texts
 from tallyflow._errors import Problem
 
 TEXT_COLUMNS = ("variable", "unit")
@@ -27,6 +27,8 @@ NUMBER_COLUMNS = (
 FLAG_COLUMNS = ("trusted",)
 # These may be a share of the reading. Then the cell is kept, as a fraction, under the name plus "%".
 SHARE_COLUMNS = ("sigma", "halfwidth", "bias_sigma", "bias_mean")
+UNCERTAINTIES = ("sigma", "sigma%", "halfwidth", "halfwidth%", "weight")
+MODEL_UNIT = "model_unit"
 
 
 def _unplaced(row: int, column: str) -> str:
@@ -39,6 +41,7 @@ class MeterTable:
 
     `texts` may also hold `note`: the status text that stood in place of a missing value.
     `problems` holds the cells that a reader could not read, to be reported with those found later.
+    A table laid over the model's meters also has the text `MODEL_UNIT`, and `inherited`.
     """
 
     tags: Texts = field(default_factory=lambda: np.empty(0, dtype=object))
@@ -48,12 +51,16 @@ class MeterTable:
     problems: tuple[Problem, ...] = ()
     warnings: tuple[str, ...] = ()
     sources: Mapping[str, str] = field(default_factory=dict)  # path of each file read -> its SHA-256
+    inherited: Mapping[str, Mask] = field(default_factory=dict)  # the numbers that came from the model
 
     def __len__(self) -> int:
         return len(self.tags)
 
     def number(self, column: str) -> Floats:
         return self.numbers[column] if column in self.numbers else np.full(len(self), np.nan)
+
+    def from_model(self, column: str) -> Mask:
+        return self.inherited[column] if column in self.inherited else np.zeros(len(self), dtype=bool)
 
     def text(self, column: str) -> Texts:
         return self.texts[column] if column in self.texts else np.full(len(self), None, dtype=object)

@@ -1,6 +1,6 @@
 """The plant as the other layers see it: columns of arrays, so that a million streams stay cheap."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -87,7 +87,7 @@ class Correlation(NamedTuple):
     first: str
     second: str
     coefficient: float
-    place: str
+    place: Callable[[], str]  # finding the line of a large file is slow; it must survive pickling
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ import re
 from dataclasses import fields
 
 from tallyflow._model.builder import Builder
-from tallyflow._model.expression import Expression, Node, Symbol
+from tallyflow._model.expression import Expression, Node, Symbol, variables_of
 from tallyflow._model.fields import Field, as_number
-from tallyflow._model.units import Conversion, UnitError, Units, conversion
+from tallyflow._model.units import Conversion, UnitError, Units, conversion, converts
 
 _WITH_UNIT = re.compile(r"([-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?)(?:\s+|(?=[%°]))([^\s\d*/+\-−×·^().,].*)")
 _REFERENCES = {
@@ -62,13 +62,30 @@ def amount(
         value = float(cell.value.strip().removesuffix(source))
     elif value is None:
         value = builder.parse_expression(cell)
-        source = builder.units[value.index] if isinstance(value, Symbol) else None
-    if isinstance(value, Symbol):
-        builder.variable(builder.names[value.index], unit)
+        try:
+            source = None if value is None else unit_of(value, unit, builder, is_difference)
+        except UnitError as error:
+            cell.refuse(f"The {error}.", f"Declare it in {unit}, or work the amount out in a variable.")
     change = checked_conversion(source or unit, target or unit, cell)
     if value is None or change is None:
         return 1.0  # a stand-in, so that the rest is checked too
     return converted(value, Conversion(change.scale) if is_difference else change)
+
+
+def unit_of(value: Expression, usual: str, builder: Builder, is_difference: bool = False) -> str:
+    """A lone variable is in its own unit, or takes the usual one. Anything else must be in the usual one."""
+    if isinstance(value, Symbol) and value.index >= 0:
+        builder.variable(builder.names[value.index], usual)
+        return builder.units[value.index] or usual
+    for index in variables_of(value):
+        unit = builder.units[index] if index >= 0 else None
+        if unit and converts(unit, usual):
+            scale, offset = conversion(unit, usual)
+            if scale != 1 or (offset and not is_difference):
+                raise UnitError(
+                    f"arithmetic here must be in {usual}, but {builder.names[index]} is in {unit}"
+                )
+    return usual
 
 
 def positive_number(cell: Field, builder: Builder, unit: str, target: str | None = None) -> float:

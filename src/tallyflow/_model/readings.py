@@ -10,8 +10,9 @@ from tallyflow._arrays import Floats, Mask, Sparse, Texts
 from tallyflow._errors import InputError, Problem, refuse
 from tallyflow._model.correlations import correlation_matrix
 from tallyflow._model.matching import match_table
+from tallyflow._model.meter_checks import impossible_cells
 from tallyflow._model.meter_table import MeterTable
-from tallyflow._model.meters import Meters, impossible_cells, resolve_meters
+from tallyflow._model.meters import Meters, resolve_meters
 from tallyflow._model.plant import Correlation, Plant
 from tallyflow._model.unit_slips import unit_warnings
 from tallyflow._wording import counted, listing

@@ -10,7 +10,7 @@ import pandas as pd
 from tallyflow._arrays import Floats, Texts
 from tallyflow._model.meters import Meters
 from tallyflow._model.plant import Plant
-from tallyflow._model.units import UnitError, conversion, converts
+from tallyflow._model.units import conversion, converts
 
 _MOST_TOLD = 5
 # Such as dT, ΔP, E1_dT, approach, and the tags TDI-4 and PDT-12.
@@ -44,7 +44,7 @@ def _unlike_sums(plant: Plant, units: Texts) -> Iterator[str]:
     names = plant.variables.names
     for (row, _), variables in alike.items():
         for first, second in combinations(variables, 2):
-            if (scale := _scale(units[first], units[second])) is not None and abs(scale - 1) > 1e-9:
+            if _differ_in_size(units[first], units[second]):
                 yield (
                     f"The equation {plant.equations.names[row]} takes {names[first]} in {units[first]} and "
                     f"{names[second]} in {units[second]} as they stand. Declare both in one unit under "
@@ -53,11 +53,8 @@ def _unlike_sums(plant: Plant, units: Texts) -> Iterator[str]:
                 break
 
 
-def _scale(source: str, target: str) -> float | None:
-    try:
-        return conversion(source, target).scale
-    except UnitError:
-        return None
+def _differ_in_size(first: str, second: str) -> bool:
+    return converts(first, second) and abs(conversion(first, second).scale - 1) > 1e-9
 
 
 def _shifted_differences(plant: Plant, meters: Meters, units: Texts, value: Floats) -> Iterator[str]:

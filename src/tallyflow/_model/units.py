@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 MASS_FLOW, VOLUME_FLOW, MOLAR_FLOW = "kg/s", "m3/s", "mol/s"
 ZERO_CELSIUS = 273.15
+SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 MOLES_PER_NORMAL_M3 = 44.615033  # ideal gas at 0 degC and 101.325 kPa
 
 _DEFINITIONS = (
@@ -104,8 +105,27 @@ class Units:
         return conversion("MPa", self.pressure).scale
 
 
-@lru_cache(maxsize=1024)
 def conversion(source: str, target: str) -> Conversion:
+    outcome = _outcome(source, target)
+    if isinstance(outcome, str):
+        raise UnitError(outcome)
+    return outcome
+
+
+def converts(source: str, target: str) -> bool:
+    return not isinstance(_outcome(source, target), str)
+
+
+@lru_cache(maxsize=1024)
+def _outcome(source: str, target: str) -> Conversion | str:
+    """The conversion, or why there is none: a failure is as slow to find, and may recur at every meter."""
+    try:
+        return _worked_out(source, target)
+    except UnitError as error:
+        return str(error)
+
+
+def _worked_out(source: str, target: str) -> Conversion:
     old, new = _spelt(source), _spelt(target)
     mismatch = UnitError(f"{source} cannot be converted to {target}: they measure different things.")
     if len({share_basis(source), share_basis(target)} - {None}) > 1:
@@ -125,14 +145,6 @@ def conversion(source: str, target: str) -> Conversion:
     if (change := by_pint(source, target)) is None:
         raise mismatch
     return change
-
-
-def converts(source: str, target: str) -> bool:
-    try:
-        conversion(source, target)
-    except UnitError:
-        return False
-    return True
 
 
 @lru_cache(maxsize=1024)

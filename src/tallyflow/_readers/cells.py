@@ -77,25 +77,20 @@ class CellReader:
         """The plain numbers, the percentages as fractions, and the rows that could not be read."""
         amounts, fractions = np.full(len(cells), np.nan), np.full(len(cells), np.nan)
         if not isinstance(cells, list):
-            amounts[:] = cells
-            return amounts, fractions, []
+            return np.array(cells, dtype=float), fractions, []
         unread = []
         for row, cell in enumerate(cells):
+            if cell == "":
+                continue
             if isinstance(cell, float):
                 amounts[row] = cell
             elif isinstance(cell, str) and (number := read_number(cell, self.decimal)) is not None:
                 amounts[row] = number
-            elif isinstance(cell, str) and column != "value" and cell.casefold() in _NOTHING:
-                continue
             elif shares and (fraction := self._share(cell)) is not None:
                 fractions[row] = fraction
-            elif (
-                shares
-                and isinstance(cell, str)
-                and (size := read_number(_bare(cell), self.decimal)) is not None
-            ):
+            elif shares and (size := read_number(_bare(text_of(cell)), self.decimal)) is not None:
                 amounts[row] = size
-            elif cell != "":
+            elif column == "value" or text_of(cell).casefold() not in _NOTHING:
                 unread.append(row)
         return amounts, fractions, unread
 
@@ -122,13 +117,11 @@ class CellReader:
     def texts(self, column: str, cells: Column) -> Texts:
         if not isinstance(cells, list):
             return np.asarray(cells, dtype=object)
-        texts = np.full(len(cells), None, dtype=object)
-        for row, cell in enumerate(cells):
-            if not isinstance(cell, str) and (fault := fault_of(cell)):
-                self.refuse(row, column, *fault)
-            elif cell != "":
-                texts[row] = text_of(cell)
-        return texts
+        texts = [
+            cell or None if isinstance(cell, str) else self._text(row, column, cell)
+            for row, cell in enumerate(cells)
+        ]
+        return np.array(texts, dtype=object)
 
     def flags(self, column: str, cells: Column) -> Floats:
         flags = np.full(len(cells), np.nan)
@@ -139,6 +132,11 @@ class CellReader:
             elif word not in _NOTHING:
                 self.refuse(row, column, f"'{text[:60]}' is neither true nor false.", "Write true or false.")
         return flags
+
+    def _text(self, row: int, column: str, cell: Cell) -> str | None:
+        if fault := fault_of(cell):
+            self.refuse(row, column, *fault)
+        return None if fault else text_of(cell)
 
     def _share(self, cell: Cell) -> float | None:
         if isinstance(cell, Percent):

@@ -19,19 +19,8 @@ from tallyflow._wording import listing
 # These take the place of an unreadable cell, so that its meter is not also said to lack an uncertainty.
 _STAND_INS = {"sigma": 1.0, "halfwidth": 1.0, "weight": 1.0, "low": -1e59, "high": 1e59, "repair_time": 1.0}
 _IN_READING_UNIT = ("sigma", "halfwidth", "min_sigma", "low", "high", "bias_sigma", "bias_mean")
-_SYMBOLS = (
-    "",
-    "x",
-    "xi",
-    "y",
-    "yi",
-    "σ",
-    "σi",
-    "1σ",
-    "1sigma",
-    "abs",
-    "absolute",
-)  # in brackets, but no units
+# These may stand in brackets after a heading, and are no units.
+_SYMBOLS = ("", "x", "xi", "y", "yi", "σ", "σi", "1σ", "1sigma", "abs", "absolute")
 
 
 @dataclass(frozen=True)
@@ -58,7 +47,7 @@ def read_columns(columns: Columns, decimal: str | None) -> Data:
     if "quality" in columns.cells:
         _heed_quality(reader, reader.texts("quality", columns.cells["quality"]), tags, values, notes)
     numbers = {"value": values}
-    for name in numeric.keys() - {"value", "rx_ik"}:
+    for name in (name for name in numeric if name not in ("value", "rx_ik")):
         numbers |= _numbers_of(reader, name, columns, np.isnan(values))
     numbers |= {
         name: reader.flags(name, columns.cells[name]) for name in FLAG_COLUMNS if name in columns.cells

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from tallyflow._readers.cells import CellReader
 from tallyflow._readers.decoding import decode
 from tallyflow._readers.delimited import read_delimited
 from tallyflow._readers.files import FilePath, read_file
-from tallyflow._readers.grid import Cell, Grid, Percent, Row, cell_at, filled_columns, text_of
+from tallyflow._readers.grid import Cell, Grid, Origin, Percent, Row, cell_at, filled_columns, text_of
 from tallyflow._readers.headings import plain
 from tallyflow._readers.limits import MOST_TITLE_ROWS
 from tallyflow._readers.options import DEFAULTS, ReadOptions
@@ -61,10 +62,11 @@ def correlations_of_grid(grid: Grid, decimal: str | None) -> tuple[Correlation, 
 class _Places:
     """Columns are named by their position."""
 
-    grid: Grid
+    origin: Origin
+    numbers: list[int]
 
     def __call__(self, row: int, column: str) -> str:
-        return self.grid.place(row, int(column))
+        return self.origin.place(self.numbers[row], int(column))
 
 
 def _below(grid: Grid, row: int) -> Grid:
@@ -82,7 +84,7 @@ def _is_coefficient(cell: Cell) -> bool:
 def _read_list(grid: Grid, left: int, decimal: str | None) -> tuple[CellReader, list[Correlation]]:
     start, positions = _find_list(grid, left)
     body = _below(grid, start)
-    reader = CellReader(_Places(body))
+    reader = CellReader(_Places(body.origin, body.numbers))
     reader.settle_decimal(_columns(body, positions[2:]), decimal, grid.delimiter)
     after = positions[2] + 1
     is_headed = start >= 0 and cell_at(grid.rows[start], after) != ""
@@ -124,7 +126,7 @@ def _heads_matrix(rows: list[Row], left: int) -> bool:
 def _read_matrix(
     body: Grid, top: Row, left: int, decimal: str | None
 ) -> tuple[CellReader, list[Correlation]]:
-    reader = CellReader(_Places(body))
+    reader = CellReader(_Places(body.origin, body.numbers))
     across = {at: text_of(top[at]) for at in filled_columns(top) if at > left}
     down = [text_of(cell_at(row, left)) for row in body.rows]
     diagonal = _diagonal(reader, body, left, across)
@@ -142,7 +144,7 @@ def _read_matrix(
         for row in np.flatnonzero(counts & (coefficients != 0)).tolist():
             coefficient = float(coefficients[row])
             if diagonal[row] != position:
-                pairs.append(Correlation(down[row], name, coefficient, reader.place(row, column)))
+                pairs.append(Correlation(down[row], name, coefficient, partial(reader.place, row, column)))
             elif abs(coefficient - 1) > 1e-9:
                 remedy = "Give correlations, not covariances: the diagonal is 1 or empty."
                 reader.refuse(row, column, f"The diagonal holds {coefficient:g} for '{name}'.", remedy)

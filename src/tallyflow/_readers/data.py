@@ -6,10 +6,8 @@ from dataclasses import replace
 import pandas as pd
 
 from tallyflow._collector import paused_collector
-from tallyflow._errors import Problem, refuse
-from tallyflow._model.matching import repeated_tags
+from tallyflow._errors import refuse
 from tallyflow._model.meter_table import MeterTable
-from tallyflow._model.meters import impossible_cells
 from tallyflow._readers.columns import Data
 from tallyflow._readers.decoding import decode
 from tallyflow._readers.delimited import read_delimited
@@ -40,11 +38,6 @@ def read_data(
     file = read_file(data)
     found = _data_of_workbook(file, options) if file.is_workbook else _data_of_text(file, options, names)
     return replace(found, table=replace(found.table, sources=file.sources))
-
-
-def own_problems(table: MeterTable) -> list[Problem]:
-    """What is wrong with a table whatever the model, for when the model cannot be read."""
-    return [*table.problems, *impossible_cells(table), *repeated_tags(table, table.tags)]
 
 
 def _data_of_workbook(file: File, options: ReadOptions) -> Data:

@@ -4,6 +4,7 @@ import datetime
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 
@@ -65,6 +66,14 @@ def column_letters(column: int) -> str:
     """A for 0, AA for 26."""
     before, last = divmod(column, 26)
     return (column_letters(before - 1) if before else "") + chr(ord("A") + last)
+
+
+@lru_cache(maxsize=1024)
+def column_of(letters: str) -> int:
+    """0 for A, 26 for AA."""
+    if not re.fullmatch("[A-Za-z]{1,7}", letters):
+        raise ValueError(f"'{letters[:20]}' is not a column")
+    return sum((ord(letter) - ord("A") + 1) * 26**at for at, letter in enumerate(letters.upper()[::-1])) - 1
 
 
 def trimmed(text: str) -> str:

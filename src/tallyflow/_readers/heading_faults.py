@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from tallyflow._errors import InputError, Problem
+from tallyflow._model.meter_table import UNCERTAINTIES
 from tallyflow._readers.cells import HEADING, Place
 from tallyflow._readers.columns import Data
 from tallyflow._readers.headings import Headings, split_heading
 from tallyflow._wording import counted, listing
 
-_UNCERTAINTIES = ("sigma", "halfwidth", "weight")
 _VAGUE = re.compile(r"varia?nce|accuracy|tolerance|precision|error|uncert|confidence|deviation|sigma|stde?v")
 _TIME = re.compile("time|date", re.IGNORECASE)
 _MOST_JUDGED = 200
@@ -20,7 +20,7 @@ def judged(data: Data, headings: Headings, place: Place, is_filled: Callable[[in
     """The data, with what is to be said against its headings."""
     where = place(HEADING, "")
     problems, warnings, ignored = _rivalries(headings, where), [], []
-    has_uncertainty = any(name in headings.positions for name in _UNCERTAINTIES)
+    has_uncertainty = any(name in headings.positions for name in UNCERTAINTIES)
     for position in filter(is_filled, headings.unknown[:_MOST_JUDGED]):
         text = headings.texts[position][:60]
         if column := headings.misspelt(position):

@@ -9,11 +9,12 @@ import pandas as pd
 
 from tallyflow._collector import paused_collector
 from tallyflow._errors import InputError, Problem
+from tallyflow._model.meter_checks import own_problems
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Correlation, Plant
 from tallyflow._model.readings import Readings, resolve_readings
 from tallyflow._readers.correlation_file import read_correlations
-from tallyflow._readers.data import own_problems, read_data
+from tallyflow._readers.data import read_data
 from tallyflow._readers.files import FilePath
 from tallyflow._readers.model_file import read_plant
 from tallyflow._readers.options import DEFAULTS, ReadOptions

@@ -75,10 +75,8 @@ def _holds_units(row: Row, headings: Headings) -> bool:
     """Whether this first row is a second line of headings, with the columns' units."""
     tag = text_of(cell_at(row, headings.positions["tag"]))
     heading = headings.texts[headings.positions["tag"]]
-    has_no_tag = tag.casefold() in ("", "-", "unit", "units", heading.casefold()) or tag[0] + tag[-1] in (
-        "[]",
-        "()",
-    )
+    is_bracketed = tag[:1] + tag[-1:] in ("[]", "()")
+    has_no_tag = is_bracketed or tag.casefold() in ("", "-", "unit", "units", heading.casefold())
     value = cell_at(row, headings.positions["value"])
     is_text = all(isinstance(cell, str) and not is_number(cell) for cell in row)
     return has_no_tag and is_text and not text_of(value)[:1].isdigit()

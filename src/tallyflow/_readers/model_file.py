@@ -9,16 +9,16 @@ from tallyflow._collector import paused_collector
 from tallyflow._errors import InputError, Problem, refuse
 from tallyflow._model.description import build_plant
 from tallyflow._model.fields import unknown_key
+from tallyflow._model.meter_checks import own_problems
 from tallyflow._model.meter_section import Locator
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
-from tallyflow._readers.data import own_problems
 from tallyflow._readers.decoding import Encoding, decode, detect_encoding
 from tallyflow._readers.files import File, FilePath, read_file
 from tallyflow._readers.options import DEFAULTS, ReadOptions
 from tallyflow._readers.sheets.book import Workbook
 from tallyflow._readers.workbook.problem import ProblemSheets
-from tallyflow._readers.yaml_tree import read_yaml
+from tallyflow._readers.yaml_text import read_yaml
 
 
 class Description(NamedTuple):

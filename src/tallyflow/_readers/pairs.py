@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,6 @@ def read_pairs(reader: CellReader, columns: Mapping[str, Column]) -> list[Correl
     # These problems stand whether or not the model knows the meter that shares their row.
     reader.problems[known_problems:] = [replace(found, path=()) for found in reader.problems[known_problems:]]
     return [
-        Correlation(firsts[row], seconds[row], float(coefficients[row]), reader.place(row, name))
+        Correlation(firsts[row], seconds[row], float(coefficients[row]), partial(reader.place, row, name))
         for row in np.flatnonzero(parts == 3).tolist()
     ]

@@ -12,6 +12,7 @@ _CODED = re.compile(
 )
 # Texts without digits that stand for numbers all the same: lOO for 100, and infinity.
 _NUMBER_LIKE = re.compile(r"[-+]?(?:[.,]?[OoIl][OoIl.,]*|(?i:\.?inf(?:inity)?)|∞)")
+ERROR_STARTS = ("#", "Err:")
 _ERROR_VALUE = re.compile(r"#N/A|#[A-Z][A-Z/0]*[!?]|Err:[0-9]{3}")
 _BAD = re.compile(
     r"bad.*|(?:comm|i/o|scan|calc|unit|sensor)? ?(?:fail(?:ed|ure)?|timeout|off|down)|error|invalid|no data"
@@ -29,7 +30,7 @@ def is_status(text: str) -> bool:
 
 def is_error_value(text: str) -> bool:
     """Whether the text is what a spreadsheet shows for a formula that failed."""
-    return bool(_ERROR_VALUE.fullmatch(text))
+    return _ERROR_VALUE.fullmatch(text) is not None
 
 
 def is_bad_quality(text: str) -> bool:

@@ -3,8 +3,6 @@
 No scalar is interpreted, so names such as NO and 007 stay as typed, and no tag can make an object.
 """
 
-import json
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,12 +10,12 @@ import yaml
 
 from tallyflow._errors import InputError, Path, Problem, refuse
 from tallyflow._readers.limits import MEGABYTE, MOST_ALIASED_CHARACTERS, MOST_NESTING
+from tallyflow._readers.yaml_runs import Run
 
 NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "map", "seq")}
-_SURROGATES = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
 _QUOTE = "Put a text in quotes if it starts with a sign such as ` * & % @ [ {, or holds a colon and a space."
 
 
@@ -37,14 +35,14 @@ class Lines:
         return f"{self.file}, line {line + 1}"
 
 
-def read_yaml(file: str, text: str) -> tuple[object, Lines, list[Problem]]:
-    """The tree, its places, and the problems that did not stop the reading."""
+def parse_yaml(file: str, text: str, runs: dict[int, Run]) -> tuple[object, Lines, list[Problem]]:
+    """The tree, its places, and the problems that did not stop the reading.
+
+    Each run that finds its place in the tree is taken out of `runs`. Its lines are not among the places.
+    """
     lines = Lines(file)
-    if file.lower().endswith(".json"):
-        # JSON is YAML but for tabs, and for how it escapes the characters past U+FFFF.
-        text = _SURROGATES.sub(lambda pair: json.loads(f'"{pair[0]}"'), text.replace("\t", " "))
     try:
-        builder = _TreeBuilder(text, lines)
+        builder = _TreeBuilder(text, lines, runs)
         return builder.document(), lines, builder.problems
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, text, lines) from None
@@ -58,10 +56,11 @@ def read_yaml(file: str, text: str) -> tuple[object, Lines, list[Problem]]:
 
 
 class _TreeBuilder:
-    def __init__(self, text: str, lines: Lines) -> None:
+    def __init__(self, text: str, lines: Lines, runs: dict[int, Run]) -> None:
         self.problems: list[Problem] = []
         self._next: Any = _Loader(text).get_event
         self._lines = lines
+        self._runs = runs
         self._anchors: dict[str, tuple[object, int]] = {}  # a value, and its length with aliases written out
         self._aliased = 0
 
@@ -93,7 +92,7 @@ class _TreeBuilder:
         if kind is yaml.ScalarEvent:
             value, end = _scalar(event), event
         elif kind is yaml.MappingStartEvent:
-            value, end = self._mapping(path, line)
+            value, end = self._mapping(path, line, is_block=not event.flow_style)
         else:
             value, end = self._list(path, line)
         if event.anchor is not None:
@@ -121,13 +120,15 @@ class _TreeBuilder:
             items.append(self._value(event, inner, inner_line))
         return items, event
 
-    def _mapping(self, path: Path, line: int) -> tuple[dict[str, object], Any]:
+    def _mapping(self, path: Path, line: int, is_block: bool) -> tuple[dict[str, object], Any]:
         entries: dict[str, object] = {}
         merged: dict[str, object] = {}
         while type(event := self._next()) is not yaml.MappingEndEvent:
             is_plain = type(event) is yaml.ScalarEvent and event.anchor is None
             key = event.value if is_plain else self._key(event, path, line)
             inner, inner_line = (*path, key), event.start_mark.line
+            if inner_line in self._runs and is_block:
+                self._add_run(event.start_mark, entries)
             if key == "<<" and is_plain and event.implicit[0]:
                 merged = self._merged(event, inner, inner_line) | merged
             elif key in entries:
@@ -139,6 +140,11 @@ class _TreeBuilder:
                     self._lines.starts[inner] = inner_line
                 entries[key] = self._value(self._next(), inner, inner_line)
         return merged | entries if merged else entries, event
+
+    def _add_run(self, key_start: Any, entries: dict[str, object]) -> None:
+        run = self._runs[key_start.line]
+        if key_start.column == run.indent and entries.keys().isdisjoint(run.entries):
+            entries |= self._runs.pop(key_start.line).entries
 
     def _key(self, event: Any, path: Path, line: int) -> str:
         key = self._value(event, (*path, "?"), line)

@@ -58,7 +58,7 @@ def _type_meant(cell: Field) -> str:
 def _connect(node: Junction, item: str, port: str, streams: Mapping[str, ProcessStream]) -> None:
     cell = node.origin[port]
     end, joined = ("target", node.inlets) if port == "in" else ("source", node.outlets)
-    for named in cell.items() if isinstance(cell.value, list | tuple) or not cell.given else [cell]:
+    for named in cell.items() if cell.is_list or not cell.given else [cell]:
         name = named.text()
         if name not in streams:
             named.refuse_name(f"'{name}' is not a stream.", name, streams, "List it under streams.")

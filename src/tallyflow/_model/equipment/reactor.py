@@ -21,9 +21,9 @@ def expand(item: Item) -> None:
     gains: dict[str, Expression] = {}
     released: Expression = 0.0
     for name, entry in spec["reactions"].entries():
-        if is_mapping := isinstance(entry.value, dict):
+        if entry.is_mapping:
             entry.allow(("equation", "heat"))
-        text = entry["equation"] if is_mapping else entry
+        text = entry["equation"] if entry.is_mapping else entry
         moles = read_stoichiometry(text, item.context.constituents)
         made = moles if kind == MOLAR_FLOW else weighed(moles, text, item.context.constituents)
         extent = item.quantity(f"{name}.extent", unit if kind == MOLAR_FLOW else "kmol/h", MOLAR_FLOW)

@@ -5,9 +5,8 @@ import re
 from tallyflow._model.equipment._item import ANY, Item, Kind
 from tallyflow._model.expression import Expression, Symbol, is_linear, total
 from tallyflow._model.quantities import checked_conversion, positive_number
-from tallyflow._model.units import MASS_FLOW, VOLUME_FLOW, conversion, flow_kind
+from tallyflow._model.units import MASS_FLOW, SECONDS, VOLUME_FLOW, conversion, flow_kind
 
-SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 _PER_TIME = re.compile(r"([^/]+?) */ *(s|min|h|d)")
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from tallyflow._model.builder import Builder
 from tallyflow._model.fields import Field
 from tallyflow._model.quantities import checked_conversion, positive_number
-from tallyflow._model.units import Units, converts
+from tallyflow._model.units import MOLAR_FLOW, Units, converts, flow_kind
 
 CONCENTRATION = "kg/m3"
+ONE_BASIS = "Fractions are by mole in a molar flow, and otherwise by mass."
 _TAKEN = ("flow", "temperature", "pressure", "quality", "enthalpy", "entropy", "density", "energy", "sum")
 
 
@@ -19,18 +20,25 @@ class Constituent:
     molar_mass: float | None
 
 
+def goes_with_flow(basis: str | None, flow_unit: str | None) -> bool:
+    """Whether a fraction by `mass`, `mol` or `vol` may multiply a flow in this unit."""
+    if basis is None or flow_unit is None:
+        return True
+    kind = flow_kind(flow_unit)
+    is_molar = kind == MOLAR_FLOW if kind else converts(flow_unit, "mol")  # a day's total is no rate
+    return (basis == "mass") != is_molar
+
+
 def read_constituents(root: Field, builder: Builder, units: Units) -> dict[str, Constituent]:
     constituents: dict[str, Constituent] = {}
     for key in ("components", "assays"):
         section, is_component = root[key], key == "components"
-        is_list = isinstance(section.value, list | tuple)
-        for name, entry in (
-            ((item.text(), item) for item in section.items()) if is_list else section.entries()
-        ):
+        entries = ((item.text(), item) for item in section.items()) if section.is_list else section.entries()
+        for name, entry in entries:
             if not name or name in constituents or name in _TAKEN:
                 entry.refuse(f"The name '{name}' is empty or already in use.", "Choose another.")
                 continue
-            if not is_list:
+            if not section.is_list:
                 entry.allow(("unit", "molar_mass") if is_component else ("unit",))
             unit = entry["unit"].text(units.fraction)
             is_share = converts(unit, "fraction")

@@ -104,9 +104,8 @@ def _spread(attribute: str, nodes: Mapping[str, Junction], passes: Callable[[Jun
 
     def both(node: Junction) -> list[ProcessStream]:
         stating = [stream for stream in node.outlets if getattr(stream, attribute) is not None]
-        return (hand_over(stating, node.inlets) if len(node.inlets) == 1 and passes(node) else []) + down(
-            node
-        )
+        upstream = hand_over(stating, node.inlets) if len(node.inlets) == 1 and passes(node) else []
+        return upstream + down(node)
 
     if any(getattr(stream, attribute) is not None for node in nodes.values() for stream in node.streams):
         _settle(nodes, down)

@@ -1,4 +1,6 @@
-"""What the flowsheet knows about the units of flow meters."""
+"""What the flowsheet knows about the units of its streams' meters."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -6,18 +8,23 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from tallyflow._arrays import Ints, Texts
+from tallyflow._model.flowsheet.composition import ONE_BASIS, goes_with_flow
 from tallyflow._model.plant import Plant
-from tallyflow._model.units import Conversion, UnitError, conversion, converts, flow_kind
+from tallyflow._model.units import (
+    VOLUME_FLOW,
+    Conversion,
+    UnitError,
+    conversion,
+    converts,
+    flow_kind,
+    share_basis,
+)
+
+Clash = tuple[int, str, str]  # a meter's row, the fault and the remedy
 
 
-def common_flow_units(plant: Plant, variable: Ints, target: Texts) -> Texts:
-    """By meter, the unit that its variable ends with.
-
-    Flows that declare no unit and share balances take the first unit that any of their meters states.
-    """
-    undeclared = np.flatnonzero(pd.notna(target) & pd.isna(plant.variables.units[variable]))
-    if len(set(target[undeclared])) < 2:
-        return target
+def flow_groups(plant: Plant) -> Ints:
+    """By variable, a number that the flows joined by balances share."""
     nodes: dict[str, int] = {}
     count = len(plant.variables)
     links = [
@@ -26,14 +33,50 @@ def common_flow_units(plant: Plant, variable: Ints, target: Texts) -> Texts:
         for end in (stream.source, stream.target)
         if end is not None and "flow" in stream.variables
     ]
-    if not links:
-        return target
-    graph = sparse.coo_array((np.ones(len(links)), tuple(np.array(links).T)), shape=(count + len(nodes),) * 2)
-    group = connected_components(graph, directed=False)[1][variable]
-    shared, first = target.copy(), dict[int, str]()
-    for row in undeclared:
-        shared[row] = first.setdefault(group[row], target[row])
-    return shared
+    ends = np.array(links, dtype=int).reshape(-1, 2).T
+    graph = sparse.coo_array((np.ones(len(links)), tuple(ends)), shape=(count + len(nodes),) * 2)
+    return np.asarray(connected_components(graph, directed=False)[1][:count])
+
+
+def unit_clashes(plant: Plant, variable: Ints, meter_units: Texts, units: Texts) -> Iterator[Clash]:
+    """The meters whose units convert, and yet make the balances false. `units` are the variables'."""
+    yield from _fractions_of_another_kind(plant, variable, meter_units, units)
+    yield from _volumes_of_unlike_density(plant, variable, units)
+
+
+def _fractions_of_another_kind(
+    plant: Plant, variable: Ints, meter_units: Texts, units: Texts
+) -> Iterator[Clash]:
+    with_basis = {unit for unit in set(meter_units) if unit and share_basis(unit)}
+    if not with_basis:
+        return
+    flow_units = {
+        index: units[stream.variables["flow"]]
+        for stream in plant.streams.values()
+        for quantity, index in stream.variables.items()
+        if "flow" in stream.variables and quantity != "quality"
+    }
+    for row, (index, unit) in enumerate(zip(variable.tolist(), meter_units, strict=True)):
+        if unit in with_basis and not goes_with_flow(share_basis(unit), flow_units.get(index)):
+            yield row, f"{unit} does not go with a flow in {flow_units[index]}.", ONE_BASIS
+
+
+def _volumes_of_unlike_density(plant: Plant, variable: Ints, units: Texts) -> Iterator[Clash]:
+    """The balance of streams without a unit adds their flows as they stand."""
+    densities = {flow: fluid.density for flow, fluid in plant.fluids.items() if fluid.density}
+    if len(set(densities.values())) < 2:
+        return
+    undeclared = np.flatnonzero(pd.isna(plant.variables.units[variable]) & pd.notna(units[variable]))
+    by_volume = [row for row in undeclared.tolist() if flow_kind(units[variable[row]]) == VOLUME_FLOW]
+    if not by_volume:
+        return
+    group, met = flow_groups(plant), dict[int, set[float]]()
+    for flow, density in densities.items():
+        met.setdefault(group[flow], set()).add(density)
+    for row in by_volume:
+        if len(met.pop(group[variable[row]], ())) > 1:
+            fault = f"its stream has no unit, and flows of unlike density cannot be added in {units[variable[row]]}."
+            yield row, fault, "Give the streams a unit, such as units: {flow: t/h}."
 
 
 def meter_conversion(plant: Plant, variable: int, source: str, target: str) -> Conversion:

@@ -1,37 +1,26 @@
 """What a description says of each stream."""
 
+from itertools import filterfalse
+
 from tallyflow._model.fields import Field
 from tallyflow._model.flowsheet.streams import Context, ProcessStream
 from tallyflow._model.properties.section import read_phase
 from tallyflow._model.quantities import positive_number, stated_unit
 
 _PLAIN_KEYS = frozenset(("from", "to", "unit"))
-_KEYS = dict.fromkeys(
-    (
-        "from",
-        "to",
-        "reversible",
-        "unit",
-        "fluid",
-        "phase",
-        "pressure",
-        "heat_capacity_flow",
-        "components",
-        "assays",
-        "utility",
-    )
-)
+_CARRIED = ("fluid", "phase", "pressure", "heat_capacity_flow", "components", "assays", "utility")
+_KEYS = ("from", "to", "reversible", "unit", *_CARRIED)
 
 
 def read_stream(name: str, entry: Field, context: Context) -> ProcessStream:
-    stream = ProcessStream(name, entry, context, entry["from"].text() or None, entry["to"].text() or None)
-    builder, stated = context.builder, entry["unit"].text() or None
+    stream = ProcessStream(name, entry, context, entry.text_at("from"), entry.text_at("to"))
+    builder, stated = context.builder, entry.text_at("unit")
     declared = builder.variable_index.get(f"{name}.flow") if builder.names else None
     stream.unit = (None if declared is None else builder.units[declared]) or stated or context.units.flow
     if stated and stated != stream.unit:
         cause = f"Stream '{name}' is in {stated} here, and in {stream.unit} under variables."
         entry["unit"].refuse(cause, "Keep one of them.")
-    if not isinstance(entry.value, dict) or not entry.value.keys() <= _PLAIN_KEYS:
+    if not entry.is_mapping or not entry.value.keys() <= _PLAIN_KEYS:
         entry.allow(_KEYS)
         _read_contents(stream, entry, context)
     return stream
@@ -60,7 +49,7 @@ def _listed(entry: Field, key: str, context: Context) -> tuple[str, ...] | None:
         name for name, each in context.constituents.items() if each.is_component == (key == "components")
     ]
     named = {item.text(): item for item in entry[key].items()}
-    for name in named.keys() - set(known):
+    for name in filterfalse(known.__contains__, named):
         named[name].refuse_name(
             f"'{name}' is not among the model's {key}.", name, known, f"List it under {key}."
         )

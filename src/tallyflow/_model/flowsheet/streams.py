@@ -8,11 +8,10 @@ from functools import partial
 from tallyflow._model.builder import Builder
 from tallyflow._model.expression import Expression, total
 from tallyflow._model.fields import Field
-from tallyflow._model.flowsheet.composition import CONCENTRATION, Constituent
+from tallyflow._model.flowsheet.composition import CONCENTRATION, ONE_BASIS, Constituent, goes_with_flow
 from tallyflow._model.properties.fluid import PHASES, SATURATED, Fluid, State
 from tallyflow._model.quantities import amount, quantity
 from tallyflow._model.units import (
-    MOLAR_FLOW,
     VOLUME_FLOW,
     ZERO_CELSIUS,
     Units,
@@ -174,14 +173,13 @@ class ProcessStream:
             builder.equation(f"{self.name}.saturation", difference, self.spec)
 
     def _bring_fractions(self) -> None:
-        basis = "mol" if self.unit and flow_kind(self.unit) == MOLAR_FLOW else "mass"
         for name in self.constituents:
             self.fraction(name)
             constituent = self.context.constituents[name]
             stated = "mass" if constituent.is_concentration else share_basis(constituent.unit)
-            if self.unit and stated and (stated == "mass") != (basis == "mass") and stated != basis:
+            if not goes_with_flow(stated, self.unit):
                 cause = f"'{name}' is in {constituent.unit}, which does not go with the {self.unit} of '{self.name}'."
-                self.spec.refuse(cause, "Fractions are by mole in a molar flow, and otherwise by mass.")
+                self.spec.refuse(cause, ONE_BASIS)
         if self.components and len(self.components) > 1:
             whole = total((1.0, self.fraction(name)) for name in self.components)
             self.context.builder.equation(f"{self.name}.sum", whole - 1.0, self.spec)

@@ -165,10 +165,9 @@ class Isentropic:
         pressure, entropy = arguments
         inside = _clip(pressure, self.substance.pressures)
         point = self._point(inside, entropy)
-        slopes = (1e3 * point.volume, point.temperature + ZERO_CELSIUS)
-        return point.enthalpy + slopes[0] * (pressure - inside) + slopes[1] * (
-            entropy - point.entropy
-        ), slopes
+        by_pressure, by_entropy = 1e3 * point.volume, point.temperature + ZERO_CELSIUS
+        value = point.enthalpy + by_pressure * (pressure - inside) + by_entropy * (entropy - point.entropy)
+        return value, (by_pressure, by_entropy)
 
     def out_of_range(self, *arguments: float) -> str | None:
         pressure, entropy = arguments

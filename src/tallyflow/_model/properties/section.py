@@ -74,17 +74,18 @@ def _molar_mass(entry: Field, builder: Builder) -> float | None:
 
 def _with_cp(fluid: Fluid, cell: Field, builder: Builder, units: Units) -> Fluid:
     """cp is an amount, a list of coefficients, or {coefficients, unit, temperature}."""
-    is_mapping = isinstance(cell.value, dict)
-    unit = (cell["unit"].text() if is_mapping else stated_unit(cell)) or _CP
+    unit = (cell["unit"].text() if cell.is_mapping else stated_unit(cell)) or _CP
     is_molar = unit != _CP and converts(unit, _MOLAR_CP)
     if is_molar and fluid.molar_mass is None:
         cell.refuse(f"The cp of '{fluid.name}' is per mole.", "Give the fluid a molar_mass.")
     target, per_kg = (_MOLAR_CP, 1 / (fluid.molar_mass or 1.0)) if is_molar else (_CP, 1.0)
-    if not is_mapping and not isinstance(cell.value, list | tuple):
+    if not cell.is_mapping and not cell.is_list:
         return replace(fluid, cp=(per_kg * positive_number(cell, builder, target),))
-    if is_mapping:
+    if cell.is_mapping:
         cell.allow(("coefficients", "unit", "temperature"))
-    coefficients = [item.number(0.0) for item in (cell["coefficients"] if is_mapping else cell).items()]
+    coefficients = [item.number(0.0) for item in (cell["coefficients"] if cell.is_mapping else cell).items()]
+    if coefficients and coefficients[0] < 0 and not any(coefficients[1:]):
+        cell.refuse(f"The cp of '{fluid.name}' is negative.", "Correct its sign.")
     if not any(coefficients) or len(coefficients) > 10:
         cell.refuse("A polynomial for cp has 1 to 10 coefficients, not all 0.", "Write it as [a, b, c].")
     scale = (checked_conversion(unit, target, cell["unit"]) or Conversion()).scale * per_kg

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
 from tallyflow._model.builder import Builder
-from tallyflow._model.expression import Expression, Symbol, variables_of
+from tallyflow._model.expression import Expression
 from tallyflow._model.parser import Function
 from tallyflow._model.properties.fluid import Fluid, State, applied
 from tallyflow._model.properties.pure import Isentropic, SaturationPressure
-from tallyflow._model.quantities import converted
-from tallyflow._model.units import Conversion, Units, conversion, converts
+from tallyflow._model.quantities import converted, unit_of
+from tallyflow._model.units import Units, conversion
 
 _REFERENCES = {"p": "MPa", "T": "degC", "x": "fraction", "s": "kJ/kg/K"}
 
@@ -57,14 +57,4 @@ def _functions(fluid: Fluid, units: Units) -> Iterator[tuple[str, str, Callable[
 
 
 def _argument(argument: Expression, usual: str, reference: str, builder: Builder) -> Expression:
-    """A lone variable is in its own unit, and anything else in the model's usual one."""
-    if isinstance(argument, Symbol) and argument.index >= 0:
-        builder.variable(builder.names[argument.index], usual)
-        return converted(argument, conversion(builder.units[argument.index] or usual, reference))
-    for index in variables_of(argument):
-        unit = builder.units[index] if index >= 0 else None
-        if unit and converts(unit, usual) and conversion(unit, usual) != Conversion():
-            raise ValueError(
-                f"arithmetic in this argument must be in {usual}, but {builder.names[index]} is in {unit}"
-            )
-    return converted(argument, conversion(usual, reference))
+    return converted(argument, conversion(unit_of(argument, usual, builder), reference))

@@ -44,10 +44,12 @@ class Survey:
 
     def completed(self, values: Iterable[Iterable[object]]) -> list[Row]:
         """The sheet's rows from A1 on, given its bare values."""
-        rows = [[_cell(value) for value in row] for row in values]
+        rows = [list(map(_cell, row)) for row in values]
         rows += [[] for _ in range(self.height - len(rows))]
+        width = max([self.width, *map(len, rows)])  # a format may reach further than the contents
         for row in rows:
-            row += [""] * (self.width - len(row))
+            if len(row) < width:
+                row += [""] * (width - len(row))
         for at, column in self.percentages:
             if isinstance(number := rows[at][column], float):
                 rows[at][column] = Percent(number)

@@ -4,13 +4,16 @@ import posixpath
 import re
 from collections.abc import Iterator
 from functools import lru_cache
-from xml.etree.ElementTree import Element, iterparse, parse
+from typing import Any
+from xml.etree.ElementTree import Element, XMLPullParser, parse
 from zipfile import ZipFile
 
-from tallyflow._readers.grid import Origin, Unsaved
+from tallyflow._readers.grid import Origin, Unsaved, column_of
+from tallyflow._readers.sheets.plain_rows import PLAIN_ROWS, PLAIN_TEXTS, lengths_of, note_rows
 from tallyflow._readers.sheets.survey import Survey, shows_percent
 
 _BUILT_IN_PERCENTAGES = ("9", "10")
+_BLOCK_BYTES = 65536
 
 
 class XlsxSurveyor:
@@ -37,20 +40,26 @@ class XlsxSurveyor:
 
     def __call__(self, sheet: str) -> Survey:
         survey = Survey(Origin(self._file, sheet))
-        row = -1
-        for name, element in self._elements(self._parts[sheet], ("row", "mergeCell")):
-            if name == "mergeCell":
-                first, _, last = element.get("ref", "").partition(":")
+        number = 0
+        for found in self._scan(self._parts[sheet], ("row", "mergeCell"), PLAIN_ROWS):
+            if isinstance(found, bytes):
+                number = note_rows(survey, found, self._text_lengths, self._percent_styles)
+            elif _local(found.tag) == "row":
+                number = int(found.get("r", number + 1))
+                self._note_row(survey, found, number - 1)
+            else:
+                first, _, last = found.get("ref", "").partition(":")
                 (top, column), (bottom, _) = _position(first), _position(last or first)
                 survey.merged.append((top, bottom, column))
-                continue
-            row, column = int(element.get("r", row + 2)) - 1, -1
-            for cell in element:
-                reference = cell.get("r")
-                at, column = _position(reference) if reference else (row, column + 1)
-                if len(cell):
-                    self._note(survey, cell, at, column)
         return survey
+
+    def _note_row(self, survey: Survey, cells: Element, row: int) -> None:
+        column = -1
+        for cell in cells:
+            reference = cell.get("r")
+            at, column = _position(reference) if reference else (row, column + 1)
+            if len(cell):
+                self._note(survey, cell, at, column)
 
     def _note(self, survey: Survey, cell: Element, row: int, column: int) -> None:
         namespace = cell.tag[:-1]
@@ -60,7 +69,7 @@ class XlsxSurveyor:
             survey.replacements[row, column] = value or "#N/A"
         elif cell.find(namespace + "f") is not None and self._is_unsaved(kind, value):
             survey.replacements[row, column] = Unsaved()
-        elif cell.get("s") in self._percent_styles:
+        elif cell.get("s", "0") in self._percent_styles:
             survey.percentages.append((row, column))
 
     def _is_unsaved(self, kind: str | None, value: str | None) -> bool:
@@ -68,7 +77,7 @@ class XlsxSurveyor:
             return value is None and kind == "str"
         return not value or (value == "0" and kind is None and self._awaits_calculation)
 
-    def _find_percent_styles(self) -> set[str | None]:
+    def _find_percent_styles(self) -> set[str]:
         if "xl/styles.xml" not in self._members:
             return set()
         styles = self._tree("xl/styles.xml")
@@ -80,11 +89,13 @@ class XlsxSurveyor:
 
     def _measure_texts(self) -> list[int]:
         """The length of each shared text: one of them may fill any number of cells."""
-        part, lengths = "xl/sharedstrings.xml", []
-        for name, element in self._elements(part, ("si", "sst")) if part in self._members else ():
-            if name == "si":
-                lengths.append(sum(map(len, element.itertext())))
-            elif int(element.get("uniqueCount") or 0) > len(lengths) + 10_000_000:
+        part, lengths = "xl/sharedstrings.xml", list[int]()
+        for found in self._scan(part, ("si", "sst"), PLAIN_TEXTS) if part in self._members else ():
+            if isinstance(found, bytes):
+                lengths += lengths_of(found)
+            elif _local(found.tag) == "si":
+                lengths.append(sum(map(len, found.itertext())))
+            elif int(found.get("uniqueCount") or 0) > len(lengths) + 10_000_000:
                 raise ValueError("it claims texts that it does not hold")
         return lengths
 
@@ -92,12 +103,28 @@ class XlsxSurveyor:
         with self._archive.open(self._members[part]) as stream:
             return parse(stream).getroot()
 
-    def _elements(self, part: str, names: tuple[str, ...]) -> Iterator[tuple[str, Element]]:
-        with self._archive.open(self._members[part.lower()]) as stream:
-            for _, element in iterparse(stream):
-                if (name := _local(element.tag)) in names:
-                    yield name, element
-                    element.clear()
+    def _scan(self, part: str, names: tuple[str, ...], plain: re.Pattern[bytes]) -> Iterator[Element | bytes]:
+        """In order: the elements with these names, but the runs of them that are `plain` as their bytes."""
+        parser: Any = XMLPullParser()
+
+        def parsed(text: bytes) -> Iterator[Element]:
+            for start in range(0, len(text), _BLOCK_BYTES):
+                parser.feed(text[start : start + _BLOCK_BYTES])
+                if hasattr(parser, "flush"):  # newer parsers may hold back an element until more text comes
+                    parser.flush()
+                for _, element in parser.read_events():
+                    if _local(element.tag) in names:
+                        yield element
+                        element.clear()
+
+        content, done = self._archive.read(self._members[part.lower()]), 0
+        # Within a comment or a CDATA section, what looks like a row is none.
+        for match in () if b"<!" in content else plain.finditer(content):
+            yield from parsed(content[done : match.start()])
+            yield match[0]
+            done = match.end()
+        yield from parsed(content[done:])
+        parser.close()
 
 
 @lru_cache(maxsize=1024)
@@ -110,11 +137,4 @@ def _position(reference: str) -> tuple[int, int]:
     row = int(reference[len(letters) :]) - 1
     if row < 0:
         raise ValueError("it has a row 0")
-    return row, _column(letters)
-
-
-@lru_cache(maxsize=1024)
-def _column(letters: str) -> int:
-    if not re.fullmatch("[A-Za-z]{1,7}", letters):
-        raise ValueError(f"'{letters[:20]}' is not a column")
-    return sum((ord(letter) - ord("A") + 1) * 26**at for at, letter in enumerate(letters.upper()[::-1])) - 1
+    return row, column_of(letters)

@@ -7,9 +7,11 @@ from tallyflow._errors import InputError, Path, Problem
 from tallyflow._readers.grid import Grid, Origin, Row, fault_of, filled_columns, is_comment, text_of
 from tallyflow._readers.headings import plain
 from tallyflow._readers.limits import MOST_TITLE_ROWS
-from tallyflow._readers.statuses import is_error_value
+from tallyflow._readers.statuses import ERROR_STARTS, is_error_value
 from tallyflow._readers.workbook.notation import ITEM, NAME, YAML_STARTS, keys_of, whole_heading
-from tallyflow._readers.yaml_tree import read_yaml
+from tallyflow._readers.yaml_text import read_yaml
+
+_SPECIAL_STARTS = (*YAML_STARTS, *ERROR_STARTS)
 
 
 @dataclass(frozen=True)
@@ -109,23 +111,19 @@ class SectionReader:
         return entries
 
     def _entry(self, row: int) -> object:
-        holder: dict[Any, Any] = {}
+        entry: Any = None
+        cells = self._grid.rows[row]
         for keys, column in self.places.columns.items():
-            if self._grid.rows[row][column] == "" or (value := self._value(row, column)) is None:
+            if cells[column] == "" or (value := self._value(row, column)) is None:
                 continue
-            *outer, last = (None, *keys)
-            level = holder
-            for key in outer:
-                level = level.setdefault(key, {}) if isinstance(level, dict) else None
-            if isinstance(level, dict) and last not in level:
-                level[last] = value
-            else:
+            if entry is None:
+                entry = _nested(keys, value)
+            elif not _put(entry, keys, value):
                 heading = ".".join(map(str, keys)) or whole_heading(self._section)
                 cause = f"Another cell of this row already says what '{heading}' would."
-                self._refuse(
-                    row, column, cause, "Empty one of the two, or head a column of remarks 'comment'."
-                )
-        return holder.get(None)
+                remedy = "Empty one of the two, or head a column of remarks 'comment'."
+                self._refuse(row, column, cause, remedy)
+        return entry
 
     def _value(self, row: int, column: int, is_name: bool = False) -> object:
         cell = self._grid.rows[row][column]
@@ -133,10 +131,12 @@ class SectionReader:
             if (fault := fault_of(cell)) is None:
                 return text_of(cell)
             self._refuse(row, column, *fault)
+        elif not cell.startswith(_SPECIAL_STARTS):
+            return cell or None
         elif is_error_value(cell):
             self._refuse(row, column, f"This cell holds the error {cell}.", "Mend its formula.")
         elif not cell.startswith('"' if is_name else YAML_STARTS):
-            return cell or None
+            return cell
         else:
             return self._parsed(row, column, cell)
         return None
@@ -155,3 +155,19 @@ class SectionReader:
 
     def _refuse(self, row: int, column: int | None, cause: str, remedy: str) -> None:
         self._problems.append(Problem(cause, remedy, self._grid.place(row, column)))
+
+
+def _nested(keys: Path, value: object) -> object:
+    for key in reversed(keys):
+        value = {key: value}
+    return value
+
+
+def _put(entry: object, keys: Path, value: object) -> bool:
+    """False if the entry already holds something there."""
+    if not keys or not isinstance(entry, dict):
+        return False
+    if keys[0] in entry:
+        return _put(entry[keys[0]], keys[1:], value)
+    entry[keys[0]] = _nested(keys[1:], value)
+    return True

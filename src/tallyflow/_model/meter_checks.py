@@ -1,0 +1,56 @@
+"""What is wrong with a table of meters, whatever the model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from tallyflow._arrays import Mask, Texts
+from tallyflow._errors import Problem
+from tallyflow._model.meter_table import UNCERTAINTIES, MeterTable
+
+_NEVER_NEGATIVE = ("sigma", "halfwidth", "min_sigma", "bias_sigma", "failure_rate", "repair_time")
+
+
+def own_problems(table: MeterTable) -> list[Problem]:
+    return [*table.problems, *impossible_cells(table), *repeated_tags(table, table.tags)]
+
+
+def repeated_tags(table: MeterTable, tags: Texts, is_known: Mask | bool = True) -> list[Problem]:
+    """`tags` are the table's, perhaps respelt."""
+    remedy = "Keep one row, or give each meter its own tag and name what it reads under variable."
+    return [
+        Problem(f"The tag '{tags[row]}' is given twice.", remedy, table.place(int(row), "tag"))
+        for row in np.flatnonzero(pd.Index(tags, dtype=object).duplicated() & is_known)
+    ]
+
+
+def impossible_cells(table: MeterTable) -> list[Problem]:
+    problems = []
+    for key, is_wrong, fault, remedy in _rules(table):
+        column = key.rstrip("%")
+        for row in np.flatnonzero(is_wrong).tolist():
+            number = table.number(key)[row]
+            shown = f"{100 * number:g}%" if key != column else f"{number:g}"
+            cause = f"The {column} of '{table.tags[row]}' is {shown}, which is {fault}."
+            problems.append(Problem(cause, remedy, table.place(row, column)))
+    ways = np.isfinite([table.number(key) for key in UNCERTAINTIES]).sum(axis=0)
+    for row in np.flatnonzero(ways > 1).tolist():
+        cause = f"The uncertainty of '{table.tags[row]}' is given in more than one way."
+        problems.append(Problem(cause, "Keep one of sigma, halfwidth and weight.", table.place(row, "sigma")))
+    return problems
+
+
+def _rules(table: MeterTable) -> Iterator[tuple[str, Mask, str, str]]:
+    """A column, the rows in which it is wrong, the fault and the remedy."""
+    for key, cells in table.numbers.items():
+        yield key, np.abs(cells) > 1e100, "too large to compute with", "Correct it, or leave it empty."
+        if key.rstrip("%") in _NEVER_NEGATIVE:
+            yield key, cells < 0, "negative", "Give a positive number."
+        if key in UNCERTAINTIES:
+            yield key, (cells > 0) & (cells < 1e-100), "too small to compute with", "Correct it."
+    yield "weight", table.number("weight") <= 0, "not positive", "A weight is 1 / sigma."
+    yield "samples", table.number("samples") < 1, "below 1", "Give the number of samples in the mean."
+    chance = table.number("failure_probability")
+    yield "failure_probability", (chance < 0) | (chance > 1), "no probability", "Give 0 to 1."
+    yield "low", table.number("low") >= table.number("high"), "not below its high", "Correct the range."
