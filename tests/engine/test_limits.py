@@ -12,6 +12,7 @@ from scipy.optimize import linprog
 
 import tallyflow as tf
 from benchmarks.plants import plant as generated_plant
+from tallyflow._solver import bounded, quadratic
 from tests.engine.reference import random_plant
 
 
@@ -136,3 +137,20 @@ def test_a_sparsely_metered_plant_meets_its_limits():
     assert (len(result.active_limits) > 10, flows.min()) == (True, 0)
     assert np.abs(network.matrix @ flows).max() < 1e-8
     assert best.fun == pytest.approx(gradient @ flows, abs=1e-5)
+
+
+def test_the_interior_point_stands_in_for_the_active_set_only_if_confirmed(monkeypatch):
+    network = generated_plant(5000, unmeasured=0.55)
+    problem = network.model(lower=0), network.table(network.readings(np.random.default_rng(0))), "none"
+    exact = tf.reconcile(*problem).global_test
+    monkeypatch.setattr(bounded, "_settle", lambda *_: None)
+    interior = tf.reconcile(*problem).global_test
+    assert (interior.statistic, interior.dof) == (pytest.approx(exact.statistic, rel=1e-6), exact.dof)
+
+    def blurred(limits, values):
+        guess = quadratic.project(limits, values)
+        return guess._replace(active=guess.active[::2])
+
+    monkeypatch.setattr(bounded, "project", blurred)
+    with pytest.raises(tf.NoSolutionError, match="No optimum within the limits could be confirmed"):
+        tf.reconcile(*problem)

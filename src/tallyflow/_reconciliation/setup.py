@@ -28,6 +28,8 @@ _FAILURES = {
     "Give the unknowns in {named} a guess or limits.",
     "crossed": "The temperatures cross in {named}, so no mean difference exists. "
     "Add inequalities that keep the ends apart.",
+    "limits": "No optimum within the limits could be confirmed. Let unmetered streams that may run either way be "
+    "reversible, drop limits that are not physical, and look for a sigma that is many decades too small.",
     "ill-conditioned": "The equations are too nearly dependent to solve reliably. Look for a balance that is "
     "repeated with rounded coefficients, or a sigma that is many decades too small.",
 }

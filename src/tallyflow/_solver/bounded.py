@@ -14,12 +14,13 @@ from tallyflow._arrays import Floats, Ints
 from tallyflow._solver.factorised import Factorised
 from tallyflow._solver.limits import Limits, Optimum
 from tallyflow._solver.problem import Unsolvable
-from tallyflow._solver.quadratic import project
+from tallyflow._solver.quadratic import Projection, project, project_unobservable
 from tallyflow._solver.system import System
 
 _PATIENCE = 6  # rounds without progress, before limits are changed one at a time
 _CAREFUL_ROUNDS = 60
 _MOST_UNSEEN = 30
+_UNEXPLAINED = 1e-4
 
 
 def met_unseen(factorised: Factorised, values: Floats) -> Floats | None:
@@ -29,10 +30,8 @@ def met_unseen(factorised: Factorised, values: Floats) -> Floats | None:
         return limits.clipped(values)
     if limits.surely_breached(values).any():
         return None
-    movable = np.zeros(factorised.layout.matrix.shape[1], dtype=bool)
-    movable[: len(factorised.layout.unmeasured)] = ~factorised.structure.observable
     with suppress(Unsolvable):
-        moved = project(limits, values, movable).values
+        moved = project_unobservable(limits, values)
         if not limits.breached(moved).any():
             return limits.clipped(moved)
     return None
@@ -49,7 +48,7 @@ def within_limits(factorised: Factorised, values: Floats, statistic: float) -> O
     if is_promising and (optimum := _settle(limits, values, breached, 0)) is not None:
         return optimum
     try:
-        guess = project(limits, values, np.ones(factorised.layout.matrix.shape[1], dtype=bool))
+        guess = project(limits, values)
     except Unsolvable:
         # The active set names fewer equations than the interior point's proof, if it gets there.
         if (optimum := _settle(limits, values, breached, _CAREFUL_ROUNDS // 4)) is None:
@@ -57,12 +56,20 @@ def within_limits(factorised: Factorised, values: Floats, statistic: float) -> O
         return optimum
     if (optimum := _settle(limits, guess.values, guess.active, _CAREFUL_ROUNDS)) is not None:
         return optimum
-    # Thousands of limits on unobservable loops can keep the set from settling; the interior point has converged.
-    if (limits.slack(guess.values) < -1e3 * limits.rounding(guess.values)).any():
-        raise Unsolvable("ill-conditioned")
-    added_dof = _holding(limits, guess.values, guess.active).dof - factorised.dof
-    values = limits.clipped(guess.values)
-    return Optimum(values, factorised.problem.sum_of_squares(values), tuple(guess.active.tolist()), added_dof)
+    return _confirmed(limits, guess)
+
+
+def _confirmed(limits: Limits, guess: Projection) -> Optimum:
+    """Thousands of limits on unobservable loops can keep the set from settling. The interior point's answer then
+    stands, if it is within the limits and those that it found to bind account for all that it costs."""
+    factorised, problem = limits.factorised, limits.factorised.problem
+    holding, values = _holding(limits, guess.values, guess.active), limits.clipped(guess.values)
+    statistic = problem.sum_of_squares(values)
+    unexplained = abs(statistic - holding.adjust(problem.readings).statistic)
+    is_outside = (limits.slack(guess.values) < -1e3 * limits.rounding(guess.values)).any()
+    if is_outside or unexplained > _UNEXPLAINED * (1 + np.sqrt(statistic)):
+        raise Unsolvable("limits")
+    return Optimum(values, statistic, tuple(guess.active.tolist()), holding.dof - factorised.dof)
 
 
 def _settle(limits: Limits, point: Floats, held: Ints, careful_rounds: int) -> Optimum | None:

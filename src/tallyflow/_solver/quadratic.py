@@ -10,7 +10,11 @@ from tallyflow._solver.limits import Limits
 from tallyflow._solver.problem import Unsolvable
 
 _NEAR = 1e4  # sigmas
-_PULL = 1e-9  # on unobservable variables, so that they do not drift
+_PULL = 1e-14  # on unobservable variables, so that they do not drift
+# Clarabel's default is the last. It is the steadiest, but holds back an unmetered flow that must move far.
+_REGULARISATIONS = (1e-12, 1e-11, 1e-10, 1e-8)
+_MOST_PASSES = 3
+_WELL_SCALED = 0.01  # the meters' largest step, in the unit of a pass
 
 
 class Projection(NamedTuple):
@@ -18,47 +22,96 @@ class Projection(NamedTuple):
     active: Ints
 
 
-def project(limits: Limits, values: Floats, movable: Mask) -> Projection:
-    """The nearest values, in sigmas, that keep the balances and meet the limits, moving these columns only."""
-    factorised, layout = limits.factorised, limits.factorised.layout
-    variables = np.flatnonzero(layout.column_of >= 0)
-    entries = (layout.variable_scale[variables], (variables, layout.column_of[variables]))
-    spread = sparse.csc_array(entries, shape=(len(values), len(movable)))[:, movable]
-    gradients = (limits.gradients @ spread).tocsr()
-    size, slack = np.sqrt((gradients * gradients).sum(axis=1)), limits.slack(values)
-    if len(stuck := np.flatnonzero(limits.breached(values) & (size == 0))):
-        raise limits.conflict(stuck[:0], stuck)
+def project_unobservable(limits: Limits, values: Floats) -> Floats:
+    """The nearest values that keep the balances and meet the limits, moving only unobservable variables."""
+    layout = limits.factorised.layout
+    movable = np.zeros(layout.matrix.shape[1], dtype=bool)
+    movable[: len(layout.unmeasured)] = ~limits.factorised.structure.observable
+    programme = _Programme(limits, values, movable)
+    programme.advance(programme.depths().max(), pull=1.0)
+    return programme.values
 
+
+def project(limits: Limits, values: Floats) -> Projection:
+    """The nearest values, in sigmas, that keep the balances and meet the limits."""
+    layout = limits.factorised.layout
+    programme = _Programme(limits, values, np.ones(layout.matrix.shape[1], dtype=bool))
+    depth = programme.depths()
     # The worst breach by an estimate counts as 1, however slight or gross it is.
-    depth = np.divide(-slack, size, out=np.zeros(len(size)), where=size > 0)
-    unit = depth[limits.surely_breached(values)].max(initial=0.0) or min(depth.max(), 1.0)
-    unit = max(unit, 1e-6 * depth.max()) if movable.all() else depth.max()
-    pull = np.where(
-        factorised.structure.observable, 0.0, _PULL * (unit / depth.max()) ** 2 if movable.all() else 1.0
+    unit = max(
+        depth[limits.surely_breached(values)].max(initial=0.0) or min(depth.max(), 1.0), 1e-6 * depth.max()
     )
-    weights = sparse.block_diag([sparse.diags_array(pull), factorised.problem.weights], format="csr")
-    equations = layout.scaled[:, movable]
-    rows = np.flatnonzero(factorised.structure.independent & (np.diff(equations.indptr) > 0))
-    # Far limits only spoil the scaling, so they join when they are crossed.
-    considered = (size > 0) & (-depth < _NEAR + 10 * depth.max())
-    while True:
-        chosen = np.flatnonzero(considered)
-        normalised = sparse.diags_array(1 / size[chosen]) @ gradients[chosen]
-        step, binds = _solve(weights[movable][:, movable], equations[rows], normalised, -depth[chosen] / unit)
-        if step is None:
-            of_rows = rows[binds[: len(rows)]]
-            raise limits.conflict(
-                layout.rows[of_rows[of_rows < len(layout.rows)]], chosen[binds[len(rows) :]]
+    for _ in range(_MOST_PASSES):
+        active = programme.advance(unit, _PULL * (unit / max(programme.depths().max(), unit)) ** 2)
+        # A deep breach by a flow that is hardly known costs the meters little, and the tolerances then hide
+        # which limits bind. So the next pass starts from here, in the unit of what the meters did move.
+        moved = np.abs(programme.steps[len(layout.unmeasured) :]).max(initial=0.0)
+        if not 0 < moved < _WELL_SCALED * unit:
+            break
+        unit = max(moved, 1e-6 * unit)
+    return Projection(programme.values, active)
+
+
+class _Programme:
+    """Its unknowns are the `steps` of the layout's movable columns, from the optimum without limits."""
+
+    def __init__(self, limits: Limits, values: Floats, movable: Mask) -> None:
+        factorised, layout = limits.factorised, limits.factorised.layout
+        self._limits, self._movable = limits, movable
+        self.values, self.steps = values, np.zeros(np.count_nonzero(movable))
+        variables = np.flatnonzero(layout.column_of >= 0)
+        entries = (layout.variable_scale[variables], (variables, layout.column_of[variables]))
+        self._spread = sparse.csc_array(entries, shape=(len(values), len(movable)))[:, movable]
+        self._gradients = (limits.gradients @ self._spread).tocsr()
+        self._size = np.sqrt((self._gradients * self._gradients).sum(axis=1))
+        if len(stuck := np.flatnonzero(limits.breached(values) & (self._size == 0))):
+            raise limits.conflict(stuck[:0], stuck)
+        equations = layout.scaled[:, movable]
+        self._rows = np.flatnonzero(factorised.structure.independent & (np.diff(equations.indptr) > 0))
+        self._equations = equations[self._rows]
+
+    def depths(self) -> Floats:
+        """By limit: how long a step would reach it; negative inside."""
+        size = self._size
+        return np.asarray(
+            np.divide(-self._limits.slack(self.values), size, out=np.zeros(len(size)), where=size > 0)
+        )
+
+    def advance(self, unit: float, pull: float) -> Ints:
+        """Move to the optimum, counting steps in `unit`. Gives the limits that bind."""
+        limits, depth, count = self._limits, self.depths(), len(self._rows)
+        weights, offset = self._weights(pull), self.steps / unit
+        # Far limits only spoil the scaling, so they join when they are crossed.
+        considered = (self._size > 0) & (-depth < _NEAR + 10 * max(depth.max(), unit))
+        while True:
+            chosen = np.flatnonzero(considered)
+            normalised = sparse.diags_array(1 / self._size[chosen]) @ self._gradients[chosen]
+            step, binds = _solve(
+                (weights, self._weights(0.0) @ offset),
+                (self._equations, self._equations @ offset),
+                (normalised, -depth[chosen] / unit),
             )
-        moved = values + spread @ step * unit
-        crossed = limits.breached(moved) & ~considered & (size > 0)
-        if not crossed.any():
-            return Projection(moved, chosen[binds[len(rows) :]])
-        considered |= crossed
+            if step is None:
+                rows, of_system = self._rows[binds[:count]], limits.factorised.layout.rows
+                raise limits.conflict(of_system[rows[rows < len(of_system)]], chosen[binds[count:]])
+            moved = self.values + self._spread @ step * unit
+            if not (crossed := limits.breached(moved) & ~considered & (self._size > 0)).any():
+                self.values, self.steps = moved, self.steps + step * unit
+                return np.asarray(chosen[binds[count:]])
+            considered |= crossed
+
+    def _weights(self, pull: float) -> Sparse:
+        factorised = self._limits.factorised
+        on_unmeasured = sparse.diags_array(np.where(factorised.structure.observable, 0.0, pull))
+        weights = sparse.block_diag([on_unmeasured, factorised.problem.weights], format="csr")
+        return weights[self._movable][:, self._movable]
 
 
-def _solve(weights: Sparse, equations: Sparse, limits: Sparse, slack: Floats) -> tuple[Floats | None, Mask]:
-    """Minimise s' weights s with equations @ s = 0 and limits @ s + slack >= 0.
+_Affine = tuple[Sparse, Floats]  # matrix @ s + vector
+
+
+def _solve(gradient: _Affine, equations: _Affine, slack: _Affine) -> tuple[Floats | None, Mask]:
+    """Minimise the quadratic in s that has this gradient, with the equations zero and no slack negative.
 
     Gives s and the constraints that bind, or None and those that prove there is no s.
     """
@@ -67,19 +120,21 @@ def _solve(weights: Sparse, equations: Sparse, limits: Sparse, slack: Floats) ->
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
-    count = equations.shape[0]
-    solution = clarabel.DefaultSolver(
-        sparse.csc_matrix(sparse.triu(weights)),
-        np.zeros(weights.shape[0]),
-        sparse.csc_matrix(sparse.vstack([equations, -limits])),
-        np.concatenate([np.zeros(count), np.minimum(slack, 1e7)]),
-        [clarabel.ZeroConeT(count), clarabel.NonnegativeConeT(len(slack))],
-        settings,
-    ).solve()
-    status, multipliers, step = str(solution.status), np.array(solution.z), np.array(solution.x)
-    if status.endswith("PrimalInfeasible"):
-        return None, np.abs(multipliers) > 1e-6 * np.abs(multipliers).max()
-    # Its tolerances are relative to the step, so a step that ran away can pass them and break the balances.
-    if not status.endswith("Solved") or np.abs(equations @ step).max(initial=0.0) > 1e-8 * -slack.min():
-        raise Unsolvable("ill-conditioned")
-    return step, multipliers > np.maximum(np.array(solution.s), 1e-8)
+    programme = (
+        sparse.csc_matrix(sparse.triu(gradient[0])),
+        gradient[1],
+        sparse.csc_matrix(sparse.vstack([equations[0], -slack[0]])),
+        np.concatenate([-equations[1], np.minimum(slack[1], 1e7)]),
+        [clarabel.ZeroConeT(len(equations[1])), clarabel.NonnegativeConeT(len(slack[1]))],
+    )
+    for regularisation in _REGULARISATIONS:
+        settings.static_regularization_constant = regularisation
+        solution = clarabel.DefaultSolver(*programme, settings).solve()
+        status, multipliers, step = str(solution.status), np.array(solution.z), np.array(solution.x)
+        if status.endswith("PrimalInfeasible"):
+            return None, np.abs(multipliers) > 1e-6 * np.abs(multipliers).max()
+        # Its tolerances are relative to the step, so a step that ran away can pass them and break the balances.
+        gap = np.abs(equations[0] @ step + equations[1]).max(initial=0.0)
+        if status.endswith("Solved") and gap <= 1e-8 * max(-slack[1].min(), 1.0):
+            return step, multipliers > np.maximum(np.array(solution.s), 1e-8)
+    raise Unsolvable("limits")
