@@ -19,7 +19,6 @@ from tallyflow._readers.headings import plain
 from tallyflow._readers.limits import MOST_TITLE_ROWS
 from tallyflow._readers.options import DEFAULTS, ReadOptions
 from tallyflow._readers.pairs import read_pairs
-from tallyflow._readers.sheets.book import Workbook
 from tallyflow._readers.spelling import is_number
 
 _FORMS = "Give the columns first, second and coefficient, or a matrix with tags along its top and side."
@@ -32,6 +31,8 @@ def read_correlations(
     """The pairs, and the file's path with its SHA-256. The model's `names` help to tell a code page."""
     file = read_file(path)
     if file.is_workbook:
+        from tallyflow._readers.sheets.book import Workbook
+
         book = Workbook(file)
         sheet = book.find(("correlations", "correlation"))
         grid = book.grid(sheet) if sheet else book.only(bool, "tables", "Name the right one correlations.")

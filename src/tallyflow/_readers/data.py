@@ -16,7 +16,6 @@ from tallyflow._readers.frames import data_of_frame
 from tallyflow._readers.headings import is_heading
 from tallyflow._readers.layout import data_of_grid, has_headings
 from tallyflow._readers.options import DEFAULTS, ReadOptions
-from tallyflow._readers.sheets.book import Workbook
 
 READINGS_SHEETS = ("readings", "measurements", "data")
 
@@ -41,6 +40,8 @@ def read_data(
 
 
 def _data_of_workbook(file: File, options: ReadOptions) -> Data:
+    from tallyflow._readers.sheets.book import Workbook
+
     book = Workbook(file)
     # Only the name readings settles it: a sheet named data may be the raw export behind the table.
     sheet = book.find(READINGS_SHEETS[:1]) if options.sheet is None else book.named(options.sheet)

@@ -16,8 +16,6 @@ from tallyflow._model.plant import Plant
 from tallyflow._readers.decoding import Encoding, decode, detect_encoding
 from tallyflow._readers.files import File, FilePath, read_file
 from tallyflow._readers.options import DEFAULTS, ReadOptions
-from tallyflow._readers.sheets.book import Workbook
-from tallyflow._readers.workbook.problem import ProblemSheets
 from tallyflow._readers.yaml_text import read_yaml
 
 
@@ -61,6 +59,9 @@ def _plant_of_text(file: File, options: ReadOptions) -> Plant:
 
 
 def _plant_of_workbook(file: File, options: ReadOptions) -> Plant:
+    from tallyflow._readers.sheets.book import Workbook
+    from tallyflow._readers.workbook.problem import ProblemSheets
+
     sheets = ProblemSheets(Workbook(file), options)
     try:
         plant = _built(sheets.description, sheets.locate, sheets.problems)
