@@ -13,6 +13,7 @@ from tallyflow._reports.figures.legend import Key
 from tallyflow._reports.figures.palette import COLOURS, SHAPES, TONE_COLOURS, TONE_FILLS
 from tallyflow._reports.figures.plot import Plot, Rule
 
+_MOST_MARKERS = 200
 _MOST_STRETCHES = 500  # a longer series keeps the lowest and highest point of each stretch
 
 
@@ -112,9 +113,16 @@ def _draw_series(plot: Plot, points: Floats, key: Key) -> None:
         plot.canvas.lines(paths, key.colour, stroke_width=1.6, stroke_dasharray=key.dashes)
     # A point between two gaps would not show as a line.
     marked = [point for run in runs if key.shape or len(run) == 1 for point in run]
-    radius = 3.5 if key.shape and len(marked) < 50 else 1.4 if len(marked) < 300 else 1.0
-    for point in marked:
-        plot.canvas.marker((x[point], y[point]), key.shape or "circle", key.colour, radius)
+    spots = list(zip(x[marked], y[marked], strict=True))
+    if len(spots) > _MOST_MARKERS:  # too small for their shape to show, so one path will do
+        plot.canvas.lines(
+            zip(spots, spots, strict=True), key.colour, stroke_width=2.2, stroke_linecap="square"
+        )
+        return
+    for spot in spots:
+        plot.canvas.marker(
+            spot, key.shape or "circle", key.colour, 3.5 if key.shape and len(spots) < 50 else 1.8
+        )
 
 
 def _draw_span(plot: Plot, span: Span) -> None:

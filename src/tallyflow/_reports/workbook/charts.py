@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._reports.document import Chart
-from tallyflow._reports.figures.axes import as_numbers, time_axis
+from tallyflow._reports.figures.axes import as_numbers, number_axis, time_axis
 from tallyflow._reports.figures.palette import COLOURS, GRID, INK, LINE
 from tallyflow._reports.spelling import printable
 from tallyflow._reports.table import Column, Table
@@ -18,7 +18,6 @@ from tallyflow._reports.workbook.cells import entries
 
 _MOST_COLUMNS, _MOST_POINTS, _MOST_NAMED = 40, 5000, 5
 _DAY, _DAYS_TO_1970 = 86_400, 25_569
-_MARKERS = ("circle", "square", "triangle", "diamond", "x", "plus")
 _DASHES = ("solid", "dash", "round_dot", "dash_dot", "long_dash", "square_dot")
 _FONT = {"name": "Arial", "size": 9, "color": INK}
 
@@ -45,7 +44,7 @@ class Charts:
             points, columns = points.assign(_limit=chart.limit), [*columns, Column("_limit", "Limit")]
         self._write(replace(chart.table, frame=points, columns=columns))
         drawn = self._draw(chart, points)
-        _label(drawn, chart.title + which, columns, points[chart.x])
+        _label(drawn, chart.title + which, columns, points)
         self.drawn.append(drawn)
         self._top += len(points) + 2
 
@@ -110,24 +109,28 @@ def _look(kind: str, rank: int) -> dict[str, Any]:
         return edge | {"gap": 60, "fill": {"color": colour, "transparency": (0, 65, 30)[rank % 3]}}
     if kind == "line":
         return {"line": {"color": colour, "width": 1.5, "dash_type": _DASHES[rank % len(_DASHES)]}}
-    return {"marker": {"type": _MARKERS[rank % len(_MARKERS)], "size": 7, **edge}}
+    return {"marker": {"type": "circle", "size": 7, **edge}}
 
 
-def _label(drawn: Any, title: str, columns: list[Column], x: "pd.Series[Any]") -> None:
+def _label(drawn: Any, title: str, columns: list[Column], points: pd.DataFrame) -> None:
     axis = {"name_font": _FONT | {"bold": False}, "num_font": _FONT, "line": {"color": LINE}}
-    across: dict[str, Any] = {"name": _plain(columns[0].heading), "label_position": "low"}
-    if x.dtype.kind == "M":
-        across |= _over_time(x)
-    up: dict[str, Any] = {
-        "major_gridlines": {"visible": True, "line": {"color": GRID}},
-        "label_position": "low",
-    }
-    up |= {"num_format": "0%" if columns[1].is_share else "General", "num_format_linked": False}
+    across = {"name": _plain(columns[0].heading), **_ticks(columns[0])}
+    up = {"major_gridlines": {"visible": True, "line": {"color": GRID}}, **_ticks(columns[1])}
+    if (x := points[columns[0].key]).dtype.kind == "M":
+        # Left to itself, Excel would start at 0 and flatten the trend.
+        heights = number_axis(points[[column.key for column in columns[1:]]].to_numpy(float))
+        across, up = across | _over_time(x), up | {"min": heights.low, "max": heights.high, "crossing": "min"}
     drawn.set_title({"name": _plain(title), "name_font": _FONT | {"size": 11, "bold": True}})
     drawn.set_x_axis(axis | across)
     drawn.set_y_axis(axis | up | ({"name": _plain(columns[1].heading)} if len(columns) == 2 else {}))
     drawn.set_legend({"none": len(columns) == 2, "position": "bottom", "font": _FONT})
     drawn.set_chartarea({"border": {"color": GRID}})
+
+
+def _ticks(column: Column) -> dict[str, Any]:
+    is_whole_money = column.is_money and not column.decimals
+    number_format = "0%" if column.is_share else "#,##0" if is_whole_money else "General"
+    return {"label_position": "low", "num_format": number_format, "num_format_linked": False}
 
 
 def _over_time(times: "pd.Series[Any]") -> dict[str, Any]:

@@ -1,0 +1,42 @@
+"""A small run is mostly the loading of modules, so it must load only those that it uses."""
+
+import subprocess
+import sys
+
+import pytest
+
+# NumPy's two deferred parts are listed as modules, so it is their own imports that must be absent.
+UNUSED_BY_A_SMALL_RUN = """
+    casadi clarabel CoolProp dask jinja2 loky numba pint python_calamine xlrd xlsxwriter pyarrow.parquet pyarrow.csv
+    scipy.optimize scipy.stats scipy.integrate scipy.interpolate scipy.signal scipy.spatial
+    numpy.f2py.f2py2e numpy.testing._private
+    tallyflow._reports.figures tallyflow._reports.html tallyflow._reports.workbook
+    tallyflow._readers.sheets tallyflow._readers.workbook tallyflow._readers.historian.inputs
+    tallyflow._model.equipment.exchanger tallyflow._conditioning tallyflow._history tallyflow._dynamics
+    tallyflow._economics tallyflow._simulation tallyflow._workers"""
+LIST_AT_EXIT = (
+    "import atexit, sys; atexit.register(lambda: print(*sys.modules)); from tallyflow._cli import run; run()"
+)
+
+
+@pytest.mark.parametrize(
+    ("words", "unused"),
+    [
+        ("--help", "numpy pandas scipy rich yaml"),
+        ("example hydrocracker", UNUSED_BY_A_SMALL_RUN),
+    ],
+    ids=["help", "hydrocracker"],
+)
+def test_what_is_not_used_is_not_loaded(words, unused):
+    done = subprocess.run(
+        [sys.executable, "-c", LIST_AT_EXIT, *words.split()], capture_output=True, check=True
+    )
+    loaded = set(done.stdout.decode().splitlines()[-1].split())
+    assert "tallyflow._cli" in loaded
+    assert loaded & set(unused.split()) == set()
+
+
+def test_a_deferred_part_of_numpy_still_works():
+    code = "from tallyflow._cli.process import defer_unused_numpy as defer; defer(); import scipy.sparse; "
+    code += "from numpy.testing import assert_equal; assert_equal(1, 2)"
+    assert b"AssertionError" in subprocess.run([sys.executable, "-c", code], capture_output=True).stderr
