@@ -144,11 +144,14 @@ def growth():
 
 def links():
     for decades, generate in ((2, plant), (6, plants.plant)):
-        seconds, _ = timed(job(generate(100_000, wide_links=0.02))[0], 1)
-        print(
-            f"100,000 streams, 2 % plant-wide links, sigmas over {decades} decades: {seconds:.1f} s",
-            flush=True,
-        )
+        network = generate(100_000, wide_links=0.02)
+        shuffled = replace(network, matrix=network.matrix[np.random.default_rng(0).permutation(50_000)])
+        for order, each in (("area by area", network), ("shuffled", shuffled)):
+            seconds, _ = timed(job(each)[0], 1)
+            print(
+                f"100,000 streams, 2 % links, {decades} decades of sigmas, {order}: {seconds:.1f} s",
+                flush=True,
+            )
 
 
 def faults():

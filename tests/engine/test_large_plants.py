@@ -64,13 +64,18 @@ def test_selected_inverse(heavy, monkeypatch):
 
 
 @pytest.mark.parametrize("trusted_error", [1e-8, 0.0], ids=["kept", "given up"])
-def test_the_symmetric_order_changes_no_result(trusted_error, monkeypatch):
+@pytest.mark.parametrize(
+    "settings",
+    [{"_FEWEST_ROWS": 1, "_WIDE": 1}, {"_FEWEST_LINKS": 1, "_LINK_SHARE": 1}],
+    ids=["symmetric", "dissection"],
+)
+def test_an_order_for_links_changes_no_result(settings, trusted_error, monkeypatch):
     network = plant(2200, seed=3, wide_links=0.1)
     readings = network.readings(np.random.default_rng(0))
     readings[::200] += 30 * network.sigma[::200]
     expected = reconcile(network.model(), network.table(readings), "imt")
-    monkeypatch.setattr(ordering, "_FEWEST_ROWS", 1)
-    monkeypatch.setattr(ordering, "_WIDE", 1)
+    for name, setting in settings.items():
+        monkeypatch.setattr(ordering, name, setting)
     monkeypatch.setattr(factors, "_TRUSTED_ERROR", trusted_error)
     result = reconcile(network.model(), network.table(readings), "imt")
     assert result._outcome.fit.factorised.saddle.factors._lu.is_free == (trusted_error == 0)

@@ -48,7 +48,7 @@ class Factors:
         entries = self._lu.inverse_entries(rows, columns)
         if self._lu.is_free or self._entries_are_accurate(rows, columns, entries):
             return entries
-        self._lu = _LU(self._matrix, None)
+        self._lu = _LU(self._matrix, PivotOrder())
         return self._lu.inverse_entries(rows, columns)
 
     def _solves_accurately(self) -> bool:
@@ -71,20 +71,18 @@ class Factors:
 class _LU:
     """SuperLU's factors, in its own order or a given one, addressed by the matrix's own indices."""
 
-    def __init__(self, matrix: Sparse, given: PivotOrder | None) -> None:
-        self._order = None if given is None else given.order
-        row_scale = None if given is None else given.row_scale
-        self.is_free = row_scale is None
-        self._row_scale = np.ones(matrix.shape[0]) if row_scale is None else row_scale
-        # Plants give tiny supernodes, for which SuperLU's default panels only add work.
-        threshold, panel = (0.1, 1) if self.is_free else (1e-4, 8)
+    def __init__(self, matrix: Sparse, given: PivotOrder) -> None:
+        self._order, self.is_free = given.order, given.row_scale is None
+        self._row_scale = np.ones(matrix.shape[0]) if given.row_scale is None else given.row_scale
         if self._order is not None:
             matrix = matrix[:, self._order]
             entries = matrix.data * self._row_scale[matrix.indices]
             rows = self._position[matrix.indices].astype(matrix.indices.dtype)
             matrix = sparse.csc_array((entries, rows, matrix.indptr), matrix.shape)
         ordering = "COLAMD" if self._order is None else "NATURAL"
-        self._lu = splu(matrix, ordering, diag_pivot_thresh=threshold, panel_size=panel, relax=1)
+        # Without links, plants give tiny supernodes, for which SuperLU's panels only add work.
+        panel = 1 if self.is_free else 8
+        self._lu = splu(matrix, ordering, diag_pivot_thresh=given.threshold, panel_size=panel, relax=1)
 
     def solve(self, right_side: Floats) -> Floats:
         if self._order is None:

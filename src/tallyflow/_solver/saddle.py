@@ -17,7 +17,7 @@ from scipy import sparse
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
 from tallyflow._solver.factors import Factors
 from tallyflow._solver.layout import Layout
-from tallyflow._solver.ordering import symmetric_order
+from tallyflow._solver.ordering import dissection_order, symmetric_order
 from tallyflow._solver.problem import Problem, Unsolvable
 from tallyflow._solver.scaling import rows_of
 from tallyflow._solver.structure import Structure
@@ -68,7 +68,7 @@ class Saddle:
         entries = np.concatenate([A * w.data, b.data, b.data])
         matrix = sparse.csc_array((entries, (rows, columns)), (self.size, self.size))
         try:
-            return Factors(matrix, symmetric_order(b, first_meter, A))
+            return Factors(matrix, dissection_order(b) or symmetric_order(b, first_meter, A))
         except RuntimeError:
             raise Unsolvable("ill-conditioned") from None
 
