@@ -59,10 +59,8 @@ def dissection_order(b: Sparse) -> PivotOrder | None:
     if not _FEWEST_LINKS <= is_link.sum() <= min(_MOST_LINKS, _LINK_SHARE * width):
         return None
     # A row reaches as far as its local columns do, since any of their rows may be exchanged with it.
-    reach = [np.where(is_link[b.indices], rows, end[b.indices]) for end in (first, last)]
-    first, last = (
-        np.concatenate(ends) for ends in zip((first, last), _spans(rows, *reach, height), strict=True)
-    )
+    starts, ends = (np.where(is_link[b.indices], rows, end[b.indices]) for end in (first, last))
+    first, last = np.hstack([(first, last), _spans(rows, starts, ends, height)])
     level = np.frexp(first ^ last)[1].astype(np.int64)  # of the smallest half that holds both ends
     order = np.lexsort((first, level, last | ((1 << level) - 1)))
     return PivotOrder(order, np.concatenate([np.where(is_link, _LAST_RESORT, 1.0), np.ones(height)]))
