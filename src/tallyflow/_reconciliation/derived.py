@@ -32,6 +32,8 @@ def derived_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
 
 
 def derived_warnings(plant: Plant, outcome: Outcome, table: pd.DataFrame) -> list[str]:
+    if not plant.derived:
+        return []
     warnings = []
     if len(unknown := table.index[np.isnan(table["value"].to_numpy())]):
         warnings.append(

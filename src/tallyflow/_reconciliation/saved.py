@@ -70,16 +70,12 @@ def _reports() -> Any:
 
 def frame(index: pd.Index, name: str, **columns: Any) -> pd.DataFrame:
     """A table whose text columns stay plain objects, with None where empty, in every version of pandas."""
-    index = index.rename(name)
     arrays = {
-        key: np.asarray(column, dtype=object if isinstance(column, list) else None)
-        for key, column in columns.items()
+        key: np.asarray(each, object if isinstance(each, list) else None) for key, each in columns.items()
     }
-    series = {
-        key: pd.Series(array, index=index, dtype=object, copy=False) if array.dtype == object else array
-        for key, array in arrays.items()
-    }
-    return pd.DataFrame(series, index=index, copy=False)
+    # pandas would infer a type for a bare array of objects, and an index is the cheapest thing to wrap it in.
+    kept = {key: pd.Index(each, object, copy=False) for key, each in arrays.items() if each.dtype == object}
+    return pd.DataFrame(arrays | kept, index=index.rename(name), copy=False)
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
