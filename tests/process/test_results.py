@@ -53,6 +53,21 @@ def test_a_small_approach_leaves_no_pinch():
     assert (pinch.hot_utility, pinch.cold_utility, pinch.hot_temperature) == (0, pytest.approx(40), None)
 
 
+@pytest.mark.parametrize(("target", "sigma"), [(149.9, 4), (130, 0)])
+def test_no_need_of_heating_is_sure_only_with_clear_need_of_cooling(target, sigma):
+    # The net duty rests on four temperatures of sigma 1, each with 2 kW/K.
+    pinch = with_utilities_only([(200, 100, 2), (50, target, 2)]).pinch
+    assert (pinch.hot_utility, pinch.hot_utility_sigma, pinch.cold_utility_sigma) == pytest.approx(
+        (0, sigma, 4)
+    )
+
+
+def test_no_pinch_is_named_where_the_curves_do_not_overlap():
+    result = with_utilities_only([(60, 40, 2), (100, 150, 2)])
+    assert "no heat can be recovered" in str(result)
+    assert "Pinch, " not in result._repr_html_()
+
+
 @settings(max_examples=25)
 @given(
     st.lists(st.tuples(st.integers(2, 30), st.integers(1, 20), st.integers(1, 9)), min_size=2, max_size=6),

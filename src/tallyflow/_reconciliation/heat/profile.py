@@ -30,11 +30,9 @@ def profile(passage: Pass, values: Floats) -> list[Bend]:
         if 1e-9 < (so_far := evaluate(share, values)) < 1 - 1e-9:
             bends.append((so_far, (share, temperature)))
             is_straight &= abs(first + so_far * (last - first) - evaluate(temperature, values)) < _STRAIGHT
-    return (
-        ends
-        if is_straight
-        else [ends[0], *(bend for _, bend in sorted(bends, key=lambda pair: pair[0])), ends[1]]
-    )
+    if is_straight:
+        return ends
+    return [ends[0], *(bend for _, bend in sorted(bends, key=lambda pair: pair[0])), ends[1]]
 
 
 def _states(

@@ -35,8 +35,11 @@ def routes_of(plant: Plant) -> list[Route]:
         continued = set(onward.values())
         # What is left after the true starts is a closed loop, which may start anywhere.
         for start in sorted(stops, key=lambda name: (name in continued, order[name])):
-            route, name = [], start
-            while name in stops:
+            route: list[Stop] = []
+            name = start
+            while name in stops and (
+                not route or stops[name].passage.is_utility == route[0].passage.is_utility
+            ):
                 route.append(stops.pop(name))
                 name = onward.get(name, "")
             if route:

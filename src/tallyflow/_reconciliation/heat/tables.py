@@ -87,8 +87,6 @@ class Heat:
             outlet=[f"{passage.outlet}.temperature" for *_, passage in stops],
             inlet_before=self._temperatures(inlets, as_read=True).value,
             outlet_before=self._temperatures(outlets, as_read=True).value,
-            inlet_after=self._temperatures(inlets).value,
-            outlet_after=self._temperatures(outlets).value,
             duty=self._duties([passage.duty for *_, passage in stops]).value,
         )
 

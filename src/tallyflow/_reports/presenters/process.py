@@ -99,7 +99,7 @@ def _pinch_section(pinch: Pinch, degree: str, is_asked_for: bool) -> Section:
 def _where(pinch: Pinch) -> str:
     hot, cold, unit = pinch.hot_temperature, pinch.cold_temperature, pinch.temperature_unit
     if not recovers_heat(pinch):
-        return "no heat can be recovered: no hot stream is hot enough for any cold one"
+        return "no heat can be recovered"
     if hot is None or cold is None:
         enough = (
             "one utility alone would do"
