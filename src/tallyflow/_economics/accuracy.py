@@ -1,7 +1,7 @@
 """Software accuracy: precision, plus the largest bias that the measurement test lets through."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +10,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._detection.significance import Significance
 from tallyflow._economics.induced import MOST_SETS, Search
 from tallyflow._economics.operating import Inputs, study_of
-from tallyflow._economics.options import count_of
+from tallyflow._economics.options import Names, count_of, names_in
 from tallyflow._economics.study import Effects, Study, effects_on
 from tallyflow._errors import InputError, Problem
 from tallyflow._model.model import Model
@@ -68,7 +67,7 @@ def accuracy(
     data: pd.DataFrame | str | os.PathLike[str] | None = None,
     *,
     errors: int = 1,
-    variables: str | Sequence[str] = (),
+    variables: Names = (),
     alpha: float = 0.05,
     correction: str = "sidak",
     correlations: str | os.PathLike[str] | None = None,
@@ -80,8 +79,8 @@ def accuracy(
     problems: list[Problem] = []
     errors = count_of(errors, "errors", problems, 1, _MOST_ERRORS)
     inputs = Inputs(model, data, correlations, ReadOptions(decimal, encoding, sheet))
-    study = study_of(inputs, Significance(alpha, correction), problems)
-    names = [variables] if isinstance(variables, str) else variables
+    study = study_of(inputs, alpha, correction, problems)
+    names = names_in(variables)
     wanted = list(dict.fromkeys(study.variable_named(name, "variable", problems) for name in names))
     if problems:
         raise InputError(problems)
@@ -136,8 +135,8 @@ def _rows(search: Search, effects: Effects, without: Floats) -> Iterator[dict[st
         size, after_loss = worst.size[row], without[row].max(initial=sigma)
         reason = None
         if np.isinf(size):
-            reason = f"Biases in {listing(tags)} can cancel in every test." if biases else None
-            reason = reason or f"Nothing checks {listing(tags)}."
+            named = listing(tags)
+            reason = f"Biases in {named} can cancel in every test." if biases else f"Nothing checks {named}."
         yield {
             "sigma": sigma,
             "induced_bias": size,

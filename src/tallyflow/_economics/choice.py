@@ -16,6 +16,11 @@ from tallyflow._economics.targets import Target, Targets
 from tallyflow._economics.upgrade import Chosen
 
 
+def is_within(cost: float, budget: float | None) -> bool:
+    """Apart from the rounding of a sum."""
+    return budget is None or cost <= budget * (1 + 1e-12)
+
+
 class Choice(NamedTuple):
     chosen: Chosen
     search: str | None  # exact or heuristic; None if there was nothing to choose by
@@ -44,6 +49,17 @@ class Question:
         if math.isinf(best.loss(start)):
             return Choice((), "exact")
         return self._searched(best, best.is_small)
+
+    def verdict(self, loss: float) -> str:
+        """`loss` is that with the chosen meters; NaN if the product is not observable even then."""
+        chosen, search = self.choice
+        if search is None:
+            return "ranked"
+        if self.targets.gaps(chosen).any() or (not self.targets.each and math.isnan(loss)):
+            return "out of reach"
+        if not is_within(float(self.cost[list(chosen)].sum()), self.budget):
+            return "over budget"
+        return "upgrade" if chosen else "keep"
 
     def _cheapest(self, targets: Targets) -> Choice:
         """Of the targets, those count that all the candidates together would meet."""

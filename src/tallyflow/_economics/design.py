@@ -9,17 +9,16 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats
-from tallyflow._detection.significance import Significance
 from tallyflow._economics.appraisal import Appraisal
 from tallyflow._economics.choice import Question
 from tallyflow._economics.failures import failures_of, plant_failures
 from tallyflow._economics.operating import NOMINAL_REMEDY, Inputs, study_of
-from tallyflow._economics.options import Terms, amount_of
+from tallyflow._economics.options import Names, Terms, amount_of, names_in
 from tallyflow._economics.plan import Design, money_of
 from tallyflow._economics.ranking import candidate_table, target_table, worths_of
 from tallyflow._economics.site import Site
 from tallyflow._economics.study import Study
-from tallyflow._economics.targets import Names, Targets, targets_of
+from tallyflow._economics.targets import Targets, targets_of
 from tallyflow._economics.value import Reconciling, reconciling
 from tallyflow._errors import InputError, Problem, refuse
 from tallyflow._model.candidates import Candidates, resolve_candidates
@@ -64,22 +63,26 @@ def design(
     With targets (`observable`, `redundant`, `precision`), the choice is the cheapest set that meets them. With
     only a `product` and its `worth` for a year, it is the set within `budget` with the most net present value.
     """
-    problems = _conflicts(
-        product, worth, budget, search, bool(len(observable) or len(redundant) or precision)
+    problems: list[Problem] = []
+    observable, redundant, precision = (
+        names_in(observable),
+        names_in(redundant),
+        _by_name(precision, problems),
     )
+    problems += _conflicts(product, worth, budget, search, bool(observable or redundant or precision))
     money = {"years": years, "discount_rate": discount_rate, "software_cost": software_cost}
     stated = 1 if worth is None else worth
     terms = Terms.checked(problems, worth=stated, spread=spread, trials=trials, seed=seed, **money)
     ceiling = math.inf if budget is None else amount_of(budget, "budget", problems)
     inputs = Inputs(model, data, correlations, ReadOptions(decimal, encoding, sheet))
-    study = study_of(inputs, Significance(alpha, correction), problems)
+    study = study_of(inputs, alpha, correction, problems)
     variable = None if product is None else study.variable_named(product, "product", problems)
-    targets = targets_of(study, observable, redundant, precision or {}, problems)
+    targets = targets_of(study, observable, redundant, precision, problems)
     offer, values, sigma = _offer(study, candidates, inputs.options, search, problems)
     warnings = [*study.warnings, *offer.table.warnings]
     if variable is not None:
         failures = (
-            failures_of(offer.meters, values, sigma, offer.table.place, problems),
+            failures_of(offer.meters, values, sigma, offer.table.place, problems, warnings),
             plant_failures(study, problems, warnings),
         )
     if problems:
@@ -95,24 +98,35 @@ def design(
             "candidates": candidate_table(question, offer.meters.tags),
             "targets": target_table(question),
         }
-    options = {**asdict(terms), "worth": None if worth is None else terms.worth, "search": search}
-    options |= {"budget": None if budget is None else ceiling, "alpha": alpha, "correction": correction}
+    name = None if variable is None else study.setup.plant.variables.names[variable]
+    own = Reconciling() if variable is None else reconciling(study, variable, failures[1], terms, before.loss)
+    options = {"product": name, **asdict(terms), "worth": None if worth is None else terms.worth}
+    options |= {"budget": None if budget is None else ceiling, "search": search}
+    options |= {"alpha": alpha, "correction": correction}
     return Design(
         title=study.setup.plant.title,
         warnings=tuple(warnings),
         _provenance=Provenance(options, {**study.setup.readings.sources, **offer.table.sources}),
         _tables=tables,
-        verdict=_verdict(question, after.loss),
+        verdict=question.verdict(after.loss),
         chosen=tuple(offer.meters.tags[list(chosen)]),
         search=question.choice.search,
         cost=float(offer.cost[list(chosen)].sum()),
-        product=None if variable is None else study.setup.plant.variables.names[variable],
+        product=name,
         **money_of(before, after),
         annuity=terms.annuity,
-        reconciliation=Reconciling()
-        if variable is None
-        else reconciling(study, variable, failures[1], terms, before.loss),
+        reconciliation=own,
     )
+
+
+def _by_name(precision: object, problems: list[Problem]) -> dict[str, float | str]:
+    if isinstance(precision, Mapping | pd.Series):
+        return {str(name): sigma for name, sigma in precision.items()}
+    if precision is not None:
+        problems.append(
+            Problem(f"{precision!r} is no mapping.", 'Give it as {"top.flow": 0.5}.', "precision")
+        )
+    return {}
 
 
 def _conflicts(
@@ -159,14 +173,3 @@ def _offer(
         cause = f"The sigma of candidate '{meters.tags[row]}' is a share of a value that is unknown or 0."
         problems.append(Problem(cause, NOMINAL_REMEDY, table.place(row, "sigma")))
     return offer, values, sigma
-
-
-def _verdict(question: Question, loss: float) -> str:
-    chosen, search = question.choice
-    if search is None:
-        return "ranked"
-    if question.targets.gaps(chosen).any() or (not question.targets.each and math.isnan(loss)):
-        return "out of reach"
-    if question.cost[list(chosen)].sum() > question.budget * (1 + 1e-12):
-        return "over budget"
-    return "upgrade" if chosen else "keep"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,12 @@ class Failures(NamedTuple):
 
 
 def failures_of(
-    meters: Meters, values: Floats, sigma: Floats, place: Callable[[int, str], str], problems: list[Problem]
+    meters: Meters,
+    values: Floats,
+    sigma: Floats,
+    place: Callable[[int, str], str],
+    problems: list[Problem],
+    warnings: list[str],
 ) -> Failures:
     """A meter whose sigma is 0 never fails."""
     may_fail = (meters.failure_probability > 0) & (sigma > 0)
@@ -42,13 +48,15 @@ def failures_of(
     spread = meters.bias_sigma.at(magnitude)
     mean = np.where(meters.bias_mean.given, meters.bias_mean.at(magnitude), 0.0)
     for meter in np.flatnonzero(may_fail & np.isnan(spread + mean)).tolist():
-        fault, remedy = (
-            "may fail, but has no bias_sigma",
-            "Give the typical size of its bias when it has one.",
-        )
+        fault, remedy = "may fail, but has no bias_sigma", "Give the typical size of its bias."
         if meters.bias_sigma.given[meter]:
             fault, remedy = "needs a value, since its bias is a share of it", NOMINAL_REMEDY
         problems.append(Problem(f"Meter '{meters.tags[meter]}' {fault}.", remedy, place(meter, "bias_sigma")))
+    if len(leaning := meters.tags[may_fail & (mean != 0)]):
+        warnings.append(
+            "The loss counts only an estimate that falls short, so a bias_mean that raises the estimate looks "
+            f"like a gain. Judge {listing(leaning)} with that in mind."
+        )
 
     def in_sigmas(size: Floats) -> Floats:
         return np.divide(size, sigma, out=np.zeros(len(sigma)), where=may_fail)
@@ -68,7 +76,7 @@ def plant_failures(study: Study, problems: list[Problem], warnings: list[str]) -
     if len(idle):
         warnings.append(f"With a bias_sigma but no failure_probability, these never fail: {listing(idle)}.")
     return failures_of(
-        meters, setup.readings.value, study.sigma, lambda meter, key: place_of(setup, meter, key), problems
+        meters, setup.readings.value, study.sigma, partial(place_of, setup), problems, warnings
     )
 
 

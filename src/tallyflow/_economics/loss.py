@@ -70,9 +70,8 @@ def standard_error(by_state: Floats) -> float:
 
 def doubts_about(loss: Loss) -> list[str]:
     share = standard_error(loss.interplay[0]) / max(float(loss.total[0]), 1e-300)
-    return [f"The loss has a standard error of {100 * share:.1f} %. Ask for more trials."] * (
-        share > _DOUBTFUL
-    )
+    doubt = f"The loss has a standard error of {100 * share:.1f} %. Ask for more trials."
+    return [doubt] if share > _DOUBTFUL else []
 
 
 def expected_loss(exposure: Exposure, states: States, spread: float) -> Loss:

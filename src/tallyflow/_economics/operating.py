@@ -34,9 +34,10 @@ class Inputs(NamedTuple):
     options: ReadOptions
 
 
-def study_of(inputs: Inputs, significance: Significance, problems: list[Problem]) -> Study:
+def study_of(inputs: Inputs, alpha: float, correction: str, problems: list[Problem]) -> Study:
     """With readings, the meters that have one count; without, all do. `problems` join any error raised."""
     try:
+        significance = Significance(alpha, correction)
         setup = Setup(*read_inputs(*inputs, needs_sigma=inputs.data is not None))
         has_data = inputs.data is not None or setup.plant.data is not None
         with setup.naming_failures():

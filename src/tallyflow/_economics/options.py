@@ -1,10 +1,13 @@
 """The numbers that the user gives as options, checked."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
 from tallyflow._errors import Problem
 from tallyflow._model.fields import as_number, as_share
+
+Names = str | Sequence[str] | None
 
 _LARGEST = 1e100
 
@@ -26,6 +29,12 @@ def count_of(given: object, option: str, problems: list[Problem], least: int, mo
     return int(given)
 
 
+def names_in(given: Names) -> list[str]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 @dataclass(frozen=True)
 class Terms:
     """How a product's shortfall turns into money."""
@@ -45,13 +54,12 @@ class Terms:
         rate = amount_of(given["discount_rate"] if rate is None else rate, "discount_rate", problems)
         if rate > 1:
             problems.append(Problem(f"{rate:g} is more than 100 %.", "For 10 %, give 0.1.", "discount_rate"))
+        trials = given["trials"]
         return cls(
             worth=amount_of(given["worth"], "worth", problems, may_be_zero=False),
             years=count_of(given["years"], "years", problems, 1, 100),
             discount_rate=rate,
-            trials=None
-            if given["trials"] is None
-            else count_of(given["trials"], "trials", problems, 100, 10**6),
+            trials=None if trials is None else count_of(trials, "trials", problems, 100, 10**6),
             seed=count_of(given["seed"], "seed", problems, 0, 2**63),
             **amounts,
         )

@@ -1,6 +1,6 @@
 """What the user wants of some variables: to be observable, redundant, or known to a given precision."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,8 +14,6 @@ from tallyflow._economics.upgrade import Chosen, Upgrades
 from tallyflow._errors import Problem
 from tallyflow._model.fields import as_number, as_share
 
-Names = str | Sequence[str]
-
 _EVERY = "all"
 _SLACK = 1e-9
 
@@ -28,31 +26,37 @@ class Target(NamedTuple):
 
 def targets_of(
     study: Study,
-    observable: Names,
-    redundant: Names,
+    observable: Sequence[str],
+    redundant: Sequence[str],
     precision: Mapping[str, float | str],
     problems: list[Problem],
 ) -> list[Target]:
-    targets = []
-    for kind, names in (("observable", observable), ("redundant", redundant)):
-        for name in [names] if isinstance(names, str) else names:
-            targets += [Target(variable, kind) for variable in _variables(study, name, kind, problems)]
+    targets = [
+        Target(variable, kind)
+        for kind, names in (("observable", observable), ("redundant", redundant))
+        for name in names
+        for variable in _variables(study, name, kind, problems)
+    ]
     for name, wanted in precision.items():
-        share = as_share(wanted)
-        size = as_number(wanted) if share is None else share
-        if size is None or size <= 0:
-            remedy = "Give a sigma above 0, or a share such as 1%."
-            problems.append(Problem(f"{wanted!r} is no precision for '{name}'.", remedy, "precision"))
-            continue
-        for variable in _variables(study, name, "precision", problems):
-            sigma = size if share is None else size * abs(study.values[variable])
-            if not sigma > 0:
-                cause = f"'{study.setup.plant.variables.names[variable]}' has no value to take {wanted} of."
-                problems.append(
-                    Problem(cause, "Give the sigma in its unit, or give it a guess.", "precision")
-                )
-            targets.append(Target(variable, "precision", sigma))
+        targets += _precision_targets(study, name, wanted, problems)
     return list(dict.fromkeys(targets))
+
+
+def _precision_targets(
+    study: Study, name: str, wanted: float | str, problems: list[Problem]
+) -> Iterator[Target]:
+    share = as_share(wanted)
+    size = as_number(wanted) if share is None else share
+    if size is None or size <= 0:
+        remedy = "Give a sigma above 0, or a share such as 1%."
+        problems.append(Problem(f"{wanted!r} is no precision for '{name}'.", remedy, "precision"))
+        return
+    for variable in _variables(study, name, "precision", problems):
+        sigma = size if share is None else size * abs(study.values[variable])
+        if not sigma > 0:
+            cause = f"'{study.setup.plant.variables.names[variable]}' has no value to take {wanted} of."
+            problems.append(Problem(cause, "Give the sigma in its unit, or give it a guess.", "precision"))
+        yield Target(variable, "precision", sigma)
 
 
 def _variables(study: Study, name: str, option: str, problems: list[Problem]) -> list[int]:

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Ints
-from tallyflow._detection.significance import Significance
 from tallyflow._economics.exposure import Exposure, information_among, pool_of
 from tallyflow._economics.failures import Failures, plant_failures, sample_states, usual_trials
 from tallyflow._economics.loss import (
@@ -104,7 +103,7 @@ def value(
     money = {"worth": worth, "years": years, "discount_rate": discount_rate, "software_cost": software_cost}
     terms = Terms.checked(problems, spread=spread, trials=trials, seed=seed, **money)
     inputs = Inputs(model, data, correlations, ReadOptions(decimal, encoding, sheet))
-    study = study_of(inputs, Significance(alpha, correction), problems)
+    study = study_of(inputs, alpha, correction, problems)
     variable, warnings = study.variable_named(product, "product", problems), list(study.warnings)
     failures = plant_failures(study, problems, warnings)
     if problems:
@@ -166,9 +165,8 @@ def _loss_on(
     near = Exposure(pool, failures.of(pool), effects[0, pool], information, variance, study.limit).near()
     trials = terms.trials or usual_trials(_TRIALS, near.failures, near.failures)
     states = sample_states(near.failures.probability, trials, terms.seed)
-    return expected_loss(
-        replace(near, members=np.arange(len(near.members))), states, terms.spread
-    ), near.members
+    renumbered = replace(near, members=np.arange(len(near.members)))
+    return expected_loss(renumbered, states, terms.spread), near.members
 
 
 def _fault_table(loss: Loss, terms: Terms) -> pd.DataFrame:

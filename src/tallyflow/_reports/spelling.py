@@ -46,7 +46,7 @@ def amount(number: float) -> str:
 def money(number: float, decimals: int | None = None) -> str:
     """With its thousands grouped; to three digits, unless it stands beside others that set its decimals."""
     if decimals is None:
-        decimals = decimals_for(number, 3) if number else 0
+        decimals = decimals_for(number, 3) if number % 1 else 0
     return f"{number:z,.{decimals}f}" if decimals <= 9 and abs(number) < 1e15 else f"{number:z.3g}"
 
 

@@ -4,6 +4,7 @@ from functools import partial
 
 import pandas as pd
 
+from tallyflow._economics.choice import is_within
 from tallyflow._economics.plan import Design
 from tallyflow._reports.document import Chart, Document, Figure, Section
 from tallyflow._reports.figures.scatter import Point, scatter_chart
@@ -40,7 +41,7 @@ def present(result: Design) -> Document:
         summary=_summary(result, targets),
         advice=[
             f"Add {tag} on {row['variable']}, for {money(row['cost'])}."
-            for tag, row in candidates[candidates["chosen"] & (result.verdict != "over budget")].iterrows()
+            for tag, row in candidates[candidates["chosen"] & _is_affordable(result)].iterrows()
         ],
         facts=_facts(result),
         sections=sections,
@@ -50,6 +51,10 @@ def present(result: Design) -> Document:
     )
 
 
+def _is_affordable(result: Design) -> bool:
+    return is_within(result.cost, result._provenance.options["budget"])
+
+
 def _summary(result: Design, targets: pd.DataFrame) -> str:
     options = result._provenance.options
     purchase = f"{counted(len(result.chosen), 'further meter')} for {money(result.cost)}"
@@ -57,7 +62,8 @@ def _summary(result: Design, targets: pd.DataFrame) -> str:
         return "The candidates are listed with what each would do. To choose, give a product or targets."
     if result.verdict == "out of reach" and len(targets):
         unmet = listing(targets.loc[~targets["met"], "variable"].unique())
-        rest = f" The other targets need {purchase}." if result.chosen else ""
+        beyond = "" if _is_affordable(result) else f"; the budget is {money(options['budget'])}"
+        rest = f" The other targets need {purchase}{beyond}." if result.chosen else ""
         return f"Even all the candidates together miss the targets for {unmet}.{rest}"
     if result.verdict == "out of reach":
         within = "" if options["budget"] is None else " within the budget"
@@ -109,7 +115,8 @@ def _ranking(result: Design) -> Table:
         money_column("npv", "NPV", scale, in_terminal=is_priced),
         Column("chosen", "Chosen", in_terminal=False),
     )
-    return Table("candidates", candidates, columns, dict.fromkeys(result.chosen, "good"))
+    tone: Tone = "good" if _is_affordable(result) else "caution"
+    return Table("candidates", candidates, columns, dict.fromkeys(result.chosen, tone))
 
 
 def _points(candidates: pd.DataFrame, heights: "pd.Series[float]") -> list[Point]:

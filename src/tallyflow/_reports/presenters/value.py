@@ -28,19 +28,14 @@ def horizon(options: Mapping[str, Any]) -> str:
 def present(result: Value) -> Document:
     verdict, summary, tone = _verdict(result)
     figures = {key: cell for key, cell in result._contents().items() if key not in ("faults", "meters")}
-    meters = result.meters
-    worst = meters[meters["added_loss"] > 0.01 * (result.loss or 0)].iloc[:1]
     by_faults, by_meter = _by_faults(result), _by_meter(result)
     return Document(
         verdict=verdict,
         tone=tone,
         summary=summary,
-        advice=[
-            f"Look after {tag} first: its failures add {money(added)} to the loss."
-            for tag, added in worst["added_loss"].items()
-        ],
+        advice=_advice(result),
         facts=_facts(result),
-        sections=_sections(by_faults, by_meter) if len(meters) else [],
+        sections=_sections(by_faults, by_meter) if len(by_meter.frame) else [],
         charts=[Chart("column", "What each meter's failures add", by_meter, "meter", ["added_loss"])],
         main_table=partial(pd.DataFrame, [figures]),
         absent_tables=[by_faults, by_meter],
@@ -57,12 +52,27 @@ def _verdict(result: Value) -> tuple[str, str, Tone]:
     return "valued", f"{summary}, against {raw}.", "neutral"
 
 
+def _advice(result: Value) -> list[str]:
+    noticeable = 0.01 * (result.loss or 0)
+    advice = [
+        f"Look after {tag} first: its failures add {money(added)} to the loss."
+        for tag, added in result.meters["added_loss"].head(1).items()
+        if added > noticeable
+    ]
+    if (result.saving or 0) < -noticeable:
+        advice.append(
+            f"By this measure {result.own_meter} does better alone, given how the meters are said to fail: "
+            "reconciling spreads undetected biases."
+        )
+    return advice
+
+
 def _facts(result: Value) -> list[tuple[str, str]]:
     if result.sigma is None or result.probability is None:
         return []
     facts = [
         ("Sigma of the estimate", f"{amount(result.sigma)} {result.unit or ''}".strip()),
-        ("Chance of a shortfall that looks on target", percentage(result.probability, 1)),
+        ("Chance of a hidden shortfall", percentage(result.probability, 1)),
     ]
     if result.trials and result.standard_error is not None:
         error = f"{money(result.standard_error)}, from {result.trials:,} random states"
