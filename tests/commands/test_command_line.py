@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -125,3 +126,16 @@ def test_models_and_results_cannot_be_changed(folder):
     with pytest.raises(AttributeError):
         model.title = "other"
     assert result.to_dict() == before
+
+
+def test_the_command_that_an_example_offers_can_be_copied(command, tmp_path):
+    offered = command("example", "five_units", tmp_path / "my plant").out.splitlines()
+    [words] = (shlex.split(line.replace("\\", "/")) for line in offered if line.startswith("  tallyflow"))
+    assert command(*words[1:]).status == 0
+
+
+def test_a_file_that_is_replaced_keeps_its_permissions(command, folder):
+    (folder / "r.csv").touch(0o600)
+    before = (folder / "r.csv").stat().st_mode
+    assert command("reconcile", "model.yaml", "fine.csv", "--out", "r.csv").status == 0
+    assert (folder / "r.csv").stat().st_mode == before

@@ -143,3 +143,10 @@ def test_a_notebook_view_has_no_script_and_no_id(example):
     view = example("hydrocracker")._repr_html_()
     assert "What to do" in view
     assert not re.search("<script|<html|<body| id=", view)
+
+
+def test_a_meter_that_nothing_checks_does_not_look_healthy(example):
+    result = example("crude_month")
+    [health] = (each for each in document_of(result).sections if each.title == "Health over time")
+    cells = re.findall(r'<rect x="[\d.]+" y="([\d.]+)"[^>]*crispEdges', health.figures[0].draw())
+    assert len(set(cells)) == (result.meters["status"] != "unchecked").sum() < len(result.meters)

@@ -106,3 +106,10 @@ def test_a_value_is_rounded_to_two_digits_of_its_uncertainty(value, sigma, text)
 
 def test_a_share_is_never_rounded_to_certainty():
     assert list(map(percentage, (0, 0.001, 0.5, 0.999, 1))) == ["0 %", "<1 %", "50 %", ">99 %", "100 %"]
+
+
+def test_the_places_that_could_stand_in_for_a_fault_are_alternatives(example):
+    result = example("hydrocracker")
+    stand_ins = max((error.equivalent for error in result.gross_errors), key=len)
+    [row] = (line for line in str(result).splitlines() if line.startswith("? bias") and stand_ins[0] in line)
+    assert row.endswith(f"{stand_ins[-2]} or {stand_ins[-1]}")

@@ -184,3 +184,31 @@ def test_a_chart_over_time_has_ticks_at_round_times(opened, document_with):
     ).active._charts
     midnight = (datetime.date(1970, 1, 1) - datetime.date(1899, 12, 30)).days
     assert (drawn.x_axis.scaling.min, drawn.x_axis.majorUnit) == pytest.approx((midnight, 1 / 24), rel=1e-12)
+
+
+def test_a_history_charts_each_faulty_meter_and_the_global_test(opened, example):
+    result = example("crude_month")
+    charts = opened(document_of(result)).active._charts
+    titles = [chart.title.tx.rich.p[0].r[0].t for chart in charts]
+    assert {title.partition(",")[0] for title in titles[:-1]} == set(result.faults["at"])
+    assert "global test" in titles[-1]
+    for chart in charts[:-1]:
+        heights = [
+            float(point.v) for line in chart.series for point in line.yVal.numRef.numCache.pt if point.v
+        ]
+        assert 0 < chart.y_axis.scaling.min <= min(heights)
+
+
+def test_money_has_its_thousands_grouped(opened, document_with):
+    column = Column("value", "Value", decimals=0, is_money=True)
+    document = document_with(frame=pd.DataFrame({"value": [1234567.8]}), columns=[column])
+    assert opened(document)["Rows"]["A2"].number_format.startswith("#,##0_")
+    assert document.sections[0].table.texts(column) == ["1,234,568"]
+
+
+def test_the_name_of_a_point_is_no_formula(document_with):
+    frame = pd.DataFrame({"name": ["=1+1", "=Rows!$A$1"], "value": [1.0, 2.0]})
+    chart = ("scatter", "Points", "value", ["value"], None, "name")
+    contents = as_workbook(document_with(frame=frame, columns=VALUE, chart=chart))
+    xml = zipfile.ZipFile(io.BytesIO(contents)).read("xl/charts/chart1.xml").decode()
+    assert (xml.count("<c:dLbl>"), "Rows!" in xml) == (2, False)

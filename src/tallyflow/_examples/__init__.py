@@ -1,6 +1,7 @@
 """The bundled examples: a folder each, whose `about.toml` says what it is and which function runs it."""
 
 import os
+import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -79,9 +80,14 @@ def _write(name: str, folder: Path, command: str, options: dict[str, Any]) -> Li
     inputs = [folder / file for file in ("model.yaml", "data.csv") if file in contents] or paths
     flags = [f"--{option.replace('_', '-')} {value}" for option, value in options.items()]
     start = "Fill in the sheets, as the one named guide explains. Then run:" if name == _TEMPLATE else "Run:"
-    advice = " ".join([start, "tallyflow", command, *map(str, inputs), *flags])
+    advice = " ".join([start, "tallyflow", command, *map(_as_typed, inputs), *flags])
     table = frame(pd.Index(list(contents)), "name", path=[str(path) for path in paths])
     return Listing("", (), Provenance({}, {}), {"files": table}, f"Written to {folder}.", (advice,))
+
+
+def _as_typed(path: Path) -> str:
+    """Double quotes work in the shells of Windows too."""
+    return f'"{path}"' if re.search(r"[\s&();']", str(path)) else str(path)
 
 
 def _files_of(name: str, command: str) -> dict[str, bytes]:

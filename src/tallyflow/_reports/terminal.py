@@ -1,6 +1,7 @@
 """A document as text for a terminal. Its own characters are all ASCII, which every code page has."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 from rich.cells import cell_len
 from rich.console import Console
@@ -41,7 +42,7 @@ class _Writer:
         )
         if document.advice:
             yield from (("", ""), ("What to do", "bold"))
-            yield from self._pairs([("-", line) for line in document.advice])
+            yield from chain.from_iterable(map(self._advice, document.advice))
         if document.facts:
             yield "", ""
             yield from self._pairs([(f"{name}:", fact) for name, fact in document.facts])
@@ -57,6 +58,14 @@ class _Writer:
 
     def _paragraph(self, text: str, style: str = "") -> list[_Line]:
         return [(line, style) for line in wrapped(self._plain(text), self._width)]
+
+    def _advice(self, text: str) -> list[_Line]:
+        """A command is never broken, so that it can be copied."""
+        lines = list(self._pairs([("-", text)]))
+        words, has_command, arguments = text.partition(": tallyflow ")
+        if has_command and len(lines) > 1:
+            return [*self._pairs([("-", f"{words}:")]), (self._plain(f"  tallyflow {arguments}"), "")]
+        return lines
 
     def _pairs(self, pairs: Sequence[tuple[str, str]]) -> Iterator[_Line]:
         labels = [self._plain(label) for label, _ in pairs]
