@@ -45,14 +45,22 @@ def test_an_undetermined_compressor_is_left_empty():
     assert reconciled("T2 T1 p2 p1 eta W m dp pH H n", equations, **readings) == pytest.approx(readings)
 
 
-def test_an_idle_orifice_does_not_stop_the_plant():
+@pytest.mark.parametrize("root", ["sqrt(dp)", "dp^0.5"])
+def test_an_idle_orifice_does_not_stop_the_plant(root):
     variables = {"F": {}, "A": {}, "q": {"min": 0}, "dp": {"min": 0}}
     model = tf.Model.from_dict(
-        {"variables": variables, "equations": {"tee": "F = A + q", "dp": "q = 10*sqrt(dp)"}}
+        {"variables": variables, "equations": {"tee": "F = A + q", "dp": f"q = 10*{root}"}}
     )
     data = pd.DataFrame({"tag": ["F", "A", "dp"], "value": [50, 50.4, -0.01], "sigma": [1, 1, 0.05]})
     result = tf.reconcile(model, data, "none")
     assert result.variables["value"].tolist() == pytest.approx([50.2, 50.2, 0, 0], abs=1e-6)
+
+
+def test_a_root_pushed_below_zero_is_given_its_remedy():
+    model = tf.Model.from_dict({"variables": ["q", "dp"], "equations": {"orifice": "q = 10*sqrt(dp)"}})
+    data = pd.DataFrame({"tag": ["q", "dp"], "value": [-0.2, -0.05], "sigma": [0.5, 0]})
+    with pytest.raises(tf.NoSolutionError, match=r"orifice.*under a square root"):
+        tf.reconcile(model, data, "none")
 
 
 def test_an_equation_with_no_slope_at_the_readings():

@@ -74,7 +74,9 @@ def frame(index: pd.Index, name: str, **columns: Any) -> pd.DataFrame:
         key: np.asarray(each, object if isinstance(each, list) else None) for key, each in columns.items()
     }
     # pandas would infer a type for a bare array of objects, and an index is the cheapest thing to wrap it in.
-    kept = {key: pd.Index(each, object, copy=False) for key, each in arrays.items() if each.dtype == object}
+    kept = {
+        key: pd.Index(each, dtype=object, copy=False) for key, each in arrays.items() if each.dtype == object
+    }
     return pd.DataFrame(arrays | kept, index=index.rename(name), copy=False)
 
 

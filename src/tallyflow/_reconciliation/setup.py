@@ -12,9 +12,11 @@ from tallyflow._arrays import Mask
 from tallyflow._detection.case import Case
 from tallyflow._detection.significance import Significance
 from tallyflow._errors import NoSolutionError
+from tallyflow._model.expression import Call, walk
 from tallyflow._model.plant import Equations, Plant
 from tallyflow._model.readings import Readings
 from tallyflow._solver.problem import Problem, Unsolvable
+from tallyflow._solver.shapes import is_square_root
 from tallyflow._solver.solution import Solution
 from tallyflow._solver.system import System
 from tallyflow._wording import listing
@@ -119,16 +121,23 @@ class Setup:
         try:
             yield
         except Unsolvable as failure:
-            equations = [self.plant.equations.names[row] for row in failure.rows]
-            limits = [self.limit_name(limit) for limit in failure.limits]
-            meters = [self.fault_name(meter) for meter in failure.meters]
-            kinds = (("equation", equations), ("limit", limits), ("exact reading", meters))
-            parts = [
-                f"the {kind}{'s' * (len(names) > 1)} {listing(names, most=20)}"
-                for kind, names in kinds
-                if names
-            ]
-            message = _FAILURES[failure.reason].format(named=", with ".join(parts))
-            if wild := [self.fault_name(meter) for meter in failure.wild]:
-                message += f" It solves without the reading of {listing(wild, 'or')}: check that first."
-            raise NoSolutionError(message, [*equations, *limits, *meters, *wild]) from None
+            raise self._in_words(failure) from None
+
+    def _in_words(self, failure: Unsolvable) -> NoSolutionError:
+        equations = [self.plant.equations.names[row] for row in failure.rows]
+        limits = [self.limit_name(limit) for limit in failure.limits]
+        meters = [self.fault_name(meter) for meter in failure.meters]
+        kinds = (("equation", equations), ("limit", limits), ("exact reading", meters))
+        parts = [
+            f"the {kind}{'s' * (len(names) > 1)} {listing(names, most=20)}" for kind, names in kinds if names
+        ]
+        message = _FAILURES[failure.reason].format(named=", with ".join(parts))
+        if failure.reason in ("open", "unsettled") and any(map(self._has_root, failure.rows)):
+            message += " If what is under a square root may be near zero, give it min: 0 or an inequality."
+        if wild := [self.fault_name(meter) for meter in failure.wild]:
+            message += f" It solves without the reading of {listing(wild, 'or')}: check that first."
+        return NoSolutionError(message, [*equations, *limits, *meters, *wild])
+
+    def _has_root(self, row: int) -> bool:
+        parts = walk(self.plant.equations.nonlinear.get(row, 0.0))
+        return any(isinstance(part, Call) and is_square_root(part) for part in parts)

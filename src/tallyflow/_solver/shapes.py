@@ -10,6 +10,10 @@ from tallyflow._arrays import Sparse
 from tallyflow._model.expression import Call, Expression, Property, Sum, Symbol, walk
 
 
+def is_square_root(call: Call) -> bool:
+    return call.name == "sqrt" or (call.name == "^" and call.arguments[1] == 0.5)
+
+
 def shape_of(expression: Expression, numbers: list[float], symbols: list[int]) -> Hashable:
     """The expression without its numbers and variables, which are collected in order."""
     if isinstance(expression, Symbol):
@@ -18,6 +22,8 @@ def shape_of(expression: Expression, numbers: list[float], symbols: list[int]) -
     if isinstance(expression, Sum):
         numbers += [expression.constant, *(weight for weight, _ in expression.terms)]
         return ("sum", *[shape_of(term, numbers, symbols) for _, term in expression.terms])
+    if isinstance(expression, Call) and is_square_root(expression):
+        return ("sqrt", shape_of(expression.arguments[0], numbers, symbols))
     if isinstance(expression, Call | Property):
         head: Any = expression.name if isinstance(expression, Call) else expression.function
         return (head, *[shape_of(argument, numbers, symbols) for argument in expression.arguments])
