@@ -1,8 +1,9 @@
 """The speed and memory of `history`, and how often it is right on made-up months.
 
-python -m benchmarks.history year [YEARS] [csv|parquet]   a year of minutes, row by row, as a whole process
-python -m benchmarks.history batch                        clean rows against a bare matrix product
-python -m benchmarks.history months [COUNT] [INTERVAL]    false alarms, and the faults found
+python -m benchmarks.history year [YEARS] [csv|parquet]          a year of minutes, row by row, as a whole process
+python -m benchmarks.history batch                               clean rows against a bare matrix product
+python -m benchmarks.history healthy [COUNT] [INTERVAL] [SEED]   the months without a fault that report one
+python -m benchmarks.history months [COUNT] [INTERVAL] [SEED]    the same, and the faults found
 """
 
 import json
@@ -10,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +30,7 @@ from tallyflow._solver.batch import Batch
 from tallyflow._solver.factorised import Factorised
 
 METERS, PART_DAYS = 100, 73
+FIRST_SEED = 1_000_000  # for the published figures. Develop on others.
 
 
 def year(years=1, ending="csv"):
@@ -98,66 +101,81 @@ def _quickest(work):
     return min(timed() for _ in range(15))
 
 
-def months(count=100, every="1h"):
-    """Each month is of another plant. A fault is planted on a meter whose detectability is above 0.3."""
-    trials = {"false alarm": _false_alarm, "8 sigma": _large_step, "1.5 sigma": _small_step, "drift": _drift}
-    table = {
-        noise: {
-            name: np.mean([trial(*_made(seed, every, noise)) for seed in range(int(count))])
-            for name, trial in trials.items()
-        }
-        for noise in NOISES
-    }
-    print(pd.DataFrame(table).T.round(3))
+def healthy(count=200, every="1h", seed=FIRST_SEED):
+    _tally({"false alarm": _false_alarm}, int(count), every, int(seed))
+
+
+def months(count=40, every="1h", seed=FIRST_SEED):
+    """A fault is planted on a meter whose detectability is above 0.3."""
+    trials = {"false alarm": _false_alarm, "8 sigma": _large_step, "1.5 sigma": _small_step}
+    _tally(trials | {"drift": _drift, "frozen": _frozen, "halved": _halved}, int(count), every, int(seed))
+
+
+def _tally(trials, count, every, first):
+    """Each month is of another plant, and no two kinds of noise share one."""
+    print(f"{f'Of {count} months':20}", *(f"{name:>12}" for name in trials))
+    for kind, noise in enumerate(NOISES):
+        seeds = range(first + kind * count, first + (kind + 1) * count)
+        cases = (_made(seed, every, noise) for seed in seeds)
+        found = [[trial(deepcopy(made), *where) for trial in trials.values()] for made, *where in cases]
+        print(f"{noise:20}", *(f"{each:12}" for each in np.sum(found, axis=0)), flush=True)
 
 
 def _made(seed, every, noise):
-    rng = np.random.default_rng(seed)
-    made = month(
-        plant(8 + seed % 8, seed, 0.1 * (seed % 2)),
-        rng,
-        every,
-        noise,
-        seed % 3 == 0,
-        missing=0.01 * (seed % 4 == 0),
-    )
-    meters = tf.reconcile(
-        made.model(), pd.DataFrame({"tag": made.tags, "value": made.true[0]}), "none"
-    ).meters
+    """A month, and the meter and the day at which to plant a fault."""
+    rng, network = np.random.default_rng(seed), plant(8 + seed % 8, seed, 0.1 * (seed % 2))
+    made = month(network, rng, every, noise, is_share=seed % 3 == 0, missing=0.01 * (seed % 4 == 0))
+    meters = tf.reconcile(network.model(), network.table(network.flows[network.measured]), "none").meters
     return made, int(rng.choice(np.flatnonzero(meters["detectability"] > 0.3))), int(rng.integers(2, 18))
 
 
-def _only_fault(made, meter):
-    """The fault reported, if it is the only one and names this meter."""
-    faults = tf.history(made.model(), made.frame()).faults.to_dict("records")
+def _faults(made):
+    """Reconciling each row takes a third of the time. A window spares that, and hides no fault of over an hour."""
+    window = "30d" if 3 * (made.times[1] - made.times[0]) > pd.Timedelta("1h") else None
+    return tf.history(made.model(), made.frame(), window).faults.to_dict("records")
+
+
+def _is_found(made, meter, kind=None, days=()):
+    """Whether one fault is reported, at this meter, of this kind, and within six hours of these days."""
+    if len(faults := _faults(made)) != 1:
+        return False
+    fault, dates = faults[0], zip(("since", "until"), days, strict=False)
     return (
-        faults[0]
-        if len(faults) == 1 and made.tags[meter] in (faults[0]["at"], *faults[0]["equivalent"])
-        else None
+        made.tags[meter] in (fault["at"], *fault["equivalent"])
+        and kind in (None, fault["kind"])
+        and all(abs(fault[key] - made.at(day)) <= pd.Timedelta("6h") for key, day in dates)
     )
 
 
 def _false_alarm(made, meter, day):
-    return len(tf.history(made.model(), made.frame()).faults) > 0
+    return bool(_faults(made))
 
 
 def _large_step(made, meter, day):
     made.step(meter, 8, day, day + 7)
-    fault, slack = _only_fault(made, meter), pd.Timedelta("6h")
-    return bool(fault) and abs(fault["since"] - made.at(day)) <= slack >= abs(
-        fault["until"] - made.at(day + 7)
-    )
+    return _is_found(made, meter, days=(day, day + 7))
 
 
 def _small_step(made, meter, day):
     made.step(meter, 1.5, day)
-    return bool(_only_fault(made, meter))
+    return _is_found(made, meter)
 
 
 def _drift(made, meter, day):
     made.drift(meter, 6, day)
-    return (_only_fault(made, meter) or {}).get("kind") == "drift"
+    return _is_found(made, meter, "drift")
+
+
+def _frozen(made, meter, day):
+    made.freeze(meter, day, day + 2)
+    return _is_found(made, meter, "frozen", (day, day + 2))
+
+
+def _halved(made, meter, day):
+    made.readings[made.rows(day, day + 7), meter] /= 2
+    return _is_found(made, meter, days=(day, day + 7))
 
 
 if __name__ == "__main__":
-    {"year": year, "batch": batch, "months": months}[sys.argv[1] if sys.argv[1:] else "year"](*sys.argv[2:])
+    commands = {each.__name__: each for each in (year, batch, healthy, months)}
+    commands[sys.argv[1] if sys.argv[1:] else "year"](*sys.argv[2:])

@@ -50,7 +50,7 @@ class Month:
         return pd.DataFrame(self.readings, self.times, self.tags)
 
     def at(self, day):
-        return START + pd.Timedelta(days=day)
+        return START + pd.Timedelta(days=day).round("s")
 
     def rows(self, since, until=None):
         return slice(*self.times.searchsorted([self.at(since), self.at(9999 if until is None else until)]))
@@ -65,7 +65,7 @@ class Month:
 
     def freeze(self, meter, since, until=None):
         rows = self.rows(since, until)
-        self.readings[rows, meter] = self.readings[rows.start, meter]
+        self.readings[rows, meter] = next(each for each in self.readings[rows, meter] if np.isfinite(each))
 
 
 def month(network, rng, every="1h", noise="white", is_share=False, days=30, missing=0.0):

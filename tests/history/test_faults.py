@@ -217,3 +217,69 @@ def test_a_meter_that_fails_again_and_again_does_not_hide_itself():
     faults = tf.history(made.model(), made.frame()).faults
     assert len(faults) == 14
     assert all(made.tags[0] in (fault.at, *fault.equivalent) for fault in faults.itertuples())
+
+
+def dated(faults):
+    return [(fault["at"], fault["since"], fault["until"]) for fault in faults]
+
+
+@pytest.mark.parametrize(("factor", "is_share"), [(1000, True), (0.01, True), (0.2, True), (3, False)])
+def test_a_wild_error_that_follows_the_load_does_not_hide_itself(factor, is_share):
+    made = month(plant(12, 29, 0.0), np.random.default_rng(29), "3h", "smooth and offsets", is_share)
+    made.readings[made.rows(8, 15), 3] *= factor
+    (fault,) = faults_of(made, "30d")
+    assert made.tags[3] in (fault["at"], *fault["equivalent"])
+    assert (fault["since"], fault["until"]) == (made.at(8), made.at(15))
+
+
+def test_a_bias_that_changes_its_sign_is_two_faults_and_not_none():
+    plant = made()
+    plant.step(1, 8, 5, 15)
+    plant.step(1, -8, 15, 25)
+    days = [(plant.at(5), plant.at(15)), (plant.at(15), plant.at(25))]
+    assert dated(faults_of(plant)) == [(plant.tags[1], *each) for each in days]
+
+
+def test_a_bias_that_fades_has_the_size_that_it_began_with():
+    plant = made()
+    plant.step(1, 8, 5, 25)
+    plant.drift(1, -8, 5, 25)
+    (fault,) = faults_of(plant)
+    assert (fault["kind"], fault["since"]) == ("drift", plant.at(5))
+    assert abs(fault["until"] - plant.at(25)) < pd.Timedelta("2D")
+    assert fault["in_sigmas"] == pytest.approx(8, rel=0.1)
+
+
+def test_a_drift_that_is_calibrated_away_and_returns_is_two_faults():
+    plant = made()
+    plant.drift(1, 10, 0, 15)
+    plant.drift(1, 10, 15)
+    first, second = faults_of(plant)
+    assert (first["kind"], first["until"], second["kind"]) == ("drift", plant.at(15), "drift")
+
+
+def test_a_value_entered_by_hand_is_at_fault_only_while_it_is_wrong():
+    plant = made()
+    plant.readings[:] = plant.true[0]
+    plant.step(1, 8, 10, 17)
+    assert dated(faults_of(plant)) == [(plant.tags[1], plant.at(10), plant.at(17))]
+
+
+def test_noise_about_zero_in_a_shutdown_is_no_fault():
+    plant = made(is_share=True)
+    plant.readings[plant.rows(10, 13)] = np.random.default_rng(0).normal(0, 0.05, (72, len(plant.tags)))
+    assert faults_of(plant, "1d") == []
+
+
+def test_a_trusted_meter_is_not_blamed_for_freezing():
+    flows = np.array([100.0, 40, 60]) + np.random.default_rng(7).standard_normal((300, 3))
+    flows[100:200, 1] = 40.5
+    result = splitter(flows, top={"trusted": True})
+    assert result.faults.empty and "top stood frozen" in " ".join(result.warnings)
+
+
+def test_rows_that_fail_by_far_are_not_called_consistent():
+    rng = np.random.default_rng(12)
+    flows = np.array([100.0, 40, 60]) + rng.standard_normal((300, 3))
+    flows[200:, 1] += rng.normal(0, 12, 100)
+    assert splitter(flows).verdict == "inconsistent"

@@ -12,6 +12,7 @@ _SPIKE_SIGMAS = 4.0
 _CLIPPED = 5.0
 _MAD = 1.4826  # a normal distribution's sigma over its median absolute deviation
 _FEWEST_FOR_SCALE = 12
+_FEWEST_MOVES = 8  # a meter that changed less often is a set point, or is entered by hand
 _SHORTEST_RUN = 4
 _MOST_RUNS = 200
 _SET_ASIDE = 5  # the longest runs, which must not count towards how often the meter repeats itself
@@ -31,7 +32,13 @@ class Run(NamedTuple):
 def robust_scale(changes: Floats) -> float:
     """The standard deviation of changes about zero, whatever a few of them do."""
     sizes = np.abs(changes[:: 1 + len(changes) // 1000])
-    return float(_MAD * np.median(sizes) or np.sqrt(np.mean(sizes**2))) if len(sizes) else 0.0
+    return float(_MAD * _median(sizes) or np.sqrt(np.mean(sizes**2))) if len(sizes) else 0.0
+
+
+def _median(values: Floats) -> float:
+    """Of so few numbers, NumPy's own median spends most of its time on its checks."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
 def is_spike(values: Floats, limit: Floats | float) -> Mask:
@@ -55,7 +62,7 @@ class Signal:
 
     def add(self, times: Ints, values: Floats, sigma: float) -> None:
         self.samples += len(values)
-        self._levels.append(float(np.median(values[:: 1 + len(values) // 200])))
+        self._levels.append(_median(values[:: 1 + len(values) // 200]))
         self._follow_runs(times, values)
         times, values = np.concatenate([self._times, times]), np.concatenate([self._values, values])
         self._times, self._values = times[-2:].copy(), values[-2:].copy()
@@ -81,7 +88,8 @@ class Signal:
 
     @property
     def is_lively(self) -> bool:
-        return self._repeat_chance <= _LIVELY
+        moves = self.samples - 1 - self._repeats
+        return moves >= _FEWEST_MOVES and self._repeat_chance <= _LIVELY
 
     @property
     def unlikely_runs(self) -> list[Run]:

@@ -1,21 +1,18 @@
 """A first look at a series: how it was sampled, how it scatters, its spikes and its frozen stretches."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._conditioning.signal import Run, Signal
-from tallyflow._errors import InputError, Problem
-from tallyflow._model.meters import Meters, Size
 from tallyflow._readers.historian.options import MINUTE, SECOND
 from tallyflow._readers.historian.series import Chunk, Series
 
 _HELD = 5  # usual intervals, after which a sample no longer speaks for its meter
 _SHORTEST_FREEZE = 30 * MINUTE
-_LEAST_LOAD = 0.01  # of its usual reading: below this, a meter's share of its reading stops shrinking
 
 
 class Stretch(NamedTuple):
@@ -63,30 +60,6 @@ class Survey:
                 chunk.values[begin:end, meter] = np.nan
             yield chunk
 
-    def floored(self, meters: Meters, place: str) -> Meters:
-        """A share of nothing would make a meter that reads zero exact, and pull the whole plant to it."""
-        usual = np.fmax(meters.magnitude(self.level), np.nan_to_num(self.scatter))
-        floor = np.nan_to_num(meters.noise.share * _LEAST_LOAD * usual)
-        floor = np.where(meters.min_sigma > 0, meters.min_sigma, floor)
-        if len(dead := meters.tags[(self.samples > 0) & (meters.noise.share > 0) & (floor == 0)]):
-            cause = "'{}' reads 0 throughout, so a share of its reading gives it no uncertainty."
-            remedy = "If the line is closed, give it a min_sigma; if the meter is dead, leave its column out."
-            raise InputError(Problem(cause.format(tag), remedy, place) for tag in dead)
-        return replace(meters, min_sigma=floor)
-
-    def estimated(self, meters: Meters, place: str) -> Meters:
-        """With the scatter as sigma. An exact meter stays exact, and one that never varies keeps its sigma."""
-        is_found = (self.scatter > 0) & (meters.noise.amount != 0)
-        if len(lacking := meters.tags[(self.samples > 0) & ~is_found & ~meters.noise.given]):
-            remedy = "Give its sigma under meters in the model; 0 means exact."
-            cause = "The readings of '{}' vary too seldom to show its uncertainty."
-            raise InputError(Problem(cause.format(tag), remedy, place) for tag in lacking)
-        noise = Size(
-            np.where(is_found, self.scatter, meters.noise.amount),
-            np.where(is_found, np.nan, meters.noise.share),
-        )
-        return replace(meters, noise=noise, samples=np.where(is_found, 1.0, meters.samples))
-
 
 def survey_of(series: Series) -> Survey:
     meters = series.meters
@@ -117,6 +90,7 @@ def survey_of(series: Series) -> Survey:
 
 
 def _spacing(times: Ints) -> list[Floats]:
+    """The usual and a long time between samples, or nothing if there is only one."""
     return [np.quantile(np.diff(times[:2000]), [0.5, 0.75], method="lower")] if len(times) > 1 else []
 
 

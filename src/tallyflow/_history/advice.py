@@ -4,40 +4,47 @@ import math
 
 import pandas as pd
 
+from tallyflow._conditioning.survey import Survey
+from tallyflow._history.evidence import FEWEST_ROWS
 from tallyflow._history.ledger import Ledger
 from tallyflow._history.search import MOST_SHAPES
+from tallyflow._model.meters import Meters
 from tallyflow._wording import counted, listing
 
+_MOST_GLARING = 0.05  # of the windows tested
 _NOISIER = 1.5  # times its sigma
 _MISMATCH = 1.25  # a factor between a sigma used and the meter's own that is worth a warning
 
 
 def verdict_of(ledger: Ledger, faults: pd.DataFrame, alpha: float) -> str:
-    """Calibration offsets make the windows fail together, so only a clear majority counts against the plant."""
+    """Calibration offsets make the windows fail together, so it takes a clear majority, or failures by far."""
     tested = ledger.counts["passed"] + ledger.counts["failed"]
     if not tested:
         return "unchecked"
-    if ledger.counts["failed"] > (1 + alpha) / 2 * tested:
+    is_glaring = ledger.counts["glaring"] > max(_MOST_GLARING * tested, FEWEST_ROWS - 1)
+    if is_glaring or ledger.counts["failed"] > (1 + alpha) / 2 * tested:
         return "inconsistent"
     return "corrected" if len(faults) else "consistent"
 
 
 def summary_of(verdict: str, ledger: Ledger, faults: pd.DataFrame, noun: str) -> str:
-    counts, lasting = ledger.counts, int(faults["until"].isna().sum())
-    found = "No fault was found."
-    if len(faults):
-        still = "none" if not lasting else "it" if len(faults) == 1 else f"{lasting:,}"
-        ending = (
-            "; it has ended"
-            if len(faults) == 1 and not lasting
-            else f"; {still} still last{'s' * (lasting < 2)}"
-        )
-        found = f"Found {counted(len(faults), 'fault')}, at {listing(dict.fromkeys(faults['at']))}{ending}."
     if verdict == "unchecked":
-        return f"{found if len(faults) else ''} No balance is left to check the readings against.".strip()
-    tested = counted(counts["passed"] + counts["failed"], noun)
+        return f"{_found(faults) if len(faults) else ''} No balance is left to check the readings against.".strip()
+    passed, failed = ledger.counts["passed"], ledger.counts["failed"]
     allowing = f"With {'it' if len(faults) == 1 else 'them'} allowed for, " if len(faults) else ""
-    return f"{found} {allowing}{counts['passed']:,} of {tested} pass the global test."
+    passing = f"{passed:,} of {counted(passed + failed, noun)} {'passes' if passed == 1 else 'pass'}"
+    return f"{_found(faults)} {allowing}{passing} the global test."
+
+
+def _found(faults: pd.DataFrame) -> str:
+    if faults.empty:
+        return "No fault was found."
+    lasting = int(faults["until"].isna().sum())
+    if len(faults) == 1:
+        state = "it still lasts" if lasting else "it has ended"
+    else:
+        state = f"{lasting or 'none'} still {'last' if lasting > 1 else 'lasts'}"
+    return f"Found {counted(len(faults), 'fault')}, at {listing(dict.fromkeys(faults['at']))}; {state}."
 
 
 def advice_for(
@@ -67,12 +74,16 @@ def advice_for(
     return tuple(advice)
 
 
-def warnings_for(ledger: Ledger, is_complete: bool, first_unsolved: str, noun: str) -> list[str]:
+def warnings_for(ledger: Ledger, survey: Survey, meters: Meters, is_complete: bool, noun: str) -> list[str]:
     warnings = []
+    if spared := dict.fromkeys(meters.tags[meter] for meter, _ in survey.frozen if meters.trusted[meter]):
+        warnings.append(
+            f"The readings of {listing(spared)} stood frozen for a time. They are trusted, so they were used."
+        )
     if unsolved := ledger.counts["unsolved"]:
         warnings.append(
-            f"No solution was found for {counted(unsolved, noun)}, the first at {first_unsolved}. To see why, run "
-            "tallyflow reconcile with --since and --until about that time."
+            f"No solution was found for {counted(unsolved, noun)}, the first at {ledger.first_unsolved}. To see "
+            "why, run tallyflow reconcile with --since and --until about that time."
         )
     if not is_complete:
         warnings.append(

@@ -15,6 +15,7 @@ from tallyflow._history.evidence import FEWEST_ROWS, Evidence
 from tallyflow._history.explanation import Baseline, Explanation
 from tallyflow._history.search import MOST_SHAPES, Search
 from tallyflow._history.shapes import Shape
+from tallyflow._history.slack import further_slack
 from tallyflow._history.steady import steady_shapes
 from tallyflow._history.stillness import is_contradicted
 from tallyflow._model.meters import Meters
@@ -23,8 +24,9 @@ from tallyflow._readers.historian.series import Chunk, Series
 from tallyflow._solver.problem import Problem
 
 _MOST_SPANS, _FEWEST_SPANS, _MOST_CELLS = 3000, 300, 500_000
-_COVER = 0.75
+_COVER = 0.75  # of a span, for which a meter must have read
 _MOST_MENDINGS = 4
+_MOST_WILD = 3  # meters at one time
 _BENT = 0.3  # of a sigma
 _CHANGES_SHARE, _STEADY_SHARE = 0.35, 0.45  # of alpha; the rest is a margin for what is approximate
 
@@ -36,6 +38,11 @@ class Diagnosis:
     typical: Floats  # by variable: values that close the balances
     is_checked: Mask  # by meter: whether the balances ever say anything of it
     is_complete: bool
+
+    @property
+    def leaking(self) -> list[int]:
+        """The places that leak at some time."""
+        return sorted({each.place for each in self.episodes if each.kind == "leak"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,18 +56,21 @@ class Diagnoser:
     is_sigma_stated: bool
 
     def diagnosis(self) -> Diagnosis:
-        frozen = list(self.survey.frozen)
+        frozen, trusted = list(self.survey.frozen), self.meters.trusted
         evidence = self._evidence(self._spans(frozen))
-        if confirmed := [each for each in self.survey.still if is_contradicted(each, evidence)]:
+        still = (each for each in self.survey.still if not trusted[each.meter])
+        if confirmed := [each for each in still if is_contradicted(each, evidence)]:
             frozen += confirmed
             evidence = self._evidence(self._spans(frozen))
-        explanation = self._mended(self._explained(evidence, []), [])
+        explanation = self._mended(self._explained(self._slackened(evidence), []), [])
         if steady := steady_shapes(explanation, _STEADY_SHARE * self.alpha, self.is_sigma_stated):
             explanation = self._mended(
                 self._search(explanation.baseline).with_steady(explanation, steady), steady
             )
         evidence = explanation.baseline.evidence
-        episodes = [Episode(meter, "frozen", run.since, run.until) for meter, run in frozen]
+        episodes = [
+            Episode(meter, "frozen", run.since, run.until) for meter, run in frozen if not trusted[meter]
+        ]
         episodes += self._dated(explanation, frozen)
         shortest = min(self.window or 0, HOUR)  # a single unlucky window is no fault, unless it is a long one
         episodes = [each for each in episodes if each.until is None or each.until - each.since > shortest]
@@ -76,19 +86,27 @@ class Diagnoser:
         """A bias moves the linearisation, and a sigma that is a share of the reading. Take it out and look again."""
         for _ in range(1 if self.problem.is_linear else _MOST_MENDINGS):
             evidence, biases = explanation.baseline.evidence, explanation.errors[:, : len(self.meters)]
+            spans, slack = evidence.spans, evidence.slack
             used, mended = (
-                self.meters.sigma(evidence.spans.values - each) for each in (evidence.biases, biases)
+                np.hypot(self.meters.sigma(spans.values - each), slack) for each in (evidence.biases, biases)
             )
             moved = used - mended if self.problem.is_linear else _BENT * (biases - evidence.biases)
             if not (np.abs(moved) > _BENT * mended).any():
                 break
-            explanation = self._explained(self._evidence(evidence.spans, biases), steady)
+            explanation = self._explained(Evidence(self.problem, self.meters, spans, biases, slack), steady)
         return explanation
 
-    def _evidence(self, spans: Windows, biases: Floats | None = None) -> Evidence:
-        return Evidence(
-            self.problem, self.meters, spans, np.zeros(len(self.meters)) if biases is None else biases
-        )
+    def _evidence(self, spans: Windows) -> Evidence:
+        nothing = np.zeros(spans.values.shape)
+        return Evidence(self.problem, self.meters, spans, nothing, nothing)
+
+    def _slackened(self, evidence: Evidence) -> Evidence:
+        for _ in range(_MOST_WILD):
+            if not (further := further_slack(evidence)).any():
+                break
+            slack = np.hypot(evidence.slack, further)
+            evidence = Evidence(self.problem, self.meters, evidence.spans, evidence.biases, slack)
+        return evidence
 
     def _explained(self, evidence: Evidence, steady: list[Shape]) -> Explanation:
         may_blame = np.append(~self.meters.trusted, np.ones(len(evidence.leaks), dtype=bool))
@@ -101,13 +119,12 @@ class Diagnoser:
     def _dated(self, explanation: Explanation, frozen: Sequence[Stretch]) -> Iterator[Episode]:
         spans, sampling = explanation.baseline.evidence.spans, self.survey.sampling
         for episode in episodes_of(explanation, self.is_sigma_stated):
-            is_within = (spans.starts >= episode.since) & (spans.starts < (episode.until or spans.ends[-1]))
             if spans.rows.max() > 1 and not sampling.is_held.any():
                 sharp = sharpened(
                     episode, explanation, lambda since, until: self._chunks(frozen, since, until)
                 )
                 yield from filter(None, [sharp])
-            elif spans.rows[is_within].sum() >= min(FEWEST_ROWS, spans.rows.sum()):
+            elif spans.rows[episode.touches(spans)].sum() >= min(FEWEST_ROWS, spans.rows.sum()):
                 yield episode
 
     def _chunks(

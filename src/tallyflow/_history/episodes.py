@@ -7,6 +7,8 @@ from operator import attrgetter
 
 import numpy as np
 
+from tallyflow._arrays import Mask
+from tallyflow._conditioning.windows import Windows
 from tallyflow._history.explanation import Explanation
 from tallyflow._history.noise import noise_at
 from tallyflow._history.search import SMALLEST
@@ -15,6 +17,7 @@ from tallyflow._readers.historian.options import DAY
 _REMAINDER = 0.8 * SMALLEST  # sigmas that shapes which cancel may leave
 _MINOR = 0.2  # of a place's largest error: less than this, between two larger stretches, is a repair
 _RAMP_SHARE, _RAMP_SPANS = 0.1, 3  # a drift takes more than this share of its stretch, and this many spans
+_RAMP_SIZE = 0.3  # of the stretch's largest shape: a smaller ramp only trims a step
 _CALIBRATION = 3.0  # sigmas: how far off the size of a fault that was there all along may be
 _ABOUT_AS_GOOD = 6.0  # variances: odds of 20 to 1
 _PLAIN = 6.0  # z squared
@@ -34,6 +37,10 @@ class Episode:
     equivalent: tuple[int, ...] = ()
     alternatives: tuple[int, ...] = ()
 
+    def touches(self, windows: Windows, lingering: int = 0) -> Mask:
+        is_begun = windows.ends > self.since
+        return is_begun if self.until is None else is_begun & (windows.starts < self.until + lingering)
+
 
 def episodes_of(explanation: Explanation, is_sigma_stated: bool) -> list[Episode]:
     found = [
@@ -45,77 +52,88 @@ def episodes_of(explanation: Explanation, is_sigma_stated: bool) -> list[Episode
 
 
 def _stretches(explanation: Explanation, place: int) -> Iterator[tuple[int, int]]:
-    baseline = explanation.baseline
-    is_seen = baseline.evidence.information[:, place] > 0
-    error = np.abs(explanation.errors[:, place]) * is_seen
+    """The spans from one to before another in which a place is at fault. A jump to or past zero ends a fault."""
+    seen = np.flatnonzero(explanation.baseline.evidence.information[:, place] > 0)
     own = [shape for shape in explanation.shapes if shape.place == place]
-    edges = sorted({edge for shape in own for edge in (shape.start, shape.stop)})
-    is_on = np.zeros(len(error), dtype=bool)
+    edges = sorted({edge for shape in own for edge in (shape.start, shape.full, shape.stop)})
+    is_faulty = np.zeros(len(explanation.baseline.evidence), dtype=bool)
     for start, stop in pairwise(edges):
-        covering = [shape for shape in own if shape.start <= start < shape.stop]
-        # Shapes that cancel leave a remainder, which is judged against them.
-        largest = max(
-            (np.abs(explanation.sizes[explanation.shapes.index(shape)]) for shape in covering), default=0
-        )
-        least = max(_REMAINDER * baseline.sigma[place], _MINOR * largest)
-        if len(covering) > 1 and any(shape[1:4] == (0, 0, len(error)) for shape in covering):
-            least = max(least, min(_CALIBRATION * baseline.sigma[place], largest / 2))
-        is_rising = any(shape.full > start for shape in covering) and len(covering) == 1
-        is_on[start:stop] = is_rising or (bool(covering) and error[start:stop].max() >= least)
-    seen = np.flatnonzero(is_seen)
-    turns = np.flatnonzero(np.diff(is_on[seen], prepend=False, append=False))
-    for first, after in turns.reshape(-1, 2):
-        yield int(seen[first]), int(seen[after - 1]) + 1
+        is_faulty[start:stop] = _is_faulty(explanation, place, start, stop)
+    errors, is_edge = explanation.errors[seen, place], np.diff(np.searchsorted(edges, seen, "right")) > 0
+    is_turn = np.diff(is_faulty[seen]) | (is_edge & (errors[1:] * errors[:-1] < _MINOR * errors[:-1] ** 2))
+    # A lone span after a turn is one that the fault before it filled in part.
+    is_turn[:-1] &= ~(is_turn[1:] & is_faulty[seen[:-2]] & is_faulty[seen[1:-1]])
+    for spans in np.split(seen, np.flatnonzero(is_turn) + 1):
+        if is_faulty[spans].any():
+            yield int(spans[0]), int(spans[-1]) + 1
+
+
+def _is_faulty(explanation: Explanation, place: int, start: int, stop: int) -> bool:
+    """Between two neighbouring edges. Shapes that cancel leave a remainder, which is judged against them."""
+    baseline, evidence = explanation.baseline, explanation.baseline.evidence
+    covering = _overlapping(explanation, place, start, stop)
+    shapes = [explanation.shapes[at] for at in covering]
+    if not shapes:
+        return False
+    if len(shapes) == 1 and shapes[0].full > start:
+        return True  # a ramp is a fault from its foot
+    largest, sigma = np.abs(explanation.sizes[covering]).max(), baseline.sigma[place]
+    least = max(_REMAINDER * sigma, _MINOR * largest)
+    if len(shapes) > 1 and any(shape.is_throughout(len(evidence)) for shape in shapes):
+        least = max(least, min(_CALIBRATION * sigma, largest / 2))
+    errors = explanation.errors[start:stop, place] * (evidence.information[start:stop, place] > 0)
+    return bool(np.abs(errors).max() >= least)
+
+
+def _overlapping(explanation: Explanation, place: int, start: int, stop: int) -> list[int]:
+    shapes = enumerate(explanation.shapes)
+    return [at for at, each in shapes if each.place == place and each.start < stop and each.stop > start]
 
 
 def _episode(explanation: Explanation, place: int, start: int, stop: int, is_sigma_stated: bool) -> Episode:
     baseline, evidence = explanation.baseline, explanation.baseline.evidence
-    spans, information = evidence.spans, evidence.information[:, place]
-    own = [
-        at
-        for at, each in enumerate(explanation.shapes)
-        if each.place == place and each.start < stop and each.stop > start
-    ]
+    own = _overlapping(explanation, place, start, stop)
     ramp = _ramp(explanation, own, start, stop)
+    # A drift has the size that it reached, or that it faded from. Any other fault has its mean.
+    furthest = max(stop - 1, start, key=lambda span: abs(explanation.errors[span, place]))
+    sized = slice(start, stop) if ramp is None else slice(furthest, furthest + 1)
     weights = np.zeros(len(explanation.shapes))
-    # A drift has the size that it reached, and any other fault its mean.
-    weights[own] = explanation.courses[own, start if ramp is None else stop - 1 : stop].mean(axis=1)
+    weights[own] = explanation.courses[own, sized].mean(axis=1)
     size, variance = float(weights @ explanation.sizes), noise_at(explanation, place).long_run
     spread = abs(float(weights @ explanation.covariance @ weights))
-    doubt = variance * spread
-    is_throughout = all(explanation.shapes[at][1:4] == (0, 0, len(evidence)) for at in own)
-    # One too weak against the full sigmas was found because the other meters proved to have no offsets.
-    is_weak = explanation.own_gains[own].max() < _PLAIN * baseline.prior
-    has_offsets = not is_throughout or (is_sigma_stated and not is_weak)
-    if is_throughout:
-        alone = variance * float(weights @ np.linalg.solve(explanation.information, weights))
-        doubt = alone + has_offsets * baseline.prior * spread
-    rate = np.nan
-    if ramp is not None:
-        shape = explanation.shapes[ramp]
-        rate = explanation.sizes[ramp] * DAY / (spans.ends[shape.full - 1] - spans.starts[shape.start])
-    kind = "leak" if place >= evidence.problem.meter_count else "step" if ramp is None else "drift"
-    until = int(spans.ends[stop - 1]) if information[stop:].any() else None
-    in_sigmas = abs(size) / evidence.sigma[start:stop, place].mean()
-    rivals = _rivals(
-        explanation, own, baseline.prior if is_throughout and has_offsets else variance, has_offsets
-    )
+    doubt, has_offsets = variance * spread, True
+    if all(explanation.shapes[at].is_throughout(len(evidence)) for at in own):
+        # One too weak against the full sigmas was found because the other meters proved to have no offsets.
+        has_offsets = is_sigma_stated and explanation.own_gains[own].max() >= _PLAIN * baseline.prior
+        doubt = variance * float(weights @ np.linalg.solve(explanation.information, weights))
+        if has_offsets:
+            doubt, variance = doubt + baseline.prior * spread, baseline.prior
+    equivalent, alternatives = _rivals(explanation, own, variance, has_offsets)
     return Episode(
-        place, kind, int(spans.starts[start]), until, size, abs(doubt) ** 0.5, in_sigmas, rate, *rivals
+        place=place,
+        kind="leak" if place >= evidence.problem.meter_count else "step" if ramp is None else "drift",
+        since=int(evidence.spans.starts[start]),
+        until=int(evidence.spans.ends[stop - 1]) if evidence.information[stop:, place].any() else None,
+        size=size,
+        sigma=abs(doubt) ** 0.5,
+        in_sigmas=abs(size) / evidence.sigma[start:stop, place].mean(),
+        rate=np.nan if ramp is None else _rate(explanation, ramp),
+        equivalent=equivalent,
+        alternatives=alternatives,
     )
 
 
 def _ramp(explanation: Explanation, own: list[int], start: int, stop: int) -> int | None:
     """The shape that makes this stretch a drift, if one does."""
-    largest = np.abs(explanation.sizes[own]).max()
-    ramps = [
-        at
-        for at in own
-        if explanation.shapes[at].full - explanation.shapes[at].start
-        > max(_RAMP_SPANS, _RAMP_SHARE * (stop - start))
-        and abs(explanation.sizes[at]) >= 0.3 * largest
-    ]
-    return max(ramps, key=lambda at: abs(explanation.sizes[at]), default=None)
+    shapes, sizes = explanation.shapes, np.abs(explanation.sizes)
+    shortest, smallest = max(_RAMP_SPANS, _RAMP_SHARE * (stop - start)), _RAMP_SIZE * sizes[own].max()
+    ramps = [at for at in own if shapes[at].full - shapes[at].start > shortest and sizes[at] >= smallest]
+    return max(ramps, key=lambda at: sizes[at], default=None)
+
+
+def _rate(explanation: Explanation, ramp: int) -> float:
+    shape, spans = explanation.shapes[ramp], explanation.baseline.evidence.spans
+    return float(explanation.sizes[ramp] * DAY / (spans.ends[shape.full - 1] - spans.starts[shape.start]))
 
 
 def _rivals(
@@ -139,7 +157,6 @@ def _rivals(
                 same.append(other)
             elif loss <= _ABOUT_AS_GOOD * variance:
                 close.append(other)
-    equivalent = np.isin(baseline.leader, same) & (np.arange(len(baseline.leader)) != place)
-    return tuple(np.flatnonzero(equivalent).tolist()), tuple(
-        np.flatnonzero(np.isin(baseline.leader, close)).tolist()
-    )
+    equivalent = np.setdiff1d(np.flatnonzero(np.isin(baseline.leader, same)), place)
+    alternatives = np.flatnonzero(np.isin(baseline.leader, close))
+    return tuple(equivalent.tolist()), tuple(alternatives.tolist())

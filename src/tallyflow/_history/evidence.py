@@ -6,7 +6,7 @@ The export is cut into a bounded number of *spans*, whatever the windows, so the
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from tallyflow._solver.problem import Problem, Unsolvable
 from tallyflow._solver.solution import Solution, solve
 
 FEWEST_ROWS = 3  # that a fault lasts for
+QUIETEST = 1e-6  # variance of a span's z: made-up data may have no noise at all
 
 _SIGMA_TOLERANCE = 0.12  # of the logarithm
 _LINEARISED_WITHIN = 4.5  # sigmas: far enough for noise alone never to need a second linearisation
@@ -36,9 +37,14 @@ class Part(NamedTuple):
 
 
 class Evidence:
-    def __init__(self, problem: Problem, meters: Meters, spans: Windows, biases: Floats) -> None:
-        """`biases`, by span and meter, are those known so far. They move the linearisation and the sigmas."""
-        self.spans, self.meters, self.problem, self.biases = spans, meters, problem, biases
+    def __init__(
+        self, problem: Problem, meters: Meters, spans: Windows, biases: Floats, slack: Floats
+    ) -> None:
+        """`biases` are those known so far, which move the linearisation and the sigmas. `slack` widens the sigmas.
+
+        Both are by span and meter.
+        """
+        self.spans, self.meters, self.problem, self.biases, self.slack = spans, meters, problem, biases, slack
         self.leaks = problem.meter_count + np.flatnonzero(problem.may_leak & problem.enforced)
         self.faults = np.concatenate([np.arange(problem.meter_count), self.leaks])
         shape = (len(spans.starts), len(self.faults))
@@ -56,6 +62,12 @@ class Evidence:
 
     def __len__(self) -> int:
         return len(self.weight)
+
+    @cached_property
+    def jitter(self) -> Floats:
+        """By place: the variance of its z from one span to the next, which no lasting fault enters."""
+        changes = (np.diff(z[np.isfinite(z)]) for z in self.z(self.score).T)
+        return np.array([max(robust_scale(each) ** 2 / 2, QUIETEST) for each in changes])
 
     def response(self, errors: Floats) -> Floats:
         """What these errors, by span and place, add to the scores."""
@@ -79,7 +91,7 @@ class Evidence:
         return added
 
     def _factorised(self, readings: Floats) -> Iterator[tuple[Ints, Factorised, Floats]]:
-        sigma = np.where(np.isnan(readings), np.nan, self.meters.sigma(readings))
+        sigma = np.where(np.isnan(readings), np.nan, np.hypot(self.meters.sigma(readings), self.slack))
         is_exact = self.meters.noise.amount == 0
         most = max(_MOST_NUMBERS // (len(self.faults) * (2 * len(self.faults) + len(self.problem.lower))), 1)
         if self.problem.is_linear:
@@ -111,6 +123,9 @@ class Evidence:
         readings = self.spans.values[spans]
         allowance = Allowance(batch, np.pad(np.isnan(readings), ((0, 0), (0, len(self.leaks)))))
         values, score, _ = batch.adjust(readings, allowance)
+        if self.biases[spans].any():
+            # Sigmas that followed a fault would let the offsets imitate it.
+            values = batch.adjust(readings - self.biases[spans], allowance).values
         self.values[spans] = np.where(np.isnan(allowance.variances), np.nan, values)
         self.information[spans] = allowance.information / scale[:, None] ** 2
         self.score[spans] = score * (allowance.information > 0) / scale[:, None] ** 2

@@ -12,11 +12,9 @@ import numpy as np
 from scipy import linalg
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._conditioning.signal import robust_scale
 from tallyflow._history.evidence import Evidence
 from tallyflow._history.shapes import Shape
 
-QUIETEST = 1e-6  # variance of a span's z: made-up data may have no noise at all
 _ALIKE = 1 - 1e-6
 _SLIGHT = 1e-6
 _SINGULAR = 1e-11
@@ -27,14 +25,11 @@ class Baseline:
 
     def __init__(self, evidence: Evidence, may_blame: Mask) -> None:
         self.evidence, self._count = evidence, evidence.problem.meter_count
-        changes = (np.diff(z[np.isfinite(z)]) for z in evidence.z(evidence.score).T)
-        # By place: the variance of its z from one span to the next, which no lasting fault enters.
-        self.jitter = np.array([max(robust_scale(each) ** 2 / 2, QUIETEST) for each in changes])
         total = evidence.information.sum(axis=0)
         self.sigma = (evidence.information * evidence.sigma).sum(axis=0) / np.where(total > 0, total, 1)
         self._sigmas = evidence.sigma[:, : self._count]
         gram, likeness = self._overlaps(total)
-        self.prior = prior = float(np.median(self.jitter[total > 0])) if total.any() else 1.0
+        self.prior = prior = float(np.median(evidence.jitter[total > 0])) if total.any() else 1.0
         self._root = linalg.cholesky(gram + (prior + 1e-10 * gram.max()) * np.eye(self._count), lower=True)
         self.score = self._whitened(evidence.score)
         self.leader = self._leaders(

@@ -4,6 +4,7 @@ import datetime
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,24 +12,28 @@ import pandas as pd
 from tallyflow._conditioning.filters import Filter
 from tallyflow._conditioning.grid import round_length
 from tallyflow._conditioning.remarks import remarks_on
-from tallyflow._conditioning.survey import survey_of
+from tallyflow._conditioning.sigmas import meters_of
+from tallyflow._conditioning.survey import Survey, survey_of
 from tallyflow._detection.significance import Significance
 from tallyflow._errors import NoSolutionError, refuse
 from tallyflow._history.advice import advice_for, summary_of, verdict_of, warnings_for
-from tallyflow._history.diagnosis import Diagnoser
+from tallyflow._history.diagnosis import Diagnoser, Diagnosis
 from tallyflow._history.ledger import Ledger
 from tallyflow._history.reconciling import Job, problem_of
 from tallyflow._history.result import History
 from tallyflow._history.sweep import Sweep
 from tallyflow._history.tables import fault_table, maintenance_table, meter_table
 from tallyflow._model.model import Model
+from tallyflow._model.plant import Plant
 from tallyflow._readers.historian.inputs import read_series
 from tallyflow._readers.historian.options import TimeOptions, duration, duration_text
+from tallyflow._readers.historian.series import Series
 from tallyflow._readers.options import ReadOptions
 from tallyflow._reconciliation.saved import Provenance
 from tallyflow._reconciliation.setup import Setup
 
 _MOST_PLACES = 3000  # meters and balances; the evidence holds dense matrices of them
+_TURNDOWN = 0.1  # of its usual reading: below this, no meter is blamed for missing its share of the reading
 _STORAGE = (
     "What the tanks and der() store is left free here, so their balances check nothing. Run tallyflow dynamic to "
     "use them."
@@ -60,67 +65,78 @@ def history(
     `alpha` is the chance that a whole export without a fault reports one. `progress` is called with the rows
     done and the rows in all. Raises `InputError` for bad input, and `NoSolutionError` if no window can be solved.
     """
-    Significance(alpha)
+    alpha = Significance(alpha).alpha
     length = None if window is None else duration(window, "--window")
     smoothing = None if filter is None else Filter.named(filter)
     reading, timing = ReadOptions(decimal, encoding, sheet), TimeOptions(dates, timezone, since, until)
     plant, readings, series = read_series(
         model, data, correlations, reading, timing, needs_sigma=not estimate_sigmas
     )
-    if (places := len(series.meters) + int(plant.equations.may_leak.sum())) > _MOST_PLACES:
-        cause = f"The model has {places:,} meters and balances, and history takes {_MOST_PLACES:,}."
-        raise refuse(cause, "Run it on one section of the plant at a time.")
-
+    _check_size(plant, series)
     survey = survey_of(series)
-    meters = (
-        survey.estimated(series.meters, series.name)
-        if estimate_sigmas
-        else survey.floored(series.meters, series.name)
-    )
-    setup = Setup(plant, replace(readings, meters=meters))
     warnings = [*readings.warnings, *remarks_on(survey, series), *[_STORAGE] * bool(plant.derivatives)]
     if length is None and survey.sampling.is_staggered:
         length = round_length(float(np.nanmedian(survey.sampling.intervals)))
         warnings.append(
             f"The tags have times of their own, so they were averaged over {duration_text(length)}."
         )
+    meters = meters_of(series, survey, estimate_sigmas)
+    setup = Setup(plant, replace(readings, meters=meters, warnings=tuple(warnings)))
 
-    problem = problem_of(plant, setup.readings)
+    problem, lenient = (
+        problem_of(plant, setup.readings),
+        meters_of(series, survey, estimate_sigmas, _TURNDOWN),
+    )
     with setup.naming_failures():
-        diagnosis = Diagnoser(problem, meters, series, survey, length, alpha, not estimate_sigmas).diagnosis()
-    episodes = diagnosis.episodes
-    leaking = sorted({each.place for each in episodes if each.place >= len(meters)})
-    job = Job(plant, setup.readings, diagnosis.faults[leaking], diagnosis.typical)
-    ledger = Ledger(plant, meters, series, episodes, alpha)
-    sweep = Sweep(job, series, survey, episodes, leaking, length, smoothing, not estimate_sigmas)
+        diagnosis = Diagnoser(
+            problem, lenient, series, survey, length, alpha, not estimate_sigmas
+        ).diagnosis()
+    job = Job(plant, setup.readings, diagnosis.faults[diagnosis.leaking], diagnosis.typical)
+    ledger = Ledger(plant, meters, series, diagnosis.episodes, alpha)
+    sweep = Sweep(job, series, survey, diagnosis, length, smoothing, not estimate_sigmas)
     sweep.run(ledger, workers, scheduler, progress or (lambda done, total: None))
+
+    shown = None if length is None else duration_text(length)
+    options = {"window": shown, "alpha": alpha, "estimate_sigmas": estimate_sigmas, "filter": filter}
+    return _result(setup, series, survey, diagnosis, ledger, options | timing.as_text())
+
+
+def _check_size(plant: Plant, series: Series) -> None:
+    if (places := len(series.meters) + int(plant.equations.may_leak.sum())) > _MOST_PLACES:
+        cause = f"The model has {places:,} meters and balances, and history takes {_MOST_PLACES:,}."
+        raise refuse(cause, "Run it on one section of the plant at a time.")
+
+
+def _result(
+    setup: Setup,
+    series: Series,
+    survey: Survey,
+    diagnosis: Diagnosis,
+    ledger: Ledger,
+    options: dict[str, Any],
+) -> History:
+    noun, alpha = "row" if options["window"] is None else "window", options["alpha"]
     windows = sum(ledger.counts[status] for status in ("passed", "failed", "unchecked"))
-    noun = "row" if length is None else "window"
     if not windows:
         raise NoSolutionError(
             f"No {noun} could be solved. To see why, run tallyflow reconcile on one of them."
         )
-
-    faults = fault_table(setup, diagnosis.faults, episodes, series, ledger)
+    faults = fault_table(setup, diagnosis.faults, diagnosis.episodes, series, ledger)
     maintenance = maintenance_table(faults, series.clock.stamp(series.last + survey.sampling.interval))
-    by_meter = meter_table(setup, survey, diagnosis.is_checked, ledger, faults)
+    meters = meter_table(setup, survey, diagnosis.is_checked, ledger, faults)
     verdict = verdict_of(ledger, faults, alpha)
-    warnings += warnings_for(
-        ledger, diagnosis.is_complete, series.clock.iso(ledger.first_unsolved or 0), noun
-    )
-    shown = None if length is None else duration_text(length)
-    options = {"window": shown, "alpha": alpha, "estimate_sigmas": estimate_sigmas, "filter": filter}
+    warnings = warnings_for(ledger, survey, series.meters, diagnosis.is_complete, noun)
     return History(
-        title=plant.title,
-        warnings=tuple(warnings),
-        _provenance=Provenance(options | {"dates": dates, "timezone": timezone}, readings.sources),
-        _tables={"faults": faults, "maintenance": maintenance, "meters": by_meter},
+        title=setup.plant.title,
+        warnings=(*setup.readings.warnings, *warnings),
+        _provenance=Provenance(options, setup.readings.sources),
+        _tables={"faults": faults, "maintenance": maintenance, "meters": meters},
         verdict=verdict,
         summary=summary_of(verdict, ledger, faults, noun),
-        advice=advice_for(verdict, ledger, alpha, maintenance, by_meter),
+        advice=advice_for(verdict, ledger, alpha, maintenance, meters),
         since=series.clock.stamp(series.first),
         until=series.clock.stamp(series.last),
-        window=shown,
+        window=options["window"],
         rows=series.rows,
         windows=windows,
         _ledger=ledger,

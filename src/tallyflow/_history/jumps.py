@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from tallyflow._history.explanation import Explanation
-from tallyflow._history.shapes import Shape, cumulative
+from tallyflow._history.fitting import cumulative
+from tallyflow._history.shapes import Shape
 
 _REACH = 30  # the spans on each side of a jump are this part of all
 _LARGE, _SURE = 4.0, 40.0  # z squared: of one span, and of all those about the jump
@@ -17,30 +18,30 @@ _MOST_JUMPS = 40
 _BACK = 0.35  # of a place's largest jump: a level below this is normal again
 
 
-def with_jumps(nothing: Explanation) -> Explanation:
-    count, shapes = len(nothing.baseline.evidence), []
-    jumps = sorted(_jumps(nothing))
+def with_jumps(known: Explanation) -> Explanation:
+    count, shapes = len(known.baseline.evidence), []
+    jumps = sorted(_jumps(known))
     for place in dict.fromkeys(place for place, _, _ in jumps):
         starts, sizes = zip(*((span, size) for other, span, size in jumps if other == place), strict=True)
         for start, stop, level in zip(starts, (*starts[1:], count), np.cumsum(sizes), strict=True):
             if start < stop and abs(level) > _BACK * np.abs(sizes).max():
                 shapes.append(Shape(place, start, start, stop))
-    return nothing.with_shapes(shapes)
+    return known.with_shapes((*known.shapes, *shapes))
 
 
-def _jumps(nothing: Explanation) -> Iterator[tuple[int, int, float]]:
+def _jumps(known: Explanation) -> Iterator[tuple[int, int, float]]:
     """Each one's place, span and size, the strongest first."""
-    baseline = nothing.baseline
+    baseline = known.baseline
     evidence, places, count = baseline.evidence, baseline.places, len(baseline.evidence)
     if count < 6 or not len(places):
         return
     spans, reach = np.arange(1, count), max(count // _REACH, 3)
     before, after = np.maximum(spans - reach, 0), np.minimum(spans + reach, count)
-    weights, scores = cumulative(evidence.information[:, places]), nothing.residual[:, places]
+    weights, scores = cumulative(evidence.information[:, places]), known.residual[:, places]
     earlier = np.maximum(weights[spans] - weights[before], 1e-100)
     later = np.maximum(weights[after] - weights[spans], 1e-100)
     information = 1 / (1 / earlier + 1 / later)
-    least = max(_SURE, _LARGE * reach / 2) * np.maximum(baseline.jitter[places], 1.0)
+    least = max(_SURE, _LARGE * reach / 2) * np.maximum(evidence.jitter[places], 1.0)
     is_leak = places >= evidence.problem.meter_count
     for _ in range(_MOST_JUMPS):
         sums = cumulative(scores)

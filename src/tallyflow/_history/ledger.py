@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._arrays import Floats, Ints
 from tallyflow._conditioning.windows import Windows
 from tallyflow._history.episodes import Episode
 from tallyflow._history.reconciling import Answer
@@ -18,6 +18,8 @@ from tallyflow._spool import Spool, Stored
 
 TREND_POINTS = 720
 STATUSES = ("passed", "failed", "unchecked", "unsolved")
+_PASSED, _FAILED, _UNCHECKED, _UNSOLVED = range(len(STATUSES))
+_GLARING = 1e-6  # the level of a test that offsets within the sigmas do not fail
 
 
 class Trend:
@@ -51,7 +53,7 @@ class Ledger:
         self._parts: list[list[Stored]] = []
         self.counts: Counter[str] = Counter()
         self.reach = 0.0
-        self.first_unsolved: int | None = None
+        self.first_unsolved: str | None = None
         self.times, self.tests = Trend(1), Trend(1)
         self.readings, self.values, self.derived = (
             Trend(len(meters)),
@@ -64,16 +66,19 @@ class Ledger:
 
     def add(self, windows: Windows, sigma: Floats, steady: Floats, answer: Answer) -> None:
         """`steady` is 1, 0, or NaN where it cannot be tested."""
-        limits = special.chdtri(np.maximum(np.arange(answer.dof.max() + 1), 1), self._alpha)[answer.dof]
+        limits = _limits(answer.dof, self._alpha)
         status = np.select(
-            [np.isnan(answer.statistic), answer.dof == 0, answer.statistic > limits], [3, 2, 1], 0
+            [np.isnan(answer.statistic), answer.dof == 0, answer.statistic > limits],
+            [_UNSOLVED, _UNCHECKED, _FAILED],
+            _PASSED,
         )
-        self.counts.update(dict(zip(STATUSES, np.bincount(status, minlength=4).tolist(), strict=True)))
-        self.counts["unsteady"] += int(np.count_nonzero(steady == 0))
+        is_glaring = (status == _FAILED) & (answer.statistic > _limits(answer.dof, _GLARING)) & (steady != 0)
+        self.counts.update({name: int(np.sum(status == code)) for code, name in enumerate(STATUSES)})
+        self.counts.update(unsteady=int(np.sum(steady == 0)), glaring=int(is_glaring.sum()))
         self.reach = max(self.reach, float(answer.reach.max()))
-        if self.first_unsolved is None and (status == 3).any():
-            self.first_unsolved = int(windows.starts[np.argmax(status == 3)])
-        self._follow(windows, sigma, answer, np.where(status < 2, answer.statistic / limits, np.nan))
+        if self.first_unsolved is None and (status == _UNSOLVED).any():
+            self.first_unsolved = self._clock.iso(windows.starts[np.argmax(status == _UNSOLVED)])
+        self._follow(windows, sigma, answer, np.where(status <= _FAILED, answer.statistic / limits, np.nan))
         tests = np.column_stack(
             [status, steady, answer.statistic, answer.dof, answer.worst_meter, answer.worst_z]
         )
@@ -127,13 +132,11 @@ class Ledger:
         self.derived.add(points, answer.derived)
         self.errors.add(points, in_sigmas)
         for sums, episode in zip(self._frozen_sums, self._frozen, strict=True):
-            rows = during(episode, windows) & np.isfinite(in_sigmas[:, episode.place])
+            rows = episode.touches(windows) & np.isfinite(in_sigmas[:, episode.place])
             sums[:2] += (rows.sum(), np.abs(in_sigmas[rows, episode.place]).sum())
             candidates = np.append(errors[rows, episode.place], sums[2])
             sums[2] = candidates[np.abs(candidates).argmax()]
 
 
-def during(episode: Episode, windows: Windows, lingering: int = 0) -> Mask:
-    """The windows that a fault touches."""
-    is_begun = windows.ends > episode.since
-    return is_begun if episode.until is None else is_begun & (windows.starts < episode.until + lingering)
+def _limits(dof: Ints, level: float) -> Floats:
+    return np.asarray(special.chdtri(np.maximum(np.arange(dof.max() + 1), 1), level)[dof])

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from tallyflow._arrays import Floats
-from tallyflow._history.explanation import QUIETEST, Explanation
+from tallyflow._history.evidence import QUIETEST
+from tallyflow._history.explanation import Explanation
 
 _TRIALS = 8  # scanning every shape over n spans is like about 8 n independent tests
 _FREEDOMS = 3  # of a shape: its size and its edges

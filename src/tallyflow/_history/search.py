@@ -12,9 +12,11 @@ from scipy import special
 
 from tallyflow._arrays import Floats
 from tallyflow._history.explanation import Baseline, Explanation
+from tallyflow._history.fitting import LEAST_KEPT, best_shapes, best_steps
 from tallyflow._history.jumps import with_jumps
 from tallyflow._history.noise import chance_of, noise_at, trials
-from tallyflow._history.shapes import LEAST_KEPT, Shape, best_shapes, best_steps
+from tallyflow._history.shapes import Shape
+from tallyflow._history.slack import wild_shapes
 
 SMALLEST = 0.5  # sigmas: a smaller change is within what any meter and any model may do
 MOST_SHAPES = 60
@@ -38,7 +40,8 @@ class Search:
     is_sigma_stated: bool
 
     def run(self) -> Explanation:
-        current, misses, glaring = with_jumps(Explanation(self.baseline)), 0, 0
+        wild = Explanation(self.baseline, tuple(wild_shapes(self.baseline)))
+        current, misses, glaring = with_jumps(self._refitted_all(wild, range(len(wild.shapes)))), 0, 0
         proven = self.pruned(self._refitted_all(current, range(len(current.shapes))))
         for tried in range(2 * MOST_SHAPES):
             is_over = misses == _LOOKAHEAD or len(current.shapes) >= MOST_SHAPES
@@ -108,7 +111,7 @@ class Search:
             variance = min(
                 noise_at(explanation, shape.place).long_run, explanation.own_gains[at] / _PROVEN / 4
             )
-            variance = max(variance, self.baseline.jitter[shape.place])
+            variance = max(variance, self.baseline.evidence.jitter[shape.place])
             places = dict.fromkeys([shape.place, *self._rivals(rest, explanation.courses[at])])
             tried = [
                 each for place in places for each in self._fitted(rest, shape._replace(place=place), variance)
@@ -129,17 +132,17 @@ class Search:
         return list(places[best[gains[best] >= _CONTENDING * gains.max()]].tolist())
 
     def _extended(self, explanation: Explanation) -> Explanation | None:
-        baseline, evidence, places = self.baseline, self.baseline.evidence, self.baseline.places
+        evidence, places = self.baseline.evidence, self.baseline.places
         if not len(places) or len(evidence) < 3:
             return None
         steps = best_steps(evidence, explanation.residual, places, SMALLEST)
         # Lenient, since a ramp gains more than a step and the proof comes later.
         least = 0.7 * special.ndtri(self.alpha / trials(len(places), len(evidence)) / 2) ** 2
-        gains = steps.gain * (steps.gain > least * np.minimum(baseline.jitter[places], 1.0))
+        gains = steps.gain * (steps.gain > least * np.minimum(evidence.jitter[places], 1.0))
         if not gains.any():
             return None
         order = np.argsort(-gains, kind="stable")[: min(_RIVALS, np.count_nonzero(gains))]
-        variance = float(baseline.jitter[places[order[0]]])
+        variance = float(evidence.jitter[places[order[0]]])
         found = [
             Shape(int(places[at]), int(steps.start[at]), int(steps.start[at]), int(steps.stop[at]))
             for at in order
@@ -187,13 +190,13 @@ class Search:
         length = shape.stop - shape.start
         each = explanation.own_gains[-1] / max(length * (1 - length / count), 1)
         return bool(
-            length >= _GLARING_SPANS and each > _GLARING * max(self.baseline.jitter[shape.place], 1.0)
+            length >= _GLARING_SPANS
+            and each > _GLARING * max(self.baseline.evidence.jitter[shape.place], 1.0)
         )
 
     def _is_large(self, explanation: Explanation, at: int) -> bool:
         shape = explanation.shapes[at]
-        is_throughout = shape.full == 0 and shape.stop == len(self.baseline.evidence)
-        least = _SMALLEST_THROUGHOUT if is_throughout else SMALLEST
+        least = _SMALLEST_THROUGHOUT if shape.is_throughout(len(self.baseline.evidence)) else SMALLEST
         return bool(abs(explanation.sizes[at]) >= least * self.baseline.sigma[shape.place])
 
     def _chance(self, explanation: Explanation, at: int) -> float:

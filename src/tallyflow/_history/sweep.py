@@ -12,8 +12,8 @@ from tallyflow._conditioning.filters import Filter
 from tallyflow._conditioning.grid import Even
 from tallyflow._conditioning.survey import Survey
 from tallyflow._conditioning.windows import Windows, rows_as_windows, windows_of
-from tallyflow._history.episodes import Episode
-from tallyflow._history.ledger import Ledger, during
+from tallyflow._history.diagnosis import Diagnosis
+from tallyflow._history.ledger import Ledger
 from tallyflow._history.reconciling import Item, Job, reconciled_item
 from tallyflow._readers.historian.series import Series
 from tallyflow._workers import map_in_order
@@ -28,8 +28,7 @@ class Sweep:
     job: Job
     series: Series
     survey: Survey
-    episodes: list[Episode]
-    leaking: list[int]  # the place of each of the job's leaks
+    diagnosis: Diagnosis
     window: int | None
     smoothing: Filter | None
     is_sigma_stated: bool
@@ -93,10 +92,10 @@ class Sweep:
         readings = windows.values.copy()
         leaking = np.zeros((len(readings), len(self.job.leaks)), dtype=bool)
         lingering = 0 if self.smoothing is None else self.smoothing.memory * self.survey.sampling.interval
-        for episode in self.episodes:
-            rows = during(episode, windows, lingering)
-            if episode.place in self.leaking:
-                leaking[rows, self.leaking.index(episode.place)] = True
+        for episode in self.diagnosis.episodes:
+            rows = episode.touches(windows, lingering)
+            if episode.kind == "leak":
+                leaking[rows, self.diagnosis.leaking.index(episode.place)] = True
             else:
                 readings[rows, episode.place] = np.nan
         readings[(sigma == 0) & (self.job.readings.meters.noise.share > 0)] = np.nan

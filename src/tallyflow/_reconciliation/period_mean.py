@@ -9,6 +9,7 @@ import pandas as pd
 from tallyflow._arrays import Floats
 from tallyflow._conditioning.grid import Whole
 from tallyflow._conditioning.remarks import remarks_on
+from tallyflow._conditioning.sigmas import meters_of
 from tallyflow._conditioning.survey import Survey, survey_of
 from tallyflow._conditioning.windows import Windows, windows_of
 from tallyflow._model.model import Model
@@ -41,11 +42,7 @@ def read_mean(
         model, data, correlations, options, timing, needs_sigma=not estimate_sigmas
     )
     survey = survey_of(series)
-    meters = (
-        survey.estimated(series.meters, series.name)
-        if estimate_sigmas
-        else survey.floored(series.meters, series.name)
-    )
+    meters = meters_of(series, survey, estimate_sigmas)
     mean = _mean(survey.cleaned(series.chunks(), survey.frozen), series, survey, survey.level)
     own, scatter = meters.sigma(mean.values), np.nan_to_num(mean.scatter)
     moved = meters.tags[mean.moving(own)[1][0]]

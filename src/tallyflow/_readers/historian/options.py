@@ -52,6 +52,10 @@ class TimeOptions:
         if problems:
             raise InputError(problems)
 
+    def as_text(self) -> dict[str, str | None]:
+        """For the record of a result's options."""
+        return {name: None if given is None else str(given) for name, given in vars(self).items()}
+
 
 UNSTATED = TimeOptions()
 

@@ -31,6 +31,8 @@ class Series:
             self._start = self.clock.time_of(timing.since, "--since")
         if timing.until is not None:
             self._stop = self.clock.time_of(timing.until, "--until")
+        if timing.since is not None and timing.until is not None and self._start >= self._stop:
+            raise refuse("The period ends before it begins.", "Give a time after --since.", "--until")
         self.rows, self.first, self.last = 0, 0, 0
         self.warnings: list[str] = []
         self._survey()

@@ -54,6 +54,8 @@ class Store:
 
     def merged(self, width: int, since: int, until: int) -> Iterator[tuple[Ints, Floats, Ints]]:
         """Times, the values at each by tag, and the times at which a tag had several. Those are averaged."""
+        if since >= until:
+            return
         marks = np.unique(np.concatenate([run.marks for run in self._runs]))
         marks = marks[(marks > since) & (marks < until)]
         step = max(CHUNK_CELLS // width // _STRIDE, 1)
