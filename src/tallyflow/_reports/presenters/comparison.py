@@ -42,7 +42,7 @@ def present(result: Comparison) -> Document:
     table, drawn = _table("overall", overall), _DRAWN if has_errors else ("alarms",)
     title = "All data sets with errors" if has_errors else "All data sets"
     pooled = Section(title, [_LEGEND], table, [_figure(overall, drawn)])
-    widest = results[["overall_power_se", "perfect_up_to_equivalence_se"]].max().max()
+    widest = 0.5 / options["trials"] ** 0.5  # of any share; that of a few trials that all agree would be 0
     return Document(
         verdict="compared",
         tone="neutral",
