@@ -104,6 +104,12 @@ def test_a_short_year_is_the_end_that_changes_least(read):
     assert read(wide("14-03-26", "15-03-26")).index[0] == "2026-03-14T00:00:00"
 
 
+def test_a_short_year_is_not_settled_by_the_first_day_alone(read, monkeypatch):
+    monkeypatch.setattr(text_table, "PIECE_BYTES", 100)
+    stamps = [f"26/03/{day} {hour:02}:00" for day in (14, 15) for hour in range(12)]
+    assert read(wide(*stamps)).index[-1] == "2026-03-15T11:00:00"
+
+
 def test_dates_in_two_orders_are_refused(read):
     with pytest.raises(tf.InputError, match=r"line 3: '03/14/2026' is no date in a file read as dmy"):
         read(wide("13/03/2026", "03/14/2026"))
@@ -140,6 +146,16 @@ SAME = {
     "FI-2,14-Mar-26 08:00:00,7,I/O Timeout\nFI-2,14-Mar-26 09:00:00,4,Good\nXV-9,14-Mar-26 09:00:00,1x,Good\n",
     "long in German": "Zeit;Messstelle;Wert\n14.03.2026 08:00;FI-1;1,5\n14.03.2026 09:00;FI-1;2,5\n"
     "14.03.2026 09:00;FI-2;4\n",
+    "a row of types above the units": "time,FI-1,FI-2\nType,,\nUnits,kg/h,t/h\n2026-03-14 08:00,1500,\n"
+    "2026-03-14 09:00,2500,4\n",
+    "units with spaces": "time,FI-1,FI-2\n,kg / h,t/h\n2026-03-14 08:00,1500,\n2026-03-14 09:00,2500,4\n",
+    "descriptions": "time,FI-1,FI-2\n,Crude in,Crude out\n2026-03-14 08:00,1.5,\n2026-03-14 09:00,2.5,4\n",
+    "a day and a time": "Day,Timestamp,FI-1,FI-2\n2026-03-14,2026-03-14 08:00,1.5,\n"
+    "2026-03-14,2026-03-14 09:00,2.5,4\n",
+    "own dates and times": "date,time,FI-1,date,time,FI-2\n2026-03-14,08:00,1.5,2026-03-14,09:00,4\n"
+    "2026-03-14,09:00,2.5,,,\n",
+    "two qualities": "tag,time,value,status,questionable\nFI-1,2026-03-14 08:00,1.5,Good,False\n"
+    "FI-2,2026-03-14 08:00,7,Good,True\nFI-1,2026-03-14 09:00,2.5,Good,False\nFI-2,2026-03-14 09:00,4,Good,False\n",
     "untidy": "time, FI-1, FI-2\n# start\n2026-03-14 08:00, 1.5\n\n2026-03-14 09:00, 2.5 , 4,\n",
 }
 
@@ -172,6 +188,20 @@ def test_frames_parquet_and_workbooks(read, tmp_path, kind):
     np.testing.assert_array_equal(table, [[1.5, 3], [2, 4], [NAN, 5]])
 
 
+def test_a_tag_whose_opc_quality_is_always_bad_has_no_readings(read):
+    assert read("time,FI-1,Quality,FI-2,Quality\n2026-03-14,0,0,4,192\n")["FI-1"].isna().all()
+
+
+def test_the_quality_of_a_tag_that_the_model_lacks_is_not_borrowed(read):
+    assert read("time,XV-9,Quality,FI-1,Quality\n2026-03-14,0,Bad,4,Good\n").iloc[0, 0] == 4
+    assert read("time,XV-9,XV-9 status,FI-1\n2026-03-14,0,Bad,4\n").iloc[0, 0] == 4
+
+
+def test_a_tag_in_two_units_is_refused(read):
+    with pytest.raises(tf.InputError, match="changes from t/h to kg/h"):
+        read("time,tag,value\n2026-03-14,FI-1 (t/h),1\n2026-03-15,FI-1 (kg/h),1000\n")
+
+
 def test_a_frame_keeps_its_zone(read):
     index = pd.date_range("2026-07-01", periods=2, freq="h", tz="Europe/Oslo")
     assert read(pd.DataFrame({"FI-1": [1.0, 2.0]}, index)).index[0] == "2026-07-01T00:00:00+02:00"
@@ -188,6 +218,10 @@ def test_a_period_is_cut_out(read):
     assert list(read(text, since="2026-03-15", until=datetime.date(2026, 3, 16))["FI-1"]) == [1]
     with pytest.raises(tf.InputError, match="The export runs from 2026-03-14"):
         read(text, since="2027-01-01")
+    with pytest.raises(tf.InputError, match="ends before it begins"):
+        read(text, since="2026-03-16", until="2026-03-14")
+    with pytest.raises(tf.InputError, match="not a time"):
+        read(text, since=5)
 
 
 def test_every_bad_cell_is_named_at_once(read):

@@ -1,6 +1,7 @@
 """A table's body in blocks of columns, whatever file it came from."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
@@ -59,6 +60,15 @@ class Problems:
     def raise_any(self) -> None:
         if self.found:
             raise InputError(self.found)
+
+
+def one_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
+    """Each block is read and split in another thread, while the one before it is in use."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, blocks, None)
+        while (block := coming.result()) is not None:
+            coming = reader.submit(next, blocks, None)
+            yield block
 
 
 def column_of(cells: Sequence[Cell]) -> Column:

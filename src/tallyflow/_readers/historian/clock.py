@@ -38,9 +38,9 @@ class Clock:
     def time_of(self, given: Time, place: str) -> int:
         """A time that the user gave, which is on the export's clock unless it has an offset."""
         try:
-            moment = datetime.datetime.fromisoformat(given.strip()) if isinstance(given, str) else given
-            stamp = pd.Timestamp(moment).as_unit("ns")
-        except (ValueError, TypeError, OverflowError):
+            # Through its text, so that neither a number nor NaT passes for a time.
+            stamp = pd.Timestamp(datetime.datetime.fromisoformat(str(given).strip())).as_unit("ns")
+        except (ValueError, OverflowError):
             remedy = "Write it as 2026-03-14 or 2026-03-14T08:00."
             raise refuse(f"'{given}' is not a time.", remedy, place) from None
         if stamp.tz is not None and self.zone is None:

@@ -82,6 +82,8 @@ class DateOrder:
     @property
     def is_settled(self) -> bool:
         """Whether no later date could change how these are read."""
+        if len(self.open) > 1 and len(self._seen) == 1 and all(map(_is_short, self._seen)):
+            return False  # it takes a second day to show which end is the year
         return len(self.likely) == 1 or not any(map(_may_swap, self._seen))
 
 
@@ -109,12 +111,9 @@ def _day(fields: list[str], order: str) -> int | None:
     year, month, day = (fields[order.index(letter)] for letter in "ymd")
     if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
         return None
+    full = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
     try:
-        full = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
-        return (
-            datetime.date(full, int(month), int(day)).toordinal() - _EPOCH
-            if _FIRST_YEAR <= full <= _LAST_YEAR
-            else None
-        )
+        date = datetime.date(full, int(month), int(day))
     except ValueError:
         return None
+    return date.toordinal() - _EPOCH if _FIRST_YEAR <= full <= _LAST_YEAR else None

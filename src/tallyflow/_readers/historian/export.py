@@ -11,11 +11,21 @@ import pandas as pd
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._errors import refuse
 from tallyflow._readers.files import FilePath
-from tallyflow._readers.historian.blocks import Block, Problems, Table, distinct, length_of, texts_of
+from tallyflow._readers.historian.blocks import (
+    Block,
+    Problems,
+    Table,
+    distinct,
+    length_of,
+    one_ahead,
+    texts_of,
+)
 from tallyflow._readers.historian.clock import NO_TIME, Clock
 from tallyflow._readers.historian.conventions import settle
-from tallyflow._readers.historian.layout import Layout, Names, ValueColumn, find_layout
+from tallyflow._readers.historian.layout import Layout, ValueColumn, find_layout
+from tallyflow._readers.historian.names import Names, unit_in
 from tallyflow._readers.historian.options import TimeOptions
+from tallyflow._readers.historian.qualities import Quality, QualityReader
 from tallyflow._readers.historian.store import Store
 from tallyflow._readers.historian.tables import open_table
 from tallyflow._readers.historian.timing import TimeReader
@@ -55,6 +65,8 @@ class _Reading:
         )
         self._problems = Problems()
         self._values = ValueReader(decimal, self._problems)
+        qualities = list(dict.fromkeys(each for value in layout.values for each in value.qualities))
+        self._qualities = QualityReader(qualities, self._values.statuses)
         self._times = TimeReader(timing, order, self._problems)
         self._store = Store()
         self._units: dict[str, str | None] = {}  # of each tag, in the order of the store's columns
@@ -68,7 +80,7 @@ class _Reading:
         self._problems.raise_any()
 
     def export(self) -> Export:
-        for block in self._blocks():
+        for block in one_ahead(self._blocks()):
             if self._layout.tag is None:
                 self._add_wide(block)
             else:
@@ -95,37 +107,39 @@ class _Reading:
         )
 
     def _add_wide(self, block: Block) -> None:
+        every = np.ones(length_of(block.columns[self._layout.positions[0]]), dtype=bool)
+        refused = self._qualities.refused(block, every)
         for time in self._layout.times:
-            every = np.ones(length_of(block.columns[time.position]), dtype=bool)
             times = self._times.read(block, time, None, every)
             is_timed = times != NO_TIME
-            own = [at for at, value in enumerate(self._layout.values) if value.time == time]
-            values = np.array([self._read(block, self._layout.values[at], is_timed) for at in own]).T
-            self._store.add(times[is_timed], np.array(own), values[is_timed])
+            own = {at: value for at, value in enumerate(self._layout.values) if value.time == time}
+            values = np.array([self._read(block, value, refused, is_timed) for value in own.values()]).T
+            self._store.add(times[is_timed], np.array(list(own)), values[is_timed])
 
     def _add_long(self, block: Block, position: int) -> None:
         (value,) = self._layout.values
         texts, codes = distinct(texts_of(block.columns[position]))
         new = [text for text in dict.fromkeys(texts) if text not in self._column_of]
-        for text, found in zip(new, self._names.find(new), strict=True):
-            if found is not None:
-                self._units.setdefault(found[0], found[1] or value.unit)
-            self._column_of[text] = -1 if found is None else list(self._units).index(found[0])
+        for text, name in zip(new, self._names.find(new), strict=True):
+            if name is not None:
+                self._note_unit(name.tag, name.unit or value.unit, self._name)
+            self._column_of[text] = -1 if name is None else list(self._units).index(name.tag)
         tags = np.array([self._column_of[text] for text in texts], dtype=np.int64)[codes]
         times = self._times.read(block, value.time, tags, tags >= 0)
         is_kept = times != NO_TIME
         if self._layout.unit is not None:
-            self._note_units(block, self._layout.unit, tags, is_kept)
+            self._read_units(block, self._layout.unit, tags, is_kept)
+        values = self._read(block, value, self._qualities.refused(block, is_kept), is_kept)
         # An empty cell in a row of its own says as much as a status text.
-        values = np.nan_to_num(self._read(block, value, is_kept), nan=REFUSED, posinf=REFUSED)
+        values[np.isnan(values)] = REFUSED
         self._store.add(times[is_kept], tags[is_kept], values[is_kept])
 
-    def _read(self, block: Block, column: ValueColumn, is_wanted: Mask) -> Floats:
+    def _read(
+        self, block: Block, column: ValueColumn, refused: dict[Quality, Mask], is_wanted: Mask
+    ) -> Floats:
         is_refused = np.zeros(len(is_wanted), dtype=bool)
-        if column.quality is not None:
-            is_refused = self._values.is_refused(
-                block.columns[column.quality.position], column.quality.is_doubt_flag
-            )
+        for quality in column.qualities:
+            is_refused |= refused[quality]
         cells = block.columns[column.position]
         values = self._values.read(
             cells, lambda row: block.place(row, column.position), is_wanted & ~is_refused
@@ -133,16 +147,19 @@ class _Reading:
         values[is_refused] = REFUSED
         return values
 
-    def _note_units(self, block: Block, position: int, tags: Ints, is_kept: Mask) -> None:
+    def _read_units(self, block: Block, position: int, tags: Ints, is_kept: Mask) -> None:
         units, codes = distinct(texts_of(block.columns[position]))
         rows, names = np.flatnonzero(is_kept), list(self._units)
-        for row in np.sort(rows[np.unique((tags * len(units) + codes)[rows], return_index=True)[1]]).tolist():
-            tag, unit = names[tags[row]], units[codes[row]]
-            if unit not in ("", "-", self._units[tag]) and self._units[tag] is not None:
-                cause = f"The unit of '{tag}' changes from {self._units[tag]} to {unit}."
-                self._problems.add(cause, "Export each tag in one unit.", block.place(row, position))
-            elif unit not in ("", "-"):
-                self._units[tag] = unit
+        firsts = rows[np.unique((tags * len(units) + codes)[rows], return_index=True)[1]]
+        for row in np.sort(firsts).tolist():
+            self._note_unit(names[tags[row]], unit_in(units[codes[row]]), block.place(row, position))
+
+    def _note_unit(self, tag: str, unit: str | None, place: str) -> None:
+        if (known := self._units.get(tag)) is None:
+            self._units[tag] = unit
+        elif unit not in (None, known):
+            cause = f"The unit of '{tag}' changes from {known} to {unit}."
+            self._problems.add(cause, "Export each tag in one unit.", place)
 
     def _remarks(self, unknown: list[str]) -> list[str]:
         remarks = []
@@ -154,17 +171,17 @@ class _Reading:
             ]
             remarks.append(f"Left out what the model does not know: {listing([*shown, *ignored[8:]])}.")
         if statuses := self._values.statuses:
-            remarks.append(f"Took {counted(statuses.total(), 'reading')} as missing: {_tally(statuses)}.")
-        if len(qualities := self._values.unknown_qualities) > 1 or set(qualities) - {"0", "1", "100"}:
+            remarks.append(f"Took {counted(statuses.total(), 'reading')} as missing: {_listed(statuses)}.")
+        if qualities := self._qualities.not_understood:
             remarks.append(
-                f"Kept the readings whose quality is not understood: {_tally(qualities)}. Write Bad for any that "
+                f"Kept the readings whose quality is not understood: {_listed(qualities)}. Write Bad for any that "
                 "means no reading."
             )
-        if self._times.untimed and len(self._layout.times) == 1:
+        if self._times.untimed_count and len(self._layout.times) == 1:
             rows = counted(self._times.untimed_count, "row")
-            remarks.append(f"Left out {rows} without a time, the first at {self._times.untimed[0]}.")
+            remarks.append(f"Left out {rows} without a time, the first at {self._times.first_untimed}.")
         return remarks
 
 
-def _tally(counts: Counter[str]) -> str:
+def _listed(counts: Counter[str]) -> str:
     return listing((f"{text} ({count:,})" for text, count in counts.most_common()), most=5)

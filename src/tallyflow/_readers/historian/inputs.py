@@ -16,7 +16,8 @@ from tallyflow._readers.files import FilePath
 from tallyflow._readers.grid import Row, cell_at
 from tallyflow._readers.headings import read_headings
 from tallyflow._readers.historian.export import read_export
-from tallyflow._readers.historian.layout import Names, find_layout
+from tallyflow._readers.historian.layout import find_layout
+from tallyflow._readers.historian.names import Names
 from tallyflow._readers.historian.options import UNSTATED, TimeOptions
 from tallyflow._readers.historian.series import Series
 from tallyflow._readers.historian.stamps import is_stamp
@@ -38,7 +39,7 @@ def read_series(
     """The readings hold the meters and no values. The model comes first, since its names find the headings."""
     plant = model._plant if isinstance(model, Model) else read_plant(model, replace(options, sheet=None))
     names = _names_in(plant)
-    sources: Mapping[str, str] = {}
+    sources: Mapping[str, str]
     pairs, sources = ((), {}) if correlations is None else read_correlations(correlations, options, names)
     export = read_export(data, names, options, timing)
     table = MeterTable(

@@ -44,7 +44,8 @@ class TimeOptions:
             cause = f"'{self.dates}' is not an order of day, month and year."
             problems.append(Problem(cause, "Choose dmy, mdy or ymd.", "--dates"))
         try:
-            ZoneInfo(self.timezone) if self.timezone is not None else None
+            if self.timezone is not None:
+                ZoneInfo(self.timezone)
         except (KeyError, ValueError, TypeError, OSError):
             known = sorted(name for name in available_timezones() if "/" in name)
             remedy = suggestion(str(self.timezone), known, "Name one such as Europe/Oslo, or UTC.")

@@ -12,15 +12,15 @@ from tallyflow._errors import refuse
 from tallyflow._readers.historian.blocks import Block, Column, Problems, texts_of
 from tallyflow._readers.historian.clock import NO_TIME, Clock, RepeatedHours
 from tallyflow._readers.historian.dates import meanings
-from tallyflow._readers.historian.layout import TimeColumn
 from tallyflow._readers.historian.options import SECOND, TimeOptions
 from tallyflow._readers.historian.stamps import NO_OFFSET, Stamps, dates_in, read_stamps
+from tallyflow._readers.historian.time_columns import TimeColumn
 from tallyflow._readers.spelling import is_number
 
 
 class TimeReader:
     def __init__(self, options: TimeOptions, order: str, problems: Problems) -> None:
-        self.untimed: list[str] = []  # the place of the first row that was left out
+        self.first_untimed = ""  # the place of the first row that was left out
         self.untimed_count = 0
         self._zone: datetime.tzinfo | None = ZoneInfo(options.timezone) if options.timezone else None
         self._order = order
@@ -78,7 +78,7 @@ class TimeReader:
 
     def _judge(self, text: str, place: str) -> None:
         if not any(map(str.isdigit, text)) or text.count(" ") > 6:  # a footer, or the headings again
-            self.untimed = self.untimed or [place]
+            self.first_untimed = self.first_untimed or place
             self.untimed_count += 1
         elif is_number(text):
             remedy = "If it is elapsed time, give its unit in the heading, as in time (s) or time (h)."

@@ -9,25 +9,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tallyflow._arrays import Floats, Mask
-from tallyflow._readers.historian.blocks import Arrow, Column, Problems, distinct, parts_of, texts_of
+from tallyflow._readers.historian.blocks import Arrow, Column, Problems, distinct, parts_of
 from tallyflow._readers.spelling import COMMA, misspelling, read_number
-from tallyflow._readers.statuses import is_bad_quality, is_good_quality, is_status
+from tallyflow._readers.statuses import is_status
 
 REFUSED = np.inf  # the historian said that it had no reading, which an empty cell does not say
 
 _PLAIN = r"^[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?$"
 _LARGEST = 1e100
 _MOST_STATUSES = 1000
-_OPC_GOOD = 192  # the lowest of OPC DA's good quality codes
 
 
 class ValueReader:
     def __init__(self, decimal: str, problems: Problems) -> None:
         self.statuses: Counter[str] = Counter()
-        self.unknown_qualities: Counter[str] = Counter()
         self._decimal = decimal
         self._problems = problems
-        self._is_opc = False
 
     def read(self, column: Column, place: Callable[[int], str], is_wanted: Mask) -> Floats:
         """NaN for an empty cell, and REFUSED for a status text."""
@@ -48,17 +45,6 @@ class ValueReader:
             ]
             values[rows] = np.array(judged)[codes]
         return values
-
-    def is_refused(self, quality: Column, is_doubt_flag: bool) -> Mask:
-        """Whether a quality column says that the number beside it is no reading."""
-        texts, codes = distinct(texts_of(quality))
-        # Quality 0 is bad to OPC DA and good to others, so it is refused only beside OPC's own good code.
-        self._is_opc |= str(_OPC_GOOD) in texts
-        verdicts = [_is_refused(text, self._is_opc, is_doubt_flag) for text in texts]
-        for text, verdict, count in zip(texts, verdicts, np.bincount(codes), strict=True):
-            if verdict is not False:
-                _count(self.statuses if verdict else self.unknown_qualities, text, int(count))
-        return np.array([bool(verdict) for verdict in verdicts], dtype=bool)[codes]
 
     def _plain(self, texts: Arrow) -> tuple[Mask, Floats]:
         is_plain = _ends_in_digit(texts)
@@ -81,7 +67,7 @@ class ValueReader:
         if not text or (number is not None and abs(number) <= _LARGEST):
             return np.nan if number is None else number
         if number is None and is_status(text):
-            _count(self.statuses, text, count)
+            tally(self.statuses, text, count)
         else:
             cause, remedy = misspelling(text, self._decimal)
             self._problems.add(
@@ -90,19 +76,7 @@ class ValueReader:
         return REFUSED
 
 
-def _is_refused(text: str, is_opc: bool, is_doubt_flag: bool) -> bool | None:
-    """None for a quality that is not understood."""
-    word = text.casefold()
-    if word in ("true", "false"):
-        return (word == "true") == is_doubt_flag
-    if is_opc and word.isdecimal() and len(word) <= 3:
-        return int(word) < _OPC_GOOD
-    if is_bad_quality(text) or word.startswith(("uncertain", "questionable", "suspect", "doubtful")):
-        return True
-    return False if is_good_quality(text) else None
-
-
-def _count(counter: Counter[str], text: str, count: int) -> None:
+def tally(counter: Counter[str], text: str, count: int) -> None:
     counter[text[:40] if len(counter) < _MOST_STATUSES else "others"] += count
 
 
