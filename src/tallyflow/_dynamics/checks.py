@@ -1,6 +1,6 @@
 """What `dynamic` asks of its input beyond what the readers do."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def check_options(method: str, horizon: int, strategy: str) -> None:
         raise InputError(problems)
 
 
-def check_timeline(timeline: Timeline, model: str, data: str, stamp: Callable[[int], str]) -> None:
+def check_timeline(timeline: Timeline, model: str, data: str, stamps: Sequence[str]) -> None:
     """`model` and `data` are the places to name."""
     plant, meters, problems = timeline.setup.plant, timeline.setup.readings.meters, []
     if plant.time_unit is None and (plant.derivatives or any(plant.variables.wander.values())):
@@ -57,7 +57,7 @@ def check_timeline(timeline: Timeline, model: str, data: str, stamp: Callable[[i
         problems.append(Problem(f"The readings of '{tag}' have no uncertainty.", remedy, model))
     is_dead = (timeline.sigma == 0) & (meters.noise.share > 0)
     for meter in np.flatnonzero(is_dead.any(axis=0)).tolist():
-        when = stamp(int(is_dead[:, meter].argmax()))
+        when = stamps[is_dead[:, meter].argmax()]
         cause = (
             f"'{meters.tags[meter]}' reads 0 at {when}, so a share of its reading gives it no uncertainty."
         )

@@ -3,12 +3,12 @@
 import os
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from tallyflow._detection.significance import Significance
-from tallyflow._dynamics.advice import advice_for, verdict_of, warnings_for
+from tallyflow._dynamics.advice import advice_for, verdict_of
+from tallyflow._dynamics.caveats import warnings_for
 from tallyflow._dynamics.checks import check_options, check_timeline
 from tallyflow._dynamics.gross_errors import Namer
 from tallyflow._dynamics.result import Dynamic
@@ -53,20 +53,15 @@ def dynamic(
     plant, readings, series = read_series(model, data, correlations, reading, timing, needs_sigma=False)
     whole = series.whole()
     timeline = Timeline(Setup(plant, readings), whole.times, whole.values)
-    check_timeline(
-        timeline,
-        _place(model, "model"),
-        _place(data, "data"),
-        lambda sample: series.clock.iso(whole.times[sample]),
-    )
+    index = series.clock.index(whole.times)
+    stamps = [time.isoformat() for time in index]
+    check_timeline(timeline, _place(model, "model"), _place(data, "data"), stamps)
     # The matrices are too small to gain from threads.
     with timeline.setup.naming_failures(), threadpool_limits(1):
         study = study_of(timeline, method, int(horizon), significance, strategy == "auto")
     options = {"method": method, "strategy": strategy, "alpha": alpha}
     options |= {"horizon": int(horizon)} if method == "horizon" else {}
-    options |= {key: str(value) for key, value in vars(timing).items() if value is not None}
-    stamps = [series.clock.iso(time) for time in whole.times.tolist()]
-    index = series.clock.index(whole.times).rename("time")
+    options |= {name: text for name, text in timing.as_text().items() if text is not None}
     return _result(study, significance, Provenance(options, readings.sources), stamps, index)
 
 
@@ -77,7 +72,7 @@ def _place(source: object, otherwise: str) -> str:
 def _result(
     study: Study, significance: Significance, provenance: Provenance, stamps: Sequence[str], index: pd.Index
 ) -> Dynamic:
-    timeline, estimates, namer = study.timeline, study.estimates, Namer(study, stamps.__getitem__)
+    timeline, estimates, namer = study.timeline, study.estimates, Namer(study, stamps)
     plant, rows = timeline.setup.plant, timeline.rows
     initial, final = (
         significance.global_test(fit.statistic, fit.dof) for fit in (study.search.plain, study.search.fit)
@@ -85,8 +80,7 @@ def _result(
     errors = namer.gross_errors()
     verdict, summary = verdict_of(final, errors)
     variables, meters = variable_table(study), meter_table(study, errors)
-    failed = rows[np.isin(rows, list(estimates.failures))].tolist()
-    failures = [(namer.time(row), estimates.failures[row]) for row in failed]
+    failures = [(namer.time(row), reason) for row, reason in study.failures.items()]
     return Dynamic(
         title=plant.title,
         warnings=warnings_for(study, final, variables, namer),

@@ -1,7 +1,7 @@
 """The faults that were found, by name, time and size."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +16,8 @@ _MOST_TOLD = 4
 
 
 @dataclass(frozen=True)
-class GrossError:
-    """A meter's bias or spike, or a leak. `equivalent` names each place that fits as well, within the noise."""
+class DatedError:
+    """A gross error in time: a bias, a spike or a leak. `equivalent` names each place that fits as well."""
 
     kind: str
     at: str
@@ -38,10 +38,10 @@ def readable(stamp: str) -> str:
 
 
 class Namer:
-    """`stamp` writes a sample's time."""
+    """`stamps` holds each sample's time."""
 
-    def __init__(self, study: Study, stamp: Callable[[int], str]) -> None:
-        self._study, self._stamp, timeline = study, stamp, study.timeline
+    def __init__(self, study: Study, stamps: Sequence[str]) -> None:
+        self._study, self._stamps, timeline = study, stamps, study.timeline
         self._setup, self._scale = timeline.setup, timeline.motion.fault_scale
         self._meters = len(timeline.setup.readings.meters)
         self._faults = [*range(self._meters), *(self._meters + timeline.motion.leaks).tolist()]
@@ -59,23 +59,17 @@ class Namer:
         return units.pop() if place >= self._meters and len(units) == 1 else self._setup.fault_unit(fault)
 
     def time(self, row: int) -> str:
-        return self._stamp(int(self._study.timeline.sample_of[row]))
+        return self._stamps[int(self._study.timeline.sample_of[row])]
 
-    def gross_errors(self) -> tuple[GrossError, ...]:
+    def gross_errors(self) -> tuple[DatedError, ...]:
         """Lasting faults at one place add up, and one that brings the sum back to nothing only ends the last."""
-        search, errors = self._study.search, []
-        faults, fit = search.fit.faults, search.fit
-        for found in sorted(
-            self._study.findings, key=lambda found: (not found.fault.lasts, found.fault.start)
-        ):
+        search, fit, errors = self._study.search, self._study.search.fit, []
+        for found in sorted(self._study.findings, key=lambda each: (not each.fault.lasts, each.fault.start)):
             fault = found.fault
-            chain = [
-                other
-                for other in faults
-                if other == fault or (fault.lasts and other.lasts and other.place == fault.place)
-            ]
+            lasting = [other for other in fit.faults if other.lasts and other.place == fault.place]
+            chain = lasting if fault.lasts else [fault]
             included = np.array(
-                [other in chain and other.start <= fault.start for other in faults], dtype=float
+                [other in chain and other.start <= fault.start for other in fit.faults], float
             )
             size = float(included @ fit.sizes)
             sigma = float(np.sqrt(included @ fit.covariance @ included + found.start_variance))
@@ -84,12 +78,12 @@ class Namer:
                 errors.append(self._gross_error(found, stop, size, sigma))
         return tuple(errors)
 
-    def _gross_error(self, found: Found, stop: int, size: float, sigma: float) -> GrossError:
+    def _gross_error(self, found: Found, stop: int, size: float, sigma: float) -> DatedError:
         fault, position = found.fault, self._study.findings.index(found)
         until = self.time(stop) if stop < len(self._study.record) else None
         text = self._in_words(fault, size) + (f" until {readable(until)}" if until and fault.lasts else "")
         others = [self._in_words(rival.fault, rival.sizes[position], fault) for rival in found.rivals]
-        return GrossError(
+        return DatedError(
             kind="leak" if fault.place >= self._meters else "bias" if fault.lasts else "spike",
             at=self.name(fault.place),
             size=size * float(self._scale[fault.place]),

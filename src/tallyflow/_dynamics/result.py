@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._detection.significance import GlobalTest
-from tallyflow._dynamics.gross_errors import GrossError
+from tallyflow._dynamics.gross_errors import DatedError
 from tallyflow._reconciliation.saved import Saveable, by_name, records
 
 
@@ -23,7 +23,7 @@ class Dynamic(Saveable):
     advice: tuple[str, ...]
     initial_global_test: GlobalTest
     global_test: GlobalTest
-    gross_errors: tuple[GrossError, ...]
+    gross_errors: tuple[DatedError, ...]
     time_unit: str
     _is_linear: bool
     _times: tuple[str, ...]

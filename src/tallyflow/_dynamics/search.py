@@ -109,25 +109,8 @@ class Search:
     def _found(self, position: int, fault: Fault) -> Found:
         others, (shape, _, place) = self._without(fault), self._index(fault)
         merits = self._merits(others)
-        own = others.gain[self._index(fault)] - self._limits[shape, fault.start, 0]
-        merits[self._index(fault)] = own
-        rivals, best = list[Rival](), merits.max(axis=1)
-        best[:, place] = -np.inf
-        is_close = best > own - self._significance.chi_square_limit(2)
-        for other_shape, other in sorted(
-            np.argwhere(is_close).tolist(), key=lambda at: -round(best[at[0], at[1]], 3)
-        ):
-            if len(rivals) < _MOST_RIVALS and all(rival.fault.place != other for rival in rivals):
-                rival = self._fault(other_shape, merits[other_shape, :, other].argmax(), other)
-                swapped = [rival if each == fault else each for each in self.fit.faults]
-                odds = (
-                    np.exp(min(best[other_shape, other] - own, 0) / 2)
-                    * self._chance(other)
-                    / self._chance(place)
-                )
-                rivals.append(Rival(rival, Allowance(self._shocks, swapped).sizes, float(odds)))
-        total = 1 + sum(rival.weight for rival in rivals)
-        rivals = [rival._replace(weight=rival.weight / total) for rival in rivals]
+        merits[self._index(fault)] = others.gain[self._index(fault)] - self._limits[shape, fault.start, 0]
+        rivals = self._rivals(fault, merits)
         if shape == PASSING or fault.start == 0:
             return Found(fault, fault.start, fault.start, 0.0, rivals)
         gain = np.where(np.isfinite(merits[shape, :, place]), others.gain[shape, :, place], -np.inf)
@@ -140,6 +123,23 @@ class Search:
             weights @ (others.further_size[shape, :, place] - self.fit.sizes[position]) ** 2 / weights.sum()
         )
         return Found(fault, int(likely[0]), int(likely[-1]), float(variance), rivals)
+
+    def _rivals(self, fault: Fault, merits: Floats) -> list[Rival]:
+        """`merits` are those of each fault in this one's stead."""
+        own, best, rivals = merits[self._index(fault)], merits.max(axis=1), list[Rival]()
+        best[:, fault.place] = -np.inf
+        close = np.argwhere(best > own - self._significance.chi_square_limit(2)).tolist()
+        for shape, place in sorted(close, key=lambda at: -round(best[at[0], at[1]], 3)):
+            if len(rivals) < _MOST_RIVALS and all(rival.fault.place != place for rival in rivals):
+                rival = self._fault(shape, merits[shape, :, place].argmax(), place)
+                swapped = Allowance(
+                    self._shocks, [rival if each == fault else each for each in self.fit.faults]
+                )
+                likelihood = np.exp(min(best[shape, place] - own, 0) / 2)
+                odds = likelihood * self._chance(place) / self._chance(fault.place)
+                rivals.append(Rival(rival, swapped.sizes, float(odds)))
+        total = 1 + sum(rival.weight for rival in rivals)
+        return [rival._replace(weight=rival.weight / total) for rival in rivals]
 
     def _chance(self, place: int) -> float:
         return 1.0 if place < self._meters else LEAK_SHARE

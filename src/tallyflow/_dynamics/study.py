@@ -1,10 +1,11 @@
 """The whole calculation: test the balances, take out the faults, and estimate by the chosen method."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from tallyflow._arrays import Floats
+from tallyflow._arrays import Floats, Mask
 from tallyflow._detection.significance import Significance
 from tallyflow._dynamics.search import Found, Search, doubt_of
 from tallyflow._dynamics.timeline import Timeline
@@ -27,10 +28,41 @@ class Study:
     wander: Floats  # by carried variable; NaN for an input that is free
     estimates: Estimates
 
+    @property
+    def failures(self) -> dict[int, str]:
+        """The rows of the samples that have no solution, in order, with the reason."""
+        failures = self.estimates.failures
+        return {row: failures[row] for row in self.timeline.rows.tolist() if row in failures}
+
+
+class _Smoothed(NamedTuple):
+    search: Search
+    record: Record
+    wander: Floats
+    course: Course
+    path: Floats | None  # None for a linear plant
+    is_hidden: Mask  # by variable: the balances never determine it
+
 
 def study_of(
     timeline: Timeline, method: str, horizon: int, significance: Significance, blames: bool
 ) -> Study:
+    search, record, wander, course, path, is_hidden = _smoothed(timeline, significance, blames)
+    findings, values, failures = search.findings(), None, dict[int, str]()
+    if method == "horizon":
+        # This is the only way for linear work to load CasADi.
+        from tallyflow._solver.dynamic.horizon import moving_horizon
+
+        guide = Guide(course, path, is_hidden)
+        course, values, failures = moving_horizon(timeline.collocation, record, guide, horizon)
+    elif method == "filter" and path is not None:
+        course, failures = filtered_course(timeline.collocation, record, Guide(course, path, is_hidden))
+    doubt = doubt_of(search.fit, findings)
+    estimates = estimates_of(course, doubt, method == "smoother", is_hidden, failures, values)
+    return Study(timeline, search, findings, record, wander, estimates)
+
+
+def _smoothed(timeline: Timeline, significance: Significance, blames: bool) -> _Smoothed:
     motion, collocation, tested = timeline.motion, timeline.collocation, timeline.balances_only()
     unmetered, path, start = Unmetered(motion, tested), None, timeline.start
     if not timeline.setup.plant.is_linear:
@@ -54,18 +86,4 @@ def study_of(
         if (faults := frozenset(search.fit.faults)) in seen:
             break
         seen.add(faults)
-    findings, values, failures = search.findings(), None, dict[int, str]()
-    if method == "horizon":
-        from tallyflow._solver.dynamic.horizon import (
-            moving_horizon,
-        )  # the only way for linear work to load CasADi
-
-        course, values, failures = moving_horizon(
-            collocation, record, Guide(course, path, is_hidden), horizon
-        )
-    elif method == "filter" and path is not None:
-        course, failures = filtered_course(collocation, record, Guide(course, path, is_hidden))
-    estimates = estimates_of(
-        course, doubt_of(search.fit, findings), method == "smoother", is_hidden, failures, values
-    )
-    return Study(timeline, search, findings, record, unmetered.usual(wander), estimates)
+    return _Smoothed(search, record, unmetered.usual(wander), course, path, is_hidden)

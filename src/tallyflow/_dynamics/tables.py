@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats
-from tallyflow._dynamics.gross_errors import GrossError, Namer
+from tallyflow._dynamics.gross_errors import DatedError, Namer
 from tallyflow._dynamics.study import Study
 from tallyflow._reconciliation.saved import frame
 from tallyflow._solver.dynamic.shocks import LASTING, PASSING
@@ -25,7 +25,7 @@ def variable_table(study: Study) -> pd.DataFrame:
     source[motion.carried[np.isnan(study.wander)]] = None
     wander[motion.carried] = np.where(pd.isna(source[motion.carried]), np.nan, study.wander)
     known = np.isfinite(values).sum(axis=0)
-    solved = len(values) - np.isin(timeline.rows, list(study.estimates.failures)).sum()
+    solved = len(values) - len(study.failures)
     status = np.where(known == 0, "unobservable", np.where(known < solved, "partly observable", "observable"))
     return frame(
         plant.variables.names,
@@ -40,7 +40,7 @@ def variable_table(study: Study) -> pd.DataFrame:
     )
 
 
-def meter_table(study: Study, errors: Sequence[GrossError]) -> pd.DataFrame:
+def meter_table(study: Study, errors: Sequence[DatedError]) -> pd.DataFrame:
     timeline = study.timeline
     meters, readings = timeline.setup.readings.meters, timeline.setup.readings
     count = np.isfinite(timeline.readings).sum(axis=0)
@@ -63,7 +63,7 @@ def meter_table(study: Study, errors: Sequence[GrossError]) -> pd.DataFrame:
     )
 
 
-def balance_table(study: Study, errors: Sequence[GrossError], namer: Namer) -> pd.DataFrame:
+def balance_table(study: Study, errors: Sequence[DatedError], namer: Namer) -> pd.DataFrame:
     places = range(study.timeline.readings.shape[1], len(study.timeline.motion.fault_scale))
     names = pd.Index([namer.name(place) for place in places], dtype=object)
     loss, loss_sigma = (part[places.start :] for part in _further_faults(study))
@@ -78,7 +78,7 @@ def balance_table(study: Study, errors: Sequence[GrossError], namer: Namer) -> p
 
 
 def _statuses(
-    study: Study, errors: Sequence[GrossError], places: range, names: "pd.Index[str]"
+    study: Study, errors: Sequence[DatedError], places: range, names: "pd.Index[str]"
 ) -> np.ndarray:
     size, sigma = (part[places] for part in _further_faults(study))
     status = np.where(
@@ -97,9 +97,8 @@ def _further_faults(study: Study) -> tuple[Floats, Floats]:
     """By place: the size and sigma of a constant fault beyond those found; NaN if it would not show."""
     fit, scale = study.search.fit, study.timeline.motion.fault_scale
     information = np.where(fit.information[LASTING, 0] > 0, fit.information[LASTING, 0], np.nan)
-    return np.where(np.isnan(information), np.nan, fit.further_size[LASTING, 0] * scale), scale / np.sqrt(
-        information
-    )
+    size = np.where(np.isnan(information), np.nan, fit.further_size[LASTING, 0])
+    return size * scale, scale / np.sqrt(information)
 
 
 def _medians(columns: Floats) -> Floats:

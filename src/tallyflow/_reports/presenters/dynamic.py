@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from tallyflow._dynamics.gross_errors import GrossError, readable
+from tallyflow._dynamics.gross_errors import DatedError, readable
 from tallyflow._dynamics.result import Dynamic
 from tallyflow._reports.document import Document, Section
 from tallyflow._reports.figures.lines import Span
@@ -103,7 +103,7 @@ def _facts(result: Dynamic) -> list[tuple[str, str]]:
 
 
 def _findings(result: Dynamic) -> list[Section]:
-    errors = frame_of(result.gross_errors, GrossError)
+    errors = frame_of(result.gross_errors, DatedError)
     moments = pd.Series(result._tables["values"].index, list(result._times))
     errors = errors.assign(**{key: moments.reindex(errors[key]).array for key in _TIME_KEYS})
     failures = Table("failures", result.failures, (Column("time", "Time"), Column("reason", "Reason")))

@@ -11,9 +11,8 @@ from tallyflow._solver.dynamic.motion import NEGLIGIBLE, Motion
 from tallyflow._solver.problem import Unsolvable
 
 _AGREEMENT = 1e-6
-_LINEARISATION_ERROR = (
-    0.01  # of a scale: a breach of a limit that is only this must not move other values far
-)
+# Of a scale: a breach of a limit that is only this must not move other values far.
+_LINEARISATION_ERROR = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +45,8 @@ def estimates_of(
     motion, failures = course.motion, dict(failures)
 
     def at_ends(means: Means) -> Floats:
-        return np.array(
-            [
-                mean[-len(motion.scale) :]
-                for mean in (course.smoothed(means) if is_smoothed else means.filtered)
-            ]
-        )
+        by_row = course.smoothed(means) if is_smoothed else means.filtered
+        return np.array([mean[-len(motion.scale) :] for mean in by_row])
 
     values = at_ends(course.means)[:, :, 0] * motion.scale if values is None else values.copy()
     _check_exact_readings(course, values)
@@ -89,25 +84,19 @@ def _check_exact_readings(course: Course, values: Floats) -> None:
 
 def _within_limits(motion: Motion, values: Floats, noise: Floats, unknown: Mask) -> Floats | None:
     """The likeliest values that keep to the limits, if there are any. They move as `noise` allows."""
-    problem, known = motion.problem, np.tile(~unknown, 2)
-    slack = (np.concatenate([values - problem.lower, problem.upper - values]) / np.tile(motion.scale, 2))[
-        known
-    ]
-    slopes = None
+    problem, scale = motion.problem, motion.scale
+    slack = np.concatenate([(values - problem.lower) / scale, (problem.upper - values) / scale])
+    slack[np.tile(unknown, 2)] = np.inf
+    slopes = np.zeros((0, len(values)))
     if (rows := problem.system.is_inequality).any():
         residual, jacobian = problem.system.evaluate(values)
         slopes = (jacobian.toarray() * motion.row_scale[:, None])[rows]
-        is_known = ~slopes[:, unknown].any(axis=1) & np.isfinite(residual[rows])
-        slack, slopes = (
-            np.concatenate([slack, (residual * motion.row_scale)[rows][is_known]]),
-            slopes[is_known],
+        slack = np.append(
+            slack, np.where(slopes[:, unknown].any(axis=1), np.inf, (residual * motion.row_scale)[rows])
         )
-    if slack.min(initial=0.0) < -_AGREEMENT:
-        scaled = noise / motion.scale[:, None]
-        moves = np.vstack(
-            [np.vstack([scaled, -scaled])[known], *([] if slopes is None else [slopes @ noise])]
-        )
-        shift = _least_distance(moves[np.isfinite(slack)], slack[np.isfinite(slack)])
+    if slack[is_limit := np.isfinite(slack)].min(initial=0.0) < -_AGREEMENT:
+        moves = np.vstack([noise / scale[:, None], -noise / scale[:, None], slopes @ noise])
+        shift = _least_distance(moves[is_limit], slack[is_limit])
         if shift is None:
             return None
         values = values + noise @ shift

@@ -187,9 +187,8 @@ def moving_horizon(
         found = window.solve(record, data, row, (mean, Spread(noise, flat)), path[first : row + 1])
         if isinstance(found, str):
             failures[row] = found
-            data[row, np.flatnonzero(record.sigma[row] == 0)] = (
-                np.nan
-            )  # or later windows would fail for it too
+            # An exact reading that cannot be met would fail the later windows too.
+            data[row, np.flatnonzero(record.sigma[row] == 0)] = np.nan
             running.take(motion.within_limits(path[row]), revise)
         else:
             path[first : row + 1], values[row] = found, found[-1, -1]

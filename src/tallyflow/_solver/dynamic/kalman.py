@@ -60,9 +60,8 @@ def update(motion: Motion, record: Record, row: int, step: Step, before: Spread)
     read, carried = end + variable[meters], end + motion.carried
     noise, flat = _predicted(motion, record, row, step, before)
 
-    errors = (record.sigma[row, meters] / motion.scale[variable[meters]])[:, None] * motion.correlation_root[
-        meters
-    ]
+    sigma = record.sigma[row, meters] / motion.scale[variable[meters]]
+    errors = sigma[:, None] * motion.correlation_root[meters]
     seen = np.hstack([noise[read], errors])
     noise = np.hstack([noise, np.zeros((len(noise), errors.shape[1]))])
     gain, spare = np.zeros((len(noise), len(meters))), np.eye(len(meters))
