@@ -1,5 +1,6 @@
 """An approximate answer to limits, from Clarabel's interior point method, however many of them bind."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ _NEAR = 1e4  # sigmas
 _PULL = 1e-14  # on unobservable variables, so that they do not drift
 # Clarabel's default is the last. It is the steadiest, but holds back an unmetered flow that must move far.
 _REGULARISATIONS = (1e-12, 1e-11, 1e-10, 1e-8)
-_MOST_PASSES = 3
-_WELL_SCALED = 0.01  # the meters' largest step, in the unit of a pass
+_FURTHER_PASSES = 3
+_FINEST = 1e-4  # a pass's unit, over the last one's
+_WELL_SCALED = 0.01
 
 
 class Projection(NamedTuple):
@@ -41,14 +43,16 @@ def project(limits: Limits, values: Floats) -> Projection:
     unit = max(
         depth[limits.surely_breached(values)].max(initial=0.0) or min(depth.max(), 1.0), 1e-6 * depth.max()
     )
-    for _ in range(_MOST_PASSES):
-        active = programme.advance(unit, _PULL * (unit / max(programme.depths().max(), unit)) ** 2)
-        # A deep breach by a flow that is hardly known costs the meters little, and the tolerances then hide
-        # which limits bind. So the next pass starts from here, in the unit of what the meters did move.
-        moved = np.abs(programme.steps[len(layout.unmeasured) :]).max(initial=0.0)
-        if not 0 < moved < _WELL_SCALED * unit:
-            break
-        unit = max(moved, 1e-6 * unit)
+    active = programme.advance(unit, _PULL * (unit / depth.max()) ** 2)
+    # Which limits bind shows only down to a share of the unit. So where the meters moved much less than that, or
+    # a wild reading made it many sigmas, further passes start from the last answer in a finer one.
+    with suppress(Unsolvable):
+        for _ in range(_FURTHER_PASSES):
+            finer = min(np.abs(programme.steps[len(layout.unmeasured) :]).max(initial=0.0), 1.0)
+            if not 0 < finer < _WELL_SCALED * unit:
+                break
+            unit = max(finer, _FINEST * unit)
+            active = programme.advance(unit, _PULL)
     return Projection(programme.values, active)
 
 
