@@ -141,3 +141,19 @@ def test_clean_records_are_seldom_blamed():
     assert (
         sum(bool(result.gross_errors) for result in results) <= 4
     )  # of 30 at 5 %, more has a chance of 1.6 %
+
+
+def test_a_frozen_meter_is_warned_of():
+    model = one_tank(a=0.2, b=0.2, V=0.3)
+    data = read(one_tank_truth(), model["meters"], 0)
+    data.loc[15:30, "V"] = data["V"][15]
+    assert "V stood still for a time, first from 2026-03-14 03:45" in " ".join(run(model, data).warnings)
+
+
+def test_an_enormous_reading_is_one_spike_or_no_reading():
+    model = one_tank(a=0.2, b=0.2, V=0.3)
+    data = read(one_tank_truth(), model["meters"], 0)
+    data.loc[[10, 20], "V"] = 1e9, 1e30
+    result = run(model, data)
+    assert [(error.kind, error.since) for error in result.gross_errors] == [("spike", "2026-03-14T02:30:00")]
+    assert "as missing: 1e+30" in " ".join(result.warnings)

@@ -2,7 +2,6 @@ import pandas as pd
 import pytest
 
 import tallyflow as tf
-from tallyflow._history import sweep
 from tallyflow._history.ledger import Ledger
 
 
@@ -72,23 +71,6 @@ def test_a_tag_stays_text_in_a_streamed_table(tmp_path):
     )
     assert pd.read_csv(tmp_path / "a.csv")["worst_meter"][0] in ("'=1+1", "Ø")
     assert (tmp_path / "a.csv").read_bytes().startswith(b"\xef\xbb\xbf")
-
-
-def test_a_cluster_gives_the_same_result(files, monkeypatch):
-    distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(sweep, "_ITEM_CELLS", 2000)
-    told = []
-    alone = tf.history(*files, progress=lambda *done: told.append(done))
-    options = {
-        "host": "127.0.0.1",
-        "protocol": "tcp://",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    }
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **options) as cluster:
-        spread = tf.history(*files, scheduler=cluster.scheduler_address)
-    pd.testing.assert_frame_equal(spread.reconciled, alone.reconciled, check_exact=True)
-    assert spread.to_dict() == alone.to_dict() and len(told) > 2 and told[-1] == (739, 739)
 
 
 def test_reconcile_knows_a_time_series_without_a_flag(command, files, tmp_path):

@@ -149,6 +149,7 @@ SAME = {
     "a row of types above the units": "time,FI-1,FI-2\nType,,\nUnits,kg/h,t/h\n2026-03-14 08:00,1500,\n"
     "2026-03-14 09:00,2500,4\n",
     "units with spaces": "time,FI-1,FI-2\n,kg / h,t/h\n2026-03-14 08:00,1500,\n2026-03-14 09:00,2500,4\n",
+    "a mark for no reading": "time,FI-1,FI-2\n2026-03-14 08:00,1.5,-3.4E+38\n2026-03-14 09:00,2.5,4\n",
     "descriptions": "time,FI-1,FI-2\n,Crude in,Crude out\n2026-03-14 08:00,1.5,\n2026-03-14 09:00,2.5,4\n",
     "a day and a time": "Day,Timestamp,FI-1,FI-2\n2026-03-14,2026-03-14 08:00,1.5,\n"
     "2026-03-14,2026-03-14 09:00,2.5,4\n",

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from tallyflow._conditioning.survey import survey_of
 from tallyflow._detection.significance import GlobalTest
 from tallyflow._dynamics.gross_errors import Namer, readable
 from tallyflow._dynamics.search import MOST_FAULTS
 from tallyflow._dynamics.study import Study
+from tallyflow._readers.historian.series import Series
 from tallyflow._wording import counted, listing
 
 _TOO_GOOD = 0.5  # the statistic over its degrees of freedom
@@ -28,6 +30,17 @@ def warnings_for(study: Study, test: GlobalTest, variables: pd.DataFrame, namer:
         *_on_noise(study, test),
         *_on_properties(study),
     )
+
+
+def on_frozen_meters(series: Series) -> Iterator[str]:
+    """A frozen meter is no bias, so the search would blame its neighbours. An idle tank's level stands still too."""
+    if frozen := survey_of(series).frozen:
+        tags = listing(dict.fromkeys(series.meters.tags[meter] for meter, _ in frozen))
+        since = readable(series.clock.iso(min(run.since for _, run in frozen)))
+        yield (
+            f"The readings of {tags} stood still for a time, first from {since}. If they were frozen, the gross "
+            "errors may be false: leave those readings empty, and run again."
+        )
 
 
 def _on_failures(study: Study, namer: Namer) -> Iterator[str]:

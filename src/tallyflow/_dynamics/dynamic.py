@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from tallyflow._detection.significance import Significance
 from tallyflow._dynamics.advice import advice_for, verdict_of
-from tallyflow._dynamics.caveats import warnings_for
+from tallyflow._dynamics.caveats import on_frozen_meters, warnings_for
 from tallyflow._dynamics.checks import check_options, check_timeline
 from tallyflow._dynamics.gross_errors import Namer
 from tallyflow._dynamics.result import Dynamic
@@ -62,7 +63,10 @@ def dynamic(
     options = {"method": method, "strategy": strategy, "alpha": alpha}
     options |= {"horizon": int(horizon)} if method == "horizon" else {}
     options |= {name: text for name, text in timing.as_text().items() if text is not None}
-    return _result(study, significance, Provenance(options, readings.sources), stamps, index)
+    result = _result(study, significance, Provenance(options, readings.sources), stamps, index)
+    if result.verdict in ("corrected", "inconsistent"):
+        return replace(result, warnings=(*result.warnings, *on_frozen_meters(series)))
+    return result
 
 
 def _place(source: object, otherwise: str) -> str:

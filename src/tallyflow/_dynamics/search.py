@@ -116,7 +116,7 @@ class Search:
         gain = np.where(np.isfinite(merits[shape, :, place]), others.gain[shape, :, place], -np.inf)
         # The likelihood ratio's limit for the time of a change.
         likely = np.flatnonzero(
-            gain > gain[fault.start] + 2 * np.log(1 - np.sqrt(1 - self._significance.alpha))
+            gain >= gain[fault.start] + 2 * np.log(1 - np.sqrt(1 - self._significance.alpha))
         )
         weights = np.exp((gain - gain.max()) / 2)
         variance = (

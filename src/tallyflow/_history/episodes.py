@@ -1,6 +1,5 @@
 """From fitted shapes to faults as a user counts them: one for each unbroken stretch at one place."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from operator import attrgetter
@@ -16,6 +15,7 @@ from tallyflow._readers.historian.options import DAY
 
 _REMAINDER = 0.8 * SMALLEST  # sigmas that shapes which cancel may leave
 _MINOR = 0.2  # of a place's largest error: less than this, between two larger stretches, is a repair
+_TAIL = 0.05  # of a fault's length: what follows it for no longer, or for one span, is its end
 _RAMP_SHARE, _RAMP_SPANS = 0.1, 3  # a drift takes more than this share of its stretch, and this many spans
 _RAMP_SIZE = 0.3  # of the stretch's largest shape: a smaller ramp only trims a step
 _CALIBRATION = 3.0  # sigmas: how far off the size of a fault that was there all along may be
@@ -51,7 +51,7 @@ def episodes_of(explanation: Explanation, is_sigma_stated: bool) -> list[Episode
     return [each for each in found if each.in_sigmas >= _REMAINDER]
 
 
-def _stretches(explanation: Explanation, place: int) -> Iterator[tuple[int, int]]:
+def _stretches(explanation: Explanation, place: int) -> list[tuple[int, int]]:
     """The spans from one to before another in which a place is at fault. A jump to or past zero ends a fault."""
     seen = np.flatnonzero(explanation.baseline.evidence.information[:, place] > 0)
     own = [shape for shape in explanation.shapes if shape.place == place]
@@ -61,11 +61,15 @@ def _stretches(explanation: Explanation, place: int) -> Iterator[tuple[int, int]
         is_faulty[start:stop] = _is_faulty(explanation, place, start, stop)
     errors, is_edge = explanation.errors[seen, place], np.diff(np.searchsorted(edges, seen, "right")) > 0
     is_turn = np.diff(is_faulty[seen]) | (is_edge & (errors[1:] * errors[:-1] < _MINOR * errors[:-1] ** 2))
-    # A lone span after a turn is one that the fault before it filled in part.
-    is_turn[:-1] &= ~(is_turn[1:] & is_faulty[seen[:-2]] & is_faulty[seen[1:-1]])
+    stretches: list[tuple[int, int]] = []
     for spans in np.split(seen, np.flatnonzero(is_turn) + 1):
         if is_faulty[spans].any():
-            yield int(spans[0]), int(spans[-1]) + 1
+            start, stop = int(spans[0]), int(spans[-1]) + 1
+            begun, ended = stretches[-1] if stretches else (0, -1)
+            if ended == start and stop - start <= max(_TAIL * (ended - begun), 1):
+                start = stretches.pop()[0]
+            stretches.append((start, stop))
+    return stretches
 
 
 def _is_faulty(explanation: Explanation, place: int, start: int, stop: int) -> bool:

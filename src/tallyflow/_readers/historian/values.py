@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tallyflow._arrays import Floats, Mask
+from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._readers.historian.blocks import Arrow, Column, Problems, distinct, parts_of
 from tallyflow._readers.spelling import COMMA, misspelling, read_number
 from tallyflow._readers.statuses import is_status
@@ -17,6 +17,7 @@ REFUSED = np.inf  # the historian said that it had no reading, which an empty ce
 
 _PLAIN = r"^[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?$"
 _LARGEST = 1e100
+_MARK = 1e20  # a number from here up, such as 1e30 or 3.4e38, is a historian's mark for no reading
 _MOST_STATUSES = 1000
 
 
@@ -33,9 +34,9 @@ class ValueReader:
         if texts is not None:
             is_plain, plain = self._plain(texts)
             values[is_plain] = plain
-        for row in np.flatnonzero(is_wanted & (np.abs(values) > _LARGEST)):
-            cause = f"The reading {values[row]:g} is too large to compute with."
-            self._problems.add(cause, "Correct it, or leave it empty.", place(int(row)))
+        if len(rows := np.flatnonzero(is_wanted & (np.abs(values) >= _MARK))):
+            self._note_huge(values, rows, place)
+            values[rows] = REFUSED
         if texts is not None and len(rows := np.flatnonzero(is_wanted & np.isnan(values))):
             others, codes = distinct(texts.take(rows))
             _, firsts, counts = np.unique(codes, return_index=True, return_counts=True)
@@ -45,6 +46,13 @@ class ValueReader:
             ]
             values[rows] = np.array(judged)[codes]
         return values
+
+    def _note_huge(self, values: Floats, rows: Ints, place: Callable[[int], str]) -> None:
+        for row in rows[np.abs(values[rows]) > _LARGEST].tolist():
+            cause = f"The reading {values[row]:g} is too large to compute with."
+            self._problems.add(cause, "Correct it, or leave it empty.", place(row))
+        for mark, count in zip(*np.unique(values[rows], return_counts=True), strict=True):
+            tally(self.statuses, f"{mark:g}", int(count))
 
     def _plain(self, texts: Arrow) -> tuple[Mask, Floats]:
         is_plain = _ends_in_digit(texts)
@@ -64,9 +72,9 @@ class ValueReader:
 
     def _judged(self, text: str, count: int, place: Callable[[], str]) -> float:
         number = read_number(text, self._decimal)
-        if not text or (number is not None and abs(number) <= _LARGEST):
+        if not text or (number is not None and abs(number) < _MARK):
             return np.nan if number is None else number
-        if number is None and is_status(text):
+        if is_status(text) if number is None else abs(number) <= _LARGEST:
             tally(self.statuses, text, count)
         else:
             cause, remedy = misspelling(text, self._decimal)
