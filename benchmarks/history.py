@@ -3,7 +3,7 @@
 python -m benchmarks.history year [YEARS] [csv|parquet]          a year of minutes, row by row, as a whole process
 python -m benchmarks.history batch                               clean rows against a bare matrix product
 python -m benchmarks.history healthy [COUNT] [INTERVAL] [SEED]   the months without a fault that report one
-python -m benchmarks.history months [COUNT] [INTERVAL] [SEED]    the same, and the faults found
+python -m benchmarks.history months [COUNT] [INTERVAL] [SEED]    the months with one fault in which just that is reported
 """
 
 import json
@@ -101,14 +101,14 @@ def _quickest(work):
     return min(timed() for _ in range(15))
 
 
-def healthy(count=200, every="1h", seed=FIRST_SEED):
+def healthy(count=300, every="1h", seed=FIRST_SEED):
     _tally({"false alarm": _false_alarm}, int(count), every, int(seed))
 
 
 def months(count=40, every="1h", seed=FIRST_SEED):
     """A fault is planted on a meter whose detectability is above 0.3."""
-    trials = {"false alarm": _false_alarm, "8 sigma": _large_step, "1.5 sigma": _small_step}
-    _tally(trials | {"drift": _drift, "frozen": _frozen, "halved": _halved}, int(count), every, int(seed))
+    trials = {"8 sigma": _large_step, "1.5 sigma": _small_step, "drift": _drift}
+    _tally(trials | {"frozen": _frozen, "halved": _halved}, int(count), every, int(seed))
 
 
 def _tally(trials, count, every, first):

@@ -37,15 +37,13 @@ def sharpened(
     if stop - start <= _BRIEF:
         return _brief(episode, rows_of(start - 1, stop + 1), int(spans.ends[stop - 1]))
     since, until = episode.since, episode.until
-    if len((rows := rows_of(start - 1, start + 2)).times):
+    is_ramps_foot = episode.kind == "drift" and start > 0  # the rows about it show nothing
+    if not is_ramps_foot and len((rows := rows_of(start - 1, start + 2)).times):
         since = int(rows.times[0 if start == 0 else np.argmin(_running_gain(rows, errors[start + 1])[:-1])])
     if until is not None and len((rows := rows_of(stop - 2, stop + 1)).times):
-        until = int(
-            np.append(rows.times, max(until, rows.times[-1] + 1))[
-                np.argmax(_running_gain(rows, errors[stop - 2]))
-            ]
-        )
-    return replace(episode, since=episode.since if episode.kind == "drift" and start else since, until=until)
+        ends = np.append(rows.times, max(until, rows.times[-1] + 1))
+        until = int(ends[np.argmax(_running_gain(rows, errors[stop - 2]))])
+    return replace(episode, since=since, until=until)
 
 
 def _brief(episode: Episode, rows: _Rows, end: int) -> Episode | None:

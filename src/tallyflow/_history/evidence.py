@@ -14,7 +14,7 @@ import numpy as np
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._conditioning.signal import is_spike, robust_scale
 from tallyflow._conditioning.windows import Windows
-from tallyflow._history.sharing import groups_of, mean_of, shares_of
+from tallyflow._history.sharing import Share, groups_of, mean_of, shares_of
 from tallyflow._model.meters import Meters
 from tallyflow._solver.batch import Allowance, Batch
 from tallyflow._solver.factorised import Factorised
@@ -90,24 +90,23 @@ class Evidence:
         added *= (self.weight * (self.information[:, place] > 0))[:, None]
         return added
 
-    def _factorised(self, readings: Floats) -> Iterator[tuple[Ints, Factorised, Floats]]:
+    def _groups(self, readings: Floats) -> list[Share]:
+        """The spans that can share a factorisation."""
         sigma = np.where(np.isnan(readings), np.nan, np.hypot(self.meters.sigma(readings), self.slack))
         is_exact = self.meters.noise.amount == 0
         most = max(_MOST_NUMBERS // (len(self.faults) * (2 * len(self.faults) + len(self.problem.lower))), 1)
         if self.problem.is_linear:
-            shares = shares_of(sigma, is_exact, _SIGMA_TOLERANCE, min(_MOST_SHARES, most))
-            groups = [(share.rows, share.sigma, share.scale) for share in shares]
-        else:
-            # An exact reading has no sigma to be measured by, so a hundredth of it serves.
-            unit = np.where(is_exact, 0.01 * mean_of(np.abs(readings)), mean_of(sigma))
-            features = readings / np.where(unit > 0, unit, np.nan)
-            found = groups_of(
-                features, np.isnan(sigma[:, is_exact]), _LINEARISED_WITHIN, min(_MOST_LINEARISATIONS, most)
-            )
-            groups = [(rows, mean_of(sigma[rows]), np.ones(len(rows))) for rows, *_ in found]
+            return shares_of(sigma, is_exact, _SIGMA_TOLERANCE, min(_MOST_SHARES, most))
+        # An exact reading has no sigma to be measured by, so a hundredth of it serves.
+        unit = np.where(is_exact, 0.01 * mean_of(np.abs(readings)), mean_of(sigma))
+        features, kinds = readings / np.where(unit > 0, unit, np.nan), np.isnan(sigma[:, is_exact])
+        groups = groups_of(features, kinds, _LINEARISED_WITHIN, min(_MOST_LINEARISATIONS, most))
+        return [Share(rows, mean_of(sigma[rows]), np.ones(len(rows)), reach) for rows, _, reach in groups]
+
+    def _factorised(self, readings: Floats) -> Iterator[tuple[Ints, Factorised, Floats]]:
         near: Solution | None = None
         failures = []
-        for rows, shared, scale in sorted(groups, key=lambda group: -len(group[0])):
+        for rows, shared, scale, _ in sorted(self._groups(readings), key=lambda group: -len(group.rows)):
             try:
                 solution = solve(replace(self.problem, readings=mean_of(readings[rows]), sigma=shared), near)
             except Unsolvable as failure:
@@ -116,7 +115,8 @@ class Evidence:
             if near is None:
                 near, self.typical = solution, solution.plain.values
             yield rows, solution.plain.factorised, scale
-        if near is None and not is_exact.any():  # exact readings may disagree on average, and not in each row
+        # Exact readings may disagree on average, and not in each row.
+        if near is None and not (self.meters.noise.amount == 0).any():
             raise failures[0]
 
     def _add(self, spans: Ints, batch: Batch, scale: Floats) -> None:
@@ -130,7 +130,7 @@ class Evidence:
         self.information[spans] = allowance.information / scale[:, None] ** 2
         self.score[spans] = score * (allowance.information > 0) / scale[:, None] ** 2
         self.weight[spans] = scale**-2
-        self.parts.append(Part(spans, Allowance(batch, allowance.allowed)))
+        self.parts.append(Part(spans, Allowance(batch, allowance.allowed)))  # without the cached arrays
 
     def _weigh(self, factor: Floats) -> None:
         self.weight *= factor

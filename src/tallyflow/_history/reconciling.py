@@ -138,10 +138,7 @@ def _alone(job: Job, item: Item, row: int, near: Solution | None, answer: Answer
     answer.sigmas[row] = np.where(observable, np.sqrt(np.maximum(fit.variances, 0)), np.nan)
     if job.plant.derived:
         answer.derived[row] = derived_values(job.plant, optimum.values, fit.factorised.null_probe)
-    answer.statistic[row], answer.dof[row], answer.reach[row] = (
-        optimum.statistic,
-        fit.dof + optimum.added_dof,
-        0.0,
-    )
+    answer.statistic[row], answer.dof[row] = optimum.statistic, fit.dof + optimum.added_dof
+    answer.reach[row] = 0.0
     answer.worst_meter[row], answer.worst_z[row] = z.argmax(), z.max()
     return solution

@@ -34,23 +34,12 @@ def steady_shapes(explanation: Explanation, alpha: float, is_sigma_stated: bool)
     if not is_checked.any():
         return []
     scatter[~is_checked] = np.median(scatter[is_checked])
+    row_variance = np.median([each.variance for each in noises if each.count]) * np.median(
+        evidence.spans.rows
+    )
     try:
-        solution = _solved(explanation, scatter + 1.0 if is_sigma_stated else scatter)
-        significance = Significance(_PLAIN_SHARE * alpha)
-        case = Case(
-            solution, significance, meters.trusted, meters.low, meters.high, meters.failure_probability
-        )
-        fit = strategy_named("auto")(case).solution.fit
-        # A fault that could be at any of several places is still a fault: its alternatives are listed later.
-        worst = _worst(explanation, fit)
-        if worst is not None and fit.z[evidence.faults[worst]] > significance.z_limit(
-            2 * len(baseline.places)
-        ):
-            fit = fit.allowing(int(evidence.faults[worst]))
+        fit = _judged(explanation, scatter + 1.0 if is_sigma_stated else scatter, _PLAIN_SHARE * alpha)
         found = dict(zip(fit.faults, fit.sizes, strict=True))
-        row_variance = np.median([each.variance for each in noises if each.count]) * np.median(
-            evidence.spans.rows
-        )
         if is_sigma_stated and row_variance > _SPENT:
             fit = _solved(explanation, scatter).allowing(fit.faults).fit
             found |= _outstanding(explanation, fit, (1 - _PLAIN_SHARE) * alpha)
@@ -65,6 +54,19 @@ def steady_shapes(explanation: Explanation, alpha: float, is_sigma_stated: bool)
     # Each has the course of its meter's offset, which is what it was taken for.
     is_share = np.append(np.isfinite(meters.noise.share), np.zeros(len(evidence.leaks), dtype=bool))
     return [Shape(place, 0, 0, len(evidence), bool(is_share[place])) for place in dict.fromkeys(places)]
+
+
+def _judged(explanation: Explanation, variances: Floats, alpha: float) -> Fit:
+    """With the faults that the default strategy finds among the offsets."""
+    baseline, meters = explanation.baseline, explanation.baseline.evidence.meters
+    solution, significance = _solved(explanation, variances), Significance(alpha)
+    case = Case(solution, significance, meters.trusted, meters.low, meters.high, meters.failure_probability)
+    fit = strategy_named("auto")(case).solution.fit
+    # A fault that could be at any of several places is still a fault: its alternatives are listed later.
+    if (worst := _worst(explanation, fit)) is None:
+        return fit
+    fault = int(baseline.evidence.faults[worst])
+    return fit.allowing(fault) if fit.z[fault] > significance.z_limit(2 * len(baseline.places)) else fit
 
 
 def _solved(explanation: Explanation, variances: Floats) -> Solution:

@@ -50,10 +50,8 @@ def compare(
     `trials` data sets are drawn for each number of `errors` and each of the `sizes`, which are in sigmas: a
     number or a range. `leaks` is the share of errors that are leaks. `progress` gets the trials done and due.
     """
-    plan, significance = (
-        plan_of(strategies, errors, sizes, trials, seed, leaks),
-        Significance(alpha, correction),
-    )
+    plan = plan_of(strategies, errors, sizes, trials, seed, leaks)
+    significance = Significance(alpha, correction)
     setup = Setup(*read_inputs(model, data, correlations, ReadOptions(decimal, encoding, sheet)))
     with setup.naming_failures():
         simulator = Simulator(setup, reconciled_values(setup, significance), plan, significance)
