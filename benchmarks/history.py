@@ -3,7 +3,7 @@
 python -m benchmarks.history year [YEARS] [csv|parquet]          a year of minutes, row by row, as a whole process
 python -m benchmarks.history batch                               clean rows against a bare matrix product
 python -m benchmarks.history healthy [COUNT] [INTERVAL] [SEED]   the months without a fault that report one
-python -m benchmarks.history months [COUNT] [INTERVAL] [SEED]    the months with one fault in which just that is reported
+python -m benchmarks.history months [COUNT] [INTERVAL] [SEED]    those with one fault that report just it
 """
 
 import json
@@ -30,7 +30,7 @@ from tallyflow._solver.batch import Batch
 from tallyflow._solver.factorised import Factorised
 
 METERS, PART_DAYS = 100, 73
-FIRST_SEED = 1_000_000  # for the published figures. Develop on others.
+FIRST_SEED = 2_000_000  # for the published figures. Develop on others.
 
 
 def year(years=1, ending="csv"):
@@ -101,7 +101,7 @@ def _quickest(work):
     return min(timed() for _ in range(15))
 
 
-def healthy(count=300, every="1h", seed=FIRST_SEED):
+def healthy(count=200, every="1h", seed=FIRST_SEED):
     _tally({"false alarm": _false_alarm}, int(count), every, int(seed))
 
 

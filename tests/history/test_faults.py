@@ -5,6 +5,8 @@ import pytest
 import tallyflow as tf
 from benchmarks.months import month
 from benchmarks.plants import network_of, plant
+from tallyflow._history import search
+from tallyflow._history.jumps import with_jumps
 
 # A ring of five nodes with two chords, and a feed or product at each: no two meters stand in for each other.
 NETWORK = network_of(
@@ -283,3 +285,12 @@ def test_rows_that_fail_by_far_are_not_called_consistent():
     flows = np.array([100.0, 40, 60]) + rng.standard_normal((300, 3))
     flows[200:, 1] += rng.normal(0, 12, 100)
     assert splitter(flows).verdict == "inconsistent"
+
+
+def test_a_long_gap_in_one_meter_is_no_jump(monkeypatch):
+    plant, found = made(is_share=True), []
+    plant.readings[plant.rows(8, 12), 0] = np.nan
+    plant.step(1, 8, 5, 20)
+    monkeypatch.setattr(search, "with_jumps", lambda known: found.append(with_jumps(known)) or found[-1])
+    faults_of(plant, "30d")
+    assert [shape.place for shape in found[0].shapes] == [1]

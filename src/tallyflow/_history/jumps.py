@@ -15,6 +15,7 @@ from tallyflow._history.shapes import Shape
 _REACH = 30  # the spans on each side of a jump are this part of all
 _LARGE, _SURE = 4.0, 40.0  # z squared: of one span, and of all those about the jump
 _MOST_JUMPS = 40
+_ROUNDING = 1e-12  # of a running sum
 _BACK = 0.35  # of a place's largest jump: a level below this is normal again
 
 
@@ -38,9 +39,11 @@ def _jumps(known: Explanation) -> Iterator[tuple[int, int, float]]:
     spans, reach = np.arange(1, count), max(count // _REACH, 3)
     before, after = np.maximum(spans - reach, 0), np.minimum(spans + reach, count)
     weights, scores = cumulative(evidence.information[:, places]), known.residual[:, places]
-    earlier = np.maximum(weights[spans] - weights[before], 1e-100)
-    later = np.maximum(weights[after] - weights[spans], 1e-100)
-    information = 1 / (1 / earlier + 1 / later)
+    earlier, later = weights[spans] - weights[before], weights[after] - weights[spans]
+    # Beside a gap there is nothing to compare, and rounding over no weight would be a vast jump.
+    is_seen = np.minimum(earlier, later) > _ROUNDING * weights[-1]
+    earlier, later = np.where(is_seen, earlier, 1.0), np.where(is_seen, later, 1.0)
+    information = is_seen / (1 / earlier + 1 / later)
     least = max(_SURE, _LARGE * reach / 2) * np.maximum(evidence.jitter[places], 1.0)
     is_leak = places >= evidence.problem.meter_count
     for _ in range(_MOST_JUMPS):
