@@ -135,3 +135,15 @@ def test_a_likeliest_set_without_a_solution_is_warned_of(monkeypatch):
     result = tf.reconcile(model, table("abc", [100, 120, 100]))
     assert result.verdict == "inconsistent"
     assert any("no solution with just the likeliest" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("wild", [1e6, 1e9, -1e12, 3.4e38])
+def test_a_wild_reading_is_blamed_alone(wild):
+    network = plant(60, seed=177)
+    readings = network.readings(np.random.default_rng(1))
+    readings[5] = np.nan
+    without = tf.reconcile(network.model(), network.table(readings), "none").variables
+    readings[5] = wild
+    result = tf.reconcile(network.model(), network.table(readings))
+    assert [error.at for error in result.gross_errors] == [result.meters.index[5]]
+    assert ((result.variables["value"] - without["value"]).abs() / without["sigma"]).max() < 1

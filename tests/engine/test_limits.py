@@ -117,6 +117,17 @@ def test_a_wild_reading_still_gives_values_within_limits():
     assert np.allclose(plant.matrix @ values, plant.right_side, atol=1e-4)
 
 
+@pytest.mark.parametrize(("strategy", "blend"), [("auto", 0.1), ("imt", 0), ("mscs", 0)])
+def test_a_blamed_reading_does_not_blur_the_limits(strategy, blend):
+    # Without the wild one, small would be 100 - 102; held at 0, the feed and the large stream meet at 101.
+    # auto also blends in the small chance that a second meter is wrong.
+    matrix = [[1, -1, 0, 0, 0], [0, 1, -1, 0, 0], [0, 0, 1, -1, -1]]
+    model = tf.Model.from_matrix(matrix, names=["a", "b", "c", "large", "small"], lower=0)
+    data = table(a=(100, 2**0.5), b=(1e30, 1), c=(100, 2**0.5), large=(102, 1))
+    values = tf.reconcile(model, data, strategy).variables["value"]
+    assert values.tolist() == pytest.approx([101, 101, 101, 101, 0], abs=1e-9 + blend)
+
+
 def test_a_reading_far_past_its_limit_is_suspect():
     model = tf.Model.from_dict({"variables": {"fraction": {"max": 1}, "other": {}}})
     result = tf.reconcile(model, table(fraction=(50, 0.5), other=(1, 1)))

@@ -79,6 +79,7 @@ class Belief:
     explanations: tuple[Explanation, ...] = ()
     doubts: tuple[Doubt, ...] = ()
     unsure: frozenset[int] = frozenset()  # the reported faults that only stand for a group
+    give: Floats | None = None  # by meter: the root mean square of its bias
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +96,7 @@ class Finding:
     seeks_leaks: bool = False
     belief: Belief | None = None
     warnings: tuple[str, ...] = ()
+    compensates: Solution | None = None  # whose data the sizes are taken out of, if not that of `solution`
 
 
 class Blame(NamedTuple):

@@ -25,8 +25,11 @@ class Outcome:
 
     @cached_property
     def optimum(self) -> Optimum:
-        solution, compensation = self.finding.solution, self.finding.compensation
-        return solution.optimum if compensation is None else solution.compensated(compensation)
+        finding = self.finding
+        if finding.compensation is None:
+            return finding.solution.optimum
+        give = None if finding.belief is None else finding.belief.give
+        return (finding.compensates or finding.solution).compensated(finding.compensation, give)
 
     @cached_property
     def values(self) -> Floats:

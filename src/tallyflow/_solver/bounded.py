@@ -23,9 +23,8 @@ _MOST_UNSEEN = 30
 _UNEXPLAINED = 1e-4
 
 
-def met_unseen(factorised: Factorised, values: Floats) -> Floats | None:
+def met_unseen(limits: Limits, values: Floats) -> Floats | None:
     """The same estimates within all limits, moving only unobservable variables; None if that fails."""
-    limits = Limits(factorised)
     if not limits.breached(values).any():
         return limits.clipped(values)
     if limits.surely_breached(values).any():
@@ -39,9 +38,9 @@ def met_unseen(factorised: Factorised, values: Floats) -> Floats | None:
 
 def within_limits(factorised: Factorised, values: Floats, statistic: float) -> Optimum:
     """The best values within the limits, given the best ones without."""
-    if (moved := met_unseen(factorised, values)) is not None:
-        return Optimum(moved, statistic)
     limits = Limits(factorised)
+    if (moved := met_unseen(limits, values)) is not None:
+        return Optimum(moved, statistic)
     breached = np.flatnonzero(limits.breached(values))
     # Unobservable variables start anywhere, so many of them past their limits tell little of the final set.
     is_promising = len(breached) - limits.surely_breached(values).sum() <= _MOST_UNSEEN

@@ -11,6 +11,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._solver.factorised import Factorised
+from tallyflow._solver.limits import Limits
 
 # A fault that keeps less than this share of its information depends on those already allowed for.
 DEPENDENT = 1e-9
@@ -55,6 +56,12 @@ class Fit:
     @property
     def dof(self) -> int:
         return self.factorised.dof - len(self.faults)
+
+    @property
+    def limits(self) -> Limits:
+        readings = self.readings.copy()
+        readings[[fault for fault in self.faults if fault < len(readings)]] = np.nan
+        return Limits(self.factorised, readings)
 
     @cached_property
     def testable(self) -> Mask:

@@ -30,6 +30,7 @@ class Optimum:
 @dataclass(frozen=True, eq=False)
 class Limits:
     factorised: Factorised
+    readings: Floats | None = None  # that the values were fitted to, if not the problem's; NaN if blamed
 
     def slack(self, values: Floats) -> Floats:
         """By limit: how far inside it the values are."""
@@ -43,10 +44,9 @@ class Limits:
     def rounding(self, values: Floats) -> Floats:
         """By limit: how much of its slack may be rounding."""
         factorised, problem = self.factorised, self.factorised.problem
-        adjustments = (problem.readings - values[problem.variable])[problem.weighed] / problem.sigma[
-            problem.weighed
-        ]
-        in_sigmas = _SLIGHT + _ROUNDING * np.abs(adjustments).max(initial=0.0)
+        readings = problem.readings if self.readings is None else self.readings
+        adjustments = (readings - values[problem.variable])[problem.weighed] / problem.sigma[problem.weighed]
+        in_sigmas = _SLIGHT + _ROUNDING * np.fmax.reduce(np.abs(adjustments), initial=0.0)
         noise = in_sigmas * factorised.layout.variable_scale + _ROUNDING * np.abs(values)
         of_rows = (
             abs(factorised.jacobian) @ noise if problem.system.is_inequality.any() else 0.0 * problem.lost

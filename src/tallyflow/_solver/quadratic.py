@@ -124,6 +124,7 @@ def _solve(gradient: _Affine, equations: _Affine, slack: _Affine) -> tuple[Float
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
+    settings.tol_infeas_abs = settings.tol_infeas_rel = 1e-12
     programme = (
         sparse.csc_matrix(sparse.triu(gradient[0])),
         gradient[1],

@@ -11,7 +11,7 @@ from tallyflow._solver.bounded import met_unseen, within_limits
 from tallyflow._solver.consistency import check_dependent_rows, check_exact_readings
 from tallyflow._solver.factorised import Factorised
 from tallyflow._solver.fit import Fit
-from tallyflow._solver.limits import Optimum
+from tallyflow._solver.limits import Limits, Optimum
 from tallyflow._solver.problem import Problem
 
 
@@ -33,7 +33,7 @@ class Solution:
         fit = self.fit
         if not fit.faults and fit.factorised.problem is self.problem:
             return within_limits(fit.factorised, fit.values, fit.statistic)
-        if (within := met_unseen(fit.factorised, fit.values)) is not None:
+        if (within := met_unseen(fit.limits, fit.values)) is not None:
             return Optimum(within, fit.statistic)
         return _linear_optimum(self._leaking(fit.faults).without(fit.faults))
 
@@ -52,13 +52,21 @@ class Solution:
             solved = self._family[frozenset(fit.faults)] = _at(self.problem, optimum)
         return replace(solved, fit=solved.plain.allowing_all(fit.faults), _family=self._family)
 
-    def compensated(self, sizes: Floats) -> Optimum:
-        """The optimum once gross errors of these sizes, by fault, are taken out of the data."""
+    def compensated(self, sizes: Floats, give: Floats | None = None) -> Optimum:
+        """The optimum once gross errors of these sizes, by fault, are taken out of the data.
+
+        The sizes ignore limits. Where one binds, each meter gives way to it as if `give` were added to its sigma.
+        """
+        factorised = self.plain.factorised
         problem = self._leaking(np.flatnonzero(sizes).tolist()).compensated(sizes)
+        values, _, statistic = factorised.adjust(problem.readings, problem.lost)
+        within = met_unseen(Limits(factorised, problem.readings), values)
+        if within is None and give is not None:
+            fitted = problem.readings.copy()
+            fitted[problem.weighed] = values[problem.variable[problem.weighed]]
+            problem = replace(problem, readings=fitted, sigma=np.hypot(problem.sigma, give))
         if not problem.is_linear:
             return _nonlinear_optimum(problem, self)
-        values, _, statistic = self.plain.factorised.adjust(problem.readings, problem.lost)
-        within = met_unseen(self.plain.factorised, values)
         return _linear_optimum(problem) if within is None else Optimum(within, float(statistic))
 
     def _leaking(self, faults: Sequence[int]) -> Problem:

@@ -1,5 +1,7 @@
 """From the posteriors to what is reported: which faults, how surely, and with what sizes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tallyflow._arrays import Floats
@@ -48,14 +50,20 @@ def unsure_among(case: Case, reported: Fit, probability: Floats) -> frozenset[in
     )
 
 
-def blend(found: Search, reported: Fit) -> tuple[Floats, tuple[Doubt, ...]]:
-    """The sizes to take out of the data, by fault, and each area's doubt about them."""
+class Blend(NamedTuple):
+    compensation: Floats  # by fault: the sizes to take out of the data
+    doubts: tuple[Doubt, ...]  # about them, by area
+    give: Floats
+
+
+def blend(found: Search, reported: Fit) -> Blend:
     problem = reported.factorised.problem
-    compensation, doubts = np.zeros(problem.fault_count), []
+    compensation, give, doubts = np.zeros(problem.fault_count), np.zeros(problem.fault_count), []
     for posterior in map(Posterior.supported, found.posteriors):
         sizes = compensation[posterior.candidates] = _applied_sizes(posterior, reported, problem.meter_count)
         doubts.append(Doubt(posterior.covariance_about(sizes), posterior.effects))
-    return compensation, tuple(doubts)
+        give[posterior.candidates] = np.sqrt(sizes**2 + doubts[-1].covariance.diagonal())
+    return Blend(compensation, tuple(doubts), give[: problem.meter_count])
 
 
 def _applied_sizes(posterior: Posterior, reported: Fit, meter_count: int) -> Floats:

@@ -28,7 +28,7 @@ def _merged(posterior: Posterior, area: int) -> list[Explanation]:
     gain = cache(posterior.fit_gain)
     for row in posterior.ranking[:_MOST_MERGED].tolist():
         weight = float(posterior.weight[row])
-        if weight < _WORTH_TELLING / 10:
+        if merged and weight < _WORTH_TELLING / 10:
             break
         faults = posterior.essential_faults(row)
         for position, other in enumerate(merged):

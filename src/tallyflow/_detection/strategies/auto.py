@@ -10,6 +10,7 @@ from tallyflow._detection.bayes.decision import blend, decide, unsure_among
 from tallyflow._detection.bayes.explanations import explanations_in
 from tallyflow._detection.bayes.prior import prior_of
 from tallyflow._detection.bayes.search import search
+from tallyflow._detection.bayes.taming import tamed
 from tallyflow._detection.case import Belief, Case, Finding, Step, largest
 from tallyflow._detection.inquiry import too_many
 from tallyflow._solver.fit import Fit
@@ -30,7 +31,14 @@ def find(case: Case) -> Finding:
         log_odds = prior_of(case, plain).single_log_odds(plain)
         probability = special.softmax(np.append(log_odds, 0.0))[:-1]
         return Finding(case.solution, (alarm,), seeks_leaks=True, belief=Belief(probability))
+    finding = _weighed(mild := tamed(case), alarm)
+    if mild is case:
+        return finding
+    solution = case.solution.allowing(finding.solution.fit.faults)
+    return replace(finding, solution=solution, compensates=finding.solution)
 
+
+def _weighed(case: Case, alarm: Step) -> Finding:
     found = search(case)
     steps, reported = decide(case, found)
     warnings = [] if found.is_complete else [too_many(MOST_SEEDS)]
@@ -39,13 +47,12 @@ def find(case: Case) -> Finding:
     except Unsolvable:
         solution = found.solution
         warnings.append(_NO_SOLUTION)
-    compensation, doubts = blend(found, solution.fit)
+    compensation, doubts, give = blend(found, solution.fit)
     explanations = tuple(
         each for area, posterior in enumerate(found.posteriors) for each in explanations_in(posterior, area)
     )
-    belief = Belief(
-        found.probability, explanations, doubts, unsure_among(case, solution.fit, found.probability)
-    )
+    unsure = unsure_among(case, solution.fit, found.probability)
+    belief = Belief(found.probability, explanations, doubts, unsure, give)
     return Finding(solution, (alarm, *steps), compensation, True, belief, tuple(warnings))
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from tallyflow._arrays import Mask
 from tallyflow._detection.case import Case, Finding, Step
 from tallyflow._detection.serial_elimination import eliminate_serially
-from tallyflow._solver.limits import Limits
 from tallyflow._solver.solution import Solution
 
 
@@ -34,4 +33,4 @@ def _objection(case: Case, before: Solution, after: Solution, step: Step) -> Ste
 
 
 def _breached(solution: Solution) -> Mask:
-    return Limits(solution.fit.factorised).surely_breached(solution.fit.values)
+    return solution.fit.limits.surely_breached(solution.fit.values)
