@@ -292,5 +292,5 @@ def test_a_long_gap_in_one_meter_is_no_jump(monkeypatch):
     plant.readings[plant.rows(8, 12), 0] = np.nan
     plant.step(1, 8, 5, 20)
     monkeypatch.setattr(search, "with_jumps", lambda known: found.append(with_jumps(known)) or found[-1])
-    faults_of(plant, "30d")
-    assert [shape.place for shape in found[0].shapes] == [1]
+    assert dated(faults_of(plant, "30d")) == [(plant.tags[1], plant.at(5), plant.at(20))]
+    assert all(shape.place != 0 for shape in found[0].shapes)
