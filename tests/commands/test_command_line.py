@@ -1,6 +1,7 @@
 """What the command promises whatever the plant: exit statuses, streams and files."""
 
 import dataclasses
+import errno
 import json
 import os
 import shlex
@@ -113,6 +114,33 @@ def test_a_windows_code_page_does_not_stop_the_report(folder):
     arguments = [sys.executable, "-m", "tallyflow", "reconcile", "model.yaml", "fine.csv"]
     done = subprocess.run(arguments, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert (done.returncode, "över" in done.stdout.decode("cp1252")) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("code", "status", "words"),
+    [
+        (errno.EPIPE, 1, "warning: "),
+        (errno.EINVAL, 1, "warning: "),
+        (errno.ENOSPC, 2, "error: standard output:"),
+    ],
+)
+def test_output_that_cannot_be_written_is_no_success(command, folder, monkeypatch, code, status, words):
+    def fail(_):
+        raise OSError(code, os.strerror(code))
+
+    (folder / "d.csv").write_text("tag,value,sigma\na,100,1\nb,Bad,1\n")
+    with open("report.txt", "w") as stream, monkeypatch.context() as patch:
+        patch.setattr(stream, "write", fail)
+        patch.setattr(sys, "stdout", stream)
+        done = command("reconcile", "model.yaml", "d.csv", "--strict")
+    assert (done.status, words in done.err) == (status, True)
+
+
+def test_warnings_stay_out_of_the_json_when_standard_error_is_closed(command, folder, monkeypatch):
+    (folder / "d.csv").write_text("tag,value,sigma\na,100,1\nb,Bad,1\n")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", None)
+        assert command("reconcile", "model.yaml", "d.csv", "--json").json["warnings"]
 
 
 def test_models_and_results_cannot_be_changed(folder):

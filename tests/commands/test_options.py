@@ -16,11 +16,7 @@ EVERY_COMMAND = pytest.mark.parametrize("each", COMMANDS, ids=lambda each: each.
 def test_the_options_are_the_arguments_of_the_function_with_its_defaults(each):
     parameters = dict(inspect.signature(getattr(tf, each.name)).parameters)
     assert bool(parameters.pop("progress", None)) == bool(each.progress)
-    options = {
-        option.settings.get("dest", option.names[0].lstrip("-").replace("-", "_")): option
-        for group in each.groups
-        for option in group.options
-    }
+    options = {option.key: option for option in each.options}
     assert options.keys() - {"out", "json", "all", "strict"} == parameters.keys()
     for name, parameter in parameters.items():
         default = (
@@ -62,8 +58,39 @@ def test_options_may_stand_between_the_files():
         ("accuracy m --errors 1.5", "whole number"),
         ("value m --product p", "--worth"),
         ("design m --precision p", "VARIABLE=SIGMA"),
+        ("--json reconcile m", "Put the command before its options"),
+        ("reconcile m d \N{EM DASH}json", "Did you mean '--json'"),
+        ("reconcile m d --out a.csv b.csv", "repeat an option such as --out"),
+        ("reconcile m d --out=", "--out: It is empty."),
+        ("reconcile m d --window 1h", "of reconcile. See:"),
     ],
 )
 def test_a_slip_in_the_words_is_named(command, words, named):
     done = command(*words.split())
     assert (done.status, done.out, named in done.err) == (2, "", True)
+
+
+def test_every_slip_in_the_words_is_named_at_once(command):
+    lines = command("value", "m", "--product=p", "--worth=1,000", "--years=x", "--jsn").err.splitlines()
+    assert [line.split()[1] for line in lines] == ["'--jsn'", "--worth:", "--years:"]
+
+
+@pytest.mark.parametrize("typed", ["-5", "-1e-3", "-.5"])
+def test_a_negative_number_is_a_value(typed):
+    assert parse(["reconcile", "m", "--min-approach", typed])[1]["min_approach"] == float(typed)
+
+
+def test_a_function_s_problem_is_placed_at_the_option_as_typed(command, cases):
+    files = cases / "splitter" / "model.yaml", cases / "splitter" / "fine.csv"
+    assert command("reconcile", *files, "--min-approach", "-1e1").err.startswith("error: --min-approach: -10")
+
+
+def test_an_option_that_is_overridden_is_not_dropped_in_silence(capsys):
+    given = parse(["reconcile", "m", "--correlations", "a", "--correlations", "b"])[1]
+    assert given["correlations"] == Path("b")
+    assert "--correlations is given more than once" in capsys.readouterr().err
+
+
+def test_help_may_be_asked_for_as_a_command(command):
+    assert command("help") == command("--help")
+    assert command("help", "design") == command("design", "--help")

@@ -1,15 +1,13 @@
 """The `tallyflow` command: arguments to the public functions."""
 
-import io
-import os
 import sys
 from collections.abc import Callable
 from typing import Any
 
 import tallyflow
 from tallyflow._cli.commands import Command
-from tallyflow._cli.parser import parse
-from tallyflow._cli.printing import complain, print_result, progress_bar
+from tallyflow._cli.parser import at_options, parse
+from tallyflow._cli.printing import complain, prepare_streams, print_result, progress_bar
 from tallyflow._cli.process import defer_unused_numpy, seldom_collecting
 from tallyflow._errors import InputError, NoSolutionError
 from tallyflow._reports.files import check_outputs
@@ -25,9 +23,7 @@ def run() -> None:
 
 
 def main(arguments: list[str] | None = None, before_loading: Callable[[], None] = lambda: None) -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a Windows code page lacks most characters
+    prepare_streams()
     try:
         command, given = parse(sys.argv[1:] if arguments is None else arguments)
         before_loading()
@@ -40,21 +36,24 @@ def main(arguments: list[str] | None = None, before_loading: Callable[[], None] 
         sys.exit(3)
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
-    except BrokenPipeError:
-        # The reader, such as `head`, has seen enough; Python must not fail again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _carry_out(command: Command, given: dict[str, Any]) -> None:
     outputs, as_json, every_row, is_strict = (given.pop(key, ()) for key in ("out", "json", "all", "strict"))
     check_outputs(outputs, [given[key] for key in _INPUTS if key in given])  # before the work is done
-    function = getattr(tallyflow, command.name)
-    if command.progress:
-        with progress_bar(command.progress) as progress:
-            result = function(**given, progress=progress)
-    else:
-        result = function(**given)
+    result = _result_of(command, given)
     result.save(*outputs)
     print_result(result, as_json, every_row)
     if is_strict and result.verdict in ("inconsistent", "unchecked"):
         sys.exit(1)
+
+
+def _result_of(command: Command, given: dict[str, Any]) -> Any:
+    function = getattr(tallyflow, command.name)
+    try:
+        if not command.progress:
+            return function(**given)
+        with progress_bar(command.progress) as progress:
+            return function(**given, progress=progress)
+    except InputError as error:
+        raise at_options(error, command) from None

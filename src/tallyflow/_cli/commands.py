@@ -25,6 +25,10 @@ class Command(NamedTuple):
     groups: tuple[Group, ...]
     progress: str = ""  # the label of its progress bar, if it has one
 
+    @property
+    def options(self) -> list[Option]:
+        return [option for group in self.groups for option in group.options]
+
 
 class _Assign(Action):
     """Gathers each NAME=TEXT into one mapping."""

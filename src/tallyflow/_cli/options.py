@@ -1,8 +1,10 @@
 """What an option is, and the groups of options that several commands take."""
 
-from argparse import ArgumentTypeError
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from tallyflow._errors import refuse
 
 
 class Option:
@@ -16,6 +18,9 @@ class Option:
         about += "" if default is None else f" [default: {default}]"
         kind = {"metavar": metavar} if metavar else {"action": "store_true", "default": None}
         self.settings: dict[str, Any] = {"help": about.replace("%", "%%"), **kind, **settings}
+        self.key: str = settings.get("dest", self.names[0].lstrip("-").replace("-", "_"))
+        # argparse would stop at the first value that it cannot convert.
+        self.convert: Callable[[str], Any] = self.settings.pop("type", str)
 
 
 class Argument(Option):
@@ -40,14 +45,14 @@ def number(text: str) -> float:
     try:
         return float(text)
     except ValueError:
-        raise ArgumentTypeError(f"'{text}' is not a number such as 2.5 or 100000") from None
+        raise refuse(f"'{text}' is not a number.", "Write it like 0.05 or 100000.") from None
 
 
 def count(text: str) -> int:
     try:
         return int(text)
     except ValueError:
-        raise ArgumentTypeError(f"'{text}' is not a whole number") from None
+        raise refuse(f"'{text}' is not a whole number.", "Write it like 5 or 1000.") from None
 
 
 _MODEL = Argument("MODEL", "The plant: a YAML file or a workbook.")

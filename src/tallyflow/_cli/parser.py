@@ -1,16 +1,23 @@
 """From the words of a command line to a command and what was given for it."""
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any, NoReturn
 
 from tallyflow._cli.commands import COMMANDS, Command
+from tallyflow._cli.options import Option
+from tallyflow._cli.printing import complain
 from tallyflow._errors import InputError, Problem, refuse
 from tallyflow._version import __version__
 from tallyflow._wording import listing, suggestion
 
 _ABOUT = "Reconcile plant readings with their balances, and find the faulty meter."
+_NEGATIVE = re.compile(r"-[0-9.]")
+_DASHES = ("-", "\N{EN DASH}", "\N{EM DASH}")  # a word processor turns -- into a long one
 
 
 class _Parser(argparse.ArgumentParser):
@@ -25,6 +32,8 @@ class _Parser(argparse.ArgumentParser):
 def parse(words: Sequence[str]) -> tuple[Command, dict[str, Any]]:
     """What is left out is not passed on, so the function's own default holds."""
     commands = {command.name: command for command in COMMANDS}
+    if words and words[0] == "help":
+        words = [*words[1:2], "--help"]
     if not words or words[0].startswith("-"):
         _overview(words)
     if words[0] not in commands:
@@ -32,10 +41,54 @@ def parse(words: Sequence[str]) -> tuple[Command, dict[str, Any]]:
         raise refuse(f"'{words[0]}' is not a command.", remedy)
     command = commands[words[0]]
     parser = _parser_of(command)
-    given, rest = parser.parse_known_intermixed_args(words[1:])
-    if rest:
-        raise InputError(_unexpected(rest, command, parser.remedy))
-    return command, {key: value for key, value in vars(given).items() if value is not None}
+    given, rest = parser.parse_known_intermixed_args(_with_negatives_joined(words[1:], command))
+    problems = _unexpected(rest, command, parser.remedy) if rest else []
+    values = {
+        option.key: _value(option, typed, problems)
+        for option in command.options
+        if (typed := getattr(given, option.key)) is not None
+    }
+    if problems:
+        raise InputError(problems)
+    return command, values
+
+
+def at_options(error: InputError, command: Command) -> InputError:
+    """The functions place a problem at their argument, `min_approach`, which was typed as `--min-approach`."""
+    flags = {each.key: each.names[0] for each in command.options if each.names[0].startswith("-")}
+    flags |= {name[2:]: name for each in command.options for name in each.names if name.startswith("-")}
+    return InputError(replace(each, place=flags.get(each.place, each.place)) for each in error.problems)
+
+
+def _with_negatives_joined(words: Sequence[str], command: Command) -> list[str]:
+    """argparse takes -5 for a value, but -1e-3 for an option."""
+    valued = {name for each in command.options if "metavar" in each.settings for name in each.names}
+    joined: list[str] = []
+    for word in words:
+        if joined and joined[-1].startswith("--") and joined[-1] in valued and _NEGATIVE.match(word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _value(option: Option, typed: Any, problems: list[Problem]) -> Any:
+    if not isinstance(typed, str | list):
+        return typed
+    name = option.names[-1] if option.names[-1].startswith("-") else option.key.upper()
+    texts, values = [typed] if isinstance(typed, str) else typed, []
+    for text in texts:
+        try:
+            if not text:
+                raise refuse("It is empty.", "Give a value, or leave it out.")
+            values.append(option.convert(text))
+        except InputError as error:
+            problems += (replace(each, place=name) for each in error.problems)
+    if option.settings.get("action") == "append":
+        return values
+    if len(set(texts)) > 1:
+        complain("warning", [f"{name} is given more than once. Only the last, '{texts[-1]}', counts."])
+    return values[-1] if values else None
 
 
 def _overview(words: Sequence[str]) -> NoReturn:
@@ -48,29 +101,43 @@ def _overview(words: Sequence[str]) -> NoReturn:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"tallyflow {__version__}")
-    parser.parse_args(words[:1])
+    if parser.parse_known_args(words[:1])[1]:
+        raise refuse(
+            f"'{words[0]}' is not a command.", f"Put the command before its options. {parser.remedy}"
+        )
     parser.print_help(sys.stderr)
     sys.exit(2)
 
 
 def _parser_of(command: Command) -> _Parser:
     name = f"tallyflow {command.name}"
-    needed = [option.usage for group in command.groups for option in group.options if option.usage]
+    needed = [option.usage for option in command.options if option.usage]
     # No abbreviations: a later option could change what one means in somebody's script.
     parser = _Parser(name, " ".join([name, *needed, "[OPTIONS]"]), command.summary, allow_abbrev=False)
     for group in command.groups:
         section = parser.add_argument_group(group.title)
         for option in group.options:
-            section.add_argument(*option.names, **option.settings)
+            gathering: dict[str, Any] = {"action": "append"} if option.names[0].startswith("-") else {}
+            section.add_argument(*option.names, **gathering | option.settings)
     return parser
 
 
 def _unexpected(words: Sequence[str], command: Command, remedy: str) -> list[Problem]:
     """An unknown option is taken to explain the stray words, which may be its values."""
-    known = [name for group in command.groups for option in group.options for name in option.names]
-    unknown = [word.partition("=")[0] for word in words if word.startswith("-")]
+    known = [name for option in command.options for name in option.names if name.startswith("-")]
+    unknown = [word.partition("=")[0] for word in words if word.startswith(_DASHES)]
     problems = [
-        Problem(f"'{word}' is not an option of {command.name}.", suggestion(word, known, remedy))
+        Problem(
+            f"'{word}' is not an option of {command.name}.", suggestion(word, _alike(word, known), remedy)
+        )
         for word in unknown
     ]
-    return problems or [Problem(f"'{words[0]}' is one word too many.", "Put a name with spaces in quotes.")]
+    remedy = "Put a name with spaces in quotes, and repeat an option such as --out for each value."
+    return problems or [Problem(f"'{words[0]}' is one word too many.", remedy)]
+
+
+def _alike(word: str, flags: Sequence[str]) -> list[str]:
+    """Compared without their dashes, which would make any two look alike."""
+    bare, names = word.lstrip("".join(_DASHES)).lower(), [flag[2:] for flag in flags]
+    close = get_close_matches(bare, names, cutoff=0.65)
+    return [f"--{name}" for name in names if name in close or name.startswith(bare)]

@@ -1,17 +1,49 @@
 """Results go to standard output; warnings, errors and progress to standard error."""
 
+import errno
+import io
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
+from tallyflow._errors import refuse
 from tallyflow._wording import harmless
 
 if TYPE_CHECKING:
     from tallyflow._reconciliation.saved import Saveable
 
 
+_READER_GONE = (errno.EPIPE, errno.EINVAL)  # the second is how Windows says it
+
+
+def prepare_streams() -> None:
+    # `print` would send to standard output what is meant for a closed standard error.
+    sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a Windows code page lacks most characters
+
+
 def print_result(result: "Saveable", as_json: bool, every_row: bool) -> None:
+    """A reader such as `head` may have seen enough, which changes neither warnings nor exit status."""
+    try:
+        _print_report(result, as_json, every_row)
+    except OSError as error:
+        _abandon(sys.stdout)
+        if error.errno not in _READER_GONE:
+            cause = f"It cannot be written ({error.strerror})."
+            raise refuse(cause, "Send it to another place.", "standard output") from None
+    complain("warning", result.warnings)
+
+
+def _abandon(stream: TextIO) -> None:
+    """Python must not fail again when it flushes at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _print_report(result: "Saveable", as_json: bool, every_row: bool) -> None:
     from tallyflow._reports import output
 
     if as_json:
@@ -23,12 +55,14 @@ def print_result(result: "Saveable", as_json: bool, every_row: bool) -> None:
 
         show(output.document_of(result), Console(), every_row)
     sys.stdout.flush()
-    complain("warning", result.warnings)
 
 
 def complain(kind: str, lines: Iterable[str]) -> None:
-    for line in lines:
-        print(f"{kind}: {harmless(line)}", file=sys.stderr)
+    try:
+        for line in lines:
+            print(f"{kind}: {harmless(line)}", file=sys.stderr)
+    except OSError:
+        _abandon(sys.stderr)
 
 
 @contextmanager
