@@ -122,6 +122,11 @@ def test_a_reading_far_beyond_its_limit_is_warned_of(run):
         ("streams:\n  a: {to:n}", "Write 'to: n', with a colon and a space"),
         ("variables: [a]\nequations:\n  - a = 3", "Each equation needs a name"),
         (TEE + "meters: {F: {variable: a.flow, sigma: 1}}", "There are no readings"),
+        (TEE + "meters: {F: {variable: a.flow, sigma: 90 kg/h}}", "unit goes under unit"),
+        (TEE + "components: [C4, C5+]\nderived: {d: a.C5+ * 2}", "Write `a.C5+`, in backticks"),
+        ("streams: {a: {temperature: 105}}", "Give it as a reading of a.temperature"),
+        ("equipment: {B: {type: boiler}}", "is not a choice here. Choose"),
+        ("streams: {a: {}, b: {}, c: {}}\nequipment: {M: {type: mixer, in: a, b, out: c}}", "in brackets"),
     ],
 )
 def test_one_mistake_gets_one_error_with_its_remedy(run, model, words):
@@ -244,3 +249,70 @@ def test_a_stated_pressure_has_no_sigma(run):
     model = HEATER.replace("fluid: oil", "fluid: water, phase: liquid, pressure: 50 bar")
     model = model.replace("heater", "heater, pressure_drop: 1")
     assert run(model, HEATED, "--json").json["variables"]["a.pressure"]["sigma"] == 0
+
+
+@pytest.mark.parametrize(("quantity", "limit"), [("temperature", 3000), ("pressure", 1000)])
+def test_a_9999_on_steam_is_beyond_its_limit(run, quantity, limit):
+    rows = "".join(
+        f"{tag},a.{name},{9999 if tag == 'x' else value},1\n"
+        for name, value in (("temperature", 300), ("pressure", 20))
+        for tag in (f"{name}1", f"{name}2", *"x" * (name == quantity))
+    )
+    done = run("streams: {a: {fluid: water, phase: vapour}}", f"tag,variable,value,sigma\n{rows}", "--json")
+    assert f"x (9999, max {limit})" in done.err
+    assert [error["at"] for error in done.json["gross_errors"]] == ["x"]
+
+
+@pytest.mark.parametrize(("typed", "meant"), [("Superheated steam", "vapour"), ("subcooled", "liquid")])
+def test_a_phase_may_go_by_its_other_name(run, typed, meant):
+    model = "streams: {a: {fluid: water, phase: PHASE, pressure: 1}}\nderived: {h: a.enthalpy}"
+    data = "tag,value,sigma\na.temperature,99,1\n"
+    first, second = (run(model.replace("PHASE", word), data, "--json").json for word in (typed, meant))
+    assert first["derived"] == second["derived"]
+
+
+@pytest.mark.parametrize(
+    "unit", ["% v/v", "%(v/v)", "mol/mol", "umol/mol", "m3/m3", "ppmv", "MOL%", "mole %"]
+)
+def test_a_share_by_mole_or_volume_never_multiplies_a_mass_flow(run, unit):
+    model = TEE + "assays: [S]\nunits: {flow: FLOW}"
+    data = f"{WITH_UNITS}a.S,0.5,0.1,{unit}\n"
+    assert "does not go with a flow in t/h" in run(model.replace("FLOW", "t/h"), data).err
+    assert run(model.replace("FLOW", "kmol/h"), data).status == 0
+
+
+@pytest.mark.parametrize("unit", ["% w/w", "%m/m", "kg/kg", "mg/kg", "ppmw", "WT%"])
+def test_a_share_by_mass_never_multiplies_a_molar_flow(run, unit):
+    model = TEE + "assays: [S]\nunits: {flow: FLOW}"
+    data = f"{WITH_UNITS}a.S,0.5,0.1,{unit}\n"
+    assert "does not go with a flow in kmol/h" in run(model.replace("FLOW", "kmol/h"), data).err
+    assert run(model.replace("FLOW", "t/h"), data).status == 0
+
+
+@pytest.mark.parametrize(
+    ("unit", "target", "value"),
+    [
+        ("kg/cm2g", "bar", 2 * 0.980665 + 1.01325),
+        ("kgf/cm² (g)", "bar", 2 * 0.980665 + 1.01325),
+        ("kg/cm2a", "bar", 2 * 0.980665),
+        ("Barg", "bar", 3.01325),
+        ("Kg/Hr", "t/h", 0.002),
+        ("MWe", "kW", 2000),
+        ("mW", "kW", 2e-6),
+        ("ppmv", "vol%", 2e-4),
+    ],
+)
+def test_a_unit_is_read_as_plants_spell_it(run, unit, target, value):
+    done = run(f"variables: {{x: {{unit: {target}}}}}", f"{WITH_UNITS}x,2,1,{unit}\n", "--json")
+    assert done.json["variables"]["x"]["value"] == pytest.approx(value)
+
+
+def test_a_unit_that_the_model_gives_is_refused_in_the_model(run):
+    done = run(HEATER + "meters: {F: {variable: a.flow, unit: Sm3/h}}", "tag,value,sigma\nF,1,1\n")
+    assert done.err.startswith("error: m.yaml, line 6:")
+    assert "states its molar_mass" in done.err
+
+
+def test_a_bias_of_a_temperature_is_told_in_kelvin(run):
+    data = "tag,variable,value,sigma\nA,T,80,1\nB,T,81,1\n"
+    assert " K, or " in " ".join(run("variables: {T: {unit: degC}}", data, name="accuracy").out.split())

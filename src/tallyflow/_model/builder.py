@@ -18,6 +18,7 @@ from tallyflow._model.parser import STAND_IN, Function, ParseError, Parser
 from tallyflow._model.plant import Equations, Variables
 
 _HYPHENATED = re.compile(r"(?<![\w.])[\w.]+(?:-[\w.]+)+")
+_WITH_PLUS = re.compile(r"(?<![\w.])[\w.]+\+")  # such as the fraction feed.C5+
 
 
 class Builder:
@@ -145,7 +146,8 @@ class Builder:
         return self.figures[name]() if name in self.figures else None
 
     def _unquoted_name(self, text: str) -> str | None:
-        for word in _HYPHENATED.findall(re.sub("`[^`]*`", " ", text)):
+        bare = re.sub("`[^`]*`", " ", text)
+        for word in (*_HYPHENATED.findall(bare), *_WITH_PLUS.findall(bare)):
             if word in self.variable_index or word in self.constants or self._read_by(word):
                 return str(word)
         return None

@@ -6,6 +6,7 @@ Readers hand over every scalar as text, so that names stay as typed; numbers are
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping
+from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
@@ -15,10 +16,12 @@ from tallyflow._errors import Path, Problem
 from tallyflow._wording import listing, suggestion
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_WITH_UNIT = re.compile(rf"{_NUMBER.pattern}(?: *[%°]| +[^\W\d]).*")
 _INFINITY = re.compile(r"[-+]?\.?inf(?:inity)?", re.IGNORECASE | re.ASCII)
 FLAGS = {"true": True, "yes": True, "y": True, "on": True, "x": True, "1": True}
 FLAGS |= {"false": False, "no": False, "n": False, "off": False, "0": False}
 MOST_SUGGESTIONS = 30
+_READ = ("flow", "temperature", "quality", "efficiency", "power", "duty", "U", "level")  # variables, not keys
 _MAPPINGS = (dict, Mapping)  # asking for a dict first is several times quicker
 
 
@@ -42,6 +45,11 @@ def as_share(value: object) -> float | None:
         return None
     number = as_number(value.rstrip()[:-1])
     return None if number is None else number / 100
+
+
+def misspelt(word: str, vocabulary: Collection[str]) -> list[str]:
+    """The words that this one may misspell. Stricter than for names, since a boiler is no misspelt cooler."""
+    return [each for each in vocabulary if get_close_matches(word.lower()[:40], [each.lower()], cutoff=0.7)]
 
 
 def unknown_key(key: str) -> str:
@@ -147,8 +155,15 @@ class Field:
             self.refuse(
                 cause, "A comma starts a new key: write decimals with a point, and no thousands mark."
             )
+        elif key in _READ and self.path[0] in ("streams", "equipment"):
+            self.refuse(
+                cause, f"Give it as a reading of {self.path[1]}.{key}; a sigma of 0 makes that exact."
+            )
         else:
-            self.refuse_name(cause, key, keys, f"The keys here are {listing(keys, most=30)}.")
+            remedy = f"The keys here are {listing(keys, most=30)}."
+            if self.value is None and self.path[0] == "equipment":
+                remedy = f"Put a list in brackets, as in: [a, b]. {remedy}"
+            self.refuse_name(cause, key, misspelt(key, keys), remedy)
 
     def text(self, default: str = "") -> str:
         if not self.given:
@@ -165,7 +180,10 @@ class Field:
         if number is None and math.isinf(default) and _infinity(self.value) == default:
             return default
         if number is None:
-            self.refuse(f"{self._shown()} is not a number.", "Write a finite number, such as 12.5 or 1e-3.")
+            remedy = "Write a finite number, such as 12.5 or 1e-3."
+            if isinstance(self.value, str) and _WITH_UNIT.fullmatch(self.value.strip()):
+                remedy = "Write it with no unit or %. A meter's or variable's unit goes under unit."
+            self.refuse(f"{self._shown()} is not a number.", remedy)
             return default
         return number
 
@@ -181,7 +199,7 @@ class Field:
         word = self.text(default)
         if self.given and word not in choices:
             remedy = f"Choose {listing(choices, 'or', most=30)}."
-            self.refuse_name(f"'{word}' is not a choice here.", word, choices, remedy)
+            self.refuse_name(f"'{word}' is not a choice here.", word, misspelt(word, choices), remedy)
             return default
         return word
 

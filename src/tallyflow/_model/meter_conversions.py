@@ -42,6 +42,8 @@ def settle_units(
         return Conversions(scale, offset)
 
     def refuse(row: int, column: str, fault: str, remedy: str) -> None:
+        if pd.isna(stated[row]) and pd.notna(table.text(MODEL_UNIT)[row]):
+            column = MODEL_UNIT
         problems.append(Problem(f"Meter '{table.tags[row]}': {fault}", remedy, table.place(row, column)))
 
     of_table = conversions(unit, "unit")

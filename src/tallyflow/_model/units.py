@@ -21,6 +21,7 @@ _DEFINITIONS = (
     "kPag = kPa; offset: 101.325",
     "MPag = MPa; offset: 0.101325",
     "psig = psi; offset: 14.695949",
+    "atg = at; offset: 1.0332275",
 )
 # A unit -> its reference, and the scale and offset that lead there.
 COMMON = {
@@ -39,13 +40,21 @@ COMMON = {
 }
 _DIFFERENCES = {"delta_degC": "degC", "delta_degF": "degF"}
 # Control systems write in capitals.
-_CAPITALS = {unit.upper(): unit for unit in (*COMMON, "t/d", "psia", "psig", "bara", "kPag", "ppm")}
-_SHARE = re.compile(r"(wt|mass|mol|vol)[ .-]?%|%[ -]?(wt|mass|mol|vol)")
+_CAPITALS = {unit.upper(): unit for unit in (*COMMON, "t/d", "psia", "psig", "bara", "kPag", "ppm", "tph")}
+_BASES = {"mass": "wt|weight|mass|w/w|m/m|w", "mol": "mol/mol|mole?", "vol": "vol|volume|v/v|v"}
+_BASIS = "|".join(_BASES.values())
+_SHARE = re.compile(
+    rf"\b({_BASIS})\.?[ -]?(%|pp[mb]\b)|(%|\bpp[mb])[ -]?\(?({_BASIS})\b(?!/)\)?", re.IGNORECASE | re.ASCII
+)
+# A share may also say what it is of by being a ratio, such as mg/kg.
+_RATIOS = {
+    basis: re.compile(rf"(?:{amount}) ?/ ?(?:{amount})")
+    for basis, amount in (("mass", "[kmuµ]?g|t|lb"), ("mol", "[kmuµ]?mol"), ("vol", "N?m3|[muµ]?[lL]"))
+}
 # Applied in order. To Pint, C is a coulomb, bbl holds 31.5 gallons, and kJ/kg K multiplies by kelvin.
 _SPELLINGS = tuple(
     (re.compile(pattern), replacement)
     for pattern, replacement in (
-        (_SHARE.pattern, "%"),
         (r"(?:\^|\*\*)([234])(?![\d.])", r"\1"),
         (r"(?:[°º] ?|(?i:deg) ?|(?<![A-Za-z]))([CF])\b", r"deg\1"),
         (r"℃", "degC"),
@@ -55,7 +64,9 @@ _SPELLINGS = tuple(
         (r"\bgpm\b", "gal/min"),
         (r"\bbpd\b", "bbl/d"),
         (r"\b(k?)(?:bbl|barrels?)\b", r"\1oil_barrel"),
-        (r"\bkg/cm2\b", "kgf/cm2"),
+        (r"\bkgf?/cm2[ _]?\(?g\b\)?", "atg"),
+        (r"\bkgf?/cm2(?:[ _]?\(?(?:abs|a)\b\)?|\b)", "kgf/cm2"),
+        (r"\b([kMG]W)(?:el?|th)\b", r"\1"),
         (r"/ ?(kg|lb|k?mol|m2) ?[ .]?(K|deg[CF])$", r"/\1/\2"),
     )
 )
@@ -153,10 +164,13 @@ def flow_kind(unit: str) -> str | None:
     return next((kind for kind in (MASS_FLOW, VOLUME_FLOW, MOLAR_FLOW) if converts(unit, kind)), None)
 
 
+@lru_cache(maxsize=1024)
 def share_basis(unit: str) -> str | None:
-    """`mass`, `mol` or `vol`, for a percentage that says what it is a share of."""
-    match = _SHARE.search(unit)
-    return None if match is None else (match[1] or match[2]).replace("wt", "mass")
+    """`mass`, `mol` or `vol`, for a share that says what it is a share of."""
+    if match := _SHARE.search(unit):
+        word = (match[1] or match[4]).lower()
+        return next(basis for basis, words in _BASES.items() if re.fullmatch(words, word))
+    return next((basis for basis, ratio in _RATIOS.items() if ratio.fullmatch(_spelt(unit))), None)
 
 
 def by_pint(source: str, target: str) -> Conversion | None:
@@ -173,7 +187,9 @@ def by_pint(source: str, target: str) -> Conversion | None:
 
 def _spelt(text: str) -> str:
     text = text.strip().replace("²", "2").replace("³", "3")
-    text = _CAPITALS.get(text.replace("/HR", "/H"), text)
+    if not text.startswith(("m", "n", "p")):  # mW is not MW
+        text = _CAPITALS.get(text.upper().replace("/HR", "/H"), text)
+    text = _SHARE.sub(lambda match: (match[2] or match[3]).lower(), text)
     for pattern, replacement in _SPELLINGS:
         text = pattern.sub(replacement, text)
     return text

@@ -11,6 +11,7 @@ from tallyflow._arrays import Ints, Texts
 from tallyflow._model.flowsheet.composition import ONE_BASIS, goes_with_flow
 from tallyflow._model.plant import Plant
 from tallyflow._model.units import (
+    MOLAR_FLOW,
     VOLUME_FLOW,
     Conversion,
     UnitError,
@@ -21,6 +22,7 @@ from tallyflow._model.units import (
 )
 
 Clash = tuple[int, str, str]  # a meter's row, the fault and the remedy
+_NEEDED = {VOLUME_FLOW: "its density", MOLAR_FLOW: "its molar_mass or, for a gas, its normal_density"}
 
 
 def flow_groups(plant: Plant) -> Ints:
@@ -89,7 +91,10 @@ def meter_conversion(plant: Plant, variable: int, source: str, target: str) -> C
     fluid = plant.fluids.get(variable)
     before, after = (fluid and fluid.mass_per(kind) for kind in (old, new))
     if not before or not after:
+        lacking = (
+            _NEEDED[kind] for kind, mass in ((old, before), (new, after)) if not mass and kind in _NEEDED
+        )
         raise UnitError(
-            f"{source} converts to {target} only for a stream whose fluid states its density or molar_mass."
+            f"{source} converts to {target} only for a stream whose fluid states {' and '.join(lacking)}."
         )
     return Conversion(conversion(source, old).scale * before / after * conversion(new, target).scale)

@@ -21,6 +21,8 @@ from tallyflow._model.units import (
 )
 
 _SUPERCOOLING = 10.0  # K: room for noise below a substance's triple point
+# These keep a reading such as 9999 from starting the solve where properties mean nothing.
+_HOTTEST, _HIGHEST_PRESSURE = 3000.0, 100.0  # degC and MPa
 
 
 @dataclass(frozen=True)
@@ -82,13 +84,14 @@ class ProcessStream:
         """In degC. Like the pressure, it becomes a variable when first asked for."""
         substance = self.fluid.substance if self.fluid else None
         coldest = substance.temperatures(0.1)[0] - _SUPERCOOLING if substance else -ZERO_CELSIUS
-        return self._quantity(
-            "temperature", self.context.units.temperature, "degC", max(coldest, -ZERO_CELSIUS)
-        )
+        limits = max(coldest, -ZERO_CELSIUS), _HOTTEST if substance else math.inf
+        return self._quantity("temperature", self.context.units.temperature, "degC", *limits)
 
     def pressure(self) -> Expression:
         """In MPa."""
-        return self._quantity("pressure", self.context.units.pressure, "MPa", 0.0)
+        substance = self.fluid.substance if self.fluid else None
+        highest = max(substance.pressures[1], _HIGHEST_PRESSURE) if substance else math.inf
+        return self._quantity("pressure", self.context.units.pressure, "MPa", 0.0, highest)
 
     def state(self) -> State:
         share: Expression | None = PHASES[self.phase or "liquid"]

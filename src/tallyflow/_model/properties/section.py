@@ -13,6 +13,11 @@ from tallyflow._model.units import MOLES_PER_NORMAL_M3, Conversion, Units, conve
 _KEYS = ("cp", "latent_heat", "density", "molar_mass", "normal_density", "substance", "phase")
 _CP, _MOLAR_CP = "kJ/kg/K", "kJ/kmol/K"
 _WATER = Water()
+_OTHER_PHASES = {
+    **dict.fromkeys(("gas", "superheated", "superheated vapour"), "vapour"),
+    **dict.fromkeys(("subcooled", "subcooled liquid"), "liquid"),
+    "wet vapour": "wet",
+}
 
 
 def read_fluids(section: Field, builder: Builder, units: Units) -> dict[str, Fluid]:
@@ -36,8 +41,8 @@ def read_fluids(section: Field, builder: Builder, units: Units) -> dict[str, Flu
 
 
 def read_phase(cell: Field) -> str | None:
-    word = cell.text().replace("_", " ").replace("vapor", "vapour").replace("steam", "vapour")
-    spelt = {"gas": "vapour", "wet vapour": "wet"}.get(word, word)
+    word = cell.text().lower().replace("_", " ").replace("vapor", "vapour").replace("steam", "vapour")
+    spelt = _OTHER_PHASES.get(word, word)
     return Field(spelt, cell.path, cell.problems).choice(PHASES) or None
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._economics.accuracy import Accuracy
+from tallyflow._reconciliation.gross_errors import DIFFERENCE_UNITS
 from tallyflow._reports.document import Chart, Document, Figure, Section
 from tallyflow._reports.figures.bars import bar_chart
 from tallyflow._reports.spelling import fixed, to_sigma
@@ -105,7 +106,8 @@ def _summary(result: Accuracy, unbounded: int, unobservable: int, most_exposed: 
         harm = f"move {'' if result.exact else 'at least '}{counted(unbounded, 'estimate')} without limit"
     sentences = [f"If {biases} went undetected, that could {harm}."] if len(result.meters) else []
     for name, row in most_exposed[most_exposed["induced_bias"] > 0].iterrows():
-        size = f"{to_sigma(row['induced_bias'], row['sigma'])} {row['unit'] or ''}".strip()
+        unit = DIFFERENCE_UNITS.get(row["unit"], row["unit"]) or ""
+        size = f"{to_sigma(row['induced_bias'], row['sigma'])} {unit}".strip()
         sentences.append(
             f"{'Of the rest, the' if unbounded else 'The'} most exposed is {name}: {listing(row['meters'])} can "
             f"move it by {'' if result.exact else 'at least '}{size}, or "
