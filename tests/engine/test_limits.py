@@ -156,6 +156,7 @@ def test_the_interior_point_stands_in_for_the_active_set_only_if_confirmed(monke
     problem = network.model(lower=0), network.table(network.readings(np.random.default_rng(0))), "none"
     exact = tf.reconcile(*problem).global_test
     monkeypatch.setattr(bounded, "_settle", lambda *_: None)
+    monkeypatch.setattr(bounded, "_SAME", 0)
     interior = tf.reconcile(*problem).global_test
     assert (interior.statistic, interior.dof) == (pytest.approx(exact.statistic, rel=1e-6), exact.dof)
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares
 
 import tallyflow as tf
+from benchmarks.exchangers import exchanger_network
 
 
 def reconcile(variables, equations, strategy="none", **rows):
@@ -138,3 +139,15 @@ def test_a_reading_that_alone_prevents_a_solution_is_named():
     equations = {"orifice": "f = 10*sqrt(dp)", "line": "f = g"}
     with pytest.raises(tf.NoSolutionError, match="without the reading of dp"):
         reconcile(["dp", "f", "g"], equations, dp=(-400, 0.1), f=(5, 0.1), g=(5, 0.1))
+
+
+@pytest.mark.parametrize(("strategy", "factor"), [("auto", -1), ("imt", 1e7)])
+def test_a_wild_temperature_is_found_though_it_bends_the_plant(strategy, factor):
+    description, data = exchanger_network(5)
+    model, data = tf.Model.from_dict(description), data.drop(columns="true")
+    is_wild = data["tag"] == "h0_4.temperature"
+    without = tf.reconcile(model, data[~is_wild], "none").variables
+    data.loc[is_wild, "value"] *= factor
+    result = tf.reconcile(model, data, strategy)
+    assert [error.at for error in result.gross_errors] == ["h0_4.temperature"]
+    assert ((result.variables["value"] - without["value"]).abs() / without["sigma"]).max() < 0.5

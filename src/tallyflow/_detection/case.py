@@ -11,7 +11,8 @@ from tallyflow._arrays import Floats, Ints, Mask, Sparse
 from tallyflow._detection.significance import Significance
 from tallyflow._solver.fit import Fit
 from tallyflow._solver.problem import Unsolvable
-from tallyflow._solver.solution import Solution
+from tallyflow._solver.solution import Solution, solve_around_wild
+from tallyflow._solver.wild import is_bent
 
 _TIE = 1e-8
 _MOST_LINEARISATIONS = 4
@@ -40,6 +41,20 @@ class Case:
     @cached_property
     def biases_and_leaks(self) -> Mask:
         return np.concatenate([~self.trusted, self.solution.problem.may_leak])
+
+    @cached_property
+    def around_wild(self) -> Solution | None:
+        """The solution without the wild readings, if they have bent a nonlinear plant."""
+        problem = self.solution.problem
+        if problem.is_linear or not is_bent(problem, self.solution.optimum.statistic):
+            return None
+        return solve_around_wild(problem, ~self.trusted)
+
+    @property
+    def start(self) -> Solution:
+        """Where a published strategy begins. Its tests cannot see a wild reading that limits hold in place."""
+        is_held = not self.solution.problem.is_linear and self.solution.optimum.active
+        return (self.around_wild if is_held else None) or self.solution
 
     def meter_limit(self, fit: Fit) -> float:
         """The limit of the measurement test, for the meters that can be tested."""
@@ -130,8 +145,8 @@ def by_linearisation(case: Case, search: Callable[[Case, Fit], Blame], seeks_lea
     A gross error distorts the point at which a nonlinear plant is linearised, so the search is repeated at the
     solution that it leads to, until it finds a set that it found before.
     """
-    solution, seen = case.solution, {frozenset[int]()}
-    finding = Finding(solution, seeks_leaks=seeks_leaks)
+    solution, seen = case.start, {frozenset[int]()}
+    finding = Finding(case.solution, seeks_leaks=seeks_leaks)
     for _ in range(_MOST_LINEARISATIONS):
         blame = search(case, solution.plain)
         try:

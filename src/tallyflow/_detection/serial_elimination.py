@@ -11,7 +11,11 @@ Objection = Callable[[Solution, Solution, Step], Step | None]
 
 
 def eliminate_serially(case: Case, objection: Objection | None = None) -> Finding:
-    solution, steps = case.solution, list[Step]()
+    solution, plain = case.start, case.start.plain
+    limit = case.meter_limit(plain)
+    steps = [
+        Step(wild, float(plain.z[wild]), limit, "accepted", "is wildly off") for wild in solution.fit.faults
+    ]
     while (improved := _remove_one(case, solution, objection, steps)) is not None:
         solution = improved
     return Finding(solution, tuple(steps))

@@ -2,9 +2,11 @@
 
 import datetime
 import os
+from dataclasses import replace
 
 import pandas as pd
 
+from tallyflow._detection.case import Strategy
 from tallyflow._detection.outcome import Outcome
 from tallyflow._detection.significance import Significance
 from tallyflow._detection.strategies import strategy_named
@@ -26,7 +28,9 @@ from tallyflow._reconciliation.result import Result
 from tallyflow._reconciliation.saved import Provenance
 from tallyflow._reconciliation.setup import Setup
 from tallyflow._reconciliation.tables import meter_table, step_rows, variable_table
-from tallyflow._solver.solution import solve
+from tallyflow._solver.problem import Unsolvable
+from tallyflow._solver.solution import solve, solve_around_wild
+from tallyflow._wording import listing
 
 
 def reconcile(
@@ -65,8 +69,8 @@ def reconciled(
     setup: Setup, strategy: str, significance: Significance, min_approach: float | None = None
 ) -> Result:
     with setup.naming_failures():
-        case = setup.case(solve(setup.problem), significance)
-        outcome = Outcome(case, strategy_named(strategy)(case))
+        outcome = _outcome(setup, strategy_named(strategy), significance)
+        case = outcome.case
         errors, grouped = gross_errors_of(setup, outcome)
         meters = meter_table(setup, outcome, grouped)
         derived = derived_table(setup, outcome)
@@ -105,3 +109,28 @@ def reconciled(
             _outcome=outcome,
             _heat=heat,
         )
+
+
+def _outcome(setup: Setup, strategy: Strategy, significance: Significance) -> Outcome:
+    try:
+        case = setup.case(solve(setup.problem), significance)
+    except Unsolvable as failure:
+        return _outcome_despite(failure, setup, strategy, significance)
+    return Outcome(case, strategy(case))
+
+
+def _outcome_despite(
+    failure: Unsolvable, setup: Setup, strategy: Strategy, significance: Significance
+) -> Outcome:
+    """A wild reading can leave a nonlinear plant no optimum. There is still a result if the strategy blames it."""
+    problem = setup.problem
+    around = None if problem.is_linear else solve_around_wild(problem, ~setup.readings.meters.trusted)
+    if around is None:
+        raise failure
+    case, wild = setup.case(around.linearised_without_faults(), significance), around.fit.faults
+    finding = strategy(case)
+    if not finding.solution.fit.faults:
+        raise replace(failure, wild=wild)
+    names = listing(map(setup.fault_name, wild))
+    warning = f"The plant has no solution with the reading of {names}, so the initial tests are approximate."
+    return Outcome(case, replace(finding, warnings=(*finding.warnings, warning)))

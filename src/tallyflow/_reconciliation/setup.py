@@ -135,7 +135,7 @@ class Setup:
         if failure.reason in ("open", "unsettled") and any(map(self._has_root, failure.rows)):
             message += " If what is under a square root may be near zero, give it min: 0 or an inequality."
         if wild := [self.fault_name(meter) for meter in failure.wild]:
-            message += f" It solves without the reading of {listing(wild, 'or')}: check that first."
+            message += f" It solves without the reading of {listing(wild)}: check that first."
         return NoSolutionError(message, [*equations, *limits, *meters, *wild])
 
     def _has_root(self, row: int) -> bool:

@@ -4,6 +4,7 @@ The answer is exact, and is accepted only if it meets every limit and every held
 Where many limits bind, an interior point method supplies the first guess, and the answer if the set never settles.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -20,7 +21,7 @@ from tallyflow._solver.system import System
 _PATIENCE = 6  # rounds without progress, before limits are changed one at a time
 _CAREFUL_ROUNDS = 60
 _MOST_UNSEEN = 30
-_UNEXPLAINED = 1e-4
+_SAME, _NEARLY_SAME = 1e-8, 1e-4  # of two sums of squares, about in sigmas
 
 
 def met_unseen(limits: Limits, values: Floats) -> Floats | None:
@@ -36,15 +37,18 @@ def met_unseen(limits: Limits, values: Floats) -> Floats | None:
     return None
 
 
-def within_limits(factorised: Factorised, values: Floats, statistic: float) -> Optimum:
-    """The best values within the limits, given the best ones without."""
+def within_limits(
+    factorised: Factorised, values: Floats, statistic: float, likely: Sequence[int] = ()
+) -> Optimum:
+    """The best values within the limits, given the best ones without, and the limits `likely` to bind."""
     limits = Limits(factorised)
     if (moved := met_unseen(limits, values)) is not None:
         return Optimum(moved, statistic)
     breached = np.flatnonzero(limits.breached(values))
     # Unobservable variables start anywhere, so many of them past their limits tell little of the final set.
     is_promising = len(breached) - limits.surely_breached(values).sum() <= _MOST_UNSEEN
-    if is_promising and (optimum := _settle(limits, values, breached, 0)) is not None:
+    held = np.array(likely) if likely else breached
+    if is_promising and (optimum := _settle(limits, values, held, 0)) is not None:
         return optimum
     try:
         guess = project(limits, values)
@@ -53,22 +57,28 @@ def within_limits(factorised: Factorised, values: Floats, statistic: float) -> O
         if (optimum := _settle(limits, values, breached, _CAREFUL_ROUNDS // 4)) is None:
             raise
         return optimum
-    if (optimum := _settle(limits, guess.values, guess.active, _CAREFUL_ROUNDS)) is not None:
-        return optimum
-    return _confirmed(limits, guess)
+    return _settle_guess(limits, guess)
 
 
-def _confirmed(limits: Limits, guess: Projection) -> Optimum:
-    """Thousands of limits on unobservable loops can keep the set from settling. The interior point's answer then
-    stands, if it is within the limits and those that it found to bind account for all that it costs."""
+def _settle_guess(limits: Limits, guess: Projection) -> Optimum:
     factorised, problem = limits.factorised, limits.factorised.problem
     holding, values = _holding(limits, guess.values, guess.active), limits.clipped(guess.values)
-    statistic = problem.sum_of_squares(values)
-    unexplained = abs(statistic - holding.adjust(problem.readings).statistic)
-    is_outside = (limits.slack(guess.values) < -1e3 * limits.rounding(guess.values)).any()
-    if is_outside or unexplained > _UNEXPLAINED * (1 + np.sqrt(statistic)):
+    held_values, _, held_statistic = holding.adjust(problem.readings)
+    added_dof, statistic = holding.dof - factorised.dof, problem.sum_of_squares(values)
+    unexplained = abs(statistic - held_statistic) / (1 + np.sqrt(statistic))
+    # Limits that repeat one another can share their push in many ways, and the interior point has shown a right one.
+    if unexplained < _SAME and not limits.breached(held_values).any():
+        return _optimum(limits, held_values, guess.active, added_dof)
+    if (optimum := _settle(limits, guess.values, guess.active, _CAREFUL_ROUNDS)) is not None:
+        return optimum
+    # Thousands of limits on unobservable loops can keep the set from settling. The guess then stands, if the
+    # limits that it found to bind account for all that it costs.
+    if (
+        unexplained > _NEARLY_SAME
+        or (limits.slack(guess.values) < -1e3 * limits.rounding(guess.values)).any()
+    ):
         raise Unsolvable("limits")
-    return Optimum(values, statistic, tuple(guess.active.tolist()), holding.dof - factorised.dof)
+    return Optimum(values, statistic, tuple(guess.active.tolist()), added_dof)
 
 
 def _settle(limits: Limits, point: Floats, held: Ints, careful_rounds: int) -> Optimum | None:

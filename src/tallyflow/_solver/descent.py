@@ -34,21 +34,22 @@ def descend(problem: Problem, point: Floats) -> Optimum | None:
     if not is_defined(problem, point):
         return None
     best, least, setbacks, previous = None, _STATIONARY, 0, np.inf
+    active: tuple[int, ...] = ()
     for _ in range(_MOST_STEPS):
         try:
             factorised = Factorised(problem, point)
             values, _, statistic = factorised.adjust(problem.readings)
-            target = within_limits(factorised, values, float(statistic))
+            target = within_limits(factorised, values, float(statistic), active)
         except Unsolvable:
             break
-        step = target.values - point
+        step, active = target.values - point, target.active
         size = np.max(np.abs(step) / _yardstick(factorised))
         if size < least and gaps_at(problem, target.values, factorised.layout.variable_scale).max() < CLOSED:
             best, least = target, size
         setbacks += bool(size >= previous)
         if size < _SETTLED or setbacks > (0 if best else 4):
             break
-        if not target.active:
+        if not active:
             step = _pursued(factorised, target.values) - point
         for shrink in 0.5 ** np.arange(8):
             if is_defined(problem, point + shrink * step):

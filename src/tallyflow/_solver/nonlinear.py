@@ -13,6 +13,7 @@ from tallyflow._solver.interior import InteriorPoint
 from tallyflow._solver.limits import Optimum
 from tallyflow._solver.problem import Problem, Unsolvable
 from tallyflow._solver.starts import first_start, scattered_starts
+from tallyflow._solver.wild import is_bent
 
 _RESTARTS, _RESTARTS_AFTER_FAILURE = 8, 24
 _TINY_PLANT = 30  # variables; beyond, restarts cost more and are fewer
@@ -22,30 +23,37 @@ _OTHER_CHOICES = 40
 
 def optimise(problem: Problem, near: Floats | None = None) -> Optimum:
     """The best optimum found. With `near`, a solution of a like problem, other starts are tried only at need."""
-    warm = None if near is None else descend(problem, near)
-    if warm is not None and _fits_well(problem, warm):
-        return warm
-    start = first_start(problem)
-    found = [optimum for optimum in (warm, descend(problem, start)) if optimum is not None]
+    is_warm = near is not None and not is_bent(problem, problem.sum_of_squares(near))
+    found = _descents(problem, [near] if is_warm else [])
+    if found and _fits_well(problem, found[0]):
+        return found[0]
+    found += _descents(problem, [start := first_start(problem)])
+    if not is_warm and not any(_fits_well(problem, optimum) for optimum in found):
+        found += _descents(problem, [near])
     stops = _restart(problem, start, near, found)
     if not found and problem.is_small:
         found = list(islice(_from_other_choices(problem), 1))
     if not found:
-        wild = _wild_readings(problem) if near is None and problem.is_small else ()
-        raise replace(_failure(problem, stops or [start]), wild=wild)
+        raise _failure(problem, stops or [start])
     return _best(found, start)
+
+
+def _descents(problem: Problem, starts: list[Floats | None]) -> list[Optimum]:
+    optima = (descend(problem, start) for start in starts if start is not None)
+    return [optimum for optimum in optima if optimum is not None]
 
 
 def _restart(problem: Problem, start: Floats, near: Floats | None, found: list[Optimum]) -> list[Floats]:
     """Run IPOPT from further starts, and add each new optimum to `found`. Gives the points at which it stopped."""
-    goes_on_after_success = near is None and problem.is_small
-    scattered = islice(scattered_starts(problem, start), _RESTARTS_AFTER_FAILURE if problem.is_small else 3)
+    is_thorough = near is None and problem.is_small
+    scattered = islice(scattered_starts(problem, start), _RESTARTS_AFTER_FAILURE if is_thorough else 3)
     interior, stops = None, []
     for tried, point in enumerate(chain([start], [] if near is None else [near], scattered)):
         # Where optima have proved to be several, a better one is more likely to remain.
         is_rugged = len({round(optimum.statistic, 3) for optimum in found}) > 1
+        is_rugged &= len(start) <= _TINY_PLANT or any(_fits_well(problem, optimum) for optimum in found)
         enough = _RESTARTS * (3 if is_rugged else min(1, _TINY_PLANT / len(start)))
-        if found and (tried > enough or not goes_on_after_success):
+        if found and (tried > enough or not is_thorough):
             break
         if not is_defined(problem, point):
             continue
@@ -57,16 +65,6 @@ def _restart(problem: Problem, start: Floats, near: Floats | None, found: list[O
         if not is_known and (optimum := descend(problem, stops[-1])) is not None:
             found.append(optimum)
     return stops
-
-
-def _wild_readings(problem: Problem) -> list[int]:
-    """The meters without any one of which the rest solves, and fits well."""
-    wild = []
-    for meter in problem.weighed.tolist():
-        rest = problem.without([meter])
-        if (optimum := descend(rest, first_start(rest))) is not None and _fits_well(rest, optimum):
-            wild.append(meter)
-    return wild
 
 
 def _fits_well(problem: Problem, optimum: Optimum) -> bool:

@@ -1,18 +1,20 @@
 """Solving a problem, linear or not, and solving it again with gross errors allowed for."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from tallyflow._arrays import Floats
+from tallyflow._arrays import Floats, Mask
 from tallyflow._solver.bounded import met_unseen, within_limits
 from tallyflow._solver.consistency import check_dependent_rows, check_exact_readings
 from tallyflow._solver.factorised import Factorised
 from tallyflow._solver.fit import Fit
 from tallyflow._solver.limits import Limits, Optimum
-from tallyflow._solver.problem import Problem
+from tallyflow._solver.problem import Problem, Unsolvable
+from tallyflow._solver.wild import wild_readings
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,12 @@ class Solution:
             optimum = _nonlinear_optimum(self._leaking(fit.faults).without(fit.faults), self)
             solved = self._family[frozenset(fit.faults)] = _at(self.problem, optimum)
         return replace(solved, fit=solved.plain.allowing_all(fit.faults), _family=self._family)
+
+    def linearised_without_faults(self) -> "Solution":
+        """For tests alone: its values are still these, and its sum of squares is that of the linearised plant."""
+        return Solution(
+            self.problem, self.plain, self.plain, Optimum(self.optimum.values, self.plain.statistic)
+        )
 
     def compensated(self, sizes: Floats, give: Floats | None = None) -> Optimum:
         """The optimum once gross errors of these sizes, by fault, are taken out of the data.
@@ -94,6 +102,17 @@ def solve(problem: Problem, near: Solution | None = None) -> Solution:
     fit = Fit.plain(factorised, problem.readings)
     check_dependent_rows(factorised, fit.values)
     return Solution(problem, fit, fit)
+
+
+def solve_around_wild(problem: Problem, among: Mask) -> Solution | None:
+    """A nonlinear plant with its wild readings allowed for, if it has such among these meters."""
+    if (wild := wild_readings(problem, among)) is None:
+        return None
+    with suppress(Unsolvable):
+        solution = _at(problem, wild.optimum)
+        if (fit := solution.plain.allowing_all(wild.meters)).faults == wild.meters:
+            return replace(solution, fit=fit)
+    return None
 
 
 def _differs_in_readings_only(problem: Problem, other: Problem) -> bool:

@@ -56,17 +56,20 @@ class Blend(NamedTuple):
     give: Floats
 
 
-def blend(found: Search, reported: Fit) -> Blend:
+def blend(found: Search, reported: Fit, is_mean: bool = True) -> Blend:
+    """With the mean sizes, or else just those of the reported faults."""
     problem = reported.factorised.problem
     compensation, give, doubts = np.zeros(problem.fault_count), np.zeros(problem.fault_count), []
     for posterior in map(Posterior.supported, found.posteriors):
-        sizes = compensation[posterior.candidates] = _applied_sizes(posterior, reported, problem.meter_count)
+        own = reported.size_by_fault[posterior.candidates]
+        sizes = _mean_sizes(posterior, reported, problem.meter_count) if is_mean else own
+        compensation[posterior.candidates] = sizes
         doubts.append(Doubt(posterior.covariance_about(sizes), posterior.effects))
         give[posterior.candidates] = np.sqrt(sizes**2 + doubts[-1].covariance.diagonal())
     return Blend(compensation, tuple(doubts), give[: problem.meter_count])
 
 
-def _applied_sizes(posterior: Posterior, reported: Fit, meter_count: int) -> Floats:
+def _mean_sizes(posterior: Posterior, reported: Fit, meter_count: int) -> Floats:
     """The mean sizes over the explanations with just the reported leaks, so every other balance closes."""
     is_leak = posterior.candidates >= meter_count
     is_reported = np.isin(posterior.candidates[is_leak], reported.faults)

@@ -8,6 +8,7 @@ from scipy import special
 from tallyflow._arrays import Floats, Mask
 from tallyflow._detection.case import Case
 from tallyflow._solver.fit import Fit
+from tallyflow._solver.problem import Problem
 
 EXPECTED_FAULTS = 1.5
 LIKELIEST_FAILURE = 0.15  # the chance for each meter of a very small plant
@@ -16,6 +17,7 @@ GAIN_SHARE = 0.2  # of leaks, those that add material
 # Sizes follow Student's t, with this scale in sigmas and these degrees of freedom.
 SIZE_SCALE = 10.0
 TAIL = 3.0
+_IMPOSSIBLE = 32.0  # log odds for a reading 8 sigmas past its variable's limit
 
 _VARIANCES = np.exp(np.linspace(-3, 27, 31))
 # Student's t is a mixture of normals; these are its weights on a grid of their variances.
@@ -66,4 +68,13 @@ def prior_of(case: Case, plain: Fit, faults_seen: int = 0) -> Prior:
         streams = np.maximum(np.diff(slopes.indptr), 1)
         scale[leaks] = np.sqrt((slopes * slopes) @ plain.factorised.layout.variable_scale**2 / streams)
     # Even a meter said never to fail can be outweighed by the data; only `trusted` rules it out.
-    return Prior(possible & (scale > 0), special.logit(np.clip(chance, 1e-8, 0.9)), SIZE_SCALE * scale)
+    log_odds = special.logit(np.clip(chance, 1e-8, 0.9))
+    if not problem.is_linear:  # a linear plant's explanations are each checked against the limits
+        log_odds[:count] += _IMPOSSIBLE * _is_past_limit(problem)
+    return Prior(possible & (scale > 0), log_odds, SIZE_SCALE * scale)
+
+
+def _is_past_limit(problem: Problem) -> Mask:
+    lower, upper = problem.lower[problem.variable], problem.upper[problem.variable]
+    beyond = np.maximum(lower - problem.readings, problem.readings - upper)
+    return np.asarray(beyond > np.sqrt(2 * _IMPOSSIBLE) * problem.sigma)

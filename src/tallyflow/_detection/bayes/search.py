@@ -1,6 +1,6 @@
 """The posteriors of all areas of a plant, linear or not."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -50,12 +50,17 @@ class Search:
 def search(case: Case) -> Search:
     if case.solution.problem.is_linear:
         return _search_at(case, case.solution)
-    # A gross error distorts the first linearisation, so the search also starts from other explanations.
     seen: dict[frozenset[int], Search] = {}
+    # At a point that a wild reading has bent, every explanation is wrong, and slow to solve.
+    if case.around_wild is not None:
+        _follow(case, case.around_wild, seen)
+    if seen:
+        return _leader(seen)
+    # Any gross error distorts the first linearisation, so the search also starts from other explanations.
     _follow(case, case.solution, seen)
     _follow(case, eliminate_serially(case).solution, seen)
-    if len(_leader(seen).best) != 1 and (single := _best_single_removal(case)) is not None:
-        _follow(case, single, seen)
+    if len(_leader(seen).best) != 1 and (singles := list(_single_removals(case))):
+        _follow(case, min(singles, key=lambda solution: solution.optimum.statistic), seen)
     return _leader(seen)
 
 
@@ -74,14 +79,13 @@ def _leader(seen: dict[frozenset[int], Search]) -> Search:
     return max(settled or seen.values(), key=_log_weight)
 
 
-def _best_single_removal(case: Case) -> Solution | None:
+def _single_removals(case: Case) -> Iterator[Solution]:
     """A wild reading can bend a small plant so far that its own meter does not stand out."""
-    fit, solutions = case.solution.fit, []
+    fit = case.solution.fit
     failing = in_falling_order(fit.z, case.biases & (fit.z > 2 * case.meter_limit(fit)))
     for meter in failing[: _SOLVED_EXACTLY if case.solution.problem.is_small else 0].tolist():
         with suppress(Unsolvable):
-            solutions.append(case.solution.allowing([meter]))
-    return min(solutions, key=lambda solution: solution.optimum.statistic, default=None)
+            yield case.solution.allowing([meter])
 
 
 def _log_weight(found: Search) -> float:

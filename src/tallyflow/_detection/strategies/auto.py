@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from tallyflow._arrays import Floats
 from tallyflow._detection.bayes.areas import MOST_SEEDS
 from tallyflow._detection.bayes.decision import blend, decide, unsure_among
 from tallyflow._detection.bayes.explanations import explanations_in
@@ -15,6 +16,7 @@ from tallyflow._detection.case import Belief, Case, Finding, Step, largest
 from tallyflow._detection.inquiry import too_many
 from tallyflow._solver.fit import Fit
 from tallyflow._solver.problem import Unsolvable
+from tallyflow._solver.solution import Solution
 
 _GLOBAL_SHARE = 0.8  # of alpha; the rest goes to the worst single fault, which a large plant's sum would hide
 _NO_SOLUTION = (
@@ -47,13 +49,25 @@ def _weighed(case: Case, alarm: Step) -> Finding:
     except Unsolvable:
         solution = found.solution
         warnings.append(_NO_SOLUTION)
-    compensation, doubts, give = blend(found, solution.fit)
+    sizes, doubts, give = blend(found, solution.fit)
+    compensation = sizes if solution.problem.is_linear or _solves(solution, sizes, give) else None
+    if compensation is None:
+        doubts = blend(found, solution.fit, is_mean=False).doubts
     explanations = tuple(
         each for area, posterior in enumerate(found.posteriors) for each in explanations_in(posterior, area)
     )
     unsure = unsure_among(case, solution.fit, found.probability)
     belief = Belief(found.probability, explanations, doubts, unsure, give)
     return Finding(solution, (alarm, *steps), compensation, True, belief, tuple(warnings))
+
+
+def _solves(solution: Solution, sizes: Floats, give: Floats) -> bool:
+    """Halfway between two explanations of a nonlinear plant there may be no solution."""
+    try:
+        solution.compensated(sizes, give)
+    except Unsolvable:
+        return False
+    return True
 
 
 def _alarm(case: Case, plain: Fit) -> Step:
