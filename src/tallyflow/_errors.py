@@ -1,6 +1,7 @@
 """The errors that Tallyflow raises."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 Path = tuple[str | int, ...]
@@ -57,3 +58,12 @@ class NoSolutionError(TallyflowError):
 def refuse(cause: str, remedy: str, place: str = "") -> InputError:
     """An error for a single problem."""
     return InputError([Problem(cause, remedy, place)])
+
+
+@contextmanager
+def noting(problems: list[Problem]) -> Iterator[None]:
+    """Add the problems of an `InputError` to these and go on, so that all can be reported together."""
+    try:
+        yield
+    except InputError as error:
+        problems += error.problems

@@ -94,3 +94,10 @@ def test_an_option_that_is_overridden_is_not_dropped_in_silence(capsys):
 def test_help_may_be_asked_for_as_a_command(command):
     assert command("help") == command("--help")
     assert command("help", "design") == command("design", "--help")
+
+
+def test_bad_options_and_bad_files_are_reported_together(tmp_path):
+    with pytest.raises(tf.InputError) as refusal:
+        tf.reconcile(tmp_path / "absent.yaml", strategy="best", alpha=5)
+    assert [problem.place for problem in refusal.value.problems][:2] == ["alpha", "strategy"]
+    assert "absent.yaml" in str(refusal.value.problems[2])

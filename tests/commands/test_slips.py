@@ -135,9 +135,9 @@ def test_one_mistake_gets_one_error_with_its_remedy(run, model, words):
     assert words in done.err
 
 
-@pytest.mark.parametrize("exponent", [-200, 80])
-def test_a_sigma_that_cannot_be_computed_with_is_refused(run, exponent):
-    done = run(TEE, f"tag,value,sigma\na.flow,1e{exponent},1%\n")
+@pytest.mark.parametrize("cells", ["1e-200,1%", "100,1e78"])
+def test_a_sigma_that_cannot_be_computed_with_is_refused(run, cells):
+    done = run(TEE, f"tag,value,sigma\na.flow,{cells}\n")
     assert done.status == 2
     assert "to compute with" in done.err
 

@@ -9,6 +9,7 @@ from scipy import stats
 
 import tallyflow as tf
 from benchmarks.plants import plant
+from tallyflow._solver.limits import Limits
 from tallyflow._solver.problem import Unsolvable
 from tallyflow._solver.solution import Solution
 
@@ -147,3 +148,28 @@ def test_a_wild_reading_is_blamed_alone(wild):
     result = tf.reconcile(network.model(), network.table(readings))
     assert [error.at for error in result.gross_errors] == [result.meters.index[5]]
     assert ((result.variables["value"] - without["value"]).abs() / without["sigma"]).max() < 1
+
+
+@pytest.mark.parametrize("factor", [1e-3, 1e-6])
+def test_a_slip_of_unit_is_one_fault_though_its_sigma_shrinks_with_it(factor):
+    # The branch is checked on both sides, so two other meters could explain it as well.
+    model = tf.Model.from_matrix([[1, -1, -1, 0], [0, 1, 1, -1]], names=["feed", "a", "b", "product"])
+    data = table(["feed", "a", "b", "product"], [100, 40 * factor, 60, 100], "1%")
+    data["trusted"] = data["tag"] == "b"
+    result = tf.reconcile(model, data)
+    assert [error.at for error in result.gross_errors] == ["a"]
+    assert result.variables.loc["a", "value"] == pytest.approx(40, abs=1)
+
+
+def test_a_mark_with_a_share_for_its_sigma_is_no_reading():
+    model = tf.Model.from_matrix([[1, -1, 0], [0, 1, -1]], names=list("abc"))
+    result = tf.reconcile(model, table("abc", [100, 3.4e38, 100], "2%"))
+    assert result.meters.loc["b", ["status", "note"]].tolist() == ["missing", "3.4e+38"]
+    assert result.variables["value"].tolist() == pytest.approx([100, 100, 100])
+
+
+def test_values_that_leave_a_balance_open_are_not_reported(monkeypatch):
+    model = tf.Model.from_matrix([[1, -1]], names=list("ab"))
+    monkeypatch.setattr(Limits, "clipped", lambda _, values: values + np.array([1, 0]))
+    with pytest.raises(tf.NoSolutionError, match="many decades"):
+        tf.reconcile(model, table("ab", [100, 100]))

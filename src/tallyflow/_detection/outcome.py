@@ -10,6 +10,7 @@ from tallyflow._detection.case import Case, Finding
 from tallyflow._detection.significance import GlobalTest, Significance
 from tallyflow._solver.fit import Fit
 from tallyflow._solver.limits import Optimum
+from tallyflow._solver.problem import Unsolvable
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +88,19 @@ class Outcome:
         if not self.global_test.passed:
             return "inconsistent"
         return "corrected" if self.fit.faults else "consistent"
+
+    def check_closed(self) -> None:
+        """Sigmas that differ by many decades can cost a linear solve all its digits. A nonlinear one checks itself."""
+        factorised, values = self.fit.factorised, self.values
+        problem, layout = factorised.problem, factorised.layout
+        if not problem.is_linear or self.verdict == "inconsistent":
+            return
+        gap = np.abs(problem.system.evaluate(values)[0] - problem.lost)[layout.rows]
+        rounding = 1e-12 * np.fmax.reduce(np.abs(values), initial=0.0)
+        allowed = abs(layout.jacobian) @ (1e-6 * np.abs(values) + 0.01 * self.sigmas + rounding)
+        is_open = (gap > allowed) & factorised.is_kept & (np.diff(layout.jacobian.indptr) > 0)
+        if (is_open & ~np.isin(problem.meter_count + layout.rows, self.faults)).any():
+            raise Unsolvable("ill-conditioned")
 
     @property
     def _as_reported(self) -> Optimum:

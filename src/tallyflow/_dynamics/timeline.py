@@ -87,10 +87,7 @@ class Timeline:
 
     @cached_property
     def _problem(self) -> Problem:
-        problem = self.setup.problem
-        enforced = problem.enforced.copy()
-        enforced[list(self.setup.plant.steady_rows)] = False
-        return replace(problem, enforced=enforced, sigma=self.usual_sigma)
+        return replace(self.setup.storing_problem, sigma=self.usual_sigma)
 
     @cached_property
     def _usual_step(self) -> float:

@@ -19,7 +19,7 @@ from tallyflow._errors import NoSolutionError, refuse
 from tallyflow._history.advice import advice_for, summary_of, verdict_of, warnings_for
 from tallyflow._history.diagnosis import Diagnoser, Diagnosis
 from tallyflow._history.ledger import Ledger
-from tallyflow._history.reconciling import Job, problem_of
+from tallyflow._history.reconciling import Job
 from tallyflow._history.result import History
 from tallyflow._history.sweep import Sweep
 from tallyflow._history.tables import fault_table, maintenance_table, meter_table
@@ -83,10 +83,7 @@ def history(
     meters = meters_of(series, survey, estimate_sigmas)
     setup = Setup(plant, replace(readings, meters=meters, warnings=tuple(warnings)))
 
-    problem, lenient = (
-        problem_of(plant, setup.readings),
-        meters_of(series, survey, estimate_sigmas, _TURNDOWN),
-    )
+    problem, lenient = setup.storing_problem, meters_of(series, survey, estimate_sigmas, _TURNDOWN)
     with setup.naming_failures():
         diagnosis = Diagnoser(
             problem, lenient, series, survey, length, alpha, not estimate_sigmas

@@ -44,14 +44,6 @@ class Answer(NamedTuple):
     reach: Floats  # how far the logarithm of a sigma used may be from the meter's own
 
 
-def problem_of(plant: Plant, readings: Readings) -> Problem:
-    """What is stored in a tank is left free, so that filling it is no leak."""
-    problem = Setup(plant, readings).problem
-    enforced = problem.enforced.copy()
-    enforced[list(plant.steady_rows)] = False
-    return replace(problem, enforced=enforced)
-
-
 @dataclass(frozen=True, eq=False)
 class Job:
     plant: Plant
@@ -61,7 +53,7 @@ class Job:
 
     @cached_property
     def problem(self) -> Problem:
-        return replace(problem_of(self.plant, self.readings), guess=self.typical)
+        return replace(Setup(self.plant, self.readings).storing_problem, guess=self.typical)
 
     @cached_property
     def start(self) -> Solution | None:

@@ -17,6 +17,7 @@ from tallyflow._model.plant import Correlation, Plant
 from tallyflow._model.unit_slips import unit_warnings
 from tallyflow._wording import counted, listing
 
+NO_READING = 1e20  # a number from here up, such as 1e30 or 3.4e38, is a historian's mark
 _FAR_BEYOND = 10  # sigmas
 _SMALLEST_SIGMA = 1e-60  # its fourth power must be a number
 
@@ -59,7 +60,8 @@ def resolve_readings(
     ]
     warnings = [*plant.warnings, *matched.warnings]
     meters, units = resolve_meters(plant, matched, variable, problems)
-    value = meters.converted(matched.number("value"))
+    given, notes = _without_marks(matched, meters)
+    value = meters.converted(given)
     sigma = meters.sigma(value)
     if needs_sigma:
         problems += _lacking_uncertainty(
@@ -73,7 +75,6 @@ def resolve_readings(
         raise InputError(problems)
     warnings += unit_warnings(plant, meters, units, value)
     warnings += _impossible_readings(plant, meters, value, sigma)
-    notes = matched.text("note")
     if len(noted := np.flatnonzero(pd.notna(notes))):
         shown = listing(f"{meters.tags[int(row)]} ({notes[row]})" for row in noted)
         warnings.append(f"Took {counted(len(noted), 'reading')} as missing: {shown}.")
@@ -84,6 +85,17 @@ def resolve_readings(
 def with_values(readings: Readings, value: Floats) -> Readings:
     """The same meters with other (converted) readings."""
     return replace(readings, value=value, sigma=readings.meters.sigma(value))
+
+
+def _without_marks(table: MeterTable, meters: Meters) -> tuple[Floats, Texts]:
+    """The readings and their notes. A share of a mark would be a sigma that leaves the others no digits."""
+    given, notes = table.number("value"), table.text("note")
+    is_mark = (np.abs(given) >= NO_READING) & (meters.noise.share > 0)
+    if not is_mark.any():
+        return given, notes
+    notes = notes.copy()
+    notes[is_mark] = [f"{mark:g}" for mark in given[is_mark]]
+    return np.where(is_mark, np.nan, given), notes
 
 
 def _impossible_readings(plant: Plant, meters: Meters, value: Floats, sigma: Floats) -> list[str]:

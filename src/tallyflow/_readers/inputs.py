@@ -1,14 +1,13 @@
 """All the input of one run, with the problems of every file reported together."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
 
 import pandas as pd
 
 from tallyflow._collector import paused_collector
-from tallyflow._errors import InputError, Problem
+from tallyflow._errors import InputError, Problem, noting
 from tallyflow._model.meter_checks import own_problems
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Correlation, Plant
@@ -33,33 +32,25 @@ def read_inputs(
     plant, table, readings = None, None, None
     pairs: tuple[Correlation, ...] = ()
     sources: dict[str, str] = {}
-    with _noting(problems):
+    with noting(problems):
         own_options = options if data is None else replace(options, sheet=None)
         plant = model._plant if isinstance(model, Model) else read_plant(model, own_options)
     if data is not None:
-        with _noting(problems):
+        with noting(problems):
             found = read_data(data, options, _names_in(plant))
             table, pairs = found.table, found.correlations
     if correlations is not None:
-        with _noting(problems):
+        with noting(problems):
             listed, sources = read_correlations(correlations, options, _names_in(plant))
             pairs += listed
     if plant is not None and (table is not None or data is None):
-        with _noting(problems):
+        with noting(problems):
             readings = resolve_readings(plant, table, pairs, needs_sigma=needs_sigma)
     elif table is not None:
         problems += own_problems(table)
     if plant is None or readings is None or problems:
         raise InputError(dict.fromkeys(problems))
     return plant, replace(readings, sources={**readings.sources, **sources})
-
-
-@contextmanager
-def _noting(problems: list[Problem]) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        problems += error.problems
 
 
 def _names_in(plant: Plant | None) -> Iterator[str]:

@@ -36,8 +36,9 @@ def advice_for(
     advice = [_about(error) for error in errors[:_MOST_ADVISED]]
     if len(errors) > _MOST_ADVISED:
         advice.append(f"Check the other {counted(len(errors) - _MOST_ADVISED, 'gross error')} too.")
+    is_held = outcome.verdict == "inconsistent" and bool(outcome.optimum.active)
     look = "Look next at" if errors else "Look at"
-    if suspects := _other_suspects(errors, meters):
+    if suspects := _other_suspects(errors, meters, by_adjustment=is_held):
         advice.append(f"{look} {listing(suspects)}: in doubt, but not blamed.")
     advice += _about_trust(setup, errors, meters)
     belief = outcome.finding.belief
@@ -61,11 +62,13 @@ def advice_for(
     return tuple(advice or ["Use the reconciled values."])
 
 
-def _other_suspects(errors: Sequence[GrossError], meters: pd.DataFrame) -> list[str]:
-    """Those that no gross error names, the likeliest first."""
+def _other_suspects(errors: Sequence[GrossError], meters: pd.DataFrame, by_adjustment: bool) -> list[str]:
+    """Those that no gross error names, the likeliest first. The tests do not see what a limit drags."""
     named = {name for error in errors for name in (error.at, *error.equivalent)}
     suspects = np.flatnonzero(meters["status"].to_numpy() == "suspect")
     rank = meters["probability" if "probability" in meters else "z"].to_numpy()
+    if by_adjustment:
+        rank = (meters["adjustment"].abs() / meters["sigma"]).to_numpy()
     return [
         tag for tag in meters.index[suspects[np.argsort(-rank[suspects], kind="stable")]] if tag not in named
     ]

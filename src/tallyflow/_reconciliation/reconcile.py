@@ -10,6 +10,7 @@ from tallyflow._detection.case import Strategy
 from tallyflow._detection.outcome import Outcome
 from tallyflow._detection.significance import Significance
 from tallyflow._detection.strategies import strategy_named
+from tallyflow._errors import InputError, Problem, noting
 from tallyflow._model.model import Model
 from tallyflow._readers.historian.options import TimeOptions
 from tallyflow._readers.options import ReadOptions
@@ -57,11 +58,18 @@ def reconcile(
     A time series is reconciled as its mean from `since` to `until`.
     Raises `InputError` for bad input, and `NoSolutionError` if no values satisfy the model.
     """
-    significance = Significance(alpha, correction)
-    strategy_named(strategy)
-    check_approach(min_approach)
-    options, timing = ReadOptions(decimal, encoding, sheet), TimeOptions(dates, timezone, since, until)
-    setup = Setup(*read_data_set(model, data, correlations, options, timing, estimate_sigmas))
+    problems: list[Problem] = []
+    with noting(problems):
+        significance = Significance(alpha, correction)
+    with noting(problems):
+        strategy_named(strategy)
+    with noting(problems):
+        check_approach(min_approach)
+    with noting(problems):
+        options, timing = ReadOptions(decimal, encoding, sheet), TimeOptions(dates, timezone, since, until)
+        setup = Setup(*read_data_set(model, data, correlations, options, timing, estimate_sigmas))
+    if problems:
+        raise InputError(problems)
     return reconciled(setup, strategy, significance, min_approach)
 
 
@@ -70,6 +78,7 @@ def reconciled(
 ) -> Result:
     with setup.naming_failures():
         outcome = _outcome(setup, strategy_named(strategy), significance)
+        outcome.check_closed()
         case = outcome.case
         errors, grouped = gross_errors_of(setup, outcome)
         meters = meter_table(setup, outcome, grouped)

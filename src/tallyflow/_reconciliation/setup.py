@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -33,7 +33,7 @@ _FAILURES = {
     "limits": "No optimum within the limits could be confirmed. Let unmetered streams that may run either way be "
     "reversible, drop limits that are not physical, and look for a sigma that is many decades too small.",
     "ill-conditioned": "The equations are too nearly dependent to solve reliably. Look for a balance that is "
-    "repeated with rounded coefficients, or a sigma that is many decades too small.",
+    "repeated with rounded coefficients, or a reading or sigma that is many decades off.",
 }
 
 
@@ -70,6 +70,13 @@ class Setup:
             sigma=readings.sigma,
             correlation=readings.correlation,
         )
+
+    @property
+    def storing_problem(self) -> Problem:
+        """With what is stored in a tank left free, so that filling it is no leak."""
+        enforced = self.problem.enforced.copy()
+        enforced[list(self.plant.steady_rows)] = False
+        return replace(self.problem, enforced=enforced)
 
     @cached_property
     def meterable(self) -> Mask:

@@ -7,13 +7,14 @@ import numpy as np
 from scipy import sparse, special
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
-from tallyflow._detection.bayes.prior import GAIN_SHARE, Prior
+from tallyflow._detection.bayes.prior import GAIN_SHARE, GROSS, Prior
 from tallyflow._detection.bayes.sets import Sets, weigh_sets
 from tallyflow._solver.fit import DEPENDENT, Fit
 
 _BEYOND_SEEDS = 4
 _UNSEEN = 0.3  # the share of its prior variance that a size keeps
 _SUPPORT = 0.2  # log Bayes factor
+_REMOTE = 1e-3
 _SEEN = 2.0  # sigmas of an estimated size
 
 
@@ -86,7 +87,10 @@ class Posterior:
             log_bayes_factor = (sets.mean**2 / variance + np.log(variance * sets.precision)) / 2
             is_seen = (log_bayes_factor > _SUPPORT) | (variance * sets.precision < _UNSEEN)
             is_supported.append(is_seen.all(axis=1))
-        return self.reweighted(np.where(np.concatenate(is_supported), 0.0, -np.inf))
+        # Nor may a remote chance of an enormous error widen every interval.
+        is_gross = (np.abs(self.sizes) > GROSS * self.scale) & ~self.holds[self.ranking[0]]
+        is_remote = is_gross.any(axis=1) & (self.weight < _REMOTE)
+        return self.reweighted(np.where(np.concatenate(is_supported) & ~is_remote, 0.0, -np.inf))
 
     def spans(self, faults: tuple[int, ...], others: tuple[int, ...]) -> bool:
         """Whether these faults can mimic each of the others."""

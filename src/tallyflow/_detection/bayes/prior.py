@@ -17,12 +17,16 @@ GAIN_SHARE = 0.2  # of leaks, those that add material
 # Sizes follow Student's t, with this scale in sigmas and these degrees of freedom.
 SIZE_SCALE = 10.0
 TAIL = 3.0
+# A dead meter or a slip of unit may be off by any number of sigmas. So from this many scales on, the density falls
+# only as 1 / size, with the factor at which Student's t has arrived there.
+GROSS, GROSS_DENSITY = 12.0, 0.0018
 _IMPOSSIBLE = 32.0  # log odds for a reading 8 sigmas past its variable's limit
 
 _VARIANCES = np.exp(np.linspace(-3, 27, 31))
 # Student's t is a mixture of normals; these are its weights on a grid of their variances.
 _LOG_WEIGHTS = -TAIL / 2 * (np.log(_VARIANCES) + 1 / _VARIANCES)
 _LOG_WEIGHTS -= special.logsumexp(_LOG_WEIGHTS)
+_LOG_WEIGHTS[_VARIANCES > GROSS**2] = np.log(GROSS_DENSITY)
 
 
 @dataclass(frozen=True, eq=False)

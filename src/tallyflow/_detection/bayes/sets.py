@@ -10,13 +10,16 @@ from functools import cache
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._detection.bayes.prior import TAIL
+from tallyflow._detection.bayes.prior import GROSS, GROSS_DENSITY, TAIL
 from tallyflow._solver.fit import DEPENDENT
 
 _WORK = 5000  # sets kept of each size, times candidates
 _FEWEST_KEPT = 80
 _HOPELESS = 6.0  # stop when the best set of a size is this far, in log weight, behind the best of all
 _BOUND_GAP = 0.1  # what the bound loses on each fault, when the data says little or much of its size
+_GROSS_SURPRISE = -np.log(
+    GROSS_DENSITY * np.sqrt(2 * np.pi * np.e)
+)  # a normal at one sigma then has that density
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +56,9 @@ def _larger(sets: Sets, gram: Floats, score: Floats, log_odds: Floats, kept: int
     coupling = gram[sets.members]
     information = np.maximum(np.diag(gram) - ((sets.covariance @ coupling) * coupling).sum(axis=1), 0)
     rest = score - (sets.mean[:, None, :] @ coupling)[:, 0]
-    precision = (TAIL + 1) / (TAIL + 1 + (rest / (information + 0.01)) ** 2)
+    # A size that the data hardly sees starts near zero, unless it stands out all the same.
+    stands_out = (rest**2 > 9 * information) & (information > DEPENDENT * np.diag(gram))
+    precision = _precision(1 + (rest / np.where(stands_out, information, information + 0.01)) ** 2)
     gain = (
         rest**2 / (information + precision) / 2 - np.log1p(information / precision) / 2 - _surprise(precision)
     )
@@ -101,12 +106,18 @@ def _fitted(
         covariance = np.asarray(np.linalg.inv(posterior), dtype=float)
         mean = (covariance @ scores[:, :, None])[:, :, 0]
         if not is_last:
-            precision = (TAIL + 1) / (TAIL + mean**2 + np.diagonal(covariance, axis1=1, axis2=2))
+            precision = _precision(mean**2 + np.diagonal(covariance, axis1=1, axis2=2))
     of_members = scores * mean / 2 + np.log(precision) / 2 - _surprise(precision) + log_odds[members]
     log_weight = of_members.sum(axis=1) - np.linalg.slogdet(posterior)[1] / 2
     return Sets(members, log_weight, mean, covariance, precision, log_volume)
 
 
+def _precision(square: Floats) -> Floats:
+    """The one that suits a size with this mean square."""
+    return np.where(square > GROSS**2, 1 / np.maximum(square, GROSS**2), (TAIL + 1) / (TAIL + square))
+
+
 def _surprise(precision: Floats) -> Floats:
-    """How unlikely the gamma prior finds a precision."""
-    return np.asarray(TAIL / 2 * (precision - 1 - np.log(precision)) + _BOUND_GAP)
+    """How unlikely the prior finds a precision."""
+    of_gamma = TAIL / 2 * (precision - 1 - np.log(precision)) + _BOUND_GAP
+    return np.where(precision < GROSS**-2, _GROSS_SURPRISE, of_gamma)

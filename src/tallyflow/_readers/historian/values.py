@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._model.readings import NO_READING
 from tallyflow._readers.historian.blocks import Arrow, Column, Problems, distinct, parts_of
 from tallyflow._readers.spelling import COMMA, misspelling, read_number
 from tallyflow._readers.statuses import is_status
@@ -17,7 +18,7 @@ REFUSED = np.inf  # the historian said that it had no reading, which an empty ce
 
 _PLAIN = r"^[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?$"
 _LARGEST = 1e100
-_MARK = 1e20  # a number from here up, such as 1e30 or 3.4e38, is a historian's mark for no reading
+
 _MOST_STATUSES = 1000
 
 
@@ -34,7 +35,7 @@ class ValueReader:
         if texts is not None:
             is_plain, plain = self._plain(texts)
             values[is_plain] = plain
-        if len(rows := np.flatnonzero(is_wanted & (np.abs(values) >= _MARK))):
+        if len(rows := np.flatnonzero(is_wanted & (np.abs(values) >= NO_READING))):
             self._note_huge(values, rows, place)
             values[rows] = REFUSED
         if texts is not None and len(rows := np.flatnonzero(is_wanted & np.isnan(values))):
@@ -72,7 +73,7 @@ class ValueReader:
 
     def _judged(self, text: str, count: int, place: Callable[[], str]) -> float:
         number = read_number(text, self._decimal)
-        if not text or (number is not None and abs(number) < _MARK):
+        if not text or (number is not None and abs(number) < NO_READING):
             return np.nan if number is None else number
         if is_status(text) if number is None else abs(number) <= _LARGEST:
             tally(self.statuses, text, count)
