@@ -12,6 +12,7 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -55,26 +56,27 @@ def job(network, strategy="none", errors=0):
     return lambda: tf.reconcile(network.model(), table, strategy), readings
 
 
+def in_turns(ours, theirs, runs):
+    """Each one's least time and its answer. They take turns, so that a slow spell of the machine falls on both."""
+    rounds = [(timed(ours, 2), timed(theirs, 2)) for _ in range(runs)]
+    return [min(each, key=lambda found: found[0]) for each in zip(*rounds, strict=True)]
+
+
 def beside(label, network, **others):
     work, readings = job(network)
-    runs = 7 if len(network.flows) <= 10_000 else 3
-    ours, result = timed(work, runs)
-    print(f"{label}: {ours:.3f} s")
+    print(f"{label}:")
     for name, peer in others.items():
-        theirs, values = timed(lambda peer=peer: peer(network, readings), runs if name == "CVXPY" else 2)
-        compare(
-            name,
-            ours,
-            theirs,
-            (values[0] if name == "dense" else values) - result.meters["value"],
-            network.sigma,
-        )
+        runs = 8 if name == "CVXPY" and len(network.flows) <= 10_000 else 2
+        (ours, result), (theirs, values) = in_turns(work, partial(peer, network, readings), runs)
+        difference = (values[0] if name == "dense" else values) - result.meters["value"]
+        compare(name, ours, theirs, difference, network.sigma)
 
 
 def compare(name, ours, theirs, difference, sigma):
     gap = np.abs(np.asarray(difference) / sigma).max()
     print(
-        f"    {name:8} {theirs:8.3f} s   ratio {ours / theirs:6.3f}   differs by {gap:.0e} sigma", flush=True
+        f"    {ours:.3f} s; {name:8} {theirs:7.3f} s   ratio {ours / theirs:7.4f}   differs by {gap:.0e} sigma",
+        flush=True,
     )
     if not gap < AGREEMENT:
         sys.exit(f"{name} disagrees")
@@ -156,7 +158,7 @@ def links():
 
 def faults():
     network = plant(100_000)
-    once, (removing, result) = timed(job(network)[0])[0], timed(job(network, "imt", 100)[0])
+    (once, _), (removing, result) = in_turns(job(network)[0], job(network, "imt", 100)[0], 2)
     print(
         f"imt, 100,000 streams, {len(result.gross_errors)} removed: {removing:.2f} s, {removing / once:.1f} solves"
     )
@@ -170,9 +172,12 @@ def faults():
 def exchangers():
     description, data = exchanger_network(1000)
     data = data.drop(columns="true")
-    ours, result = timed(lambda: tf.reconcile(tf.Model.from_dict(description), data, "none"))
-    theirs, values = timed(lambda: peers.exchangers_with_ipopt(description, data))
-    print(f"1,000 exchangers: {ours:.3f} s")
+    (ours, result), (theirs, values) = in_turns(
+        lambda: tf.reconcile(tf.Model.from_dict(description), data, "none"),
+        partial(peers.exchangers_with_ipopt, description, data),
+        2,
+    )
+    print("1,000 exchangers:")
     compare("IPOPT", ours, theirs, values - result.meters["value"], data["sigma"].to_numpy())
 
 

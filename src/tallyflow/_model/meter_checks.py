@@ -18,6 +18,8 @@ def own_problems(table: MeterTable) -> list[Problem]:
 
 def repeated_tags(table: MeterTable, tags: Texts, is_known: Mask | bool = True) -> list[Problem]:
     """`tags` are the table's, perhaps respelt."""
+    if len(set(tags.tolist())) == len(tags):
+        return []
     remedy = "Keep one row, or give each meter its own tag and name what it reads under variable."
     return [
         Problem(f"The tag '{tags[row]}' is given twice.", remedy, table.place(int(row), "tag"))

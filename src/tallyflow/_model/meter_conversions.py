@@ -26,6 +26,9 @@ def settle_units(
     unit = _either(stated, table.text(MODEL_UNIT))
     # A variable without a unit takes that of its meter in the model, so that a table may still differ.
     target = _first_of_each(variable, _either(declared, table.text(MODEL_UNIT), stated))
+    if pd.isna(target).all():
+        same = Conversions(np.ones(len(table)), np.zeros(len(table)))
+        return plant.variables.units.copy(), same, same
     undeclared = np.flatnonzero(pd.isna(declared) & pd.notna(target))
     if len(set(target[undeclared])) > 1:
         target[undeclared] = _first_of_each(flow_groups(plant)[variable[undeclared]], target[undeclared])

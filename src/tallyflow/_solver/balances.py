@@ -42,9 +42,9 @@ class Balances:
 
 def balances_of(factorised: Factorised) -> Balances:
     problem, layout, structure = factorised.problem, factorised.layout, factorised.structure
-    has_meters = np.diff(structure.balances.indptr) > 0
-    matrix, merging = structure.balances[has_meters], structure.merging[has_meters]
-    own_rows = structure.balance_rows[has_meters]
+    matrix, merging, own_rows = structure.balances, structure.merging, structure.balance_rows
+    if not (has_meters := np.diff(matrix.indptr) > 0).all():
+        matrix, merging, own_rows = matrix[has_meters], merging[has_meters], own_rows[has_meters]
     if len(layout.tied):
         matrix, merging = _on_weighted_means(factorised, matrix, merging, own_rows)
     scaled = sparse.csr_array(
@@ -59,7 +59,11 @@ def balances_of(factorised: Factorised) -> Balances:
         factorised,
         np.concatenate([layout.rows, np.full(len(layout.tied), -1)])[own_rows],
         _widened(matrix, problem.weighed, problem.meter_count),
-        _widened(merging[:, : len(layout.rows)], layout.rows, len(problem.enforced)),
+        _widened(
+            merging[:, : len(layout.rows)] if len(layout.tied) else merging,
+            layout.rows,
+            len(problem.enforced),
+        ),
         np.sqrt(variance),
         merging,
     )

@@ -79,8 +79,8 @@ class Factorised:
     def start(self, readings: Floats) -> Floats:
         """The variables at their readings, and the unmeasured ones at the point."""
         start = np.broadcast_to(self.point, (*readings.shape[1:], len(self.point))).T.copy()
-        is_read = self.layout.source >= 0
-        start[is_read] = readings[self.layout.source[is_read]]
+        read = np.flatnonzero(self.layout.source >= 0)
+        start[read] = readings[self.layout.source[read]]
         return start
 
     def imbalances(self, readings: Floats, lost: Floats | None = None) -> Floats:

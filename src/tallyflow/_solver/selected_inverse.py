@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
-from tallyflow._solver.compiled import fastest
+from tallyflow._solver.compiled import LARGE, fastest
 
 _HEAVY = 150  # a column of L this long is cheaper in the dense block
 _LARGEST_DENSE = 10_000
@@ -31,7 +31,7 @@ def selected_inverse(lower: Sparse, upper: Sparse, rows: Ints, columns: Ints) ->
     """Entries (rows[k], columns[k]) of the inverse, for factors in CSC form with a unit lower diagonal."""
     size = lower.shape[0]
     # Fill-in makes a small matrix as much work as a large one.
-    work = max(size, int(np.diff(lower.indptr).astype(np.int64) @ np.bincount(upper.indices)) // 50)
+    work = size if size > LARGE else max(size, int(np.diff(lower.indptr) @ np.bincount(upper.indices)) // 50)
     is_dense = _dense_block(lower, upper, work)
     order = np.argsort(is_dense, kind="stable").astype(np.uint32)
     position = np.empty(size, np.uint32)
