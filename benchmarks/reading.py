@@ -3,7 +3,7 @@
 import argparse
 import json
 import tempfile
-import time
+import timeit
 from pathlib import Path
 
 import numpy as np
@@ -80,12 +80,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("streams", nargs="?", type=int, default=100_000)
     streams = parser.parse_args().streams
-    print(f"{f'{streams:,} streams':40}{'seconds':>9}{'of CPU':>9}")
+    print(f"{f'{streams:,} streams':40}{'seconds, the least of three':>9}")
     with tempfile.TemporaryDirectory() as folder:
         for name, job in jobs_in(Path(folder), streams).items():
-            wall, processor = time.perf_counter(), time.process_time()
-            job()
-            print(f"{name:40}{time.perf_counter() - wall:9.3f}{time.process_time() - processor:9.3f}")
+            print(f"{name:40}{min(timeit.repeat(job, 'gc.enable()', number=1, repeat=3)):9.3f}")
 
 
 if __name__ == "__main__":
