@@ -11,7 +11,7 @@ import yaml
 
 from benchmarks.plants import plant
 from tallyflow import load_model
-from tallyflow._readers.data import read_table
+from tallyflow._readers.data import read_data
 from tallyflow._readers.inputs import read_inputs
 from tallyflow._reports.problem_workbook import example_workbook
 
@@ -71,8 +71,8 @@ def jobs_in(folder, streams):
         "The same, in JSON": lambda: read_inputs(folder / "meters.json", folder / "values.csv"),
         "Written equations in YAML": lambda: read_inputs(folder / "equations.yaml", folder / "data.csv"),
         "Streams and readings in a workbook": lambda: read_inputs(folder / "plant.xlsx"),
-        "Readings alone, from CSV": lambda: read_table(folder / "data.csv"),
-        "Readings alone, from a DataFrame": lambda: read_table(frame),
+        "Readings alone, from CSV": lambda: read_data(folder / "data.csv"),
+        "Readings alone, from a DataFrame": lambda: read_data(frame),
     }
 
 

@@ -9,6 +9,7 @@ import openpyxl
 import pytest
 
 from tallyflow import InputError, Model
+from tallyflow._readers.data import read_data
 from tallyflow._readers.inputs import read_inputs
 from tallyflow._readers.options import ReadOptions
 
@@ -86,3 +87,7 @@ def assert_same_problem(first, second):
     assert (readings.correlation is None) == (other_readings.correlation is None)
     if readings.correlation is not None:
         np.testing.assert_array_equal(readings.correlation.toarray(), other_readings.correlation.toarray())
+
+
+def read_table(*arguments):
+    return read_data(*arguments).table

@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 from tallyflow import Model
-from tallyflow._readers.data import read_table
 from tests.readers.support import readings_of, refusal, saved, workbook
 
 DATA = "tag,value,sigma\na,100,2\nb,60,1\nc,40,1\n"
@@ -77,7 +76,6 @@ def test_pairs_beside_openmodelicas_readings_are_used(tmp_path):
     readings = readings_of(saved(tmp_path, text))
     assert readings.sigma.tolist() == [2, 1, 1]
     assert readings.correlation.toarray().tolist() == MATRIX
-    assert "not used" in read_table(tmp_path / "data.csv").warnings[0]
     assert "not complete" in refusal(readings_of, saved(tmp_path, text.replace("b;0.2", "b;")))[0]
 
 

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tallyflow._readers.data import read_table
-from tests.readers.support import readings_of, refusal
+from tests.readers.support import read_table, readings_of, refusal
 
 FRAME = pd.DataFrame({"tag": ["a", "b", "c"], "value": [100.0, np.nan, 40.0], "sigma": [2, 1, 1]})
 

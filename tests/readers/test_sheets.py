@@ -9,13 +9,20 @@ import numpy as np
 import pytest
 import xlsxwriter
 
-from tallyflow._readers.data import read_table
 from tallyflow._readers.files import File
 from tallyflow._readers.grid import Origin
 from tallyflow._readers.options import ReadOptions
 from tallyflow._readers.sheets.book import Workbook
 from tallyflow._readers.sheets.survey import Survey
-from tests.readers.support import needs_libreoffice, readings_of, refusal, saved, saved_again, workbook
+from tests.readers.support import (
+    needs_libreoffice,
+    read_table,
+    readings_of,
+    refusal,
+    saved,
+    saved_again,
+    workbook,
+)
 
 HEADINGS = ["tag", "value", "sigma"]
 SIMPLE = workbook({"readings": [HEADINGS, ["a", 100, 2]]})

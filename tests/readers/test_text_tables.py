@@ -8,10 +8,9 @@ import pytest
 
 from tallyflow import Model
 from tallyflow._readers import files
-from tallyflow._readers.data import read_table
 from tallyflow._readers.inputs import read_inputs
 from tallyflow._readers.options import ReadOptions
-from tests.readers.support import SPLITTER, readings_of, refusal, saved
+from tests.readers.support import SPLITTER, read_table, readings_of, refusal, saved
 
 CLEAN = "tag,value,sigma\na,1200.5,2\nb,700.25,1.5\nc,500,1\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")

@@ -5,9 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from tallyflow._collector import paused_collector
 from tallyflow._errors import refuse
-from tallyflow._model.meter_table import MeterTable
 from tallyflow._readers.columns import Data
 from tallyflow._readers.decoding import decode
 from tallyflow._readers.delimited import read_delimited
@@ -18,14 +16,6 @@ from tallyflow._readers.layout import data_of_grid, has_headings
 from tallyflow._readers.options import DEFAULTS, ReadOptions
 
 READINGS_SHEETS = ("readings", "measurements", "data")
-
-
-@paused_collector()
-def read_table(data: FilePath | pd.DataFrame, options: ReadOptions = DEFAULTS) -> MeterTable:
-    """The readings alone. Cells that cannot be read are among the table's problems, and raise nothing."""
-    found = read_data(data, options)
-    unused = ["The correlations listed beside the readings are not used here."] if found.correlations else []
-    return replace(found.table, warnings=(*found.table.warnings, *unused))
 
 
 def read_data(
