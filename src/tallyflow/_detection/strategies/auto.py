@@ -79,11 +79,8 @@ def _alarm(case: Case, plain: Fit) -> Step:
     if plain.statistic > limit:
         return Step(None, plain.statistic, limit, "alarm", "the balances fail the global test")
     worst = largest(plain.z, candidates)
-    limit = replace(significance, alpha=(1 - _GLOBAL_SHARE) * significance.alpha).z_limit(
-        int(candidates.sum())
-    )
-    if plain.z[worst] > limit:
-        return Step(worst, float(plain.z[worst]), limit, "alarm", "fails its test")
-    return Step(
-        worst, float(plain.z[worst]), limit, "stopped", "no alarm: the balances and the worst meter pass"
-    )
+    of_singles = replace(significance, alpha=(1 - _GLOBAL_SHARE) * significance.alpha)
+    z, limit = float(plain.z[worst]), of_singles.z_limit(int(candidates.sum()))
+    if z > limit:
+        return Step(worst, z, limit, "alarm", "fails its test")
+    return Step(worst, z, limit, "stopped", "no alarm: the balances and the worst meter pass")
