@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import tallyflow as tf
+from tallyflow._reports.figures.lettering import FONTS
 from tallyflow._reports.html import as_html
 from tallyflow._reports.output import document_of
 from tallyflow._reports.table import Column
@@ -61,6 +62,13 @@ def test_long_and_wide_names_keep_clear(visit, label_faults):
     )
     result = tf.reconcile(tf.Model.from_dict({"streams": streams}), data)
     assert label_faults(visit(as_html(document_of(result)))) == []
+
+
+@pytest.mark.parametrize("name", ["flotation", "steam_cycle"])
+def test_labels_keep_clear_where_a_wider_font_stands_in(visit, label_faults, example, name):
+    html = as_html(document_of(example(name)))
+    assert FONTS in html
+    assert label_faults(visit(html.replace(FONTS, f"'DejaVu Sans', Verdana, {FONTS}"))) == []
 
 
 def test_paper_shows_every_row_and_no_control(visit, example):
