@@ -1,6 +1,6 @@
 """Generated flow networks, with balanced true flows, for benchmarks and tests."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -78,6 +78,16 @@ def plant(streams, seed=0, unmeasured=0.2, wide_links=0.0, reach=8):
         rng,
         unmeasured,
     )
+
+
+def mains(streams):
+    """One long main that is metered only at its inlet, with a metered consumer at each node."""
+    nodes = np.arange(streams // 2)
+    sources, targets = np.concatenate([nodes - 1, nodes]), np.concatenate([nodes, np.full(len(nodes), -1)])
+    flows = 10.0 * np.concatenate([len(nodes) - nodes, np.ones(len(nodes))])
+    network = _metered(sources, targets, flows, np.random.default_rng(0), 0)
+    measured = np.concatenate([[0], len(nodes) + nodes])
+    return replace(network, measured=measured, sigma=network.sigma[measured])
 
 
 def _metered(sources, targets, flows, rng, unmeasured):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from benchmarks.plants import plant
+from benchmarks.plants import mains, plant
 from tallyflow import reconcile
 from tallyflow._solver import factors, ordering, selected_inverse
 
@@ -33,6 +33,16 @@ def test_compiled_loops_match_the_textbook(wide_links):
     assert_allclose(result.variables["sigma"].to_numpy()[network.measured], sigmas, rtol=1e-7)
     some = result.variables.query("status == 'observable'").iloc[::20]
     assert_allclose(np.sqrt(np.diag(result.covariance(list(some.index)))), some["sigma"], rtol=1e-9)
+
+
+def test_a_long_unmetered_main_is_one_balance():
+    network = mains(6000)
+    readings = network.readings(np.random.default_rng(0))
+    result = reconcile(network.model(), network.table(readings), "none")
+    variance = network.sigma**2
+    drawn = readings[1:] + variance[1:] * (readings[0] - readings[1:].sum()) / variance.sum()
+    assert result.global_test.dof == 1
+    assert_allclose(result.variables["value"], np.concatenate([np.cumsum(drawn[::-1])[::-1], drawn]))
 
 
 def test_many_removals_equal_one_solve_without_the_meters():

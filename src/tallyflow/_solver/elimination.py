@@ -90,7 +90,9 @@ def _eliminate(
         bucket[min(count[column], _LONGEST_QUEUED)] = len(below) - 1
 
     taken, retired = np.zeros(columns, np.bool_), np.zeros(height, np.bool_)
-    seen_for, place_in_row = np.full(height, -1, np.int64), np.full(width, -1, np.int64)
+    seen_for = np.full(height, -1, np.int64)
+    # Where each column stands in the row last added to. A header that takes in many short rows is so read only once.
+    opened, step_of = -1, np.full(width, -1, np.int64)
     holders, held = np.empty(height, np.int64), np.empty(height)
     pivots, rank, level = np.empty((2, min(height, columns)), np.int64), 0, 1
     while level <= _LONGEST_QUEUED:
@@ -108,7 +110,8 @@ def _eliminate(
             if retired[row] or seen_for[row] == column:
                 continue
             seen_for[row] = column
-            for at in range(first[row], first[row] + length[row]):
+            skipped = max(step_of[column], 0) if row == opened else 0
+            for at in range(first[row] + skipped, first[row] + length[row]):
                 if column_at[at] == column:
                     holders[found], held[found] = row, value_at[at]
                     largest = max(largest, abs(value_at[at]))
@@ -140,38 +143,37 @@ def _eliminate(
                     largest_term[used + step] = largest_term[first[row] + step]
                 first[row] = used
                 used += room[row]
-            end = first[row] + length[row]
-            for at in range(first[row], end):
-                place_in_row[column_at[at]] = at
+            if row != opened:
+                for step in range(length[opened] if opened >= 0 else 0):
+                    step_of[column_at[first[opened] + step]] = -1
+                for step in range(length[row]):
+                    step_of[column_at[first[row] + step]] = step
+                opened = row
             factor = held[candidate] / held[best]
             for at in range(first[pivot], first[pivot] + length[pivot]):
                 other, term = column_at[at], factor * value_at[at]
-                place = place_in_row[other]
-                if place >= 0:
-                    value_at[place] -= term
-                    largest_term[place] = max(largest_term[place], abs(term))
+                end = first[row] + length[row]
+                if step_of[other] < 0:
+                    column_at[end], value_at[end], largest_term[end] = other, -term, abs(term)
+                    step_of[other] = length[row]
+                    length[row] += 1
+                    if other < columns:
+                        listed_row.append(row)
+                        older.append(newest[other])
+                        newest[other] = len(older) - 1
+                        count[other] += 1
                     continue
-                column_at[end], value_at[end], largest_term[end] = other, -term, abs(term)
-                end += 1
-                if other < columns:
-                    listed_row.append(row)
-                    older.append(newest[other])
-                    newest[other] = len(older) - 1
-                    count[other] += 1
-            kept = first[row]
-            for at in range(first[row], end):
-                other = column_at[at]
-                place_in_row[other] = -1
-                if other != column and abs(value_at[at]) > tolerance * largest_term[at]:
-                    column_at[kept], value_at[kept], largest_term[kept] = (
-                        other,
-                        value_at[at],
-                        largest_term[at],
-                    )
-                    kept += 1
-                elif other < columns:
-                    count[other] -= 1
-            length[row] = kept - first[row]
+                place = first[row] + step_of[other]
+                value_at[place] -= term
+                largest_term[place] = max(largest_term[place], abs(term))
+                if other == column or abs(value_at[place]) <= tolerance * largest_term[place]:
+                    column_at[place], value_at[place] = column_at[end - 1], value_at[end - 1]
+                    largest_term[place] = largest_term[end - 1]
+                    step_of[column_at[place]] = step_of[other]
+                    step_of[other] = -1
+                    length[row] -= 1
+                    if other < columns:
+                        count[other] -= 1
 
         for at in range(first[pivot], first[pivot] + length[pivot]):
             other = column_at[at]
