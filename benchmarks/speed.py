@@ -44,7 +44,7 @@ def timed(work, runs=3):
     return min(times), answer
 
 
-def job(network, strategy="none", errors=0):
+def job(network, strategy="none", errors=0, **limits):
     """The whole job, from the matrix to the result's tables, and the readings that it is for."""
     rng = np.random.default_rng(0)
     readings = network.readings(rng)
@@ -53,7 +53,7 @@ def job(network, strategy="none", errors=0):
         wrong = rng.choice(np.flatnonzero(checks > 0.5), errors, replace=False)
         readings[wrong] += 20 * network.sigma[wrong]
     table = network.table(readings)
-    return lambda: tf.reconcile(network.model(), table, strategy), readings
+    return lambda: tf.reconcile(network.model(**limits), table, strategy), readings
 
 
 def in_turns(ours, theirs, runs):
@@ -108,9 +108,11 @@ def water():
 def peak_bytes():
     if sys.platform == "win32":
         return psutil.Process().memory_info().peak_wset
+    if sys.platform == "linux":  # where getrusage would count the peak of the parent process
+        return 1024 * int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
     import resource
 
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def alone(streams, is_ours):
@@ -156,6 +158,14 @@ def links():
             )
 
 
+def awkward():
+    seconds, _ = timed(job(plants.mains(100_000))[0])
+    print(f"100,000 streams, half of them one unmetered main: {seconds:.2f} s")
+    for streams in (10_000, 100_000):
+        seconds, result = timed(job(plants.plant(streams), lower=0)[0], 1)
+        print(f"{streams:,} streams, {len(result.active_limits):,} held at zero: {seconds:.2f} s")
+
+
 def faults():
     network = plant(100_000)
     (once, _), (removing, result) = in_turns(job(network)[0], job(network, "imt", 100)[0], 2)
@@ -190,7 +200,7 @@ def start():
         print(f"tallyflow {' '.join(arguments)}, as a process: {seconds:.2f} s")
 
 
-PARTS = {part.__name__: part for part in (start, growth, linear, water, faults, exchangers, links)}
+PARTS = {part.__name__: part for part in (start, growth, linear, water, faults, exchangers, links, awkward)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:
