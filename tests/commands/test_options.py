@@ -34,6 +34,11 @@ def test_help_fits_80_columns(command, each):
         assert max(map(len, done.out.splitlines())) <= 80
 
 
+@pytest.mark.parametrize("words", ["reconcile -- m.yaml -d.csv", "reconcile m.yaml -- -d.csv"])
+def test_what_follows_two_dashes_is_a_file(words):
+    assert parse(words.split())[1] == {"model": Path("m.yaml"), "data": Path("-d.csv")}
+
+
 def test_options_may_stand_between_the_files():
     words = "design --json m.yaml --precision a=b=1% --budget=1e5 d.csv --precision c=2"
     assert parse(words.split())[1] == {

@@ -41,7 +41,8 @@ def parse(words: Sequence[str]) -> tuple[Command, dict[str, Any]]:
         raise refuse(f"'{words[0]}' is not a command.", remedy)
     command = commands[words[0]]
     parser = _parser_of(command)
-    given, rest = parser.parse_known_intermixed_args(_with_negatives_joined(words[1:], command))
+    words = _with_negatives_joined(_with_files_marked(words[1:]), command)
+    given, rest = parser.parse_known_intermixed_args(words)
     problems = _unexpected(rest, command, parser.remedy) if rest else []
     values = {
         option.key: _value(option, typed, problems)
@@ -58,6 +59,12 @@ def at_options(error: InputError, command: Command) -> InputError:
     flags = {each.key: each.names[0] for each in command.options if each.names[0].startswith("-")}
     flags |= {name[2:]: name for each in command.options for name in each.names if name.startswith("-")}
     return InputError(replace(each, place=flags.get(each.place, each.place)) for each in error.problems)
+
+
+def _with_files_marked(words: Sequence[str]) -> list[str]:
+    """All that follows `--` is a file. argparse forgets that when options may stand between the files."""
+    end = words.index("--") if "--" in words else len(words)
+    return [*words[: end + 1], *(f"./{word}" if word.startswith("-") else word for word in words[end + 1 :])]
 
 
 def _with_negatives_joined(words: Sequence[str], command: Command) -> list[str]:
