@@ -63,13 +63,13 @@ class Solution:
     def compensated(self, sizes: Floats, give: Floats | None = None) -> Optimum:
         """The optimum once gross errors of these sizes, by fault, are taken out of the data.
 
-        The sizes ignore limits. Where one binds, each meter gives way to it as if `give` were added to its sigma.
+        The sizes ignore limits and curvature. Each meter gives way to those as if `give` were added to its sigma.
         """
         factorised = self.plain.factorised
         problem = self._leaking(np.flatnonzero(sizes).tolist()).compensated(sizes)
         values, _, statistic = factorised.adjust(problem.readings, problem.lost)
         within = met_unseen(Limits(factorised, problem.readings), values)
-        if within is None and give is not None:
+        if give is not None and (within is None or not problem.is_linear):
             fitted = problem.readings.copy()
             fitted[problem.weighed] = values[problem.variable[problem.weighed]]
             problem = replace(problem, readings=fitted, sigma=np.hypot(problem.sigma, give))

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from tallyflow._arrays import Floats
 from tallyflow._detection.bayes.posterior import Posterior
@@ -64,9 +65,23 @@ def blend(found: Search, reported: Fit, is_mean: bool = True) -> Blend:
         own = reported.size_by_fault[posterior.candidates]
         sizes = _mean_sizes(posterior, reported, problem.meter_count) if is_mean else own
         compensation[posterior.candidates] = sizes
-        doubts.append(Doubt(posterior.covariance_about(sizes), posterior.effects))
-        give[posterior.candidates] = np.sqrt(sizes**2 + doubts[-1].covariance.diagonal())
+        doubts.append(_doubt_about(sizes, posterior))
+        give[posterior.candidates] = np.sqrt(sizes**2 + doubts[-1].covariance.diagonal()[: len(sizes)])
     return Blend(compensation, tuple(doubts), give[: problem.meter_count])
+
+
+def _doubt_about(sizes: Floats, posterior: Posterior) -> Doubt:
+    """A set's bend counts as one more fault, of size 1 in that set and 0 in all others."""
+    covariance, rows = posterior.covariance_about(sizes), list(posterior.bends)
+    if not rows:
+        return Doubt(covariance, posterior.effects)
+    weight = posterior.weight[rows]
+    with_sizes = weight[:, None] * (posterior.sizes[rows] - sizes)
+    bends = sparse.csr_array(-np.array(list(posterior.bends.values())))
+    return Doubt(
+        np.block([[covariance, with_sizes.T], [with_sizes, np.diag(weight)]]),
+        sparse.vstack([posterior.effects, bends], format="csr"),
+    )
 
 
 def _mean_sizes(posterior: Posterior, reported: Fit, meter_count: int) -> Floats:

@@ -1,6 +1,7 @@
 """The posterior over the sets of faults in one area."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,7 @@ from tallyflow._solver.fit import DEPENDENT, Fit
 _BEYOND_SEEDS = 4
 _UNSEEN = 0.3  # the share of its prior variance that a size keeps
 _SUPPORT = 0.2  # log Bayes factor
-_REMOTE = 1e-3
+REMOTE = 1e-3
 _SEEN = 2.0  # sigmas of an estimated size
 
 
@@ -32,6 +33,9 @@ class Posterior:
     sizes: Floats
     variances: Floats
     log_weight: Floats
+    bends: dict[int, Floats] = field(
+        default_factory=dict
+    )  # by set: its exact values less its linearised ones
 
     @cached_property
     def weight(self) -> Floats:
@@ -89,7 +93,7 @@ class Posterior:
             is_supported.append(is_seen.all(axis=1))
         # Nor may a remote chance of an enormous error widen every interval.
         is_gross = (np.abs(self.sizes) > GROSS * self.scale) & ~self.holds[self.ranking[0]]
-        is_remote = is_gross.any(axis=1) & (self.weight < _REMOTE)
+        is_remote = is_gross.any(axis=1) & (self.weight < REMOTE)
         return self.reweighted(np.where(np.concatenate(is_supported) & ~is_remote, 0.0, -np.inf))
 
     def spans(self, faults: tuple[int, ...], others: tuple[int, ...]) -> bool:
@@ -115,6 +119,10 @@ class Posterior:
             first += len(sets.members)
         between = offsets.T @ (self.weight[:, None] * offsets)
         return np.asarray(between + within.reshape(count, count) * np.outer(self.scale, self.scale))
+
+
+def best_of(posteriors: Sequence[Posterior]) -> tuple[int, ...]:
+    return tuple(fault for posterior in posteriors for fault in posterior.faults_of(posterior.ranking[0]))
 
 
 def posterior_of(given: Fit, candidates: Ints, seeds: int, prior: Prior) -> Posterior:

@@ -1,6 +1,6 @@
 """The posteriors of all areas of a plant, linear or not."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +10,8 @@ from scipy import special
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._detection.bayes.areas import MOST_SEEDS, areas_around, seeded
-from tallyflow._detection.bayes.posterior import Posterior, posterior_of
+from tallyflow._detection.bayes.exact import MOST_SOLVED, solved_exactly
+from tallyflow._detection.bayes.posterior import Posterior, best_of, posterior_of
 from tallyflow._detection.bayes.prior import Prior, prior_of
 from tallyflow._detection.case import Case, in_falling_order
 from tallyflow._detection.serial_elimination import eliminate_serially
@@ -19,8 +20,6 @@ from tallyflow._solver.problem import Unsolvable
 from tallyflow._solver.solution import Solution
 
 _MOST_LINEARISATIONS = 4
-_SOLVED_EXACTLY = 12  # of a nonlinear plant's explanations, over all areas
-_WORTH_SOLVING = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +31,7 @@ class Search:
 
     @property
     def best(self) -> tuple[int, ...]:
-        return _best_of(self.posteriors)
+        return best_of(self.posteriors)
 
     @cached_property
     def best_fit(self) -> Fit:
@@ -70,7 +69,9 @@ def _follow(case: Case, solution: Solution, seen: dict[frozenset[int], Search]) 
         for _ in range(_MOST_LINEARISATIONS):
             if frozenset(solution.fit.faults) in seen:
                 return
-            found = seen[frozenset(solution.fit.faults)] = _solved_exactly(_search_at(case, solution))
+            found = _search_at(case, solution)
+            found = replace(found, posteriors=solved_exactly(solution, found.posteriors))
+            seen[frozenset(solution.fit.faults)] = found
             solution = solution.allowing(found.best)
 
 
@@ -83,7 +84,7 @@ def _single_removals(case: Case) -> Iterator[Solution]:
     """A wild reading can bend a small plant so far that its own meter does not stand out."""
     fit = case.solution.fit
     failing = in_falling_order(fit.z, case.biases & (fit.z > 2 * case.meter_limit(fit)))
-    for meter in failing[: _SOLVED_EXACTLY if case.solution.problem.is_small else 0].tolist():
+    for meter in failing[: MOST_SOLVED if case.solution.problem.is_small else 0].tolist():
         with suppress(Unsolvable):
             yield case.solution.allowing([meter])
 
@@ -95,10 +96,6 @@ def _log_weight(found: Search) -> float:
         for each in found.posteriors
     )
     return float(prior_terms - found.best_fit.statistic / 2)
-
-
-def _best_of(posteriors: Sequence[Posterior]) -> tuple[int, ...]:
-    return tuple(fault for posterior in posteriors for fault in posterior.faults_of(posterior.ranking[0]))
 
 
 def _search_at(case: Case, solution: Solution) -> Search:
@@ -122,24 +119,3 @@ def _is_felt(solution: Solution, fault: int, candidates: Ints) -> bool:
     size = plain.score[fault] / plain.information[fault]
     shifts = size * plain.factorised.response(fault)[candidates] / np.sqrt(plain.information[candidates])
     return bool(np.abs(shifts).max() > 1e-3)
-
-
-def _solved_exactly(found: Search) -> Search:
-    """Replace the linearised fit of the leading explanations by that of the nonlinear plant, limits included."""
-    posteriors, solution = list(found.posteriors), found.solution
-    for number in range(len(posteriors)):
-        others = _best_of([*posteriors[:number], *posteriors[number + 1 :]])
-        solved: set[int] = set()
-        for _ in range(max(_SOLVED_EXACTLY // len(posteriors), 1)):
-            posterior = posteriors[number]
-            row = next((row for row in posterior.ranking.tolist() if row not in solved), None)
-            if row is None or posterior.weight[row] < _WORTH_SOLVING:
-                break
-            solved.add(row)
-            faults, change = (*others, *posterior.faults_of(row)), np.zeros(len(posterior.weight))
-            change[row] = -1e3
-            with suppress(Unsolvable):
-                exact = solution.allowing(faults).optimum.statistic
-                change[row] = (solution.plain.allowing_all(faults).statistic - exact) / 2
-            posteriors[number] = posterior.reweighted(change)
-    return replace(found, posteriors=posteriors)

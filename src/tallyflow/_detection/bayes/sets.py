@@ -112,6 +112,20 @@ def _fitted(
     return Sets(members, log_weight, mean, covariance, precision, log_volume)
 
 
+def log_size_evidence(sizes: Floats, covariance: Floats) -> float:
+    """What one set's log weight owes to the prior of its sizes, given their least-squares estimate."""
+    bounds = []
+    for precision in (np.ones(len(sizes)), _precision(sizes**2)):  # the bound may have a peak near each
+        for _ in range(3):
+            gain = np.linalg.inv(covariance + np.diag(1 / precision))
+            unexplained = np.maximum(1 - gain.diagonal() / precision, 0)
+            precision = _precision((gain @ sizes / precision) ** 2 + unexplained / precision)
+        spread = covariance + np.diag(1 / precision)
+        narrowing = np.linalg.slogdet(spread)[1] - np.linalg.slogdet(covariance)[1]
+        bounds.append(-(sizes @ np.linalg.solve(spread, sizes) + narrowing) / 2 - _surprise(precision).sum())
+    return float(max(bounds))
+
+
 def _precision(square: Floats) -> Floats:
     """The one that suits a size with this mean square."""
     return np.where(square > GROSS**2, 1 / np.maximum(square, GROSS**2), (TAIL + 1) / (TAIL + square))

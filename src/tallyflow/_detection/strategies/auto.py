@@ -36,8 +36,7 @@ def find(case: Case) -> Finding:
     finding = _weighed(mild := tamed(case), alarm)
     if mild is case:
         return finding
-    solution = case.solution.allowing(finding.solution.fit.faults)
-    return replace(finding, solution=solution, compensates=finding.solution)
+    return replace(finding, solution=case.solution.allowing(finding.solution.fit.faults))
 
 
 def _weighed(case: Case, alarm: Step) -> Finding:
@@ -50,7 +49,7 @@ def _weighed(case: Case, alarm: Step) -> Finding:
         solution = found.solution
         warnings.append(_NO_SOLUTION)
     sizes, doubts, give = blend(found, solution.fit)
-    compensation = sizes if solution.problem.is_linear or _solves(solution, sizes, give) else None
+    compensation = sizes if solution.problem.is_linear or _solves(found.solution, sizes, give) else None
     if compensation is None:
         doubts = blend(found, solution.fit, is_mean=False).doubts
     explanations = tuple(
@@ -58,7 +57,8 @@ def _weighed(case: Case, alarm: Step) -> Finding:
     )
     unsure = unsure_among(case, solution.fit, found.probability)
     belief = Belief(found.probability, explanations, doubts, unsure, give)
-    return Finding(solution, (alarm, *steps), compensation, True, belief, tuple(warnings))
+    finding = Finding(solution, (alarm, *steps), compensation, True, belief, tuple(warnings))
+    return replace(finding, compensates=found.solution)
 
 
 def _solves(solution: Solution, sizes: Floats, give: Floats) -> bool:

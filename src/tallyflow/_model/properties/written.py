@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
 from tallyflow._model.builder import Builder
-from tallyflow._model.expression import Expression
+from tallyflow._model.expression import Expression, Symbol
 from tallyflow._model.parser import Function
 from tallyflow._model.properties.fluid import Fluid, State, applied
 from tallyflow._model.properties.pure import Isentropic, SaturationPressure
 from tallyflow._model.quantities import converted, unit_of
-from tallyflow._model.units import Units, conversion
+from tallyflow._model.units import ZERO_CELSIUS, Units, conversion
 
 _REFERENCES = {"p": "MPa", "T": "degC", "x": "fraction", "s": "kJ/kg/K"}
+_ABSOLUTE_ZERO = {"p": 0.0, "T": -ZERO_CELSIUS}
 
 
 def add_property_functions(fluids: Mapping[str, Fluid], builder: Builder, units: Units) -> None:
@@ -19,7 +20,7 @@ def add_property_functions(fluids: Mapping[str, Fluid], builder: Builder, units:
 
     def apply(kinds: str, function: Callable[..., Expression], *arguments: Expression) -> Expression:
         pairs = zip(kinds, arguments, strict=True)
-        return function(*(_argument(each, usual[kind], _REFERENCES[kind], builder) for kind, each in pairs))
+        return function(*(_argument(each, kind, usual[kind], builder) for kind, each in pairs))
 
     for fluid in fluids.values():
         for name, kinds, function in _functions(fluid, units):
@@ -56,5 +57,10 @@ def _functions(fluid: Fluid, units: Units) -> Iterator[tuple[str, str, Callable[
     yield "isentropic_enthalpy", "ps", partial(applied, Isentropic(substance))
 
 
-def _argument(argument: Expression, usual: str, reference: str, builder: Builder) -> Expression:
-    return converted(argument, conversion(unit_of(argument, usual, builder), reference))
+def _argument(argument: Expression, kind: str, usual: str, builder: Builder) -> Expression:
+    change = conversion(unit_of(argument, usual, builder), _REFERENCES[kind])
+    if kind in _ABSOLUTE_ZERO and isinstance(argument, Symbol) and argument.index >= 0:
+        # Properties are extrapolated, so a negative absolute pressure could otherwise explain any imbalance.
+        lowest = (_ABSOLUTE_ZERO[kind] - change.offset) / change.scale
+        builder.variable(builder.names[argument.index], lower=lowest)
+    return converted(argument, change)
