@@ -125,6 +125,30 @@ def test_meters_that_cannot_be_told_apart_are_one_fault_and_a_trusted_one_is_spa
     assert {fault["at"], *fault["equivalent"]} == {"top", "bottom", "drum"}
 
 
+@pytest.mark.parametrize("wrong", [0, 1, 2])
+def test_the_sigmas_allow_for_a_fault_being_at_an_equivalent_place(wrong):
+    flows = np.array([100.0, 40, 60]) + np.random.default_rng(7).standard_normal((300, 3))
+    flows[100:, wrong] += 10
+    result = splitter(flows)
+    assert set(result.meters["status"]) == {"suspect"}
+    assert "or a leak at drum instead" in result.advice[0]
+    # Of four places, the three others each move the blamed meter's flow by a row's imbalance, and one
+    # moves each other flow. With no balance left, the meters' own variances are 1, 1 and their sum.
+    sigmas = result.reconciled[[f"{name}.flow sigma" for name in ("feed", "top", "bottom")]]
+    square = np.mean((flows[110:] @ [1, -1, -1]) ** 2)
+    expected = [square / 4 + 1, square / 4 + 1, square * 3 / 4 + 2]
+    assert sorted((sigmas[110:] ** 2).mean()) == pytest.approx(expected, rel=1e-3)
+    assert sigmas[:90].to_numpy() == pytest.approx((2 / 3) ** 0.5, rel=1e-3)
+
+
+def test_a_dead_meter_is_sized_in_the_sigmas_of_the_true_flow():
+    flows = np.array([100.0, 40, 60]) * (1 + 0.02 * np.random.default_rng(7).standard_normal((300, 3)))
+    flows[100:, 1] = 0
+    shares = {name: {"sigma": "2%"} for name in ("feed", "top", "bottom")}
+    (fault,) = splitter(flows, **shares).faults.to_dict("records")
+    assert (fault["kind"], fault["in_sigmas"]) == ("frozen", pytest.approx(50, rel=0.02))
+
+
 def test_a_shut_line_is_no_fault_but_a_dead_meter_is():
     flows = np.array([100.0, 40, 60]) + np.random.default_rng(80).standard_normal((300, 3))
     flows[100:200, 1] = 0

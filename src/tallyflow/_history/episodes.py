@@ -36,6 +36,14 @@ class Episode:
     rate: float = np.nan  # of a drift, a day
     equivalent: tuple[int, ...] = ()
     alternatives: tuple[int, ...] = ()
+    odds: tuple[float, ...] = ()  # of each alternative against this place
+
+    def overlaps(self, other: "Episode") -> bool:
+        """Whether it lasts through at least half of the other, or to the end as the other does."""
+        if other.until is None:
+            return self.until is None
+        until = other.until if self.until is None else min(self.until, other.until)
+        return 2 * (until - max(self.since, other.since)) >= other.until - other.since
 
     def touches(self, windows: Windows, lingering: int = 0) -> Mask:
         is_begun = windows.ends > self.since
@@ -123,7 +131,8 @@ def _episode(explanation: Explanation, place: int, start: int, stop: int, is_sig
         in_sigmas=abs(size) / evidence.sigma[start:stop, place].mean(),
         rate=np.nan if ramp is None else _rate(explanation, ramp),
         equivalent=equivalent,
-        alternatives=alternatives,
+        alternatives=tuple(alternatives),
+        odds=tuple(alternatives.values()),
     )
 
 
@@ -142,13 +151,13 @@ def _rate(explanation: Explanation, ramp: int) -> float:
 
 def _rivals(
     explanation: Explanation, own: list[int], variance: float, has_offsets: bool
-) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """The places that fit exactly as well, and those that fit about as well."""
+) -> tuple[tuple[int, ...], dict[int, float]]:
+    """The places that fit exactly as well, and those that fit about as well, with their odds."""
     baseline, evidence = explanation.baseline, explanation.baseline.evidence
     place, course = explanation.shapes[own[0]].place, explanation.courses[own].any(axis=0)
     shared = np.abs(course @ evidence.coupling(place)[:, baseline.places])
     closeness = shared / np.sqrt(course @ evidence.information[:, baseline.places] + 1e-300)
-    same, close = [place], []
+    same, close = [place], {}
     gain_of = attrgetter("gain" if has_offsets else "gain_without_offsets")
     for other in baseline.places[np.argsort(-closeness, kind="stable")[:_MOST_COMPARED]].tolist():
         if other != place:
@@ -160,7 +169,7 @@ def _rivals(
             if abs(loss) <= 1e-6 * explanation.own_gains[own].max():
                 same.append(other)
             elif loss <= _ABOUT_AS_GOOD * variance:
-                close.append(other)
+                close[other] = float(np.exp(-max(loss, 0.0) / (2 * variance)))
     equivalent = np.setdiff1d(np.flatnonzero(np.isin(baseline.leader, same)), place)
-    alternatives = np.flatnonzero(np.isin(baseline.leader, close))
-    return tuple(equivalent.tolist()), tuple(alternatives.tolist())
+    alternatives = np.flatnonzero(np.isin(baseline.leader, list(close))).tolist()
+    return tuple(equivalent.tolist()), {each: close[baseline.leader[each]] for each in alternatives}

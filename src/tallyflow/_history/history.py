@@ -119,7 +119,9 @@ def _result(
             f"No {noun} could be solved. To see why, run tallyflow reconcile on one of them."
         )
     faults = fault_table(setup, diagnosis.faults, diagnosis.episodes, series, ledger)
-    maintenance = maintenance_table(faults, series.clock.stamp(series.last + survey.sampling.interval))
+    maintenance = maintenance_table(
+        faults, series.clock.stamp(series.last + survey.sampling.interval), series.meters.tags
+    )
     meters = meter_table(setup, survey, diagnosis.is_checked, ledger, faults)
     verdict = verdict_of(ledger, faults, alpha)
     warnings = warnings_for(ledger, survey, series.meters, diagnosis.is_complete, noun)

@@ -123,7 +123,8 @@ class Ledger:
     def _follow(self, windows: Windows, sigma: Floats, answer: Answer, tests: Floats) -> None:
         offsets = np.maximum(windows.starts - self._first, 0)
         points = (offsets / self._length * TREND_POINTS).astype(np.int64).clip(max=TREND_POINTS - 1)
-        errors = windows.values - answer.values.take(self._meters.variable, axis=1)
+        true = answer.values.take(self._meters.variable, axis=1)
+        errors = windows.values - true
         in_sigmas = errors / np.where(sigma > 0, sigma, np.nan)
         self.times.add(points, (windows.starts - self._first)[:, None].astype(float))
         self.tests.add(points, tests[:, None])
@@ -133,7 +134,9 @@ class Ledger:
         self.errors.add(points, in_sigmas)
         for sums, episode in zip(self._frozen_sums, self._frozen, strict=True):
             rows = episode.touches(windows) & np.isfinite(in_sigmas[:, episode.place])
-            sums[:2] += (rows.sum(), np.abs(in_sigmas[rows, episode.place]).sum())
+            # A share of a dead meter's reading is next to nothing.
+            usual = np.fmax(sigma[rows], self._meters.sigma(true[rows]))[:, episode.place]
+            sums[:2] += (rows.sum(), np.abs(errors[rows, episode.place] / usual).sum())
             candidates = np.append(errors[rows, episode.place], sums[2])
             sums[2] = candidates[np.abs(candidates).argmax()]
 

@@ -15,6 +15,7 @@ from tallyflow._conditioning.windows import Windows, rows_as_windows, windows_of
 from tallyflow._history.diagnosis import Diagnosis
 from tallyflow._history.ledger import Ledger
 from tallyflow._history.reconciling import Item, Job, reconciled_item
+from tallyflow._history.rivals import Rivals
 from tallyflow._readers.historian.series import Series
 from tallyflow._workers import map_in_order
 
@@ -46,13 +47,13 @@ class Sweep:
 
         if self.job.plant.is_linear and scheduler is None and workers is None:
             workers = 1  # a batch takes less time than sending it to another process does
-        done = 0
+        done, rivals = 0, Rivals(self.job, self.diagnosis, np.flatnonzero(self.survey.samples == 0))
         with closing(
             map_in_order(reconciled_item, self.job, items(), workers=workers, scheduler=scheduler)
         ) as answers:
             for answer in answers:
                 windows, sigma, steady = waiting.popleft()
-                ledger.add(windows, sigma, steady, answer)
+                ledger.add(windows, sigma, steady, rivals.widened(answer, windows))
                 done += int(windows.rows.sum())
                 progress(done, self.series.rows)
 

@@ -53,7 +53,7 @@ def fault_table(
     return table
 
 
-def maintenance_table(faults: pd.DataFrame, end: pd.Timestamp) -> pd.DataFrame:
+def maintenance_table(faults: pd.DataFrame, end: pd.Timestamp, tags: pd.Index) -> pd.DataFrame:
     """What is still wrong comes first, and then what did most harm: its size in sigmas times its days."""
     days = (faults["until"].fillna(end) - faults["since"]).to_numpy() / np.timedelta64(1, "D")
     sizes = np.fmax(faults["in_sigmas"], 1.0) * np.where(faults["kind"] == "drift", 0.5, 1.0)
@@ -70,15 +70,17 @@ def maintenance_table(faults: pd.DataFrame, end: pd.Timestamp) -> pd.DataFrame:
         faults=np.array([len(own) for own in places], dtype=np.int64),
         days=np.array([own["days"].sum() for own in places], dtype=float),
         in_sigmas=np.array([own["in_sigmas"].max() for own in places], dtype=float),
-        action=[_action(each) for each in latest],
+        action=[_action(each, tags) for each in latest],
     )
 
 
 def meter_table(
     setup: Setup, survey: Survey, is_checked: Mask, ledger: Ledger, faults: pd.DataFrame
 ) -> pd.DataFrame:
-    meters, of_meters = setup.readings.meters, faults[faults["kind"] != "leak"]
-    suspects = [name for names in (*faults["equivalent"], *faults["alternatives"]) for name in names]
+    meters, is_group = setup.readings.meters, faults["equivalent"].map(len) > 0
+    of_meters = faults[(faults["kind"] != "leak") & ~is_group]
+    rivals = (faults["at"][is_group], *faults["equivalent"], *faults["alternatives"])
+    suspects = [name for names in rivals for name in names]
     status = np.select(
         [
             survey.samples == 0,
@@ -111,9 +113,13 @@ def _with_size(episode: Episode, ledger: Ledger) -> Episode:
     return replace(episode, size=size, in_sigmas=in_sigmas)
 
 
-def _action(fault: "pd.Series[str]") -> str:
+def _action(fault: "pd.Series[str]", tags: pd.Index) -> str:
     action = (
         _ACTIONS[fault["kind"]] if pd.isna(fault["until"]) else "It has ended: find out what changed then."
     )
     others = [*fault["equivalent"], *fault["alternatives"]]
-    return f"{action} The fault may be at {listing(others, 'or')} instead." if others else action
+    meters, leaks = [each for each in others if each in tags], [each for each in others if each not in tags]
+    instead = [
+        f"{what} {listing(places, 'or')}" for what, places in (("at", meters), ("a leak at", leaks)) if places
+    ]
+    return f"{action} The fault may be {', or '.join(instead)} instead." if others else action
