@@ -241,8 +241,11 @@ def test_the_remedies_for_a_fluid_work(run):
     assert done.err == ""
 
 
-def test_a_time_series_is_pointed_to_its_commands(run):
-    assert "is for history and reconcile" in run(TEE, "time,a.flow\n2026-03-01,4\n", name="check").err
+@pytest.mark.parametrize("name", ["check", "accuracy", "compare"])
+@pytest.mark.parametrize("heading", ["time", "Zeitstempel", ""])
+def test_a_time_series_is_pointed_to_its_commands(run, name, heading):
+    export = f"{heading},a.flow\n2026-03-01,4\n2026-03-02,5\n"
+    assert "is for history and reconcile" in run(TEE, export, name=name).err
 
 
 def test_a_stated_pressure_has_no_sigma(run):

@@ -150,6 +150,22 @@ def test_a_frozen_meter_is_warned_of():
     assert "V stood still for a time, first from 2026-03-14 03:45" in " ".join(run(model, data).warnings)
 
 
+def test_a_dead_meter_is_warned_of():
+    model = one_tank(a=0.2, b=0.2, V=0.3)
+    data = read(one_tank_truth(), model["meters"], 0)
+    data.loc[15:30, "a"] = 0.0
+    assert "a stood still for a time, first from 2026-03-14 03:45" in " ".join(run(model, data).warnings)
+
+
+def test_the_hour_that_summer_time_skips_is_warned_of():
+    model, truth = one_tank(a=0.2, b=0.2, V=0.1), one_tank_truth()
+    data = read(truth, model["meters"], 0)
+    times = pd.date_range("2026-03-29", periods=len(data), freq="15min", tz="Europe/Oslo")
+    data["time"] = times.tz_localize(None)
+    assert "skip an hour before 2026-03-29 03:00" in " ".join(run(model, data).warnings)
+    assert run(model, data, timezone="Europe/Oslo").verdict == "consistent"
+
+
 def test_an_enormous_reading_is_one_spike_or_no_reading():
     model = one_tank(a=0.2, b=0.2, V=0.3)
     data = read(one_tank_truth(), model["meters"], 0)

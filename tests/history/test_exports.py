@@ -134,6 +134,13 @@ def test_the_skipped_hour_is_refused(read):
         read(wide("2026-03-29 02:30"), timezone="Europe/Oslo")
 
 
+@pytest.mark.parametrize("zone", ["W. Europe Standard Time", "UTC+1", "GMT+01:00"])
+def test_no_other_zone_is_suggested_for_a_windows_name_or_an_offset(read, zone):
+    with pytest.raises(tf.InputError, match="by region and city") as refusal:
+        read(wide("2026-03-29 02:30"), timezone=zone)
+    assert "Did you mean" not in str(refusal.value)
+
+
 SAME = {
     "titles and units": "Export of FI-1\nStart,2026-03-14\n\nTime,FI-1,FI-2\n,kg/h,t/h\n"
     "2026-03-14 08:00,1500,Bad Input\n2026-03-14 09:00,2500,4\nTotal,4000,4\n",

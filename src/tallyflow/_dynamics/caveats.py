@@ -18,6 +18,7 @@ _TOO_GOOD = 0.5  # the statistic over its degrees of freedom
 _STICKY = 0.3  # the correlation of a meter's error with that of the reading before
 _FEWEST_PAIRS = 30
 _MOST_CHANGES = 2  # a start and an end
+_SPRING_MONTHS = (3, 4, 9, 10)  # north and south
 _MOST_DOUBTS, _POINTS_JUDGED = 5, 50
 
 
@@ -34,12 +35,30 @@ def warnings_for(study: Study, test: GlobalTest, variables: pd.DataFrame, namer:
 
 def on_frozen_meters(series: Series) -> Iterator[str]:
     """A frozen meter is no bias, so the search would blame its neighbours. An idle tank's level stands still too."""
-    if frozen := survey_of(series).frozen:
+    survey = survey_of(series)
+    if frozen := [*survey.frozen, *survey.still]:
         tags = listing(dict.fromkeys(series.meters.tags[meter] for meter, _ in frozen))
         since = readable(series.clock.iso(min(run.since for _, run in frozen)))
         yield (
-            f"The readings of {tags} stood still for a time, first from {since}. If they were frozen, the gross "
-            "errors may be false: leave those readings empty, and run again."
+            f"The readings of {tags} stood still for a time, first from {since}. If they were frozen or dead, "
+            "the gross errors may be false: leave those readings empty, and run again."
+        )
+
+
+def on_skipped_hour(index: pd.DatetimeIndex) -> Iterator[str]:
+    """Summer time begins at night. On the wall clock, a tank then seems to stand still for an hour."""
+    steps, hour = index[1:] - index[:-1], pd.Timedelta(hours=1)
+    if index.tz is not None or steps.empty:
+        return
+    usual, after = steps.median(), index[1:]
+    is_skip = (abs(steps - hour - usual) <= min(usual, hour) / 2) & (
+        index[:-1] - usual < after.normalize() + 4 * hour
+    )
+    is_skip &= after.month.isin(_SPRING_MONTHS)
+    if is_skip.any():
+        yield (
+            f"The times skip an hour before {readable(after[is_skip][0].isoformat())}. If the clocks went forward "
+            "then, gross errors at that time are false: give --timezone."
         )
 
 

@@ -61,6 +61,9 @@ def check_timeline(timeline: Timeline, model: str, data: str, stamps: Sequence[s
         cause = (
             f"'{meters.tags[meter]}' reads 0 at {when}, so a share of its reading gives it no uncertainty."
         )
-        problems.append(Problem(cause, "Give it a min_sigma, or a sigma in its own unit.", data))
+        remedy = (
+            "If the line was closed, give it a min_sigma; if the meter was dead, leave those readings empty."
+        )
+        problems.append(Problem(cause, remedy, data))
     if problems:
         raise InputError(problems)

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from tallyflow._detection.significance import Significance
 from tallyflow._dynamics.advice import advice_for, verdict_of
-from tallyflow._dynamics.caveats import on_frozen_meters, warnings_for
+from tallyflow._dynamics.caveats import on_frozen_meters, on_skipped_hour, warnings_for
 from tallyflow._dynamics.checks import check_options, check_timeline
 from tallyflow._dynamics.gross_errors import Namer
 from tallyflow._dynamics.result import Dynamic
@@ -65,7 +65,9 @@ def dynamic(
     options |= {name: text for name, text in timing.as_text().items() if text is not None}
     result = _result(study, significance, Provenance(options, readings.sources), stamps, index)
     if result.verdict in ("corrected", "inconsistent"):
-        return replace(result, warnings=(*result.warnings, *on_frozen_meters(series)))
+        return replace(
+            result, warnings=(*result.warnings, *on_frozen_meters(series), *on_skipped_hour(index))
+        )
     return result
 
 

@@ -13,8 +13,8 @@ from tallyflow._errors import InputError, Problem
 from tallyflow._model.model import Model
 from tallyflow._model.readings import with_values
 from tallyflow._readers.files import FilePath
-from tallyflow._readers.inputs import read_inputs
 from tallyflow._readers.options import ReadOptions
+from tallyflow._reconciliation.data_set import read_single_set
 from tallyflow._reconciliation.setup import Setup
 from tallyflow._solver.factorised import Factorised
 from tallyflow._solver.problem import Unsolvable
@@ -38,7 +38,7 @@ def study_of(inputs: Inputs, alpha: float, correction: str, problems: list[Probl
     """With readings, the meters that have one count; without, all do. `problems` join any error raised."""
     try:
         significance = Significance(alpha, correction)
-        setup = Setup(*read_inputs(*inputs, needs_sigma=inputs.data is not None))
+        setup = Setup(*read_single_set(*inputs, needs_sigma=inputs.data is not None))
         has_data = inputs.data is not None or setup.plant.data is not None
         with setup.naming_failures():
             if has_data and setup.readings.present.any():

@@ -11,8 +11,8 @@ import pandas as pd
 
 from tallyflow._arrays import Mask
 from tallyflow._model.model import Model
-from tallyflow._readers.inputs import read_inputs
 from tallyflow._readers.options import ReadOptions
+from tallyflow._reconciliation.data_set import read_single_set
 from tallyflow._reconciliation.saved import Provenance, Saveable, by_name, frame, plain
 from tallyflow._reconciliation.setup import Setup
 from tallyflow._reconciliation.suggestions import Suggestion, to_check, to_observe
@@ -66,7 +66,9 @@ def check(
     sheet: str | None = None,
 ) -> Check:
     """Classify the variables and count the redundancy. Without data, every meter of the model counts."""
-    setup = Setup(*read_inputs(model, data, None, ReadOptions(decimal, encoding, sheet), needs_sigma=False))
+    setup = Setup(
+        *read_single_set(model, data, None, ReadOptions(decimal, encoding, sheet), needs_sigma=False)
+    )
     is_planned = data is None and setup.plant.data is None
     present = setup.readings.present | is_planned
     with setup.naming_failures():

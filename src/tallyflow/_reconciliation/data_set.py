@@ -50,6 +50,28 @@ def read_data_set(
     return read_mean(model, data, correlations, options, timing, estimate_sigmas)
 
 
+def read_single_set(
+    model: Model | FilePath,
+    data: FilePath | pd.DataFrame | None,
+    correlations: FilePath | None,
+    options: ReadOptions,
+    *,
+    needs_sigma: bool = True,
+) -> tuple[Plant, Readings]:
+    """For the studies that take no time series."""
+    try:
+        return read_inputs(model, data, correlations, options, needs_sigma=needs_sigma)
+    except InputError:
+        loaded = _loaded(model, options)
+        if data is None or not isinstance(loaded, Model) or not _is_series(loaded, data, options):
+            raise
+    raise refuse(
+        "This is a time series, which is for history and reconcile.",
+        "Give a table with one row a meter, under the headings tag, value and sigma.",
+        "data" if isinstance(data, pd.DataFrame) else os.fspath(data),
+    )
+
+
 def _is_large(data: FilePath | pd.DataFrame) -> bool:
     """Then it is worth a look at the first rows, before a long export is read whole as a table."""
     if isinstance(data, pd.DataFrame):

@@ -11,8 +11,8 @@ from tallyflow._arrays import Floats
 from tallyflow._detection.significance import Significance
 from tallyflow._errors import refuse
 from tallyflow._model.model import Model
-from tallyflow._readers.inputs import read_inputs
 from tallyflow._readers.options import ReadOptions
+from tallyflow._reconciliation.data_set import read_single_set
 from tallyflow._reconciliation.saved import Provenance
 from tallyflow._reconciliation.setup import Setup
 from tallyflow._simulation.comparison import Comparison, summary_of, tables_of
@@ -52,7 +52,7 @@ def compare(
     """
     plan = plan_of(strategies, errors, sizes, trials, seed, leaks)
     significance = Significance(alpha, correction)
-    setup = Setup(*read_inputs(model, data, correlations, ReadOptions(decimal, encoding, sheet)))
+    setup = Setup(*read_single_set(model, data, correlations, ReadOptions(decimal, encoding, sheet)))
     with setup.naming_failures():
         simulator = Simulator(setup, reconciled_values(setup, significance), plan, significance)
         room = sum(map(len, replace(simulator).places))  # on a copy, which keeps the factors to itself

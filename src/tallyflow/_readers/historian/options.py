@@ -48,7 +48,10 @@ class TimeOptions:
                 ZoneInfo(self.timezone)
         except (KeyError, ValueError, TypeError, OSError):
             known = sorted(name for name in available_timezones() if "/" in name)
-            remedy = suggestion(str(self.timezone), known, "Name one such as Europe/Oslo, or UTC.")
+            remedy = "Name one by region and city, such as Europe/Oslo, or UTC."
+            # The nearest spelling to a Windows name, or to an offset, is some other zone.
+            if not re.search(r"(?i) time$|[0-9]", str(self.timezone)):
+                remedy = suggestion(str(self.timezone), known, remedy)
             problems.append(Problem(f"'{self.timezone}' is not a known time zone.", remedy, "--timezone"))
         if problems:
             raise InputError(problems)
