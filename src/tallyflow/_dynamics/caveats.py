@@ -50,7 +50,7 @@ def on_skipped_hour(index: pd.DatetimeIndex) -> Iterator[str]:
     steps, hour = index[1:] - index[:-1], pd.Timedelta(hours=1)
     if index.tz is not None or steps.empty:
         return
-    usual, after = steps.median(), index[1:]
+    usual, after = pd.Timedelta(steps.to_series().median()), index[1:]
     is_skip = (abs(steps - hour - usual) <= min(usual, hour) / 2) & (
         index[:-1] - usual < after.normalize() + 4 * hour
     )
