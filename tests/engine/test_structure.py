@@ -2,9 +2,11 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 
 import tallyflow as tf
 
@@ -98,3 +100,19 @@ def test_small_linear_work_loads_no_heavy_library():
     script = "import sys, tallyflow as tf; str(tf.example('hydrocracker')); "
     script += f"print([m for m in {heavy} if m in sys.modules])"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
+
+
+@pytest.mark.parametrize("example", ["flotation", "stirred_reactor"])
+def test_a_nonlinear_plant_is_classified_without_readings_as_it_is_with_them(example):
+    folder = Path(tf.__file__).parent / "_examples" / example
+    running = tf.reconcile(folder / "model.yaml", folder / "data.csv", strategy="none")
+    description = yaml.safe_load((folder / "model.yaml").read_text("utf-8"))
+    for seed in range(3):
+        metered = running.meters["variable"].sample(frac=0.9, random_state=seed)
+        description["meters"] = {tag: {"variable": name, "sigma": "1%"} for tag, name in metered.items()}
+        model = tf.Model.from_dict(description)
+        values = running.variables.loc[metered, "value"].to_numpy()
+        read = tf.check(model, pd.DataFrame({"tag": metered.index, "value": values}))
+        planned = tf.check(model)
+        assert planned.redundancy == read.redundancy
+        assert planned.variables["status"].equals(read.variables["status"])

@@ -2,8 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,14 @@ from tallyflow._arrays import Mask
 from tallyflow._model.model import Model
 from tallyflow._readers.options import ReadOptions
 from tallyflow._reconciliation.data_set import read_single_set
+from tallyflow._reconciliation.made_up import at_made_up_values, with_stand_ins
 from tallyflow._reconciliation.saved import Provenance, Saveable, by_name, frame, plain
 from tallyflow._reconciliation.setup import Setup
 from tallyflow._reconciliation.suggestions import Suggestion, to_check, to_observe
 from tallyflow._reconciliation.tables import labelled, variable_statuses
 from tallyflow._solver.consistency import check_dependent_rows, check_exact_readings
 from tallyflow._solver.factorised import Factorised
-from tallyflow._solver.problem import Problem, Unsolvable
+from tallyflow._solver.problem import Problem
 from tallyflow._solver.solution import solve
 from tallyflow._wording import counted, listing
 
@@ -121,28 +121,14 @@ def _summary(unobservable: int, unchecked: int, redundancy: int) -> str:
 
 
 def _factorised(problem: Problem, present: Mask) -> tuple[Factorised, list[str]]:
-    """Which meters exist decides the structure, so readings and sigmas that are lacking get stand-ins."""
-    is_complete = bool(np.isfinite(problem.readings[present]).all())
-    usual = np.where(
-        np.isfinite(problem.guess),
-        problem.guess,
-        np.random.default_rng(0).uniform(1, 100, len(problem.guess)),
-    )
-    readings = np.where(present & np.isnan(problem.readings), usual[problem.variable], problem.readings)
-    sigma = np.where(np.isnan(problem.sigma), 0.02 * np.maximum(np.abs(readings), 1e-3), problem.sigma)
-    problem = replace(problem, readings=readings, sigma=sigma)
+    is_complete, filled = bool(np.isfinite(problem.readings[present]).all()), with_stand_ins(problem, present)
     if problem.is_linear:
-        factorised = Factorised(problem)
-        if is_complete or not len(problem.exact):
-            check_exact_readings(problem)
-            check_dependent_rows(factorised, factorised.adjust(readings).values)
+        factorised = Factorised(filled)
+        if is_complete or not len(filled.exact):
+            check_exact_readings(filled)
+            check_dependent_rows(factorised, factorised.adjust(filled.readings).values)
         return factorised, []
-    # A nonlinear plant's structure holds only where its equations close.
-    caution = "This nonlinear plant was classified at made-up values; give readings to be sure."
     if is_complete:
-        return solve(problem).fit.factorised, []
-    with suppress(Unsolvable):
-        unlimited = np.full(len(usual), np.inf)
-        free = replace(problem, lower=-unlimited, upper=unlimited)
-        return solve(free).fit.factorised, [caution]
-    return Factorised(problem, usual), [caution]
+        return solve(filled).fit.factorised, []
+    caution = "This nonlinear plant was classified at made-up values; give readings to be sure."
+    return at_made_up_values(problem, present), [caution]

@@ -1,0 +1,84 @@
+"""Which meters exist decides a plant's structure, so readings and sigmas that are lacking can be made up."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Mask
+from tallyflow._solver.descent import descend
+from tallyflow._solver.factorised import Factorised
+from tallyflow._solver.problem import Problem, Unsolvable
+from tallyflow._solver.scaling import rows_of
+from tallyflow._solver.solution import solve
+
+_RANGES = ((1, 100), (300, 400), (1, 100), (300, 400), (0.5, 2), (1, 100))  # exp(-E / T) needs kelvins
+_LOST = 1e-9
+
+
+def with_stand_ins(problem: Problem, present: Mask, values: Floats | None = None) -> Problem:
+    """`values` are by variable."""
+    values = _usual(problem, 0) if values is None else values
+    readings = np.where(present & np.isnan(problem.readings), values[problem.variable], problem.readings)
+    sigma = np.where(np.isnan(problem.sigma), 0.02 * np.maximum(np.abs(readings), 1e-3), problem.sigma)
+    return replace(problem, readings=readings, sigma=sigma)
+
+
+def at_made_up_values(problem: Problem, present: Mask) -> Factorised:
+    """A nonlinear plant's structure holds only where its equations close, and where no flow or slope vanishes."""
+    found = []
+    for point in _random_solutions(problem):
+        found.append(Factorised(with_stand_ins(problem, present, point), point))
+        if not _vanished(found[-1]):
+            break
+    return (
+        min(found, key=_vanished)
+        if found
+        else Factorised(with_stand_ins(problem, present), _usual(problem, 0))
+    )
+
+
+def _random_solutions(problem: Problem) -> Iterator[Floats]:
+    """The nearest to random values of all variables. Fitting the meters alone would often shut a line."""
+    trials = [_drawn_to(problem, _usual(problem, trial)) for trial in range(len(_RANGES))]
+    optima = (descend(each, each.readings) for each in trials)
+    yield from (optimum.values for optimum in optima if optimum is not None)
+    for each in trials[:2]:
+        with suppress(Unsolvable):
+            yield solve(each).optimum.values
+
+
+def _drawn_to(problem: Problem, values: Floats) -> Problem:
+    """With a loose meter on every variable, and no limits, at which slopes would vanish."""
+    is_read, infinite = np.isfinite(problem.readings), np.full(len(values), np.inf)
+    values[problem.variable[is_read]] = problem.readings[is_read]
+    return replace(
+        problem,
+        lower=-infinite,
+        upper=infinite,
+        variable=np.arange(len(values)),
+        readings=values,
+        sigma=np.maximum(np.abs(values), 1e-3),
+        correlation=None,
+    )
+
+
+def _vanished(factorised: Factorised) -> int:
+    """How many slopes are lost beside the others of their equation."""
+    jacobian = factorised.problem.system.evaluate(factorised.point)[1]
+    rows, terms = (
+        rows_of(jacobian),
+        np.abs(jacobian.data) * (np.abs(factorised.point[jacobian.indices]) + 1e-3),
+    )
+    return int(np.count_nonzero(terms <= _LOST * np.bincount(rows, terms)[rows]))
+
+
+def _usual(problem: Problem, trial: int) -> Floats:
+    """The guesses, or else random values: inside a fraction's limits, or of the trial's size."""
+    draws = np.random.default_rng(trial).random(len(problem.guess))
+    least, most = _RANGES[trial]
+    values, is_narrow = least + (most - least) * draws, problem.upper - problem.lower <= 100
+    lower, upper = problem.lower[is_narrow], problem.upper[is_narrow]
+    values[is_narrow] = lower + (upper - lower) * (0.1 + 0.4 * draws[is_narrow])
+    return np.where(np.isfinite(problem.guess), problem.guess, values)
