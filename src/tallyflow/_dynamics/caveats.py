@@ -51,9 +51,9 @@ def on_skipped_hour(index: pd.DatetimeIndex) -> Iterator[str]:
     if index.tz is not None or steps.empty:
         return
     usual, after = pd.Timedelta(steps.to_series().median()), index[1:]
-    is_skip = (abs(steps - hour - usual) <= min(usual, hour) / 2) & (
-        index[:-1] - usual < after.normalize() + 4 * hour
-    )
+    slack = min(usual, hour) / 2
+    is_skip = (steps >= usual + hour - slack) & (steps <= usual + hour + slack)
+    is_skip &= index[:-1] - usual < after.normalize() + 4 * hour
     is_skip &= after.month.isin(_SPRING_MONTHS)
     if is_skip.any():
         yield (
