@@ -2,13 +2,13 @@
 
 import subprocess
 import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
 import yaml
 
 import tallyflow as tf
+from tests.process.support import EXAMPLES
 
 
 def table(*rows):
@@ -104,7 +104,7 @@ def test_small_linear_work_loads_no_heavy_library():
 
 @pytest.mark.parametrize("example", ["flotation", "stirred_reactor"])
 def test_a_nonlinear_plant_is_classified_without_readings_as_it_is_with_them(example):
-    folder = Path(tf.__file__).parent / "_examples" / example
+    folder = EXAMPLES / example
     running = tf.reconcile(folder / "model.yaml", folder / "data.csv", strategy="none")
     description = yaml.safe_load((folder / "model.yaml").read_text("utf-8"))
     for seed in range(3):

@@ -121,14 +121,15 @@ def _summary(unobservable: int, unchecked: int, redundancy: int) -> str:
 
 
 def _factorised(problem: Problem, present: Mask) -> tuple[Factorised, list[str]]:
-    is_complete, filled = bool(np.isfinite(problem.readings[present]).all()), with_stand_ins(problem, present)
-    if problem.is_linear:
-        factorised = Factorised(filled)
-        if is_complete or not len(filled.exact):
-            check_exact_readings(filled)
-            check_dependent_rows(factorised, factorised.adjust(filled.readings).values)
-        return factorised, []
-    if is_complete:
-        return solve(filled).fit.factorised, []
-    caution = "This nonlinear plant was classified at made-up values; give readings to be sure."
-    return at_made_up_values(problem, present), [caution]
+    is_complete = bool(np.isfinite(problem.readings[present]).all())
+    if not problem.is_linear and not is_complete:
+        caution = "This nonlinear plant was classified at made-up values; give readings to be sure."
+        return at_made_up_values(problem, present), [caution]
+    problem = with_stand_ins(problem, present)
+    if not problem.is_linear:
+        return solve(problem).fit.factorised, []
+    factorised = Factorised(problem)
+    if is_complete or not len(problem.exact):
+        check_exact_readings(problem)
+        check_dependent_rows(factorised, factorised.adjust(problem.readings).values)
+    return factorised, []

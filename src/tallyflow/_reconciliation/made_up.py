@@ -27,16 +27,13 @@ def with_stand_ins(problem: Problem, present: Mask, values: Floats | None = None
 
 def at_made_up_values(problem: Problem, present: Mask) -> Factorised:
     """A nonlinear plant's structure holds only where its equations close, and where no flow or slope vanishes."""
-    found = []
+    best, fewest = _usual(problem, 0), np.inf
     for point in _random_solutions(problem):
-        found.append(Factorised(with_stand_ins(problem, present, point), point))
-        if not _vanished(found[-1]):
+        if (vanished := _vanished(problem, point)) < fewest:
+            best, fewest = point, vanished
+        if not vanished:
             break
-    return (
-        min(found, key=_vanished)
-        if found
-        else Factorised(with_stand_ins(problem, present), _usual(problem, 0))
-    )
+    return Factorised(with_stand_ins(problem, present, best), best)
 
 
 def _random_solutions(problem: Problem) -> Iterator[Floats]:
@@ -64,13 +61,11 @@ def _drawn_to(problem: Problem, values: Floats) -> Problem:
     )
 
 
-def _vanished(factorised: Factorised) -> int:
+def _vanished(problem: Problem, point: Floats) -> int:
     """How many slopes are lost beside the others of their equation."""
-    jacobian = factorised.problem.system.evaluate(factorised.point)[1]
-    rows, terms = (
-        rows_of(jacobian),
-        np.abs(jacobian.data) * (np.abs(factorised.point[jacobian.indices]) + 1e-3),
-    )
+    jacobian = problem.system.evaluate(point)[1]
+    rows = rows_of(jacobian)
+    terms = np.abs(jacobian.data) * (np.abs(point[jacobian.indices]) + 1e-3)
     return int(np.count_nonzero(terms <= _LOST * np.bincount(rows, terms)[rows]))
 
 
