@@ -24,10 +24,10 @@ from pyarrow import csv, parquet
 import tallyflow as tf
 from benchmarks.months import NOISES, month
 from benchmarks.plants import plant
+from tallyflow._faults.conditioning.batch import Batch
 from tallyflow._readers.inputs import read_inputs
-from tallyflow._reconciliation.setup import Setup
-from tallyflow._solver.batch import Batch
-from tallyflow._solver.factorised import Factorised
+from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._studies.setup.setup import Setup
 
 METERS, PART_DAYS = 100, 73
 FIRST_SEED = 2_000_000  # for the published figures. Develop on others.

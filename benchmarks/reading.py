@@ -11,9 +11,9 @@ import yaml
 
 from benchmarks.plants import plant
 from tallyflow import load_model
-from tallyflow._readers.data import read_data
 from tallyflow._readers.inputs import read_inputs
-from tallyflow._reports.problem_workbook import example_workbook
+from tallyflow._readers.tables.data import read_data
+from tallyflow._reports.problem_workbook.writer import example_workbook
 
 
 def streams_text(network):

@@ -13,7 +13,7 @@ import pandas as pd
 
 import tallyflow as tf
 from benchmarks.plants import plant
-from tallyflow._detection.strategies import NAMES
+from tallyflow._faults.strategies import NAMES
 
 NETWORKS = {12: 0.0, 24: 0.2, 36: 0.1}  # streams, and the share of them that is unmeasured
 PAGE = Path(__file__).parents[1] / "docs" / "strategies.md"

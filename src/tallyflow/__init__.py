@@ -12,46 +12,46 @@ from tallyflow._errors import TallyflowError as TallyflowError
 from tallyflow._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from tallyflow._dynamics.dynamic import dynamic as dynamic
-    from tallyflow._dynamics.result import Dynamic as Dynamic
-    from tallyflow._economics.accuracy import Accuracy as Accuracy
-    from tallyflow._economics.accuracy import accuracy as accuracy
-    from tallyflow._economics.design import design as design
-    from tallyflow._economics.plan import Design as Design
-    from tallyflow._economics.value import Value as Value
-    from tallyflow._economics.value import value as value
     from tallyflow._examples import example as example
-    from tallyflow._history.history import history as history
-    from tallyflow._history.result import History as History
     from tallyflow._model.model import Model as Model
-    from tallyflow._readers.model_file import load_model as load_model
-    from tallyflow._reconciliation.check import Check as Check
-    from tallyflow._reconciliation.check import check as check
-    from tallyflow._reconciliation.reconcile import reconcile as reconcile
-    from tallyflow._reconciliation.result import Result as Result
-    from tallyflow._simulation.compare import compare as compare
-    from tallyflow._simulation.comparison import Comparison as Comparison
+    from tallyflow._readers.model.model_file import load_model as load_model
+    from tallyflow._studies.compare.compare import compare as compare
+    from tallyflow._studies.compare.comparison import Comparison as Comparison
+    from tallyflow._studies.dynamic.dynamic import dynamic as dynamic
+    from tallyflow._studies.dynamic.result import Dynamic as Dynamic
+    from tallyflow._studies.economics.accuracy.accuracy import Accuracy as Accuracy
+    from tallyflow._studies.economics.accuracy.accuracy import accuracy as accuracy
+    from tallyflow._studies.economics.design.design import design as design
+    from tallyflow._studies.economics.design.plan import Design as Design
+    from tallyflow._studies.economics.value.value import Value as Value
+    from tallyflow._studies.economics.value.value import value as value
+    from tallyflow._studies.history.history import history as history
+    from tallyflow._studies.history.result import History as History
+    from tallyflow._studies.reconcile.check import Check as Check
+    from tallyflow._studies.reconcile.check import check as check
+    from tallyflow._studies.reconcile.reconcile import reconcile as reconcile
+    from tallyflow._studies.reconcile.result import Result as Result
 
 _HOMES = {
     "Model": "_model.model",
-    "load_model": "_readers.model_file",
+    "load_model": "_readers.model.model_file",
     "example": "_examples",
-    "check": "_reconciliation.check",
-    "Check": "_reconciliation.check",
-    "reconcile": "_reconciliation.reconcile",
-    "Result": "_reconciliation.result",
-    "compare": "_simulation.compare",
-    "Comparison": "_simulation.comparison",
-    "history": "_history.history",
-    "History": "_history.result",
-    "dynamic": "_dynamics.dynamic",
-    "Dynamic": "_dynamics.result",
-    "accuracy": "_economics.accuracy",
-    "Accuracy": "_economics.accuracy",
-    "value": "_economics.value",
-    "Value": "_economics.value",
-    "design": "_economics.design",
-    "Design": "_economics.plan",
+    "check": "_studies.reconcile.check",
+    "Check": "_studies.reconcile.check",
+    "reconcile": "_studies.reconcile.reconcile",
+    "Result": "_studies.reconcile.result",
+    "compare": "_studies.compare.compare",
+    "Comparison": "_studies.compare.comparison",
+    "history": "_studies.history.history",
+    "History": "_studies.history.result",
+    "dynamic": "_studies.dynamic.dynamic",
+    "Dynamic": "_studies.dynamic.result",
+    "accuracy": "_studies.economics.accuracy.accuracy",
+    "Accuracy": "_studies.economics.accuracy.accuracy",
+    "value": "_studies.economics.value.value",
+    "Value": "_studies.economics.value.value",
+    "design": "_studies.economics.design.design",
+    "Design": "_studies.economics.design.plan",
 }
 
 __all__ = ["InputError", "NoSolutionError", "TallyflowError"]

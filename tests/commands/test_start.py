@@ -11,9 +11,9 @@ UNUSED_BY_A_SMALL_RUN = """
     scipy.optimize scipy.stats scipy.integrate scipy.interpolate scipy.signal scipy.spatial
     numpy.f2py.f2py2e numpy.testing._private
     tallyflow._reports.figures tallyflow._reports.html tallyflow._reports.workbook
-    tallyflow._readers.sheets tallyflow._readers.workbook tallyflow._readers.historian.inputs
-    tallyflow._model.equipment.exchanger tallyflow._conditioning tallyflow._history tallyflow._dynamics
-    tallyflow._economics tallyflow._simulation tallyflow._workers"""
+    tallyflow._readers.sheets tallyflow._readers.model.workbook tallyflow._readers.historian.inputs
+    tallyflow._model.equipment.exchanger tallyflow._conditioning tallyflow._studies.history tallyflow._studies.dynamic
+    tallyflow._studies.economics tallyflow._studies.compare tallyflow._workers"""
 LIST_AT_EXIT = (
     "import atexit, sys; atexit.register(lambda: print(*sys.modules)); from tallyflow._cli import run; run()"
 )

@@ -9,9 +9,9 @@ from scipy import stats
 
 import tallyflow as tf
 from benchmarks.plants import plant
-from tallyflow._solver.limits import Limits
+from tallyflow._faults.conditioning.solution import Solution
+from tallyflow._solver.bounds.inequalities import Limits
 from tallyflow._solver.problem import Unsolvable
-from tallyflow._solver.solution import Solution
 
 
 def table(names, values, sigma=1.0):

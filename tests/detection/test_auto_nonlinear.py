@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import tallyflow as tf
-from tallyflow._detection.bayes.sets import log_size_evidence
+from tallyflow._faults.bayes.sets import log_size_evidence
 
 # Steam tables: the latent heat is 2163.4 kJ/kg at 3 bar. So 39 of steam heat 100 of feed from 50 to 260.9 degC.
 TRUTH = pd.Series({"steam": 39.0, "p": 3.0, "inlet": 50.0, "feed": 100.0, "product": 100.0})

@@ -7,10 +7,10 @@ import pytest
 
 import tallyflow as tf
 from benchmarks.plants import plant
-from tallyflow._detection.outcome import Outcome
-from tallyflow._detection.significance import Significance
-from tallyflow._detection.strategies import strategy_named
-from tallyflow._solver.solution import solve
+from tallyflow._faults.conditioning.solution import solve
+from tallyflow._faults.outcome import Outcome
+from tallyflow._faults.significance import Significance
+from tallyflow._faults.strategies import strategy_named
 
 TRIALS = 3000
 MARGIN = 2.5 * (0.05 * 0.95 / TRIALS) ** 0.5  # of a rate near 0.05, from sampling

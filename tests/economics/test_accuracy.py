@@ -9,7 +9,7 @@ from scipy import stats
 
 import tallyflow as tf
 from benchmarks.plants import plant as generated
-from tallyflow._economics import induced
+from tallyflow._studies.economics.accuracy import induced
 from tests.economics.reference import Dense, random_plant, recycle, splitter
 
 ONE = {"sigma": 1}

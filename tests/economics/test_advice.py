@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import tallyflow as tf
-from tallyflow._economics import induced
+from tallyflow._studies.economics.accuracy import induced
 
 STREAMS = {"feed": {"to": "drum"}, "top": {"from": "drum"}, "bottom": {"from": "drum"}}
 CANDIDATES = {name: {"variable": f"{name}.flow", "sigma": 1, "cost": 10} for name in ("top", "bottom")}

@@ -9,9 +9,9 @@ from scipy import integrate, stats
 
 import tallyflow as tf
 from benchmarks.plants import plant as generated
-from tallyflow._economics import exposure
-from tallyflow._economics.failures import sample_states
-from tallyflow._economics.shortfall import Shortfall
+from tallyflow._studies.economics.value import exposure
+from tallyflow._studies.economics.value.failures import sample_states
+from tallyflow._studies.economics.value.shortfall import Shortfall
 from tests.economics.reference import random_plant, recycle, splitter
 
 GAMMA = 0.19947114

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import tallyflow as tf
-from tallyflow._history.ledger import Ledger
+from tallyflow._studies.history.ledger import Ledger
 
 
 @pytest.fixture(scope="module")

@@ -5,8 +5,8 @@ import pytest
 import tallyflow as tf
 from benchmarks.months import month
 from benchmarks.plants import network_of, plant
-from tallyflow._history import search
-from tallyflow._history.jumps import with_jumps
+from tallyflow._faults.change_points import search
+from tallyflow._faults.change_points.jumps import with_jumps
 
 # A ring of five nodes with two chords, and a feed or product at each: no two meters stand in for each other.
 NETWORK = network_of(

@@ -16,10 +16,10 @@ from hypothesis import strategies as st
 
 import tallyflow
 from tallyflow import InputError, Model
-from tallyflow._model.description import SECTIONS
+from tallyflow._model.description.sections import SECTIONS
 from tallyflow._readers.inputs import read_inputs
-from tallyflow._readers.yaml_text import read_yaml
-from tallyflow._reports.problem_workbook import example_workbook
+from tallyflow._readers.model.yaml_text import read_yaml
+from tallyflow._reports.problem_workbook.writer import example_workbook
 from tests.readers.support import SPLITTER, saved, workbook
 
 ROUNDS = int(os.environ.get("TALLYFLOW_FUZZ", "0"))

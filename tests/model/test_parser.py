@@ -6,8 +6,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from tallyflow import InputError
-from tallyflow._model.description import build_plant
-from tallyflow._model.functions import evaluate
+from tallyflow._model.description.sections import build_plant
+from tallyflow._model.expressions.functions import evaluate
 
 POINT = {"a": 1.5, "b": 2.25, "810-1.flow": 4.0}
 

@@ -9,9 +9,9 @@ import openpyxl
 import pytest
 
 from tallyflow import InputError, Model
-from tallyflow._readers.data import read_data
 from tallyflow._readers.inputs import read_inputs
 from tallyflow._readers.options import ReadOptions
+from tallyflow._readers.tables.data import read_data
 
 SPLITTER = Model.from_dict({"variables": ["a", "b", "c"], "equations": {"split": "a = b + c"}})
 

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 import tallyflow as tf
 from tallyflow._readers.files import File
 from tallyflow._readers.inputs import read_inputs
-from tallyflow._readers.model_file import load_model, read_plant
+from tallyflow._readers.model.model_file import load_model, read_plant
+from tallyflow._readers.model.workbook.sections import SectionReader
 from tallyflow._readers.options import ReadOptions
 from tallyflow._readers.sheets.book import Workbook
-from tallyflow._readers.workbook.sections import SectionReader
-from tallyflow._reports.problem_workbook import example_workbook, problem_workbook, template_workbook
+from tallyflow._reports.problem_workbook.writer import example_workbook, problem_workbook, template_workbook
 from tests.readers.support import (
     assert_same_problem,
     needs_libreoffice,

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 import xlsxwriter
 
+from tallyflow._readers.cells.grid import Origin
 from tallyflow._readers.files import File
-from tallyflow._readers.grid import Origin
 from tallyflow._readers.options import ReadOptions
 from tallyflow._readers.sheets.book import Workbook
 from tallyflow._readers.sheets.survey import Survey

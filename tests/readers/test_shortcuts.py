@@ -12,11 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tallyflow import InputError
+from tallyflow._readers.model.yaml_runs import without_runs
+from tallyflow._readers.model.yaml_text import read_yaml
+from tallyflow._readers.model.yaml_tree import parse_yaml
 from tallyflow._readers.sheets import xlsx
 from tallyflow._readers.sheets.plain_rows import PLAIN_ROWS
-from tallyflow._readers.yaml_runs import without_runs
-from tallyflow._readers.yaml_text import read_yaml
-from tallyflow._readers.yaml_tree import parse_yaml
 
 examples = settings(derandomize=True, max_examples=150, deadline=None, database=None)
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tallyflow._readers.spelling import is_ambiguous, read_number, shown_decimal
+from tallyflow._readers.cells.numbers import is_ambiguous, read_number, shown_decimal
 
 STYLES = [("point", ".", gap) for gap in ("", ",", " ", "'")]
 STYLES += [("comma", ",", gap) for gap in ("", ".", " ", "\u00a0")]

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import tallyflow as tf
-from tallyflow._reports.figures.lettering import FONTS
+from tallyflow._reports.figures.font_metrics import FONTS
 from tallyflow._reports.html import as_html
 from tallyflow._reports.output import document_of
 from tallyflow._reports.table import Column

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import tallyflow as tf
-from tallyflow._simulation.scores import estimates
+from tallyflow._studies.compare.scores import estimates
 from tests.strategies.networks import line
 
 

@@ -1,7 +1,7 @@
 import pandas as pd
 
 import tallyflow as tf
-from tallyflow._history import sweep
+from tallyflow._studies.history import sweep
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_history(tmp_path, local_cluster, monkeypatch):

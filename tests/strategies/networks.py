@@ -5,7 +5,7 @@ import pandas as pd
 
 import tallyflow as tf
 from benchmarks.plants import plant
-from tallyflow._detection.strategies import NAMES
+from tallyflow._faults.strategies import NAMES
 
 PUBLISHED = [name for name in NAMES if name not in ("auto", "none", "imt", "mimt")]
 

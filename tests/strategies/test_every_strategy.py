@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tallyflow as tf
-from tallyflow._detection import inquiry
 from tests.strategies.networks import PUBLISHED, biased_plant, blamed, line, streams_of
 
 every_strategy = pytest.mark.parametrize("strategy", PUBLISHED)
@@ -100,13 +99,13 @@ def test_a_bias_is_found_in_a_nonlinear_plant(strategy):
 @every_strategy
 def test_a_spent_budget_is_told(strategy, monkeypatch):
     for module in (
-        "inquiry",
-        "subsets",
+        "identification.inquiry",
+        "identification.subsets",
         "strategies.ubet",
         "strategies.conventional",
         "strategies.bounded_glr",
     ):
-        monkeypatch.setattr(f"{inquiry.__package__}.{module}.MOST_FAULTS", 2)
+        monkeypatch.setattr(f"tallyflow._faults.{module}.MOST_FAULTS", 2)
     result = tf.reconcile(
         *line([100, 100, 130, 100, 100, 70, 100, 100, 125, 100, 100, 75, 100, 100]), strategy
     )

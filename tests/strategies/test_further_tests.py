@@ -10,12 +10,12 @@ from scipy import stats
 
 import tallyflow as tf
 from benchmarks.plants import plant
-from tallyflow._detection.likelihood_ratio import likelihood_ratios
-from tallyflow._detection.significance import Significance
+from tallyflow._faults.conditioning.solution import solve
+from tallyflow._faults.screening.likelihood_ratio import likelihood_ratios
+from tallyflow._faults.significance import Significance
 from tallyflow._readers.inputs import read_inputs
-from tallyflow._reconciliation import further_tests
-from tallyflow._reconciliation.setup import Setup
-from tallyflow._solver.solution import solve
+from tallyflow._studies.reconcile import further_tests
+from tallyflow._studies.setup.setup import Setup
 from tests.strategies.networks import biased_plant, line, sum_of_squares
 
 

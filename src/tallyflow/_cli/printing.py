@@ -12,7 +12,7 @@ from tallyflow._errors import refuse
 from tallyflow._wording import harmless
 
 if TYPE_CHECKING:
-    from tallyflow._reconciliation.saved import Saveable
+    from tallyflow._results.saved import Saveable
 
 
 _READER_GONE = (errno.EPIPE, errno.EINVAL)  # the second is how Windows says it

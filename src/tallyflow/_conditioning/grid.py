@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from tallyflow._arrays import Ints
-from tallyflow._readers.historian.clock import NO_TIME, Clock
-from tallyflow._readers.historian.options import DAY, HOUR, MINUTE, SECOND
+from tallyflow._readers.historian.times.clock import NO_TIME, Clock
+from tallyflow._readers.historian.times.options import DAY, HOUR, MINUTE, SECOND
 
 _ROUND = (
     *(count * SECOND // 1000 for count in (1, 10, 100)),

@@ -6,7 +6,7 @@ import numpy as np
 
 from tallyflow._conditioning.survey import Survey
 from tallyflow._errors import InputError, Problem
-from tallyflow._model.meters import Meters, Size
+from tallyflow._model.meters.meters import Meters, Size
 from tallyflow._readers.historian.series import Series
 
 

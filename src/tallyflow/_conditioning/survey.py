@@ -8,8 +8,8 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._conditioning.signal import Run, Signal
-from tallyflow._readers.historian.options import MINUTE, SECOND
 from tallyflow._readers.historian.series import Chunk, Series
+from tallyflow._readers.historian.times.options import MINUTE, SECOND
 
 _HELD = 5  # usual intervals, after which a sample no longer speaks for its meter
 _SHORTEST_FREEZE = 30 * MINUTE

@@ -9,8 +9,8 @@ from scipy import special
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._conditioning.grid import Grid
 from tallyflow._conditioning.survey import Sampling
-from tallyflow._readers.historian.clock import NO_TIME
 from tallyflow._readers.historian.series import Chunk
+from tallyflow._readers.historian.times.clock import NO_TIME
 
 _FEWEST_TESTED = 5  # samples
 _UNSTEADY_LEVEL = 0.01  # the chance that a steady window is marked

@@ -11,8 +11,8 @@ import pandas as pd
 
 import tallyflow
 from tallyflow._errors import InputError, Problem, refuse
-from tallyflow._reconciliation.saved import Provenance, Saveable, by_name, frame
 from tallyflow._reports.files import replacing
+from tallyflow._results.saved import Provenance, Saveable, by_name, frame
 from tallyflow._wording import listing, suggestion
 
 _HOME = Path(__file__).parent
@@ -91,7 +91,7 @@ def _as_typed(path: Path) -> str:
 
 
 def _files_of(name: str, command: str) -> dict[str, bytes]:
-    from tallyflow._reports.problem_workbook import example_workbook, template_workbook
+    from tallyflow._reports.problem_workbook.writer import example_workbook, template_workbook
 
     if name == _TEMPLATE:
         return {"plant.xlsx": template_workbook()}

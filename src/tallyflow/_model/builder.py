@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from tallyflow._model.expression import Expression, Sum, Symbol, as_sum, total
+from tallyflow._model.expressions.functions import ARGUMENT_COUNTS, call
+from tallyflow._model.expressions.parser import STAND_IN, Function, ParseError, Parser
+from tallyflow._model.expressions.tree import Expression, Sum, Symbol, as_sum, total
 from tallyflow._model.fields import Field
-from tallyflow._model.functions import ARGUMENT_COUNTS, call
-from tallyflow._model.parser import STAND_IN, Function, ParseError, Parser
 from tallyflow._model.plant import Equations, Variables
 
 _HYPHENATED = re.compile(r"(?<![\w.])[\w.]+(?:-[\w.]+)+")

@@ -5,7 +5,7 @@ import re
 from dataclasses import fields
 
 from tallyflow._model.builder import Builder
-from tallyflow._model.expression import Expression, Node, Symbol, variables_of
+from tallyflow._model.expressions.tree import Expression, Node, Symbol, variables_of
 from tallyflow._model.fields import Field, as_number
 from tallyflow._model.units import Conversion, UnitError, Units, conversion, converts
 

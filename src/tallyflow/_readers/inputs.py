@@ -8,15 +8,15 @@ import pandas as pd
 
 from tallyflow._collector import paused_collector
 from tallyflow._errors import InputError, Problem, noting
-from tallyflow._model.meter_checks import own_problems
+from tallyflow._model.meters.checks import own_problems
+from tallyflow._model.meters.readings import Readings, resolve_readings
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Correlation, Plant
-from tallyflow._model.readings import Readings, resolve_readings
-from tallyflow._readers.correlation_file import read_correlations
-from tallyflow._readers.data import read_data
 from tallyflow._readers.files import FilePath
-from tallyflow._readers.model_file import read_plant
+from tallyflow._readers.model.model_file import read_plant
 from tallyflow._readers.options import DEFAULTS, ReadOptions
+from tallyflow._readers.tables.correlation_file import read_correlations
+from tallyflow._readers.tables.data import read_data
 
 
 @paused_collector()

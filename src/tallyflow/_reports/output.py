@@ -11,11 +11,11 @@ from pathlib import Path
 import pandas as pd
 
 from tallyflow._errors import refuse
-from tallyflow._reconciliation.saved import Saveable
 from tallyflow._reports.delimited import as_csv
 from tallyflow._reports.document import Document, traces_of
 from tallyflow._reports.files import check_outputs, replacing
 from tallyflow._reports.table import Table
+from tallyflow._results.saved import Saveable
 
 
 def document_of(result: Saveable) -> Document:

@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
-from tallyflow._solver.system import System
+from tallyflow._solver.derivatives.system import System
 
 _SMALL_PLANT = 200  # variables
 

@@ -1,7 +1,7 @@
 """A side on which streams give up or take up heat, as exchangers, heaters and coolers have."""
 
 from tallyflow._model.equipment._item import Item
-from tallyflow._model.expression import Expression, total
+from tallyflow._model.expressions.tree import Expression, total
 from tallyflow._model.flowsheet.heat import heat_above
 from tallyflow._model.flowsheet.node import Junction
 from tallyflow._model.plant import HeatSide, Pass

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from tallyflow._model.builder import Builder
-from tallyflow._model.expression import Expression, Node, Symbol
+from tallyflow._model.expressions.tree import Expression, Node, Symbol
 from tallyflow._model.fields import Field, as_share
 from tallyflow._model.flowsheet.node import Junction
 from tallyflow._model.flowsheet.streams import Context

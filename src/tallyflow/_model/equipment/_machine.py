@@ -1,7 +1,7 @@
 """What turbines, pumps and compressors share: shaft power and isentropic efficiency."""
 
 from tallyflow._model.equipment._item import Item
-from tallyflow._model.expression import Expression, total
+from tallyflow._model.expressions.tree import Expression, total
 from tallyflow._model.flowsheet.heat import heat_given
 from tallyflow._model.properties.fluid import applied
 from tallyflow._model.properties.pure import Isentropic

@@ -2,8 +2,8 @@
 
 from tallyflow._model.equipment._heat_side import SIDE_KEYS, add_heat_side
 from tallyflow._model.equipment._item import ONE, Item, Kind
-from tallyflow._model.expression import Expression, Node
-from tallyflow._model.functions import call
+from tallyflow._model.expressions.functions import call
+from tallyflow._model.expressions.tree import Expression, Node
 
 
 def expand(item: Item) -> None:

@@ -2,7 +2,7 @@
 
 from tallyflow._model.equipment._item import Item, Kind
 from tallyflow._model.equipment._stoichiometry import read_stoichiometry, weighed
-from tallyflow._model.expression import Expression, total
+from tallyflow._model.expressions.tree import Expression, total
 from tallyflow._model.flowsheet.heat import heat_given
 from tallyflow._model.units import MASS_FLOW, MOLAR_FLOW, conversion, flow_kind
 

@@ -3,7 +3,7 @@
 import re
 
 from tallyflow._model.equipment._item import ANY, Item, Kind
-from tallyflow._model.expression import Expression, Symbol, is_linear, total
+from tallyflow._model.expressions.tree import Expression, Symbol, is_linear, total
 from tallyflow._model.quantities import checked_conversion, positive_number
 from tallyflow._model.units import MASS_FLOW, SECONDS, VOLUME_FLOW, conversion, flow_kind
 

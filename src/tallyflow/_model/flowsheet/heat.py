@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from tallyflow._model.expression import Expression, total
+from tallyflow._model.expressions.tree import Expression, total
 from tallyflow._model.flowsheet.node import Junction
 from tallyflow._model.flowsheet.streams import ProcessStream
 from tallyflow._model.properties.fluid import Fluid, State

@@ -7,7 +7,7 @@ when it does: what is lost has that stream's composition and enthalpy.
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from tallyflow._model.expression import Expression, Node, total
+from tallyflow._model.expressions.tree import Expression, Node, total
 from tallyflow._model.fields import Field
 from tallyflow._model.flowsheet.streams import Context, ProcessStream
 from tallyflow._model.units import MASS_FLOW, MOLAR_FLOW, VOLUME_FLOW, conversion, converts, flow_kind

@@ -3,8 +3,8 @@
 from itertools import filterfalse
 
 from tallyflow._model.fields import Field
+from tallyflow._model.flowsheet.fluid_section import read_phase
 from tallyflow._model.flowsheet.streams import Context, ProcessStream
-from tallyflow._model.properties.section import read_phase
 from tallyflow._model.quantities import positive_number, stated_unit
 
 _PLAIN_KEYS = frozenset(("from", "to", "unit"))

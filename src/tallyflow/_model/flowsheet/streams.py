@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from tallyflow._model.builder import Builder
-from tallyflow._model.expression import Expression, total
+from tallyflow._model.expressions.tree import Expression, total
 from tallyflow._model.fields import Field
 from tallyflow._model.flowsheet.composition import CONCENTRATION, ONE_BASIS, Constituent, goes_with_flow
 from tallyflow._model.properties.fluid import PHASES, SATURATED, Fluid, State

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tallyflow._model.expression import Expression, Node, Property, PropertyFunction, total
+from tallyflow._model.expressions.tree import Expression, Node, Property, PropertyFunction, total
 from tallyflow._model.properties.pure import Saturated, SinglePhase
 from tallyflow._model.properties.substance import Substance
 from tallyflow._model.units import MASS_FLOW, MOLAR_FLOW, VOLUME_FLOW, Conversion

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._errors import InputError, Problem
-from tallyflow._readers.grid import Cell, Grid, Row, cell_at, text_of, trimmed
+from tallyflow._readers.cells.grid import Cell, Grid, Row, cell_at, text_of, trimmed
 
 Arrow: TypeAlias = Any  # a pyarrow array; pyarrow ships no types
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import pyarrow.compute as pc
 
 from tallyflow._errors import InputError, Problem
+from tallyflow._readers.cells.numbers import POINT, ambiguity, is_ambiguous, shown_decimal
 from tallyflow._readers.historian.blocks import Block, parts_of
-from tallyflow._readers.historian.dates import DateOrder, date_of, meanings
 from tallyflow._readers.historian.layout import Layout
-from tallyflow._readers.historian.stamps import dates_in
-from tallyflow._readers.spelling import POINT, ambiguity, is_ambiguous, shown_decimal
+from tallyflow._readers.historian.times.dates import DateOrder, date_of, meanings
+from tallyflow._readers.historian.times.stamps import dates_in
 
 _SAMPLE = 2000  # different texts of one column of one block
 

@@ -20,15 +20,15 @@ from tallyflow._readers.historian.blocks import (
     one_ahead,
     texts_of,
 )
-from tallyflow._readers.historian.clock import NO_TIME, Clock
 from tallyflow._readers.historian.conventions import settle
 from tallyflow._readers.historian.layout import Layout, ValueColumn, find_layout
 from tallyflow._readers.historian.names import Names, unit_in
-from tallyflow._readers.historian.options import TimeOptions
 from tallyflow._readers.historian.qualities import Quality, QualityReader
 from tallyflow._readers.historian.store import Store
 from tallyflow._readers.historian.tables import open_table
-from tallyflow._readers.historian.timing import TimeReader
+from tallyflow._readers.historian.times.clock import NO_TIME, Clock
+from tallyflow._readers.historian.times.options import TimeOptions
+from tallyflow._readers.historian.times.timing import TimeReader
 from tallyflow._readers.historian.values import REFUSED, ValueReader
 from tallyflow._readers.options import ReadOptions
 from tallyflow._wording import counted, listing, nearest

@@ -8,23 +8,23 @@ import pandas as pd
 
 from tallyflow._errors import InputError, Problem
 from tallyflow._model.meter_table import MeterTable
+from tallyflow._model.meters.readings import Readings, resolve_readings
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
-from tallyflow._model.readings import Readings, resolve_readings
-from tallyflow._readers.correlation_file import read_correlations
+from tallyflow._readers.cells.grid import Row, cell_at
+from tallyflow._readers.cells.headings import read_headings
 from tallyflow._readers.files import FilePath
-from tallyflow._readers.grid import Row, cell_at
-from tallyflow._readers.headings import read_headings
 from tallyflow._readers.historian.export import read_export
 from tallyflow._readers.historian.layout import find_layout
 from tallyflow._readers.historian.names import Names
-from tallyflow._readers.historian.options import UNSTATED, TimeOptions
 from tallyflow._readers.historian.series import Series
-from tallyflow._readers.historian.stamps import is_stamp
 from tallyflow._readers.historian.tables import open_table
+from tallyflow._readers.historian.times.options import UNSTATED, TimeOptions
+from tallyflow._readers.historian.times.stamps import is_stamp
 from tallyflow._readers.limits import MOST_TITLE_ROWS
-from tallyflow._readers.model_file import read_plant
+from tallyflow._readers.model.model_file import read_plant
 from tallyflow._readers.options import DEFAULTS, ReadOptions
+from tallyflow._readers.tables.correlation_file import read_correlations
 
 
 def read_series(

@@ -7,14 +7,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 from tallyflow._errors import refuse
-from tallyflow._readers.grid import Grid, Row, cell_at, text_of
-from tallyflow._readers.headings import read_headings, split_heading
+from tallyflow._readers.cells.grid import Grid, Row, cell_at, text_of
+from tallyflow._readers.cells.headings import read_headings, split_heading
+from tallyflow._readers.cells.numbers import is_number
 from tallyflow._readers.historian.names import Names, heads_long_table, is_numeric, unit_in
 from tallyflow._readers.historian.qualities import Quality, long_qualities, wide_qualities
-from tallyflow._readers.historian.stamps import is_stamp
-from tallyflow._readers.historian.time_columns import TimeColumn, time_columns
+from tallyflow._readers.historian.times.stamps import is_stamp
+from tallyflow._readers.historian.times.time_columns import TimeColumn, time_columns
 from tallyflow._readers.limits import MOST_TITLE_ROWS
-from tallyflow._readers.spelling import is_number
 from tallyflow._wording import listing
 
 _UNIT_SIGN = re.compile(r"[/°%]|^deg|(?:bar|psi|pa) ?[ag]?$", re.IGNORECASE)

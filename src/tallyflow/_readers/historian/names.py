@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tallyflow._model.matching import find_names
-from tallyflow._readers.grid import Cell, Row, text_of
-from tallyflow._readers.headings import read_headings
-from tallyflow._readers.spelling import is_number
+from tallyflow._model.meters.matching import find_names
+from tallyflow._readers.cells.grid import Cell, Row, text_of
+from tallyflow._readers.cells.headings import read_headings
+from tallyflow._readers.cells.numbers import is_number
 
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\])")
 _SUFFIX = re.compile(r"[\s._:/|]+(?:pv|value|val)$", re.IGNORECASE)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Mask
+from tallyflow._readers.cells.statuses import is_bad_quality, is_good_quality
 from tallyflow._readers.historian.blocks import Block, distinct, texts_of
 from tallyflow._readers.historian.names import Name, Names
 from tallyflow._readers.historian.values import tally
-from tallyflow._readers.statuses import is_bad_quality, is_good_quality
 
 _HEADING = re.compile(
     r"(?:(.*?)[\s._:/|(\[-]+)?(quality|status|qual|q|questionable|isgood)[)\]]?", re.IGNORECASE

@@ -7,9 +7,9 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._errors import refuse
-from tallyflow._model.meters import Meters
+from tallyflow._model.meters.meters import Meters
 from tallyflow._readers.historian.export import Export
-from tallyflow._readers.historian.options import TimeOptions
+from tallyflow._readers.historian.times.options import TimeOptions
 from tallyflow._wording import counted
 
 

@@ -10,15 +10,15 @@ import pandas as pd
 import pyarrow as pa
 
 from tallyflow._errors import refuse
-from tallyflow._readers.delimited import HeadingTest
+from tallyflow._readers.cells.delimited import HeadingTest
+from tallyflow._readers.cells.grid import Grid, Origin, Row
 from tallyflow._readers.files import XLS_MARK, ZIP_MARK, FilePath, open_file, read_file
-from tallyflow._readers.frames import cell_of
-from tallyflow._readers.grid import Grid, Origin, Row
 from tallyflow._readers.historian.blocks import BLOCK_CELLS, Block, Column, Table, column_of, columns_of
 from tallyflow._readers.historian.text_table import TextTable
 from tallyflow._readers.limits import MEGABYTE, MOST_TITLE_ROWS
 from tallyflow._readers.options import ReadOptions
 from tallyflow._readers.sheets.book import Workbook
+from tallyflow._readers.tables.frames import cell_of
 
 _PARQUET_MARK = b"PAR1"
 

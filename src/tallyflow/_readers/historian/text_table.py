@@ -11,10 +11,10 @@ import pyarrow as pa
 from pyarrow import csv
 
 from tallyflow._errors import InputError, Problem, refuse
-from tallyflow._readers.decoding import detect_encoding
-from tallyflow._readers.delimited import HeadingTest, read_delimited, split_lines
+from tallyflow._readers.cells.decoding import detect_encoding
+from tallyflow._readers.cells.delimited import HeadingTest, read_delimited, split_lines
+from tallyflow._readers.cells.grid import Row, is_comment
 from tallyflow._readers.files import open_file
-from tallyflow._readers.grid import Row, is_comment
 from tallyflow._readers.historian.blocks import Block, columns_of
 from tallyflow._readers.limits import MEGABYTE, MOST_TITLE_ROWS
 

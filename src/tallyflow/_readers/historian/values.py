@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._model.readings import NO_READING
+from tallyflow._model.meters.readings import NO_READING
+from tallyflow._readers.cells.numbers import COMMA, misspelling, read_number
+from tallyflow._readers.cells.statuses import is_status
 from tallyflow._readers.historian.blocks import Arrow, Column, Problems, distinct, parts_of
-from tallyflow._readers.spelling import COMMA, misspelling, read_number
-from tallyflow._readers.statuses import is_status
 
 REFUSED = np.inf  # the historian said that it had no reading, which an empty cell does not say
 

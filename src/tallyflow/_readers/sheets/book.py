@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from zipfile import ZipFile
 
 from tallyflow._errors import InputError, refuse
+from tallyflow._readers.cells.grid import Grid, Origin, Row, is_blank
+from tallyflow._readers.cells.headings import plain
 from tallyflow._readers.files import ZIP_MARK, File
-from tallyflow._readers.grid import Grid, Origin, Row, is_blank
-from tallyflow._readers.headings import plain
 from tallyflow._readers.limits import MEGABYTE, MOST_PACKING, MOST_UNPACKED_BYTES
 from tallyflow._readers.sheets.ods import survey_ods
 from tallyflow._readers.sheets.survey import Survey

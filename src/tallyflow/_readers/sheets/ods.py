@@ -4,7 +4,7 @@ from itertools import product
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
-from tallyflow._readers.grid import Cell, Origin, Unsaved
+from tallyflow._readers.cells.grid import Cell, Origin, Unsaved
 from tallyflow._readers.limits import MOST_SHEET_CELLS
 from tallyflow._readers.sheets.survey import Survey
 

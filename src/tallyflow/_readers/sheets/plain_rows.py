@@ -6,7 +6,7 @@ The patterns match only the form that spreadsheets write. Anything else is left 
 import re
 from collections.abc import Collection, Sequence
 
-from tallyflow._readers.grid import column_of
+from tallyflow._readers.cells.grid import column_of
 from tallyflow._readers.sheets.survey import Survey
 
 _CELL = (

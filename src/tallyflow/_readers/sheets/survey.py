@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from tallyflow._errors import refuse
-from tallyflow._readers.grid import Cell, Origin, Percent, Row, column_letters, trimmed
+from tallyflow._readers.cells.grid import Cell, Origin, Percent, Row, column_letters, trimmed
 from tallyflow._readers.limits import MEGABYTE, MOST_SHEET_CELLS, MOST_UNPACKED_BYTES
 
 _LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^\[\]]*\]')

@@ -3,8 +3,8 @@
 import io
 from typing import Any
 
+from tallyflow._readers.cells.grid import Origin, Row
 from tallyflow._readers.files import File
-from tallyflow._readers.grid import Origin, Row
 from tallyflow._readers.sheets.survey import Survey, shows_percent
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, XMLPullParser, parse
 from zipfile import ZipFile
 
-from tallyflow._readers.grid import Origin, Unsaved, column_of
+from tallyflow._readers.cells.grid import Origin, Unsaved, column_of
 from tallyflow._readers.sheets.plain_rows import PLAIN_ROWS, PLAIN_TEXTS, lengths_of, note_rows
 from tallyflow._readers.sheets.survey import Survey, shows_percent
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from tallyflow._reports.figures.axes import Axis, as_numbers, number_axis
 from tallyflow._reports.figures.canvas import Box
+from tallyflow._reports.figures.font_metrics import width_of
 from tallyflow._reports.figures.legend import Key, draw_patch
-from tallyflow._reports.figures.lettering import width_of
 from tallyflow._reports.figures.palette import COLOURS, INK, MUTED
 from tallyflow._reports.figures.plot import Rows, draw_axis
 from tallyflow._reports.spelling import amount, percentage

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from tallyflow._reports.figures.lettering import FONTS, SIZE, width_of
+from tallyflow._reports.figures.font_metrics import FONTS, SIZE, width_of
 from tallyflow._reports.figures.palette import INK, LINE, PAPER
 from tallyflow._reports.spelling import printable
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from tallyflow._reports.document import Remark
 from tallyflow._reports.figures.canvas import Box, Canvas
-from tallyflow._reports.figures.lettering import shortened, width_of
+from tallyflow._reports.figures.font_metrics import shortened, width_of
 from tallyflow._reports.figures.palette import BLUE, INK, LINE, MUTED, PAPER, TONE_COLOURS, TONE_FILLS, signed
 from tallyflow._reports.table import Tone
 

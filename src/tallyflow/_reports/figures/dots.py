@@ -8,8 +8,8 @@ import numpy as np
 from tallyflow._arrays import Floats
 from tallyflow._reports.figures.axes import number_axis
 from tallyflow._reports.figures.canvas import WIDTH, Box
+from tallyflow._reports.figures.font_metrics import shortened, width_of
 from tallyflow._reports.figures.legend import Key
-from tallyflow._reports.figures.lettering import shortened, width_of
 from tallyflow._reports.figures.palette import MUTED, TONE_FILLS
 from tallyflow._reports.figures.plot import Rows, Rule, draw_axis, rule_keys
 from tallyflow._reports.table import Tone

@@ -7,8 +7,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from tallyflow._reports.figures.canvas import TALLEST, WIDEST, WIDTH, Canvas
+from tallyflow._reports.figures.font_metrics import shortened, width_of
 from tallyflow._reports.figures.legend import Key, draw_legend, fault_keys
-from tallyflow._reports.figures.lettering import shortened, width_of
 from tallyflow._reports.figures.palette import COLD, HOT, INK, MUTED, PAPER, ink_for, signed
 from tallyflow._reports.table import Tone
 

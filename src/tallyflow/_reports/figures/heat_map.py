@@ -9,8 +9,8 @@ import numpy as np
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._reports.figures.axes import Axis, as_numbers, time_axis, zone_of
 from tallyflow._reports.figures.canvas import Box, Canvas
+from tallyflow._reports.figures.font_metrics import width_of
 from tallyflow._reports.figures.legend import Key
-from tallyflow._reports.figures.lettering import width_of
 from tallyflow._reports.figures.palette import GRID, INK, LINE, MUTED, PAPER
 from tallyflow._reports.figures.plot import Rows, draw_axis
 

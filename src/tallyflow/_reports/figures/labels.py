@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from tallyflow._reports.figures.canvas import Box, Canvas, Spot, box_around
-from tallyflow._reports.figures.lettering import SIZE, shortened, width_of
+from tallyflow._reports.figures.font_metrics import SIZE, shortened, width_of
 from tallyflow._reports.figures.palette import INK
 
 _LONGEST = 230

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from tallyflow._reports.figures.canvas import WIDTH, Box, Canvas
-from tallyflow._reports.figures.lettering import shortened, width_of
+from tallyflow._reports.figures.font_metrics import shortened, width_of
 from tallyflow._reports.figures.palette import TONE_COLOURS, TONE_SHAPES
 from tallyflow._reports.table import Tone
 

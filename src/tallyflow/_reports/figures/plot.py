@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from tallyflow._reports.figures.axes import Axis
 from tallyflow._reports.figures.canvas import DASHES, WIDTH, Box, Canvas
+from tallyflow._reports.figures.font_metrics import shortened, width_of
 from tallyflow._reports.figures.labels import Labels
 from tallyflow._reports.figures.legend import Key, draw_legend
-from tallyflow._reports.figures.lettering import shortened, width_of
 from tallyflow._reports.figures.palette import GRID, INK, MUTED, ink_for, signed
 from tallyflow._reports.table import Tone
 

@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from tallyflow._economics.accuracy import Accuracy
-from tallyflow._reconciliation.gross_errors import DIFFERENCE_UNITS
 from tallyflow._reports.document import Chart, Document, Figure, Section
 from tallyflow._reports.figures.bars import bar_chart
 from tallyflow._reports.spelling import fixed, to_sigma
 from tallyflow._reports.table import Column, Table, Tone
+from tallyflow._studies.economics.accuracy.accuracy import Accuracy
+from tallyflow._studies.reconcile.gross_errors import DIFFERENCE_UNITS
 from tallyflow._wording import counted, listing
 
 _MOST_ADVISED = 4

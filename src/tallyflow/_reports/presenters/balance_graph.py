@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tallyflow._model.expression import variables_of
+from tallyflow._model.expressions.tree import variables_of
 from tallyflow._reports.document import Remark
 from tallyflow._reports.figures.cards import Card
 from tallyflow._reports.figures.diagram import Link

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from tallyflow._reconciliation.check import Check
-from tallyflow._reconciliation.suggestions import Suggestion
 from tallyflow._reports.document import Document, Section
 from tallyflow._reports.presenters.findings import frame_of
 from tallyflow._reports.table import Column, Table, Tone
+from tallyflow._studies.reconcile.check import Check
+from tallyflow._studies.reconcile.suggestions import Suggestion
 from tallyflow._wording import listing
 
 _MOST_ADVISED = 5

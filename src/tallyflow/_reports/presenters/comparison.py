@@ -9,7 +9,7 @@ from tallyflow._reports.document import Chart, Document, Figure, Section
 from tallyflow._reports.figures.bars import bar_chart
 from tallyflow._reports.spelling import percentage
 from tallyflow._reports.table import Column, Table
-from tallyflow._simulation.comparison import Comparison
+from tallyflow._studies.compare.comparison import Comparison
 from tallyflow._wording import counted
 
 _SHARES = {

@@ -4,13 +4,13 @@ from functools import partial
 
 import pandas as pd
 
-from tallyflow._economics.choice import is_within
-from tallyflow._economics.plan import Design
 from tallyflow._reports.document import Chart, Document, Figure, Section
 from tallyflow._reports.figures.scatter import Point, scatter_chart
 from tallyflow._reports.presenters.value import horizon, money_column
 from tallyflow._reports.spelling import money
 from tallyflow._reports.table import Column, Table, Tone
+from tallyflow._studies.economics.design.choice import is_within
+from tallyflow._studies.economics.design.plan import Design
 from tallyflow._wording import counted, listing
 
 _TONES: dict[str, Tone] = {"upgrade": "good", "keep": "good", "ranked": "neutral"}

@@ -4,8 +4,6 @@ from typing import Any
 
 import pandas as pd
 
-from tallyflow._dynamics.gross_errors import DatedError, readable
-from tallyflow._dynamics.result import Dynamic
 from tallyflow._reports.document import Document, Section
 from tallyflow._reports.figures.lines import Span
 from tallyflow._reports.presenters.findings import (
@@ -20,6 +18,8 @@ from tallyflow._reports.presenters.findings import (
 from tallyflow._reports.presenters.trend import Trend
 from tallyflow._reports.spelling import titled
 from tallyflow._reports.table import Column, Table, Tone
+from tallyflow._studies.dynamic.gross_errors import DatedError, readable
+from tallyflow._studies.dynamic.result import Dynamic
 from tallyflow._wording import counted
 
 _MOST_TRENDS, _MOST_CHARTS = 24, 3

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from tallyflow._detection.significance import GlobalTest
+from tallyflow._faults.significance import GlobalTest
 from tallyflow._reports.table import Column, Tone
 
 VERDICT_TONES: dict[str, Tone] = {

@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from tallyflow._reconciliation.heat.pinch import Pinch, recovers_heat
 from tallyflow._reports.document import Figure, Section
 from tallyflow._reports.figures.composite import composite_curves
 from tallyflow._reports.figures.grid import Lane, Pass, Temperature, grid_diagram
@@ -14,6 +13,7 @@ from tallyflow._reports.figures.lines import Series, line_chart
 from tallyflow._reports.presenters.marks import Marks
 from tallyflow._reports.presenters.neighbourhood import network_of
 from tallyflow._reports.spelling import fixed, symbol, titled, to_sigma, with_unit
+from tallyflow._studies.pinch.pinch import Pinch, recovers_heat
 
 _LETTERS = {"heater": "H", "cooler": "C"}
 

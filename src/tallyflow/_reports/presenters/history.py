@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from tallyflow._history.result import History
 from tallyflow._reports.document import Document, Section
 from tallyflow._reports.presenters.findings import OR_INSTEAD, VERDICT_TONES, tones_by_status
 from tallyflow._reports.presenters.history_figures import Trends
 from tallyflow._reports.spelling import moment, titled
 from tallyflow._reports.table import Column, Table, Tone
+from tallyflow._studies.history.result import History
 from tallyflow._wording import counted
 
 _MOST_LISTED = 200_000  # cells of the table of windows in a workbook or a page

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._history.result import History
 from tallyflow._reports.document import Chart, Figure, Section
 from tallyflow._reports.figures.heat_map import heat_map
 from tallyflow._reports.figures.lines import Span
 from tallyflow._reports.presenters.trend import Trend
+from tallyflow._studies.history.result import History
 
 _MOST_IN_MAP, _MOST_METERS, _MOST_ESTIMATES, _MOST_CHARTS = 60, 16, 12, 3
 _URGENCY = {"faulty": 0, "recovered": 1, "suspect": 2, "ok": 3, "unchecked": 4}

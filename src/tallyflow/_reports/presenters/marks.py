@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from tallyflow._reconciliation.gross_errors import GrossError
-from tallyflow._reconciliation.result import Result
 from tallyflow._reports.document import Remark
 from tallyflow._reports.presenters.findings import STATUS_TONES, tones_by_status
 from tallyflow._reports.spelling import decimals_shown, fixed, is_blank, percentage, to_sigma, with_unit
 from tallyflow._reports.table import Tone
+from tallyflow._studies.reconcile.gross_errors import GrossError
+from tallyflow._studies.reconcile.result import Result
 from tallyflow._wording import rounded
 
 _MOST_REMARKS = 3

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from tallyflow._reconciliation.heat.pinch import Pinch, recovers_heat
-from tallyflow._reconciliation.result import Result
 from tallyflow._reports.document import Section
 from tallyflow._reports.presenters.findings import ESTIMATE
 from tallyflow._reports.spelling import fixed
 from tallyflow._reports.table import Column, Table
+from tallyflow._studies.pinch.pinch import Pinch, recovers_heat
+from tallyflow._studies.reconcile.result import Result
 
 _DUTY_COLUMNS = (
     Column("equipment", "Equipment"),

@@ -5,8 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from tallyflow._reconciliation.gross_errors import Explanation, GrossError
-from tallyflow._reconciliation.result import Result
 from tallyflow._reports.document import Chart, Document, Section
 from tallyflow._reports.presenters.findings import (
     GROSS_ERROR,
@@ -19,6 +17,8 @@ from tallyflow._reports.presenters.marks import Marks
 from tallyflow._reports.presenters.process import derived_sections, empty_process_tables, heat_table_sections
 from tallyflow._reports.spelling import percentage
 from tallyflow._reports.table import Column, Table, Tone
+from tallyflow._studies.reconcile.gross_errors import Explanation, GrossError
+from tallyflow._studies.reconcile.result import Result
 
 _WORTH_TELLING = 0.05  # probability
 _ABOUT_BALANCES = (

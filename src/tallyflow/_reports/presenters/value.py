@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from tallyflow._economics.value import Value
 from tallyflow._reports.document import Chart, Document, Figure, Section
 from tallyflow._reports.figures.bars import bar_chart
 from tallyflow._reports.spelling import amount, money, percentage
 from tallyflow._reports.table import Column, Table, Tone
+from tallyflow._studies.economics.value.value import Value
 from tallyflow._wording import counted, decimals_for
 
 _MOST_DRAWN = 20

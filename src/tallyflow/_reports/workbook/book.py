@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import xlsxwriter
 
-from tallyflow._reports.figures.lettering import width_of
+from tallyflow._reports.figures.font_metrics import width_of
 from tallyflow._reports.spelling import printable
 
 MOST_ROWS, MOST_COLUMNS, MOST_CHARACTERS = 1_048_576, 16_384, 32_767

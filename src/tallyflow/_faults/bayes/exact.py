@@ -1,0 +1,70 @@
+"""Weigh a nonlinear plant's leading explanations each at its own solution, instead of at one linearisation."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from tallyflow._arrays import Floats
+from tallyflow._faults.bayes.posterior import REMOTE, Posterior, best_of
+from tallyflow._faults.bayes.sets import log_size_evidence
+from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.conditioning.solution import Solution
+from tallyflow._solver.problem import Unsolvable
+
+MOST_SOLVED = 12  # over all areas
+_WORTH_SOLVING = 0.03
+_REFUTED = -1e3
+
+
+def solved_exactly(solution: Solution, posteriors: Sequence[Posterior]) -> list[Posterior]:
+    """`posteriors` are those of the plant linearised at `solution`."""
+    mended = list(posteriors)
+    for number, posterior in enumerate(posteriors):
+        others = best_of([*mended[:number], *mended[number + 1 :]])
+        mended[number] = _mended(solution, posterior, others, max(MOST_SOLVED // len(mended), 1))
+    return mended
+
+
+def _mended(solution: Solution, posterior: Posterior, others: tuple[int, ...], most: int) -> Posterior:
+    change, solved, bends = np.zeros(len(posterior.weight)), list[int](), {}
+    while len(solved) < most and (row := _next_row(posterior.reweighted(change), solved)) is not None:
+        solved.append(row)
+        faults, change[row] = (*others, *posterior.faults_of(row)), _REFUTED
+        with suppress(Unsolvable):
+            exact, linearised = solution.allowing(faults), solution.plain.allowing_all(faults)
+            change[row] = _correction(exact, linearised, posterior, row)
+            is_known = exact.fit.factorised.observable & linearised.factorised.observable
+            bends[row] = np.where(is_known, exact.fit.values - linearised.values, 0.0)
+    # What is left unsolved fares like the largest solved set within it.
+    inherited, size = np.zeros(len(change)), posterior.holds.sum(axis=1)
+    for row in sorted((row for row in solved if size[row]), key=lambda row: size[row]):
+        inherited[posterior.holds[:, posterior.holds[row]].all(axis=1)] = change[row]
+    inherited[solved] = change[solved]
+    return replace(posterior.reweighted(inherited), bends=bends)
+
+
+def _next_row(posterior: Posterior, solved: list[int]) -> int | None:
+    """A set is worth solving if it is likely, or if its sizes are so large that it still moves the mean."""
+    weight = posterior.weight
+    beyond_best = np.abs(posterior.sizes / posterior.scale)[:, ~posterior.holds[posterior.ranking[0]]]
+    pulls = (weight >= REMOTE) & (weight * beyond_best.max(axis=1, initial=0.0) >= 0.1)
+    is_worth = (weight >= _WORTH_SOLVING) | pulls
+    is_worth[solved] = False
+    return next(iter(posterior.ranking[is_worth[posterior.ranking]].tolist()), None)
+
+
+def _correction(exact: Solution, linearised: Fit, posterior: Posterior, row: int) -> float:
+    """To a set's log weight: for its true fit, limits included, and for the sizes that it truly needs."""
+    own, scale = posterior.faults_of(row), posterior.scale[posterior.holds[row]]
+    correction = (linearised.statistic - exact.optimum.statistic) / 2
+    if own and set(own) <= set(linearised.faults) & set(exact.fit.faults):
+        correction += _of_sizes(exact.fit, own, scale) - _of_sizes(linearised, own, scale)
+    return correction
+
+
+def _of_sizes(fit: Fit, faults: tuple[int, ...], scale: Floats) -> float:
+    positions = [fit.faults.index(fault) for fault in faults]
+    covariance = fit.size_covariance[np.ix_(positions, positions)] / np.outer(scale, scale)
+    return log_size_evidence(fit.sizes[positions] / scale, covariance)

@@ -1,0 +1,195 @@
+"""Many data sets on one factorisation, as dense products. Here a data set is a row.
+
+A missing reading is a fault that is allowed for, so any pattern of them is a low-rank update.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from tallyflow._arrays import Floats, Ints, Mask, Sparse
+from tallyflow._faults.conditioning.fit import DEPENDENT
+from tallyflow._solver.bounds.dual_ascent import Held, held_within_limits
+from tallyflow._solver.bounds.inequalities import Limits
+from tallyflow._solver.least_squares.linearised import Factorised
+
+_MOST_NUMBERS = 2_000_000  # in one step of the updates
+_UNSEEN = 1e-6  # of a variable's standard deviation
+
+
+class Rows(NamedTuple):
+    values: Floats  # by row and variable; arbitrary where not observable
+    score: Floats  # by row and fault of the batch
+    statistic: Floats
+
+
+class Batch:
+    """Its faults are the biases of all the meters, and then the leaks given."""
+
+    def __init__(self, factorised: Factorised, leaks: Ints) -> None:
+        self.factorised, problem = factorised, factorised.problem
+        self.faults = np.concatenate([np.arange(problem.meter_count), leaks])
+        self.is_read = np.isfinite(problem.readings)
+        self.reference = np.nan_to_num(problem.readings)
+        scores, effects = factorised.responses(self.faults)
+        scores, self.effects = scores.copy(), effects.copy()
+        self._values, score, _ = factorised.adjust(self.reference)
+        if len(exact := problem.exact):
+            steps = 1e-3 * np.abs(self.reference[exact]) + 1e-3
+            moved = np.tile(self.reference[:, None], len(exact))
+            moved[exact, np.arange(len(exact))] += steps
+            values, on_scores, _ = factorised.adjust(moved)
+            scores[exact] = (on_scores.T - score) / steps[:, None]
+            self.effects[exact] = (values.T - self._values) / steps[:, None]
+        self._score = score[self.faults]
+        self._on_scores = np.ascontiguousarray(scores[:, self.faults])
+        self.information = factorised.precision.information[self.faults]
+        self.coupling = self._on_scores * np.outer(self.information > 0, self.information > 0)
+
+    def adjust(self, readings: Floats, allowance: "Allowance | None" = None) -> Rows:
+        """Least squares, without limits. A reading may be NaN only if it is allowed for, or never read."""
+        count, variable = len(self.reference), self.factorised.problem.variable
+        changes = readings - self.reference
+        if allowance is not None or not self.is_read.all():
+            changes[np.isnan(changes) if allowance is None else allowance.unread] = 0.0
+        values, score = changes @ self.effects[:count], changes @ self._on_scores[:count]
+        values += self._values
+        score += self._score
+        if allowance is not None and allowance.parts:
+            sizes = allowance.sizes(score)
+            values -= sizes @ self.effects
+            score -= sizes @ self.coupling
+            score[allowance.allowed] = 0.0
+        # The scores are orthogonal to every move that keeps the balances, unless an exact reading made it.
+        if len(self.factorised.problem.exact):
+            changes -= (values - self._values).take(variable, axis=1)
+        statistic = np.einsum("ij,ij->i", changes, score[:, :count])
+        statistic += score[:, :count] @ (self.reference - self._values[variable])
+        return Rows(values, score, np.maximum(statistic, 0))
+
+
+class _Part(NamedTuple):
+    """Rows with the same number of faults allowed for."""
+
+    rows: Ints
+    pattern: Ints  # by row
+    members: Ints  # by pattern: its faults
+    root: Floats  # by pattern: times its transpose, the covariance of the sizes
+    blind: Floats  # by pattern: in its columns, the combinations of sizes that nothing notices
+
+
+@dataclass(frozen=True, eq=False)
+class Allowance:
+    batch: Batch
+    allowed: Mask  # by row and fault of the batch
+
+    @cached_property
+    def unread(self) -> Mask:
+        return self.allowed[:, : len(self.batch.is_read)] | ~self.batch.is_read
+
+    @cached_property
+    def parts(self) -> list[_Part]:
+        return list(self._parts())
+
+    def sizes(self, score: Floats) -> Sparse:
+        """By row and fault: the sizes of those allowed for that explain these scores."""
+        if not self.parts:
+            return sparse.csr_array(self.allowed.shape)
+        rows, faults, sizes = [], [], []
+        for part in self.parts:
+            members, root = part.members[part.pattern], part.root[part.pattern]
+            whitened = np.einsum("rij,ri->rj", root, score[part.rows[:, None], members])
+            sizes.append(np.einsum("rij,rj->ri", root, whitened).ravel())
+            rows.append(np.repeat(part.rows, members.shape[1]))
+            faults.append(members.ravel())
+        where = np.concatenate(rows), np.concatenate(faults)
+        return sparse.csr_array((np.concatenate(sizes), where), shape=self.allowed.shape)
+
+    def remaining(self, score: Floats) -> Floats:
+        """What is left of these scores."""
+        return np.asarray(score - self.sizes(score) @ self.batch.coupling) if self.parts else score
+
+    def covariance_with(self, gradient: Floats) -> Floats:
+        """By row and variable: the covariance of the estimates with a linear function of them."""
+        effects = self.batch.effects
+        added = self.sizes(np.broadcast_to(effects @ gradient, self.allowed.shape)) @ effects
+        return np.asarray(self.batch.factorised.covariance_with(gradient[:, None])[:, 0] + added)
+
+    def within_bounds(self, values: Floats) -> Held:
+        """The rows whose values breach a bound, settled again. `values` is NaN where not observable."""
+        return held_within_limits(
+            Limits(self.batch.factorised),
+            values,
+            lambda rows: Allowance(self.batch, self.allowed[rows]).covariance_with,
+        )
+
+    @cached_property
+    def information(self) -> Floats:
+        """By row and fault; 0 where it cannot be tested."""
+        whole = self.batch.information
+        information = np.tile(whole, (len(self.allowed), 1))
+        for part in self.parts:
+            left = whole - _squares(part.root, self.batch.coupling[part.members])
+            information[part.rows] = np.where(left > 100 * DEPENDENT * whole, left, 0.0)[part.pattern]
+        return information
+
+    @cached_property
+    def variances(self) -> Floats:
+        """By row and variable; NaN where it is not observable."""
+        factorised = self.batch.factorised
+        plain = np.where(factorised.observable, factorised.precision.variances, np.nan)
+        unseen = _UNSEEN**2 * (plain + (1e-3 * factorised.layout.variable_scale) ** 2)
+        variances = np.tile(plain, (len(self.allowed), 1))
+        for part in self.parts:
+            effects = self.batch.effects[part.members]
+            own = plain + _squares(part.root, effects)
+            if part.blind.any():
+                own[_squares(part.blind, effects) > unseen] = np.nan
+            variances[part.rows] = own[part.pattern]
+        return variances
+
+    @cached_property
+    def dof(self) -> Ints:
+        dof = np.full(len(self.allowed), self.batch.factorised.dof)
+        for part in self.parts:
+            dof[part.rows] -= part.root.any(axis=1).sum(axis=1)[part.pattern]
+        return dof
+
+    def _parts(self) -> Iterator[_Part]:
+        batch, problem = self.batch, self.batch.factorised.problem
+        unit = np.concatenate(
+            [np.nan_to_num(problem.sigma), np.zeros(len(batch.faults) - problem.meter_count)]
+        )
+        unit[batch.information > 0] = batch.information[batch.information > 0] ** -0.5
+        matters = self.allowed.copy()
+        matters[:, : problem.meter_count] &= batch.is_read
+        counts = matters.sum(axis=1)
+        for count in np.unique(counts[counts > 0]).tolist():
+            every = np.flatnonzero(counts == count)
+            for rows in np.array_split(
+                every, 1 + len(every) * count * batch.effects.shape[1] // _MOST_NUMBERS
+            ):
+                if len(rows):
+                    members = np.nonzero(matters[rows])[1].reshape(-1, count)
+                    keys = np.ascontiguousarray(members).view(f"V{members.itemsize * count}").ravel()
+                    _, firsts, pattern = np.unique(keys, return_index=True, return_inverse=True)
+                    yield _Part(
+                        rows, pattern, members[firsts], *_decomposed(batch.coupling, members[firsts], unit)
+                    )
+
+
+def _decomposed(coupling: Floats, members: Ints, unit: Floats) -> tuple[Floats, Floats]:
+    units = unit[members][:, :, None]
+    strengths, vectors = np.linalg.eigh(coupling[members[:, :, None], members[:, None, :]] * units * units.mT)
+    is_seen = (strengths > DEPENDENT)[:, None, :]
+    vectors *= units
+    return vectors * is_seen / np.sqrt(np.maximum(strengths, DEPENDENT))[:, None, :], vectors * ~is_seen
+
+
+def _squares(combinations: Floats, responses: Floats) -> Floats:
+    combined = combinations.mT @ responses
+    return np.asarray(np.einsum("pij,pij->pj", combined, combined))

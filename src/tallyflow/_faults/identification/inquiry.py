@@ -1,0 +1,136 @@
+"""The bookkeeping that the published strategies share: what is blamed so far, and why."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._faults.case import Blame, Case, Step, largest
+from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.conditioning.solution import Solution
+from tallyflow._solver.problem import Unsolvable
+
+MOST_FAULTS = 200
+
+
+def too_many(count: int = MOST_FAULTS) -> str:
+    return f"The search stopped at {count} gross errors. So many suggest that the sigmas are too small."
+
+
+class Inquiry:
+    """A search on one linearisation. `fit` has the faults blamed so far, which are never a singular set."""
+
+    def __init__(self, case: Case, plain: Fit, among: Mask) -> None:
+        self.case, self.plain, self.fit, self._among = case, plain, plain, among
+        self.steps: list[Step] = []
+        self._warnings: dict[str, None] = {}
+
+    @property
+    def open(self) -> Mask:
+        """By fault: those that could still be blamed."""
+        return self._among & self.fit.testable
+
+    @property
+    def limit(self) -> float:
+        """Of a z statistic, for one test of each open fault."""
+        return self.case.significance.z_limit(int(np.count_nonzero(self.open)))
+
+    def has_room(self) -> bool:
+        if len(self.fit.faults) >= MOST_FAULTS:
+            self.warn(too_many())
+        return len(self.fit.faults) < MOST_FAULTS
+
+    def accept(self, fault: int, statistic: float, limit: float, reason: str) -> None:
+        step = Step(fault, float(statistic), float(limit), "accepted", reason)
+        if self.fit.testable[fault]:
+            self.fit = self.fit.allowing(fault)
+        else:
+            step = step._replace(outcome="put back", reason="cannot be told from those already blamed")
+        self.steps.append(step)
+
+    def accept_all(self, faults: Ints | Iterable[int], statistic: Floats, limit: float, reason: str) -> None:
+        """`statistic` is by fault."""
+        for fault in map(int, faults):
+            if not self.has_room():
+                break
+            self.accept(fault, statistic[fault], limit, reason)
+
+    def stop(
+        self, reason: str, statistic: float = np.nan, limit: float = np.nan, at: int | None = None
+    ) -> None:
+        self.steps.append(Step(at, float(statistic), float(limit), "stopped", reason))
+
+    def warn(self, warning: str) -> None:
+        self._warnings[warning] = None
+
+    def worst_failing(self, statistic: Floats, limit: float) -> int | None:
+        """The open fault with the largest statistic if that fails; otherwise the search is noted as stopped."""
+        if not self.open.any():
+            self.stop("nothing is left that can be tested and blamed")
+            return None
+        worst = largest(statistic, self.open)
+        if statistic[worst] <= limit:
+            self.stop("the worst one left passes", statistic[worst], limit, worst)
+            return None
+        return worst if self.has_room() else None
+
+    def is_alarmed(self) -> bool:
+        """Whether the global test or a measurement test fails; otherwise the search is noted as stopped."""
+        test = self.case.significance.global_test(self.fit.statistic, self.fit.dof)
+        return (test.passed is False and bool(self.open.any())) or (
+            self.worst_failing(self.fit.z, self.limit) is not None
+        )
+
+    def remove_wild(self, beyond: float = 1e4) -> None:
+        """Blame first what is so far off that it would leave a search no digits for the rest."""
+        while (self.open & (self.fit.z > beyond)).any() and self.has_room():
+            worst = largest(self.fit.z, self.open)
+            self.accept(worst, self.fit.z[worst], beyond, "is wildly off")
+
+    def put_back_insignificant(self, limit: float) -> None:
+        self.fit, dropped = without_insignificant(self.plain, self.fit, limit)
+        reason = "its size, estimated with the others, is not significant"
+        self.steps += [Step(fault, z, limit, "put back", reason) for fault, z in dropped.items()]
+
+    def blame(self, compensation: Floats | None = None) -> Blame:
+        sizes = compensation if self.fit.faults else None
+        return Blame(self.fit.faults, tuple(self.steps), sizes, tuple(self._warnings))
+
+
+def size_z(fit: Fit) -> Floats:
+    """Each estimated size over its standard deviation."""
+    return np.asarray(np.abs(fit.sizes) / np.sqrt(np.diag(fit.size_covariance)))
+
+
+def without_insignificant(plain: Fit, fit: Fit, limit: float) -> tuple[Fit, dict[int, float]]:
+    """Drop the least significant fault until all are significant; and the z of each one dropped."""
+    dropped: dict[int, float] = {}
+    sizes, covariance, kept = fit.sizes, fit.size_covariance, np.arange(len(fit.faults))
+    while len(kept):
+        z = np.abs(sizes[kept]) / np.sqrt(np.diag(covariance)[kept])
+        if z.min() > limit:
+            break
+        weakest = kept[np.argmin(z)]
+        dropped[fit.faults[weakest]] = float(z.min())
+        slope = covariance[weakest] / covariance[weakest, weakest]
+        sizes, covariance = sizes - slope * sizes[weakest], covariance - np.outer(slope, covariance[weakest])
+        kept = kept[kept != weakest]
+    return plain.allowing_all(fit.faults[position] for position in kept) if dropped else fit, dropped
+
+
+def score_covariance(fit: Fit, faults: Ints) -> Floats:
+    """Of these further faults' scores, given the faults of the fit."""
+    columns = np.concatenate([faults, fit.faults]).astype(int)
+    rows = np.array([fit.factorised.response(int(fault))[columns] for fault in faults])
+    own, shared = rows[:, : len(faults)], rows[:, len(faults) :]
+    return np.asarray(own - shared @ fit.size_covariance @ shared.T)
+
+
+def widened(solution: Solution, fault: int) -> Solution | None:
+    """The plant solved again with one more fault; None if that has no solution, or cannot be estimated."""
+    try:
+        trial = solution.allowing((*solution.fit.faults, fault))
+        is_solved = np.isfinite(trial.optimum.statistic)
+    except Unsolvable:
+        return None
+    return trial if is_solved and len(trial.fit.faults) > len(solution.fit.faults) else None

@@ -1,0 +1,121 @@
+"""The values, uncertainties and verdict that follow from a finding."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Ints
+from tallyflow._faults.case import Case, Finding
+from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.significance import GlobalTest, Significance
+from tallyflow._solver.bounds.inequalities import Optimum
+from tallyflow._solver.problem import Unsolvable
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Its properties may raise `Unsolvable`."""
+
+    case: Case
+    finding: Finding
+
+    @property
+    def fit(self) -> Fit:
+        return self.finding.solution.fit
+
+    @cached_property
+    def optimum(self) -> Optimum:
+        finding = self.finding
+        if finding.compensation is None:
+            return finding.solution.optimum
+        give = None if finding.belief is None else finding.belief.give
+        return (finding.compensates or finding.solution).compensated(finding.compensation, give)
+
+    @cached_property
+    def values(self) -> Floats:
+        """NaN where not observable."""
+        return np.where(self.fit.factorised.observable, self.optimum.values, np.nan)
+
+    @cached_property
+    def sigmas(self) -> Floats:
+        finding = self.finding
+        variances = self.fit.variances + self._offset**2
+        if finding.belief is not None and finding.belief.doubts:
+            variances = finding.solution.plain.variances.copy()
+            for covariance, effects in finding.belief.doubts:
+                variances += (effects * (covariance @ effects)).sum(axis=0) if effects.nnz else 0.0
+        return np.where(self.fit.factorised.observable, np.sqrt(np.maximum(variances, 0)), np.nan)
+
+    def covariance_with(self, gradients: Floats) -> Floats:
+        """The covariance of the values with linear functions of them, given one a column."""
+        belief = self.finding.belief
+        if belief is None or not belief.doubts:
+            return self.fit.covariance_with(gradients) + np.outer(self._offset, self._offset @ gradients)
+        result = self.finding.solution.plain.covariance_with(gradients)
+        for covariance, effects in belief.doubts:
+            result += effects.T @ (covariance @ (effects @ gradients))
+        return result
+
+    @cached_property
+    def faults(self) -> Ints:
+        return np.array(self.fit.faults, dtype=np.int64)
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """Of `faults`: reading minus estimate, or what is lost."""
+        problem, is_bias = self.finding.solution.problem, self.faults < self.case.meter_count
+        sizes, meters = np.empty(len(is_bias)), self.faults[is_bias]
+        sizes[is_bias] = problem.readings[meters] - self._as_reported.values[problem.variable[meters]]
+        if not is_bias.all():
+            lost, _ = problem.system.evaluate(self.optimum.values)
+            sizes[~is_bias] = lost[self.faults[~is_bias] - problem.meter_count]
+        return sizes
+
+    @cached_property
+    def initial_global_test(self) -> GlobalTest:
+        initial = self.case.solution
+        return _global_test(self.case.significance, initial.optimum, initial.fit.dof)
+
+    @cached_property
+    def global_test(self) -> GlobalTest:
+        return _global_test(self.case.significance, self._as_reported, self.fit.dof)
+
+    @property
+    def verdict(self) -> str:
+        if self.global_test.passed is None:
+            return "unchecked"
+        if not self.global_test.passed:
+            return "inconsistent"
+        return "corrected" if self.fit.faults else "consistent"
+
+    def check_closed(self) -> None:
+        """Sigmas that differ by many decades can cost a linear solve all its digits. A nonlinear one checks itself."""
+        factorised, values = self.fit.factorised, self.values
+        problem, layout = factorised.problem, factorised.layout
+        if not problem.is_linear or self.verdict == "inconsistent":
+            return
+        gap = np.abs(problem.system.evaluate(values)[0] - problem.lost)[layout.rows]
+        rounding = 1e-12 * np.fmax.reduce(np.abs(values), initial=0.0)
+        allowed = abs(layout.jacobian) @ (1e-6 * np.abs(values) + 0.01 * self.sigmas + rounding)
+        is_open = (gap > allowed) & factorised.is_kept & (np.diff(layout.jacobian.indptr) > 0)
+        if (is_open & ~np.isin(problem.meter_count + layout.rows, self.faults)).any():
+            raise Unsolvable("ill-conditioned")
+
+    @property
+    def _as_reported(self) -> Optimum:
+        """A belief's values blend several explanations; its test and biases are those of the one reported."""
+        return self.optimum if self.finding.belief is None else self.finding.solution.optimum
+
+    @cached_property
+    def _offset(self) -> Floats:
+        """Compensated values are not the best ones for their faults; the distance counts as uncertainty."""
+        if self.finding.compensation is None:
+            return np.zeros(len(self.fit.values))
+        return (self.optimum.values - self.finding.solution.optimum.values) * self.fit.factorised.observable
+
+
+def _global_test(significance: Significance, optimum: Optimum, dof: int) -> GlobalTest:
+    test = significance.global_test(optimum.statistic, dof + optimum.added_dof)
+    # Readings that a limit alone can check may fail, but they cannot be confirmed.
+    return significance.global_test(0.0, 0) if dof == 0 and test.passed else test

@@ -1,0 +1,59 @@
+"""Bounded GLR (after Harikumar and Narasimhan): likelihood ratios between fits that obey the limits."""
+
+import numpy as np
+
+from tallyflow._faults.case import Case, Finding, Step, in_falling_order
+from tallyflow._faults.conditioning.solution import Solution
+from tallyflow._faults.identification.inquiry import MOST_FAULTS, too_many, widened
+
+_MOST_TRIED = 12  # in a step
+_MOST_SOLVES = 300
+_SPENT = "There were too many fits within the limits to try them all, so a better explanation may exist."
+
+
+def find(case: Case) -> Finding:
+    search = _Search(case)
+    while len(search.solution.fit.faults) < MOST_FAULTS:
+        if not search.add_one():
+            break
+    else:
+        search.warnings[too_many()] = None
+    return Finding(search.solution, tuple(search.steps), seeks_leaks=True, warnings=tuple(search.warnings))
+
+
+class _Search:
+    def __init__(self, case: Case) -> None:
+        self._case, self.solution, self._solves = case, case.solution, 0
+        self.steps: list[Step] = []
+        self.warnings: dict[str, None] = {}
+
+    def add_one(self) -> bool:
+        fit, now = self.solution.fit, self.solution.optimum.statistic
+        candidates = self._case.biases_and_leaks & fit.testable
+        limit = self._case.significance.z_limit(int(candidates.sum())) ** 2
+        # Limits only worsen a fit, so no fault gains more than it would if they then fell away.
+        ceiling = fit.z**2 + max(now - fit.statistic, 0.0)
+        best: Solution | None = None
+        to_beat = limit
+        for tried, fault in enumerate(in_falling_order(ceiling, candidates & (ceiling > limit)).tolist()):
+            if ceiling[fault] <= to_beat * (1 + 1e-6):
+                break
+            if tried == _MOST_TRIED or self._solves == _MOST_SOLVES:
+                self.warnings[_SPENT] = None
+                break
+            self._solves += 1
+            trial = widened(self.solution, fault)
+            gain = np.nan if trial is None else now - trial.optimum.statistic
+            if gain > to_beat * (1 + 1e-8):
+                best, to_beat = trial, gain
+            elif trial is None or trial.optimum.active:
+                held_by = () if trial is None else trial.optimum.active
+                reason = "gains too little within" if held_by else "the plant has no solution without it"
+                self.steps.append(Step(fault, gain, to_beat, "put back", reason, limits=held_by))
+        if best is None:
+            self.steps.append(Step(None, np.nan, limit, "stopped", "no likelihood ratio exceeds the limit"))
+            return False
+        reason = "has the largest likelihood ratio within the limits"
+        self.steps.append(Step(best.fit.faults[-1], to_beat, limit, "accepted", reason))
+        self.solution = best
+        return True

@@ -1,0 +1,39 @@
+"""While the global test fails, remove the meter that is adjusted by the most of its own sigmas.
+
+An adjustment scatters less than its reading does, so this test is weak. It is here for comparison.
+"""
+
+import numpy as np
+
+from tallyflow._arrays import Mask
+from tallyflow._faults.case import Case, Finding, Step, largest
+from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.identification.inquiry import MOST_FAULTS, too_many, widened
+
+
+def find(case: Case) -> Finding:
+    solution, steps, untried = case.solution, list[Step](), case.biases.copy()
+    while (step := _next_step(case, solution.fit, untried & solution.fit.testable)).outcome == "accepted":
+        assert step.fault is not None
+        if len(steps) == MOST_FAULTS:
+            return Finding(solution, tuple(steps), warnings=(too_many(),))
+        untried[step.fault] = False
+        if (trial := widened(solution, step.fault)) is None:
+            step = step._replace(outcome="put back", reason="the plant has no solution without it")
+        solution = trial or solution
+        steps.append(step)
+    return Finding(solution, (*steps, step))
+
+
+def _next_step(case: Case, fit: Fit, candidates: Mask) -> Step:
+    test = case.significance.global_test(fit.statistic, fit.dof)
+    if test.passed or not candidates.any():
+        reason = "the global test passes" if test.passed else "nothing is left that can be tested and blamed"
+        return Step(None, test.statistic, test.limit or np.nan, "stopped", reason)
+    problem, adjustment = case.solution.problem, np.zeros(len(candidates))
+    read = problem.weighed
+    adjustment[read] = np.abs(fit.readings - fit.values[problem.variable])[read] / problem.sigma[read]
+    worst, limit = largest(adjustment, candidates), case.significance.z_limit(1)
+    if adjustment[worst] > limit:
+        return Step(worst, float(adjustment[worst]), limit, "accepted", "is adjusted by too many sigmas")
+    return Step(worst, float(adjustment[worst]), limit, "stopped", "the largest adjustment left passes")

@@ -1,0 +1,87 @@
+"""Mixed-integer reconciliation (Soderstrom, Himmelblau and Edgar), on HiGHS.
+
+It minimises the absolute adjustments, in sigmas, plus a price for each meter that is given a bias.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from tallyflow._arrays import Floats, Ints, Sparse
+from tallyflow._faults.case import Blame, Case, Finding, by_linearisation, in_falling_order
+from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.identification.highs import minimise
+from tallyflow._faults.identification.inquiry import Inquiry
+from tallyflow._solver.least_squares.balances import balances_of
+
+_MOST_CANDIDATES = 100
+_ROUNDING = 1e-6  # in sigmas; balances that repeat each other agree no better
+
+
+def find(case: Case) -> Finding:
+    return by_linearisation(case, _search)
+
+
+def _search(case: Case, plain: Fit) -> Blame:
+    inquiry = Inquiry(case, plain, case.biases)
+    inquiry.remove_wild()
+    if not inquiry.is_alarmed():
+        return inquiry.blame()
+    fit, price = inquiry.fit, case.meter_limit(plain)
+    ranked = in_falling_order(fit.z, inquiry.open)
+    if (fit.z[ranked[_MOST_CANDIDATES:]] > price).any():
+        inquiry.warn(
+            f"Only the {_MOST_CANDIDATES} meters that fit worst were tried, so gross errors may be left."
+        )
+    candidates, sizes = np.sort(ranked[:_MOST_CANDIDATES]), np.zeros(len(fit.score))
+    sizes[candidates], warning = _biases(fit, candidates, price)
+    if warning:
+        inquiry.warn(warning)
+    if inquiry.worst_failing(sizes, price) is not None:
+        inquiry.accept_all(
+            in_falling_order(sizes, sizes > price), sizes, price, "its bias is worth its price"
+        )
+        inquiry.put_back_insignificant(case.significance.z_limit(1))
+    return inquiry.blame()
+
+
+def _biases(fit: Fit, candidates: Ints, price: float) -> tuple[Floats, str | None]:
+    """Absolute sizes in sigmas. The unknowns: adjustments up, adjustments down, biases, and their switches."""
+    matrix, imbalances = _balances_around(fit, candidates)
+    used, count = np.unique(matrix.indices), len(candidates)
+    of_used, of_candidates = matrix[:, used], matrix[:, candidates]
+    alone = (
+        fit.z[candidates] / np.sqrt(fit.information[candidates]) / fit.factorised.problem.sigma[candidates]
+    )
+    entries = of_candidates.tocoo()
+    np.maximum.at(alone, entries.col, np.minimum(np.abs(imbalances[entries.row] / entries.data), 1e5))
+    reach, one = sparse.diags_array(10 * price + 2 * alone), sparse.eye_array(count)
+    rows = sparse.block_array(
+        [[of_used, -of_used, of_candidates, None], [None, None, one, -reach], [None, None, -one, -reach]]
+    )
+    sections = [2 * len(used), count, count]
+    costs = np.where(np.isin(used, fit.faults), 0.0, 1.0)
+    unknowns, warning = minimise(
+        np.concatenate([costs, costs, np.zeros(count), np.full(count, price)]),
+        (np.repeat([0, -np.inf, 0], sections), np.repeat([np.inf, np.inf, 1], sections)),
+        np.repeat([False, False, True], sections),
+        rows,
+        (
+            np.append(imbalances - _ROUNDING, np.full(2 * count, -np.inf)),
+            np.append(imbalances + _ROUNDING, np.zeros(2 * count)),
+        ),
+    )
+    return np.zeros(count) if unknowns is None else np.abs(unknowns[-2 * count : -count]), warning
+
+
+def _balances_around(fit: Fit, candidates: Ints) -> tuple[Sparse, Floats]:
+    """The balances of the candidates and of their neighbours, with meters and imbalances in sigmas."""
+    problem, balances = fit.factorised.problem, balances_of(fit.factorised)
+    matrix = (
+        sparse.diags_array(1 / balances.sigma)
+        @ balances.matrix
+        @ sparse.diags_array(np.nan_to_num(problem.sigma))
+    )
+    readings, blamed = fit.readings.copy(), list(fit.faults)
+    readings[blamed] = fit.values[problem.variable[blamed]]
+    near = abs(matrix) @ (abs(matrix[:, candidates]).sum(axis=1) @ abs(matrix)) > 0
+    return matrix.tocsr()[near], (balances.imbalances(readings) / balances.sigma)[near]

@@ -1,0 +1,79 @@
+"""Modified simultaneous estimation of gross errors (Sanchez, Romagnoli, Jiang and Bagajewicz).
+
+The smallest set of suspects with which the global test passes is blamed.
+"""
+
+import numpy as np
+
+from tallyflow._arrays import Mask
+from tallyflow._faults.case import Blame, Case, Finding, Step, by_linearisation
+from tallyflow._faults.conditioning.fit import DEPENDENT, Fit
+from tallyflow._faults.identification.inquiry import Inquiry
+from tallyflow._faults.identification.subsets import NOT_EXHAUSTIVE, best_sets
+from tallyflow._faults.screening.nodes import Nodes
+from tallyflow._faults.significance import GlobalTest
+
+_MOST_BALANCES = 1000
+
+
+def find(case: Case) -> Finding:
+    return by_linearisation(case, _search, seeks_leaks=True)
+
+
+def _search(case: Case, plain: Fit) -> Blame:
+    inquiry = Inquiry(case, plain, case.biases_and_leaks)
+    inquiry.remove_wild()
+    best = _smallest_passing(inquiry) if _test(case, inquiry.fit).passed is False else inquiry.fit
+    test = _test(case, best)
+    figures = test.statistic, test.limit or np.nan
+    for fault in best.faults[len(inquiry.fit.faults) :]:
+        inquiry.accept(fault, *figures, "is in the set that fits best")
+    if test.passed is not False:
+        inquiry.stop("the global test does not fail", *figures)
+    elif inquiry.has_room():
+        inquiry.stop("no further suspect helps", *figures)
+    return inquiry.blame()
+
+
+def _smallest_passing(inquiry: Inquiry) -> Fit:
+    """Where no set passes, the last one to which a further suspect made a difference."""
+    case, best, nodes = inquiry.case, inquiry.fit, Nodes(inquiry.case, inquiry.plain)
+    for fit, is_exhaustive in best_sets(best, inquiry.open & nodes.faults_at(_left_out(inquiry, nodes))):
+        failed, passed = _test(case, best), _test(case, fit).passed
+        if not passed and best.statistic - fit.statistic < case.significance.chi_square_limit(1):
+            break
+        if not is_exhaustive:
+            inquiry.warn(NOT_EXHAUSTIVE)
+        reason = "too few to pass the global test:" if best.faults else "the global test fails"
+        inquiry.steps.append(
+            Step(None, failed.statistic, failed.limit or np.nan, "alarm", reason, best.faults)
+        )
+        best = fit
+        if passed is not False:
+            break
+    return best
+
+
+def _test(case: Case, fit: Fit) -> GlobalTest:
+    return case.significance.global_test(fit.statistic, fit.dof)
+
+
+def _left_out(inquiry: Inquiry, nodes: Nodes) -> Mask:
+    """Add the balances one at a time, and leave out each with which the global test fails."""
+    count = len(nodes.z)
+    if count > _MOST_BALANCES:
+        inquiry.warn(f"With over {_MOST_BALANCES:,} balances, the nodal test chose the suspects.")
+        return nodes.z > nodes.limit
+    correlation, left = nodes.balances.correlation(), nodes.imbalances / nodes.balances.sigma
+    factor, left_out = np.zeros((count, count)), np.zeros(count, dtype=bool)
+    statistic, dof = 0.0, 0
+    for node in range(count):
+        column = correlation[node] - factor[:dof, node] @ factor[:dof]
+        if column[node] <= DEPENDENT:
+            continue
+        added = left[node] ** 2 / column[node]
+        left_out[node] = statistic + added > inquiry.case.significance.chi_square_limit(dof + 1)
+        if not left_out[node]:
+            factor[dof] = column / np.sqrt(column[node])
+            left, statistic, dof = left - column * left[node] / column[node], statistic + added, dof + 1
+    return left_out

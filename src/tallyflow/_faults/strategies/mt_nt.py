@@ -1,0 +1,38 @@
+"""MT-NT (Yang and Teng, with Wang's compensation): the measurement test locates, the nodal test confirms."""
+
+from functools import partial
+
+import numpy as np
+
+from tallyflow._faults.case import Blame, Case, Finding, by_linearisation, largest
+from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.identification.compensation import Compensation, solvable
+from tallyflow._faults.screening.nodes import Nodes
+
+
+def find(case: Case) -> Finding:
+    return solvable(by_linearisation(case, _search))
+
+
+def _search(case: Case, plain: Fit) -> Blame:
+    return Compensation(case, plain, case.biases).repeat(partial(_compensate_one, Nodes(case, plain)))
+
+
+def _compensate_one(nodes: Nodes, inquiry: Compensation) -> bool:
+    plain, readings, (adjusted, z) = inquiry.plain, inquiry.readings, inquiry.adjusted()
+    problem, limit = plain.factorised.problem, inquiry.case.meter_limit(plain)
+    if (worst := inquiry.worst_failing(z, limit)) is None:
+        return False
+    confirmed = inquiry.open & (z > limit) & ~nodes.faults_at(nodes.balances.z(readings) <= nodes.limit)
+    if not confirmed.any():
+        inquiry.stop("each meter that fails is in a balance that passes", z[worst], limit, worst)
+        return False
+    read, relative = problem.weighed, np.zeros(len(z))
+    adjustment = np.abs(readings - adjusted.values[problem.variable])
+    relative[read] = adjustment[read] / np.maximum(np.abs(readings), problem.sigma)[read]
+    meter = largest(relative, confirmed)
+    inquiry.accept(
+        meter, z[meter], limit, "fails with all its balances, and is adjusted by the largest share"
+    )
+    inquiry.sizes[meter] = adjusted.score[meter] / plain.information[meter]
+    return True

@@ -1,0 +1,93 @@
+"""Streams and equipment to variables and equations."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from tallyflow._model.builder import Builder
+from tallyflow._model.equipment import connected_items
+from tallyflow._model.equipment._item import Item
+from tallyflow._model.fields import Field
+from tallyflow._model.flowsheet.composition import read_constituents
+from tallyflow._model.flowsheet.fluid_section import read_fluids
+from tallyflow._model.flowsheet.inheritance import (
+    fill_defaults,
+    inherit_contents,
+    inherit_units,
+    share_states,
+)
+from tallyflow._model.flowsheet.node import Junction
+from tallyflow._model.flowsheet.property_functions import add_property_functions
+from tallyflow._model.flowsheet.stream_section import read_stream
+from tallyflow._model.flowsheet.streams import Context, ProcessStream
+from tallyflow._model.plant import Equipment, Stream
+from tallyflow._model.properties.fluid import Fluid
+from tallyflow._model.units import Units
+
+
+class Flowsheet(NamedTuple):
+    streams: Mapping[str, Stream]
+    equipment: Mapping[str, Equipment]
+    fluids: Mapping[int, Fluid]  # by the variable of a stream's flow
+
+
+def add_flowsheet(root: Field, builder: Builder, units: Units) -> Flowsheet:
+    fluids = read_fluids(root["fluids"], builder, units)
+    add_property_functions(fluids, builder, units)
+    context = Context(builder, units, fluids, read_constituents(root, builder, units))
+    streams = {name: read_stream(name, entry, context) for name, entry in root["streams"].entries()}
+    nodes: dict[str, Junction] = {}
+    items = connected_items(root["equipment"], streams, nodes, context)
+    contents = {node.name: item.kind.contents for item in items for node in item.nodes.values()}
+    _join(streams, nodes, context, root["streams"])
+    items = [item for item in items if item.has_its_streams()]
+
+    inherit_contents(nodes, contents)
+    fill_defaults(streams.values(), context)
+    inherit_units(list(streams.values()), nodes)
+    for stream in streams.values():
+        stream.bring_variables()
+    for name, node in nodes.items():
+        if name not in contents:
+            node.balances()
+    _expand(items)
+    for stream in streams.values():
+        if stream.has_stated_pressure:
+            stream.state_pressure()
+    return Flowsheet(
+        {name: Stream(each.source, each.target, each.variables) for name, each in streams.items()},
+        {item.name: item.equipment() for item in items},
+        {
+            each.variables["flow"]: each.fluid
+            for each in streams.values()
+            if each.fluid and "flow" in each.variables
+        },
+    )
+
+
+def _expand(items: Sequence[Item]) -> None:
+    """Splitters come last, since they hand on whatever their streams have by then."""
+    splitters = [item for item in items if item.kind.contents == "split"]
+    for item in items:
+        if item.kind.contents != "split":
+            item.kind.expand(item)
+    share_states({item.name: item.node for item in splitters})
+    for item in splitters:
+        item.kind.expand(item)
+
+
+def _join(
+    streams: Mapping[str, ProcessStream], nodes: dict[str, Junction], context: Context, section: Field
+) -> None:
+    for stream in streams.values():
+        if stream.source is not None and stream.source == stream.target:
+            cause = f"Stream '{stream.name}' runs from '{stream.source}' to itself."
+            stream.spec.refuse(cause, "Change one of its ends.")
+        for name, leaves in ((stream.source, True), (stream.target, False)):
+            if name is None:
+                continue
+            node = nodes.get(name)
+            if node is None:
+                node = nodes[name] = Junction(name, context, section)
+            side = node.outlets if leaves else node.inlets
+            if node.origin is section or stream not in side:
+                side.append(stream)

@@ -1,0 +1,186 @@
+"""A model's description, as nested mappings and lists, to a plant."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from operator import attrgetter
+
+from tallyflow._collector import paused_collector
+from tallyflow._errors import InputError, Path, Problem
+from tallyflow._model.builder import Builder
+from tallyflow._model.description.flowsheet import add_flowsheet
+from tallyflow._model.description.lint import slip_warnings
+from tallyflow._model.description.meters import METER_KEYS, Locator, read_correlations, read_meters
+from tallyflow._model.expressions.tree import Node, Symbol, fits_in
+from tallyflow._model.fields import Field, as_number
+from tallyflow._model.meters.checks import impossible_cells
+from tallyflow._model.plant import Derived, Plant
+from tallyflow._model.quantities import read_units
+from tallyflow._model.units import SECONDS
+
+FORMAT = 1
+SECTIONS = (
+    "format",
+    "title",
+    "units",
+    "constants",
+    "variables",
+    "fluids",
+    "components",
+    "assays",
+    "streams",
+    "equipment",
+    "equations",
+    "derived",
+    "leaks",
+    "meters",
+    "correlations",
+    "candidates",
+)
+_MOST_LEVELS, _MOST_PARTS = 100, 20_000  # of a derived figure
+
+
+def _keys_as_place(path: Path) -> str:
+    return " > ".join(map(str, path))
+
+
+@paused_collector()
+def build_plant(description: object, locate: Locator = _keys_as_place) -> Plant:
+    """Check and expand a description. `locate` names the place of a path, and must survive pickling."""
+    problems: list[Problem] = []
+    root = Field(description, (), problems)
+    root.allow(SECTIONS)
+    if root["format"].number(FORMAT) > FORMAT:
+        root["format"].refuse("This model was saved by a later version of Tallyflow.", "Upgrade Tallyflow.")
+    title = root["title"].text()
+    builder = Builder(root)
+    units = read_units(root["units"])
+    builder.time_unit = root["units"]["time"].choice(SECONDS) or None
+    _add_constants(root["constants"], builder)
+    _add_variables(root["variables"], builder)
+    declared = tuple(builder.names)
+    flowsheet = add_flowsheet(root, builder, units)
+    _check_variables(root, builder)
+    _add_equations(root["equations"], builder)
+    _mark_leaks(root["leaks"], builder)
+    derived = _derived_of(root["derived"], builder)
+    steady_rows = _hold_steady(root["equations"], builder)
+    meters = read_meters(root["meters"], builder, locate, METER_KEYS)
+    candidates = read_meters(root["candidates"], builder, locate, METER_KEYS | {"cost": None})
+    correlations = read_correlations(root["correlations"], locate)
+    if not problems and not builder.variable_index:
+        root.refuse("The model has no variables.", "Describe the plant under streams or variables.")
+    problems += impossible_cells(meters)
+    if problems:
+        raise InputError(
+            replace(problem, place=problem.place or locate(problem.path))
+            for problem in dict.fromkeys(problems)
+        )
+    plant = Plant(
+        title,
+        builder.variables(),
+        builder.equations(),
+        meters,
+        correlations,
+        flowsheet.streams,
+        units=units,
+        equipment=flowsheet.equipment,
+        fluids=flowsheet.fluids,
+        derived=derived,
+        candidates=candidates,
+        derivatives=builder.derivatives,
+        steady_rows=steady_rows,
+        time_unit=builder.time_unit,
+    )
+    return replace(plant, warnings=slip_warnings(plant, declared))
+
+
+def _add_constants(section: Field, builder: Builder) -> None:
+    for name, entry in section.entries():
+        value = as_number(entry.value)
+        if value is None:
+            worked_out = builder.parse_expression(entry)
+            # A stand-in of 1 keeps the equations that use a bad constant from being blamed too.
+            value = 1.0 if worked_out is None or isinstance(worked_out, Node) else worked_out
+        builder.constants[name] = value
+
+
+def _add_variables(section: Field, builder: Builder) -> None:
+    if section.is_list:
+        for item in section.items():
+            if item.text() in builder.variable_index or not item.given:
+                item.refuse(f"The name '{item.text()}' is empty or listed twice.", "List each variable once.")
+            builder.variable(item.text())
+        return
+    for name, entry in section.entries():
+        entry.allow(("unit", "min", "max", "guess", "wander"))
+        lower, upper = entry.number_at("min", -math.inf), entry.number_at("max", math.inf)
+        variable = builder.variable(name, entry.text_at("unit"), lower, upper, entry.number_at("guess"))
+        if (wander := entry.number_at("wander")) >= 0:
+            builder.wander[variable.index] = wander
+        elif wander < 0:
+            entry["wander"].refuse(f"The wander of '{name}' is negative.", "Give 0 or more.")
+
+
+def _check_variables(root: Field, builder: Builder) -> None:
+    for name, lower, upper in zip(builder.variable_index, builder.lower, builder.upper, strict=True):
+        if lower > upper:
+            cause = f"The min of '{name}' ({lower:g}) is above its max ({upper:g})."
+            root["variables"][name].refuse(cause, "Correct one of them.")
+        if name in builder.constants:
+            root["constants"][name].refuse(
+                f"'{name}' is both a constant and a variable.", "Rename one of them."
+            )
+
+
+def _add_equations(section: Field, builder: Builder) -> None:
+    if section.is_list and section.value:
+        section.refuse(
+            "Each equation needs a name.", "Write it as `name: a = b + c`, with no dash before it."
+        )
+        return
+    for name, entry in section.entries():
+        if parsed := builder.parse_equation(entry):
+            builder.equation(name, parsed[0], entry, parsed[1])
+        else:
+            builder.equation(name, 0.0, entry)
+
+
+def _derived_of(section: Field, builder: Builder) -> dict[str, Derived]:
+    derived = {}
+    for name, entry in section.entries():
+        if entry.is_mapping:
+            entry.allow(("expression", "unit"))
+        if name in builder.variable_index or name in builder.constants:
+            entry.refuse(f"'{name}' is already a variable or a constant.", "Rename the figure.")
+        expression = builder.parse_expression(entry["expression"] if entry.is_mapping else entry)
+        # Figures built on figures can double in size at each step.
+        most_parts = _MOST_PARTS + 10 * len(builder.names)
+        if expression is not None and not fits_in(expression, _MOST_LEVELS, most_parts):
+            cause = f"'{name}' is too long once the figures that it uses are written out."
+            entry.refuse(cause, "Make one of them a variable with an equation.")
+            expression = None
+        derived[name] = Derived(1.0 if expression is None else expression, entry.text_at("unit"))
+        builder.figures[name] = partial(attrgetter("expression"), derived[name])
+    return derived
+
+
+def _hold_steady(section: Field, builder: Builder) -> tuple[int, ...]:
+    first = len(builder.equation_index)
+    for state, rate in builder.derivatives.items():
+        builder.equation(f"steady({builder.names[state]})", Symbol(rate), section)
+    return tuple(range(first, len(builder.equation_index)))
+
+
+def _mark_leaks(section: Field, builder: Builder) -> None:
+    for item in section.items():
+        name = item.text()
+        row = builder.equation_index.get(name)
+        if row is None:
+            item.refuse_name(
+                f"'{name}' is not an equation.", name, builder.equation_index, "List equations' names."
+            )
+        elif builder.is_inequality[row]:
+            item.refuse(f"'{name}' is an inequality, which cannot leak.", "List balances only.")
+        else:
+            builder.may_leak[row] = True

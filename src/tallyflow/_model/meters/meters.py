@@ -1,0 +1,125 @@
+"""The plant's meters, checked and in their variables' units, apart from what they read today."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tallyflow._arrays import Floats, Ints, Mask, Texts
+from tallyflow._errors import Problem
+from tallyflow._model.meter_table import MeterTable
+from tallyflow._model.meters.conversions import settle_units
+from tallyflow._model.plant import Plant
+
+HALFWIDTH_SIGMAS = 1.96
+
+
+@dataclass(frozen=True, eq=False)
+class Size:
+    """A size for each meter: a fixed amount or a share of the reading. Both are NaN where it is not given."""
+
+    amount: Floats
+    share: Floats
+
+    def at(self, magnitude: Floats) -> Floats:
+        return np.where(np.isnan(self.share), self.amount, self.share * magnitude)
+
+    @property
+    def given(self) -> Mask:
+        return np.isfinite(self.amount) | np.isfinite(self.share)
+
+
+@dataclass(frozen=True, eq=False)
+class Meters:
+    tags: "pd.Index[str]"
+    variable: Ints
+    scale: Floats  # reading in the variable's unit = reading as given * scale + offset
+    offset: Floats
+    noise: Size  # of one sample
+    min_sigma: Floats
+    samples: Floats
+    low: Floats  # NaN where there is none
+    high: Floats
+    trusted: Mask
+    failure_probability: Floats  # NaN where it is not given
+    bias_sigma: Size
+    bias_mean: Size
+
+    def __len__(self) -> int:
+        return len(self.tags)
+
+    def converted(self, as_given: Floats) -> Floats:
+        """Readings in their variables' units. The last axis runs over the meters, here and below."""
+        return as_given * self.scale + self.offset
+
+    def magnitude(self, readings: Floats) -> Floats:
+        """What a share is a share of: the reading on the meter's own scale, in the variable's unit."""
+        return np.abs(readings - self.offset)
+
+    def sigma(self, readings: Floats) -> Floats:
+        """The standard deviation at these (converted) readings; NaN where no uncertainty is given."""
+        return np.maximum(self.noise.at(self.magnitude(readings)), self.min_sigma) / np.sqrt(self.samples)
+
+
+def resolve_meters(
+    plant: Plant, table: MeterTable, variable: Ints, problems: list[Problem]
+) -> tuple[Meters, Texts]:
+    """The meters of a matched table, and the unit that each variable of the plant ends with."""
+    units, of_table, of_model = settle_units(plant, table, variable, problems)
+
+    def scale(key: str) -> Floats:
+        return np.where(table.from_model(key), of_model.scale, of_table.scale)
+
+    def amount(key: str) -> Floats:
+        return table.number(key) * scale(key)
+
+    def level(key: str) -> Floats:
+        return amount(key) + np.where(table.from_model(key), of_model.offset, of_table.offset)
+
+    low, high = level("low"), level("high")
+    _refuse_crossed(table, low, high, problems)
+    share = _first(table.number("sigma%"), table.number("halfwidth%") / HALFWIDTH_SIGMAS)
+    with np.errstate(divide="ignore", over="ignore"):
+        by_weight = scale("weight") / table.number("weight")
+        fixed = _first(amount("sigma"), amount("halfwidth") / HALFWIDTH_SIGMAS, by_weight, (high - low) / 4)
+    meters = Meters(
+        tags=pd.Index(table.tags, dtype=object),
+        variable=variable,
+        scale=of_table.scale,
+        offset=of_table.offset,
+        noise=Size(np.where(np.isnan(share), fixed, np.nan), share),
+        min_sigma=np.nan_to_num(amount("min_sigma")),
+        samples=np.fmax(table.number("samples"), 1.0),
+        low=low,
+        high=high,
+        trusted=table.number("trusted") == 1,
+        failure_probability=_failure_probability(table, problems),
+        bias_sigma=Size(amount("bias_sigma"), table.number("bias_sigma%")),
+        bias_mean=Size(amount("bias_mean"), table.number("bias_mean%")),
+    )
+    return meters, units
+
+
+def _first(*columns: Floats) -> Floats:
+    result = columns[0]
+    for column in columns[1:]:
+        result = np.where(np.isnan(result), column, result)
+    return result
+
+
+def _refuse_crossed(table: MeterTable, low: Floats, high: Floats, problems: list[Problem]) -> None:
+    """Each of the model and the data may be sound, and give a range with no width between them."""
+    for row in np.flatnonzero((low >= high) & (table.from_model("low") != table.from_model("high"))).tolist():
+        own, other = ("high", "low") if table.from_model("low")[row] else ("low", "high")
+        cause = f"The {own} of '{table.tags[row]}' leaves no range with the {other} that the model gives it."
+        problems.append(Problem(cause, "Give both low and high here.", table.place(row, own)))
+
+
+def _failure_probability(table: MeterTable, problems: list[Problem]) -> Floats:
+    rate, repair = table.number("failure_rate"), table.number("repair_time")
+    for row in np.flatnonzero(np.isfinite(rate) & np.isnan(repair)):
+        cause = f"Meter '{table.tags[row]}' has a failure_rate but no repair_time."
+        remedy = "Give both, in the same unit of time, or give failure_probability."
+        problems.append(Problem(cause, remedy, table.place(int(row), "failure_rate")))
+    down = np.abs(rate * repair)
+    return _first(table.number("failure_probability"), down / (1 + down))

@@ -1,0 +1,138 @@
+"""One data set: what each meter reads, and how well."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from tallyflow._arrays import Floats, Mask, Sparse, Texts
+from tallyflow._errors import InputError, Problem, refuse
+from tallyflow._model.meter_table import MeterTable
+from tallyflow._model.meters.checks import impossible_cells
+from tallyflow._model.meters.correlations import correlation_matrix
+from tallyflow._model.meters.matching import match_table
+from tallyflow._model.meters.meters import Meters, resolve_meters
+from tallyflow._model.meters.unit_lint import unit_warnings
+from tallyflow._model.plant import Correlation, Plant
+from tallyflow._wording import counted, listing
+
+NO_READING = 1e20  # a number from here up, such as 1e30 or 3.4e38, is a historian's mark
+_FAR_BEYOND = 10  # sigmas
+_SMALLEST_SIGMA = 1e-60  # its fourth power must be a number
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    meters: Meters
+    value: Floats  # in the variable's unit; NaN is a missing reading
+    sigma: Floats  # 0 is an exact reading
+    correlation: Sparse | None
+    notes: Texts  # the status text that stood in place of a missing reading
+    units: Texts  # of the plant's variables: as declared, or else as their meters state
+    warnings: tuple[str, ...]
+    sources: Mapping[str, str]  # path of each file read -> its SHA-256
+
+    @property
+    def present(self) -> Mask:
+        return np.isfinite(self.value)
+
+
+def resolve_readings(
+    plant: Plant,
+    table: MeterTable | None,
+    correlations: Sequence[Correlation] = (),
+    *,
+    needs_sigma: bool = True,
+) -> Readings:
+    """Lay a data table over the model's meters, and report every problem of the two together.
+
+    Without a table, the readings stored with the model are used, or else its meters' nominal values.
+    """
+    if table is None:
+        table = plant.meters if plant.data is None else plant.data
+    if table is plant.meters and not len(table) and needs_sigma:
+        raise refuse("There are no readings.", "Give a data file, with the columns tag, value and sigma.")
+    matched, variable = match_table(plant, table)
+    problems = [
+        *(matched.problems if len(table) or table is not plant.meters else ()),
+        *impossible_cells(table),
+    ]
+    warnings = [*plant.warnings, *matched.warnings]
+    meters, units = resolve_meters(plant, matched, variable, problems)
+    given, notes = _without_marks(matched, meters)
+    value = meters.converted(given)
+    sigma = meters.sigma(value)
+    if needs_sigma:
+        problems += _lacking_uncertainty(
+            matched, meters, value, sigma, {problem.place for problem in problems}
+        )
+    correlation = None
+    if meters.tags.is_unique:
+        pairs = [*plant.correlations, *correlations]
+        correlation = correlation_matrix(plant, pairs, meters.tags, problems, warnings)
+    if problems:
+        raise InputError(problems)
+    warnings += unit_warnings(plant, meters, units, value)
+    warnings += _impossible_readings(plant, meters, value, sigma)
+    if len(noted := np.flatnonzero(pd.notna(notes))):
+        shown = listing(f"{meters.tags[int(row)]} ({notes[row]})" for row in noted)
+        warnings.append(f"Took {counted(len(noted), 'reading')} as missing: {shown}.")
+    sources = {**plant.sources, **table.sources}
+    return Readings(meters, value, sigma, correlation, notes, units, tuple(warnings), sources)
+
+
+def with_values(readings: Readings, value: Floats) -> Readings:
+    """The same meters with other (converted) readings."""
+    return replace(readings, value=value, sigma=readings.meters.sigma(value))
+
+
+def _without_marks(table: MeterTable, meters: Meters) -> tuple[Floats, Texts]:
+    """The readings and their notes. A share of a mark would be a sigma that leaves the others no digits."""
+    given, notes = table.number("value"), table.text("note")
+    is_mark = (np.abs(given) >= NO_READING) & (meters.noise.share > 0)
+    if not is_mark.any():
+        return given, notes
+    notes = notes.copy()
+    notes[is_mark] = [f"{mark:g}" for mark in given[is_mark]]
+    return np.where(is_mark, np.nan, given), notes
+
+
+def _impossible_readings(plant: Plant, meters: Meters, value: Floats, sigma: Floats) -> list[str]:
+    lower, upper = plant.variables.lower[meters.variable], plant.variables.upper[meters.variable]
+    beyond = np.flatnonzero((np.maximum(lower - value, value - upper) > _FAR_BEYOND * sigma) & (sigma > 0))
+    if not len(beyond):
+        return []
+    shown = listing(
+        f"{meters.tags[row]} ({value[row]:g}, "
+        + (f"min {lower[row]:g})" if value[row] < lower[row] else f"max {upper[row]:g})")
+        for row in beyond.tolist()
+    )
+    remedy = "Check the unit (% or fraction?), and empty a cell whose number means no reading."
+    return [f"Far outside the physical limits: {shown}. {remedy}"]
+
+
+def _lacking_uncertainty(
+    table: MeterTable, meters: Meters, value: Floats, sigma: Floats, refused: set[str]
+) -> list[Problem]:
+    problems = []
+    for row in np.flatnonzero(np.isfinite(value) & ~meters.noise.given):
+        place = table.place(int(row), "sigma")
+        if place not in refused:
+            remedy = "Give its sigma, halfwidth or weight, or its low and high; sigma 0 means exact."
+            problems.append(
+                Problem(f"The reading of '{meters.tags[int(row)]}' has no uncertainty.", remedy, place)
+            )
+    # A share of nothing would make a dead meter exact, and pull the whole plant to it.
+    for row in np.flatnonzero((sigma == 0) & (meters.noise.share > 0)):
+        cause = f"'{meters.tags[int(row)]}' reads 0, so a share of its reading gives it no uncertainty."
+        remedy = "Give it a min_sigma or a sigma in its own unit, or leave the reading empty."
+        problems.append(Problem(cause, remedy, table.place(int(row), "value")))
+    for row in np.flatnonzero((sigma > 0) & (sigma < _SMALLEST_SIGMA) | (sigma > 1 / _SMALLEST_SIGMA)):
+        place, size = table.place(int(row), "sigma"), "small" if sigma[row] < 1 else "large"
+        if not refused & {place, table.place(int(row), "value")} and np.isfinite(value[row]):
+            cause = (
+                f"The sigma of '{meters.tags[int(row)]}' comes to {sigma[row]:g}, too {size} to compute with."
+            )
+            problems.append(Problem(cause, "Correct it, or use another unit.", place))
+    return problems

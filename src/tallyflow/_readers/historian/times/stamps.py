@@ -1,0 +1,166 @@
+"""A column of time stamps in any usual spelling, to nanoseconds."""
+
+import datetime
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._readers.cells.grid import Cell, Moment
+from tallyflow._readers.cells.numbers import COMMA, POINT, read_number
+from tallyflow._readers.historian.blocks import Arrow, Column, distinct, length_of, parts_of
+from tallyflow._readers.historian.times.clock import NO_TIME
+from tallyflow._readers.historian.times.dates import meanings
+from tallyflow._readers.historian.times.options import DAY, HOUR, MINUTE, SECOND
+
+NO_OFFSET = NO_TIME
+
+CLOCK = r"(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,:](?P<fraction>\d{1,9})\d*)?)?"
+_STAMP = (
+    rf"^(?P<date>.{{6,}}?)(?:[Tt\s,_:-]+{CLOCK}\s*(?:(?P<half>[AaPp])\.?\s?[Mm]\.?)?"
+    r"\s*(?P<zone>[A-Za-z]{1,5}|(?:UTC|GMT)?\s*[-+]\d{1,2}(?::?\d\d)?)?(?:\[.*\])?)?$"
+)
+_RESPELT = (
+    (r"[\x{a0}\x{202f}\x{2009}]", " "),
+    (r"^(\d{8})[T_ ]?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),
+    (r"^(.*\d) (\d\d:\d\d:\d\d(?: [A-Z]+)?) (\d{4})$", r"\1 \3 \2"),  # as C's ctime writes it
+)
+_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+])([0-9]{1,2}):?([0-9]{2})?")
+# CST and IST are left out, since several zones go by each.
+_ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2}
+_ZONE_HOURS |= {"EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_SERIAL_DAYS = (25569, 73051)  # of a spreadsheet: 1970 to 2100
+_EPOCH_SECONDS = (5e8, 4.2e9)  # 1985 to 2103
+_LONGEST_ELAPSED = 200 * 365 * DAY
+
+
+class Stamps(NamedTuple):
+    wall: Ints  # NO_TIME where the cell is no time
+    offset: Ints  # from UTC; NO_OFFSET where none is stated
+    zone: datetime.tzinfo | None = None  # of a column that has one as a whole
+
+
+def is_stamp(cell: Cell) -> bool:
+    """Whether a cell holds a date, in whatever order."""
+    if not isinstance(cell, str):
+        return isinstance(cell, Moment)
+    return 6 <= len(cell) <= 60 and any(map(meanings, dates_in(pa.array([cell]))))
+
+
+def dates_in(column: Column) -> list[str]:
+    """The different dates of a column of text, as written."""
+    if not isinstance(column, tuple) and pa.types.is_temporal(column.type):
+        return []
+    texts = parts_of(column)[1]
+    return [] if texts is None else distinct(_split(texts.unique()).field("date"))[0]
+
+
+def read_stamps(column: Column, order: str, unit: int | None) -> Stamps:
+    """`unit` is what a plain number counts, if the heading says so."""
+    if not isinstance(column, tuple) and (
+        pa.types.is_timestamp(column.type) or pa.types.is_duration(column.type)
+    ):
+        return _of_moments(column)
+    numbers, texts = parts_of(column)
+    size = length_of(column)
+    wall, offset = np.full(size, NO_TIME), np.full(size, NO_OFFSET)
+    if texts is not None and (plain := _iso(texts)) is not None:
+        return Stamps(plain, offset)
+    if texts is not None:
+        encoded = texts.dictionary_encode()
+        codes = encoded.indices.to_numpy()
+        wall, offset = (part[codes] for part in _of_texts(encoded.dictionary, order, unit))
+    if numbers is not None:
+        is_number = ~np.isnan(numbers)
+        wall[is_number], offset[is_number] = _of_numbers(numbers[is_number], unit)
+    return Stamps(wall, offset)
+
+
+def _iso(texts: Arrow) -> Ints | None:
+    try:
+        # A failed cast is slow, so the first cell is tried alone.
+        texts[:1].cast(pa.timestamp("ns"))
+        return np.array(texts.cast(pa.timestamp("ns")).cast(pa.int64()))
+    except pa.ArrowInvalid:
+        return None
+
+
+def _of_moments(column: Arrow) -> Stamps:
+    tick = {"s": SECOND, "ms": 10**6, "us": 1000, "ns": 1}[column.type.unit]
+    ticks = np.array(column.cast(pa.int64()).fill_null(NO_TIME))
+    wall = np.where(np.abs(ticks.astype(float)) * tick < _LONGEST_ELAPSED, ticks * tick, NO_TIME)
+    zone = column[:0].to_pandas().dt.tz if pa.types.is_timestamp(column.type) else None
+    return Stamps(wall, np.full(len(wall), NO_OFFSET if zone is None else 0), zone)
+
+
+def _of_numbers(numbers: Floats, unit: int | None) -> tuple[Ints, Ints]:
+    """Elapsed time, a spreadsheet's serial day, or the time since 1970 in UTC. They differ in size."""
+    wall, offset = np.full(len(numbers), NO_TIME), np.full(len(numbers), NO_OFFSET)
+
+    def fill(fits: Mask, counts: Floats, length: float, resolution: int) -> None:
+        wall[fits] = np.rint(counts[fits] * (length / resolution)).astype(np.int64) * resolution
+
+    if unit is not None:
+        fill(np.abs(numbers) < _LONGEST_ELAPSED / unit, numbers, unit, 1000)
+        return wall, offset
+    fill((numbers >= _SERIAL_DAYS[0]) & (numbers < _SERIAL_DAYS[1]), numbers - _SERIAL_DAYS[0], DAY, SECOND)
+    for per_second in (1, 1e3, 1e6, 1e9):
+        fits = (numbers >= _EPOCH_SECONDS[0] * per_second) & (numbers < _EPOCH_SECONDS[1] * per_second)
+        fill(fits, numbers, SECOND / per_second, 1000)
+        offset[fits] = 0
+    return wall, offset
+
+
+def _split(texts: Arrow) -> Arrow:
+    texts = pc.utf8_trim_whitespace(texts)
+    for pattern, replacement in _RESPELT:
+        texts = pc.replace_substring_regex(texts, pattern, replacement)
+    texts = pc.if_else(pc.match_substring_regex(texts, _STAMP), texts, "no date")
+    return pc.extract_regex(texts, _STAMP)
+
+
+def _of_texts(texts: Arrow, order: str, unit: int | None) -> tuple[Ints, Ints]:
+    parts = _split(texts)
+    dates, codes = distinct(parts.field("date"))
+    day = np.array([meanings(date).get(order, np.nan) for date in dates], dtype=float)[codes]
+    hour, minute, second = (_whole(parts.field(name)) for name in ("hour", "minute", "second"))
+    fraction = _whole(pc.utf8_rpad(parts.field("fraction"), 9, "0"))
+    halves, codes = distinct(parts.field("half"))
+    half = np.array([" ap".index(half.lower() or " ") for half in halves], dtype=np.int64)[codes]
+    zones, codes = distinct(parts.field("zone"))
+    offsets = [_offset(zone) for zone in zones]
+    offset = np.array([each or 0 for each in offsets], dtype=np.int64)[codes]
+    is_valid = (
+        ~np.isnan(day)
+        & (minute < 60)
+        & (second <= 60)
+        & np.array([each is not None for each in offsets], dtype=bool)[codes]
+    )
+    is_valid &= np.where(half > 0, hour <= 12, (hour < 24) | ((hour == 24) & (minute + second == 0)))
+    hour = np.where(half > 0, hour % 12 + 12 * (half - 1), hour)
+    wall = np.nan_to_num(day).astype(np.int64) * DAY + hour * HOUR + minute * MINUTE + second * SECOND
+    wall = np.where(is_valid, wall + fraction, NO_TIME)
+    others = np.flatnonzero(~is_valid)
+    numbers = np.array([_number(text.strip()) for text in texts.take(others).to_pylist()], dtype=float)
+    wall[others], offset[others] = _of_numbers(numbers, unit)
+    return wall, offset
+
+
+def _whole(digits: Arrow) -> Ints:
+    return np.asarray(pc.utf8_lpad(digits, 1, "0").cast(pa.int64()))
+
+
+def _number(text: str) -> float | None:
+    return read_number(text, COMMA if "," in text else POINT)
+
+
+def _offset(zone: str) -> int | None:
+    if match := _OFFSET.fullmatch(zone):
+        size = int(match[2]) * HOUR + int(match[3] or 0) * MINUTE
+        return None if size > 14 * HOUR else size if match[1] == "+" else -size
+    if zone.upper() in _ZONE_HOURS:
+        return _ZONE_HOURS[zone.upper()] * HOUR
+    return None if zone else int(NO_OFFSET)

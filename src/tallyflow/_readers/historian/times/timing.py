@@ -1,0 +1,100 @@
+"""The times of an export's rows, on one clock."""
+
+import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tallyflow._arrays import Ints, Mask
+from tallyflow._errors import refuse
+from tallyflow._readers.cells.numbers import is_number
+from tallyflow._readers.historian.blocks import Block, Column, Problems, texts_of
+from tallyflow._readers.historian.times.clock import NO_TIME, Clock, RepeatedHours
+from tallyflow._readers.historian.times.dates import meanings
+from tallyflow._readers.historian.times.options import SECOND, TimeOptions
+from tallyflow._readers.historian.times.stamps import NO_OFFSET, Stamps, dates_in, read_stamps
+from tallyflow._readers.historian.times.time_columns import TimeColumn
+
+
+class TimeReader:
+    def __init__(self, options: TimeOptions, order: str, problems: Problems) -> None:
+        self.first_untimed = ""  # the place of the first row that was left out
+        self.untimed_count = 0
+        self._zone: datetime.tzinfo | None = ZoneInfo(options.timezone) if options.timezone else None
+        self._order = order
+        self._problems = problems
+        self._offsets: set[int] = set()
+        self._own_zone: datetime.tzinfo | None = None
+        self._repeated: RepeatedHours | None = None
+
+    @property
+    def clock(self) -> Clock:
+        """Times are shown in the zone that the user names, or else as the export has them, or else in UTC."""
+        zone = self._zone or self._own_zone
+        if zone is None and (stated := self._offsets - {NO_OFFSET}):
+            zone = datetime.timezone(datetime.timedelta(seconds=min(stated) // SECOND * (len(stated) == 1)))
+        return Clock(zone)
+
+    def read(self, block: Block, column: TimeColumn, tags: Ints | None, is_wanted: Mask) -> Ints:
+        """NO_TIME for a row that has none. `tags` holds each row's tag, in a long export."""
+        cells = _joined(block, column)
+        stamps = read_stamps(cells, self._order, column.unit)
+        is_timed = stamps.wall != NO_TIME
+        if len(unread := np.flatnonzero(is_wanted & ~is_timed)):
+            for row, text in zip(unread.tolist(), texts_of(cells).take(unread).to_pylist(), strict=True):
+                self._judge(text.strip(), block.place(row, column.position))
+        is_timed &= is_wanted
+        if column.is_utc:
+            stamps.offset[stamps.offset == NO_OFFSET] = 0
+        self._note(stamps, is_timed, block, column)
+        times = np.where(
+            is_timed, stamps.wall - np.where(stamps.offset == NO_OFFSET, 0, stamps.offset), NO_TIME
+        )
+        if self._zone is not None and len(rows := np.flatnonzero(is_timed & (stamps.offset == NO_OFFSET))):
+            own = np.full(len(rows), column.position) if tags is None else tags[rows]
+            times[rows] = self._localised(times[rows], own)
+            for row in rows[times[rows] == NO_TIME][:1].tolist():
+                cause = f"This time does not exist in {self._zone}, where the clocks went forward."
+                remedy = "If the export keeps standard time all year, leave out --timezone."
+                self._problems.add(cause, remedy, block.place(row, column.position))
+        return times
+
+    def _localised(self, wall: Ints, tags: Ints) -> Ints:
+        if self._repeated is None:
+            self._repeated = RepeatedHours(bool(np.sign(np.diff(wall[tags == tags[0]])).sum() < 0))
+        return self._repeated.settled(Clock(self._zone), wall, tags)
+
+    def _note(self, stamps: Stamps, is_timed: Mask, block: Block, column: TimeColumn) -> None:
+        self._own_zone = self._own_zone or stamps.zone
+        self._offsets.update(np.unique(stamps.offset[is_timed]).tolist())
+        if self._zone is None and NO_OFFSET in self._offsets and len(self._offsets) > 1:
+            row = int(np.argmax(is_timed & (stamps.offset == NO_OFFSET)))
+            remedy = "Name the zone of the others with --timezone."
+            raise refuse(
+                "Only some times state their offset from UTC.", remedy, block.place(row, column.position)
+            )
+
+    def _judge(self, text: str, place: str) -> None:
+        if not any(map(str.isdigit, text)) or text.count(" ") > 6:  # a footer, or the headings again
+            self.first_untimed = self.first_untimed or place
+            self.untimed_count += 1
+        elif is_number(text):
+            remedy = "If it is elapsed time, give its unit in the heading, as in time (s) or time (h)."
+            raise refuse(f"'{text[:40]}' is a number, not a time.", remedy, place)
+        elif any(meanings(date) and self._order not in meanings(date) for date in dates_in(pa.array([text]))):
+            remedy = "Write every date in one order; --dates names it."
+            self._problems.add(f"'{text[:40]}' is no date in a file read as {self._order}.", remedy, place)
+        else:
+            remedy = "Write it as 2026-03-14 08:00:00, with any zone as an offset such as +01:00."
+            self._problems.add(f"'{text[:40]}' is not a time.", remedy, place)
+
+
+def _joined(block: Block, column: TimeColumn) -> Column:
+    """The dates, with the time of day if that has a column of its own."""
+    dates = block.columns[column.position]
+    if column.clock is None:
+        return dates
+    days = pc.replace_substring_regex(texts_of(dates), r"[ T]00:00:00(?:\.0*)?$", "")
+    return pc.binary_join_element_wise(days, texts_of(block.columns[column.clock]), " ")

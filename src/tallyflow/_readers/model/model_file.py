@@ -1,0 +1,98 @@
+"""A model from its file."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import chain
+from typing import Any, NamedTuple
+
+from tallyflow._collector import paused_collector
+from tallyflow._errors import InputError, Problem, refuse
+from tallyflow._model.description.meters import Locator
+from tallyflow._model.description.sections import build_plant
+from tallyflow._model.fields import unknown_key
+from tallyflow._model.meters.checks import own_problems
+from tallyflow._model.model import Model
+from tallyflow._model.plant import Plant
+from tallyflow._readers.cells.decoding import Encoding, decode, detect_encoding
+from tallyflow._readers.files import File, FilePath, read_file
+from tallyflow._readers.model.yaml_text import read_yaml
+from tallyflow._readers.options import DEFAULTS, ReadOptions
+
+
+class Description(NamedTuple):
+    sections: dict[str, Any]
+    locate: Locator
+    problems: list[Problem]
+    encoding: Encoding
+
+
+def load_model(path: FilePath) -> Model:
+    """Read a model from a YAML or JSON file, or from a workbook (.xlsx, .xls or .ods)."""
+    return Model(read_plant(path))
+
+
+def read_plant(path: FilePath, options: ReadOptions = DEFAULTS) -> Plant:
+    file = read_file(path)
+    with paused_collector():
+        plant = _plant_of_workbook(file, options) if file.is_workbook else _plant_of_text(file, options)
+    return replace(plant, sources=file.sources)
+
+
+def read_description(file: File, options: ReadOptions = DEFAULTS) -> Description:
+    """What a YAML or JSON file says, before it is checked."""
+    # The stated encoding is meant for the data, so it counts here only where the model's own is in doubt.
+    text, encoding = decode(file, options.encoding if detect_encoding(file.content).is_guess else None)
+    sections, locate, problems = read_yaml(file.name, text.replace("\u00a0", " "))
+    if not isinstance(sections, dict):
+        remedy = "A model has sections such as streams, variables and equations. Give it before the data."
+        raise refuse("This file holds no model.", remedy, file.name)
+    return Description(sections, locate, problems, encoding)
+
+
+def _plant_of_text(file: File, options: ReadOptions) -> Plant:
+    sections, locate, problems, encoding = read_description(file, options)
+    plant = _built(sections, locate, problems)
+    names = chain(
+        plant.variables.names, plant.meters.tags, filter(None, plant.variables.units), [plant.title]
+    )
+    return replace(plant, warnings=(*plant.warnings, *encoding.doubt(file.name, names)))
+
+
+def _plant_of_workbook(file: File, options: ReadOptions) -> Plant:
+    from tallyflow._readers.model.workbook.problem import ProblemSheets
+    from tallyflow._readers.sheets.book import Workbook
+
+    sheets = ProblemSheets(Workbook(file), options)
+    try:
+        plant = _built(sheets.description, sheets.locate, sheets.problems)
+    except InputError as error:
+        of_readings = own_problems(sheets.data) if sheets.data else ()
+        raise InputError([*_once_a_heading(error.problems), *of_readings]) from None
+    return replace(
+        plant,
+        data=sheets.data,
+        correlations=(*plant.correlations, *sheets.correlations),
+        warnings=(*plant.warnings, *sheets.warnings),
+    )
+
+
+def _once_a_heading(problems: Iterable[Problem]) -> Iterable[Problem]:
+    """An unknown heading is an unknown key in every row below it."""
+    kept: dict[object, Problem] = {}
+    for problem in problems:
+        path = problem.path
+        is_heading = len(path) > 2 and problem.cause == unknown_key(str(path[-1]))
+        kept.setdefault((path[0], path[2:], problem.remedy) if is_heading else problem, problem)
+    return kept.values()
+
+
+def _built(description: object, locate: Locator, problems: list[Problem]) -> Plant:
+    try:
+        plant = build_plant(description, locate)
+    except InputError as error:
+        # A cell that could not be read is not also reported as lacking.
+        refused = {problem.place for problem in problems if ", cell " in problem.place}
+        raise InputError([*problems, *(new for new in error.problems if new.place not in refused)]) from None
+    if problems:
+        raise InputError(problems)
+    return plant

@@ -1,0 +1,64 @@
+"""YAML or JSON to a tree by the quickest way that gives the same tree. Lines are found only when asked for."""
+
+import json
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+from tallyflow._errors import InputError, Path, Problem
+from tallyflow._model.description.meters import Locator
+from tallyflow._readers.model.yaml_runs import without_runs
+from tallyflow._readers.model.yaml_tree import Lines, parse_yaml
+
+_SURROGATES = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
+
+
+@dataclass(frozen=True)
+class _LinesOnDemand:
+    file: str
+    text: str
+
+    def __call__(self, path: Path) -> str:
+        return self._lines(path)
+
+    @cached_property
+    def _lines(self) -> Lines:
+        return parse_yaml(self.file, self.text, {})[1]
+
+
+def read_yaml(file: str, text: str) -> tuple[object, Locator, list[Problem]]:
+    """The tree, its places, and the problems that did not stop the reading."""
+    if file.lower().endswith(".json"):
+        # JSON is YAML but for tabs, and for how it escapes the characters past U+FFFF.
+        text = _SURROGATES.sub(lambda pair: json.loads(f'"{pair[0]}"'), text.replace("\t", " "))
+        tree = _sound_json(text)
+    else:
+        tree = _sound_yaml(file, text)
+    # Whatever is amiss is found again by the parser alone, which tells its place.
+    return parse_yaml(file, text, {}) if tree is None else (tree, _LinesOnDemand(file, text), [])
+
+
+def _sound_yaml(file: str, text: str) -> object:
+    rest, runs = without_runs(text)
+    if runs:
+        with suppress(InputError):
+            tree, _, problems = parse_yaml(file, rest, runs)
+            return None if runs or problems else tree
+    return None
+
+
+def _sound_json(text: str) -> object:
+    if "\\ud" not in text.lower():  # half of a surrogate pair is no character
+        with suppress(ValueError, RecursionError):
+            return json.loads(
+                text, object_pairs_hook=_mapping, parse_float=str, parse_int=str, parse_constant=str
+            )
+    return None
+
+
+def _mapping(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    mapping = dict(pairs)
+    if len(mapping) < len(pairs):
+        raise ValueError("a key is given twice")
+    return mapping

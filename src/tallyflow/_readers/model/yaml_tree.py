@@ -1,0 +1,180 @@
+"""YAML or JSON to dictionaries, lists and texts, built straight from the parser's events.
+
+No scalar is interpreted, so names such as NO and 007 stay as typed, and no tag can make an object.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import yaml
+
+from tallyflow._errors import InputError, Path, Problem, refuse
+from tallyflow._readers.limits import MEGABYTE, MOST_ALIASED_CHARACTERS, MOST_NESTING
+from tallyflow._readers.model.yaml_runs import Run
+
+NULLS = frozenset(("", "~", "null", "Null", "NULL"))
+
+_Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "map", "seq")}
+_QUOTE = "Put a text in quotes if it starts with a sign such as ` * & % @ [ {, or holds a colon and a space."
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Names the line of a path. Only paths that start a line of their own are kept."""
+
+    file: str
+    starts: dict[Path, int] = field(default_factory=dict)
+
+    def __call__(self, path: Path) -> str:
+        while path and path not in self.starts:
+            path = path[:-1]
+        return self.at(self.starts[path]) if path else self.file
+
+    def at(self, line: int) -> str:
+        return f"{self.file}, line {line + 1}"
+
+
+def parse_yaml(file: str, text: str, runs: dict[int, Run]) -> tuple[object, Lines, list[Problem]]:
+    """The tree, its places, and the problems that did not stop the reading.
+
+    Each run that finds its place in the tree is taken out of `runs`. Its lines are not among the places.
+    """
+    lines = Lines(file)
+    try:
+        builder = _TreeBuilder(text, lines, runs)
+        return builder.document(), lines, builder.problems
+    except yaml.MarkedYAMLError as error:
+        raise _syntax_error(error, text, lines) from None
+    except (yaml.YAMLError, ValueError, OverflowError) as error:
+        # libyaml counts its position in bytes, so the character is looked for anew.
+        found = yaml.reader.Reader.NON_PRINTABLE.search(text)
+        if found is None:
+            raise refuse(f"This is not valid YAML ({error}).", _QUOTE, file) from None
+        cause = f"The text holds the control character U+{ord(found[0]):04X}."
+        raise refuse(cause, "Remove it.", lines.at(text.count("\n", 0, found.start()))) from None
+
+
+class _TreeBuilder:
+    def __init__(self, text: str, lines: Lines, runs: dict[int, Run]) -> None:
+        self.problems: list[Problem] = []
+        self._next: Any = _Loader(text).get_event
+        self._lines = lines
+        self._runs = runs
+        self._anchors: dict[str, tuple[object, int]] = {}  # a value, and its length with aliases written out
+        self._aliased = 0
+
+    def document(self) -> object:
+        self._next()
+        trees = []
+        while type(start := self._next()) is yaml.DocumentStartEvent:
+            if (tree := self._value(self._next(), (), -1)) is not None:
+                trees.append(tree)
+            if len(trees) > 1:
+                raise self._refusal(start, "A second document starts here.", "Remove the line ---.")
+            self._next()
+        return trees[0] if trees else None
+
+    def _value(self, event: Any, path: Path, line: int) -> object:
+        kind = type(event)
+        if kind is yaml.ScalarEvent and event.anchor is None and event.tag is None:
+            return _scalar(event)
+        if kind is yaml.AliasEvent:
+            return self._alias(event)
+        if event.tag is not None and event.tag not in _PLAIN_TAGS:
+            cause = f"The YAML tag {event.tag} has no meaning in a model."
+            raise self._refusal(event, cause, "Remove it, or put the text in quotes.")
+        if len(path) > MOST_NESTING:
+            cause = f"The file nests deeper than the limit of {MOST_NESTING} levels."
+            raise self._refusal(event, cause, "Check its brackets and indentation.")
+        aliased_before = self._aliased
+        value: object
+        if kind is yaml.ScalarEvent:
+            value, end = _scalar(event), event
+        elif kind is yaml.MappingStartEvent:
+            value, end = self._mapping(path, line, is_block=not event.flow_style)
+        else:
+            value, end = self._list(path, line)
+        if event.anchor is not None:
+            length = end.end_mark.index - event.start_mark.index + self._aliased - aliased_before
+            self._anchors[event.anchor] = value, length
+        return value
+
+    def _alias(self, event: Any) -> object:
+        if event.anchor not in self._anchors:
+            remedy = f"Define &{event.anchor} before it and outside it, or put the text in quotes."
+            raise self._refusal(event, f"The alias *{event.anchor} stands for nothing.", remedy)
+        value, length = self._anchors[event.anchor]
+        self._aliased += length
+        if self._aliased > MOST_ALIASED_CHARACTERS:
+            cause = f"The aliases stand for more than the limit of {MOST_ALIASED_CHARACTERS // MEGABYTE} MB."
+            raise self._refusal(event, cause, "Use fewer aliases within aliases.")
+        return value
+
+    def _list(self, path: Path, line: int) -> tuple[list[object], Any]:
+        items: list[object] = []
+        while type(event := self._next()) is not yaml.SequenceEndEvent:
+            inner, inner_line = (*path, len(items)), event.start_mark.line
+            if inner_line != line:
+                self._lines.starts[inner] = inner_line
+            items.append(self._value(event, inner, inner_line))
+        return items, event
+
+    def _mapping(self, path: Path, line: int, is_block: bool) -> tuple[dict[str, object], Any]:
+        entries: dict[str, object] = {}
+        merged: dict[str, object] = {}
+        while type(event := self._next()) is not yaml.MappingEndEvent:
+            is_plain = type(event) is yaml.ScalarEvent and event.anchor is None
+            key = event.value if is_plain else self._key(event, path, line)
+            inner, inner_line = (*path, key), event.start_mark.line
+            if inner_line in self._runs and is_block:
+                self._add_run(event.start_mark, entries)
+            if key == "<<" and is_plain and event.implicit[0]:
+                merged = self._merged(event, inner, inner_line) | merged
+            elif key in entries:
+                remedy = f"Keep one, or rename it; the first is at {self._lines(inner)}."
+                self.problems.append(Problem(f"'{key}' is given twice.", remedy, self._lines.at(inner_line)))
+                self._value(self._next(), (*inner, "again"), inner_line)
+            else:
+                if inner_line != line:
+                    self._lines.starts[inner] = inner_line
+                entries[key] = self._value(self._next(), inner, inner_line)
+        return merged | entries if merged else entries, event
+
+    def _add_run(self, key_start: Any, entries: dict[str, object]) -> None:
+        run = self._runs[key_start.line]
+        if key_start.column == run.indent and entries.keys().isdisjoint(run.entries):
+            entries |= self._runs.pop(key_start.line).entries
+
+    def _key(self, event: Any, path: Path, line: int) -> str:
+        key = self._value(event, (*path, "?"), line)
+        if not isinstance(key, str):
+            raise self._refusal(event, "A name belongs before the colon, not a list or mapping.", _QUOTE)
+        return key
+
+    def _merged(self, key: Any, path: Path, line: int) -> dict[str, object]:
+        value = self._value(self._next(), path, line)
+        merged: dict[str, object] = {}
+        for source in reversed(value) if isinstance(value, list) else [value]:
+            if not isinstance(source, dict):
+                raise self._refusal(key, "Only mappings can be merged with <<.", "Write <<: *anchor.")
+            merged |= source
+        return merged
+
+    def _refusal(self, event: Any, cause: str, remedy: str) -> InputError:
+        return InputError([*self.problems, Problem(cause, remedy, self._lines.at(event.start_mark.line))])
+
+
+def _scalar(event: Any) -> str | None:
+    return None if event.value in NULLS and event.implicit[0] else event.value
+
+
+def _syntax_error(error: yaml.MarkedYAMLError, text: str, lines: Lines) -> InputError:
+    mark, context = error.problem_mark, error.context_mark
+    line, column = (mark.line, mark.column) if mark else (0, 0)
+    cause = f"This is not valid YAML at column {column + 1}: {error.problem}"
+    if context is not None and context.line != line:
+        cause += f", {error.context} that starts on line {context.line + 1}"
+    has_tab = "\t" in "".join(text.splitlines()[line : line + 1])
+    remedy = "Indent with spaces, not tabs." if has_tab else f"Check the indentation and brackets. {_QUOTE}"
+    return refuse(f"{cause}.", remedy, lines.at(line))

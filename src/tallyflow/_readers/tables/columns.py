@@ -1,0 +1,154 @@
+"""The columns of a data table, from any source, to what they say about meters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from tallyflow._arrays import Floats, Mask, Texts
+from tallyflow._errors import Path
+from tallyflow._model.meter_table import FLAG_COLUMNS, NUMBER_COLUMNS, SHARE_COLUMNS, TEXT_COLUMNS, MeterTable
+from tallyflow._model.plant import Correlation
+from tallyflow._readers.cells.headings import PAIR_COLUMNS, plain
+from tallyflow._readers.cells.reader import CellReader, Column, Place
+from tallyflow._readers.cells.statuses import is_bad_quality, is_good_quality, is_status
+from tallyflow._readers.tables.pairs import read_pairs
+from tallyflow._wording import listing
+
+# These take the place of an unreadable cell, so that its meter is not also said to lack an uncertainty.
+_STAND_INS = {"sigma": 1.0, "halfwidth": 1.0, "weight": 1.0, "low": -1e59, "high": 1e59, "repair_time": 1.0}
+_IN_READING_UNIT = ("sigma", "halfwidth", "min_sigma", "low", "high", "bias_sigma", "bias_mean")
+# These may stand in brackets after a heading, and are no units.
+_SYMBOLS = ("", "x", "xi", "y", "yi", "σ", "σi", "1σ", "1sigma", "abs", "absolute")
+
+
+@dataclass(frozen=True)
+class Data:
+    table: MeterTable
+    correlations: tuple[Correlation, ...] = ()  # those listed beside the readings
+
+
+@dataclass(frozen=True)
+class Columns:
+    cells: Mapping[str, Column]
+    place: Place
+    brackets: Mapping[str, str] = field(default_factory=dict)  # what follows a heading: t/h in `Value (t/h)`
+    delimiter: str = ""
+
+
+def read_columns(columns: Columns, decimal: str | None) -> Data:
+    reader = CellReader(columns.place)
+    numeric = {name: columns.cells[name] for name in (*NUMBER_COLUMNS, "rx_ik") if name in columns.cells}
+    reader.settle_decimal(numeric, decimal, columns.delimiter)
+    tags = reader.texts("tag", columns.cells["tag"])
+    texts = {name: reader.texts(name, columns.cells[name]) for name in TEXT_COLUMNS if name in columns.cells}
+    values, notes = reader.values(columns.cells["value"])
+    if "quality" in columns.cells:
+        _heed_quality(reader, reader.texts("quality", columns.cells["quality"]), tags, values, notes)
+    numbers = {"value": values}
+    for name in (name for name in numeric if name not in ("value", "rx_ik")):
+        numbers |= _numbers_of(reader, name, columns, np.isnan(values))
+    numbers |= {
+        name: reader.flags(name, columns.cells[name]) for name in FLAG_COLUMNS if name in columns.cells
+    }
+    _heed_heading_units(reader, columns, texts)
+    untagged = pd.isna(tags) if isinstance(columns.cells["tag"], list) else np.zeros(len(tags), dtype=bool)
+    for row in np.flatnonzero(untagged & np.isfinite(values)):
+        if columns.cells["tag"][row] == "":
+            reader.refuse(int(row), "tag", "This reading has no tag.", "Name its meter, or remove the row.")
+    pairs: list[Correlation] = []
+    if any(name in columns.cells for name in PAIR_COLUMNS):
+        pairs = read_pairs(reader, {name: columns.cells.get(name, [""] * len(tags)) for name in PAIR_COLUMNS})
+    problems = sorted(reader.problems, key=lambda problem: problem.path)
+    table = MeterTable(
+        tags,
+        dict(sorted(numbers.items())),
+        texts | {"note": notes},
+        columns.place,
+        tuple(problems),
+        tuple(reader.warnings),
+    )
+    return Data(_without(table, untagged) if untagged.any() else table, tuple(pairs))
+
+
+def _numbers_of(reader: CellReader, name: str, columns: Columns, is_missing: Mask) -> dict[str, Floats]:
+    cells = columns.cells[name]
+    takes_shares = name in SHARE_COLUMNS or name == "failure_probability"
+    amounts, shares, unread = reader.numbers(name, cells, shares=takes_shares)
+    for row in unread:
+        # A formula for the uncertainty fails along with the reading that it refers to.
+        if not (is_missing[row] and isinstance(cell := cells[row], str) and is_status(cell)):
+            reader.refuse_number(row, name, cells[row])
+            amounts[row] = _STAND_INS.get(name, np.nan)
+    if takes_shares and _says_share(columns.brackets.get(name, "")):
+        amounts, shares = np.full(len(cells), np.nan), np.fmax(shares, amounts / 100)
+    if name == "failure_probability":
+        return {name: np.fmax(amounts, shares)}
+    return {name: amounts} if np.isnan(shares).all() else {name: amounts, f"{name}%": shares}
+
+
+def _says_share(bracket: str) -> bool:
+    word = plain(bracket)
+    return word == "percent" or ("%" in bracket and word in ("", "in", "rel", "ofreading", "ofvalue"))
+
+
+def _heed_quality(reader: CellReader, qualities: Texts, tags: Texts, values: Floats, notes: Texts) -> None:
+    doubtful = []
+    for row in np.flatnonzero(pd.notna(qualities) & np.isfinite(values)):
+        if is_bad_quality(qualities[row]):
+            values[row], notes[row] = np.nan, qualities[row][:60]
+        elif not is_good_quality(qualities[row]):
+            doubtful.append(f"{tags[row]} ({qualities[row][:60]})")
+    if doubtful:
+        reader.warnings.append(
+            f"Used these readings, whose quality is not plainly good: {listing(doubtful)}."
+        )
+
+
+def _heed_heading_units(reader: CellReader, columns: Columns, texts: dict[str, Texts]) -> None:
+    """A unit in the heading of the values is every reading's. One in another heading must agree with it."""
+    count = len(columns.cells["tag"])
+    for name in ("value", *_IN_READING_UNIT):
+        unit = columns.brackets.get(name, "")
+        is_symbol = plain(unit) in _SYMBOLS and "%" not in unit
+        is_level = name == "halfwidth" and plain(unit) == "95"
+        if is_symbol or is_level or (name in SHARE_COLUMNS and _says_share(unit) and not _all_in(texts, "%")):
+            continue
+        units = texts.setdefault("unit", np.full(count, None, dtype=object))
+        if name == "value":
+            units[pd.isna(units)] = unit
+        if name in SHARE_COLUMNS and _says_share(unit):
+            cause = (
+                f"The readings are in %, so % in the heading of {name} may be their unit or a share of them."
+            )
+            reader.refuse_column(name, cause, "Remove it, and write % in each cell that is a share.")
+        elif (units != unit).any():
+            cause = f"The heading of {name} says '{unit}', which is not the stated unit of every reading."
+            reader.refuse_column(name, cause, "Give a row's numbers in one unit, named in the column unit.")
+
+
+def _all_in(texts: Mapping[str, Texts], unit: str) -> bool:
+    return "unit" in texts and len(texts["unit"]) > 0 and bool((texts["unit"] == unit).all())
+
+
+@dataclass(frozen=True)
+class _KeptPlaces:
+    place: Place
+    rows: list[int]
+
+    def __call__(self, row: int, column: str) -> str:
+        return self.place(self.rows[row] if row < len(self.rows) else row, column)
+
+
+def _without(table: MeterTable, dropped: Mask) -> MeterTable:
+    rows = np.flatnonzero(~dropped).tolist()
+    moved: dict[Path, Path] = {(old,): (new,) for new, old in enumerate(rows)}
+    return replace(
+        table,
+        tags=table.tags[rows],
+        numbers={name: cells[rows] for name, cells in table.numbers.items()},
+        texts={name: cells[rows] for name, cells in table.texts.items()},
+        place=_KeptPlaces(table.place, rows),
+        problems=tuple(replace(problem, path=moved.get(problem.path, ())) for problem in table.problems),
+    )

@@ -1,0 +1,85 @@
+"""Limits for a batch of a linear problem: ascent on the multipliers of those breached, for all rows at once."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._solver.bounds.inequalities import Limits
+
+_MOST_LIMITS = 30
+_MOST_SWEEPS = 200
+_SLIGHT = 1e-9  # in standard deviations
+
+# By row and variable: the covariance of the estimates with the linear function that has this gradient.
+Covariance = Callable[[Floats], Floats]
+
+
+class Held(NamedTuple):
+    """The rows that breached a limit. One that is not `is_settled` needs a solve of its own."""
+
+    rows: Ints
+    values: Floats
+    added_statistic: Floats
+    added_dof: Ints
+    is_settled: Mask
+
+
+def held_within_limits(limits: Limits, values: Floats, covariance_of: Callable[[Ints], Covariance]) -> Held:
+    """`values` is NaN where not observable, and such variables' limits are not looked at.
+
+    Each row has a covariance of its own, and `covariance_of` gives those of some rows.
+    """
+    rows = np.flatnonzero(_breached(limits, values).any(axis=1))
+    covariance_with, values = covariance_of(rows), values[rows]
+    statistic, dof = np.zeros(len(rows)), np.zeros(len(rows), dtype=np.int64)
+    start, met = values, np.zeros(0, dtype=np.int64)
+    is_settled = np.zeros(len(rows), dtype=bool)
+    while len(new := np.setdiff1d(np.flatnonzero(_breached(limits, values).any(axis=0)), met)):
+        if len(met := np.concatenate([met, new])) > _MOST_LIMITS:
+            break
+        values, statistic, dof, is_settled = _ascended(limits, covariance_with, start, met)
+    is_settled &= ~_breached(limits, values).any(axis=1)
+    return Held(rows, limits.clipped(values), statistic, dof, is_settled)
+
+
+def _breached(limits: Limits, values: Floats) -> Mask:
+    """By row and limit."""
+    factorised, problem = limits.factorised, limits.factorised.problem
+    rounding = 100 * _SLIGHT * factorised.layout.variable_scale
+    parts = [values < problem.lower - rounding, values > problem.upper + rounding]
+    if (is_inequality := problem.system.is_inequality).any():
+        slack = (factorised.jacobian @ values.T).T + problem.system.constant
+        parts.append((slack < -(abs(factorised.jacobian) @ rounding)) & is_inequality)
+    return np.hstack(parts)
+
+
+def _ascended(
+    limits: Limits, covariance_with: Covariance, start: Floats, met: Ints
+) -> tuple[Floats, Floats, Ints, Mask]:
+    gradients = limits.gradients[met]
+    first_slack = (gradients @ start.T).T + limits.slack(np.zeros(start.shape[1]))[met]
+    moves = np.array([covariance_with(gradient) for gradient in gradients.toarray()])
+    couplings = np.array([(gradients @ move.T).T for move in moves])  # by limit pushed, row and limit moved
+    variances = np.einsum("iri->ri", couplings)
+    can_move = np.isfinite(first_slack) & (variances > 0)
+    variances = np.where(can_move, variances, 1.0)
+    first_slack = np.where(can_move, first_slack, 0.0)
+    slack, pushes = first_slack.copy(), np.zeros(first_slack.shape)
+    for _ in range(_MOST_SWEEPS):
+        largest = np.zeros(len(start))
+        for at, coupling in enumerate(couplings):
+            step = np.maximum(-slack[:, at] / variances[:, at], -pushes[:, at]) * can_move[:, at]
+            pushes[:, at] += step
+            slack += step[:, None] * coupling
+            largest = np.maximum(largest, np.abs(step) * np.sqrt(variances[:, at]))
+        if largest.max() < _SLIGHT:
+            break
+    values = start + np.einsum("ri,irv->rv", pushes, moves)
+    # Limits on flows in series are one check.
+    active = (pushes > 0) / np.sqrt(variances)
+    checks = np.linalg.matrix_rank(
+        np.einsum("ri,irj,rj->rij", active, couplings, active), 1e-8, hermitian=True
+    )
+    return values, -(pushes * first_slack).sum(axis=1), checks, largest < _SLIGHT

@@ -1,0 +1,145 @@
+"""An approximate answer to limits, from Clarabel's interior point method, however many of them bind."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from tallyflow._arrays import Floats, Ints, Mask, Sparse
+from tallyflow._solver.bounds.inequalities import Limits
+from tallyflow._solver.problem import Unsolvable
+
+_NEAR = 1e4  # sigmas
+_PULL = 1e-14  # on unobservable variables, so that they do not drift
+# Clarabel's default is the last. It is the steadiest, but holds back an unmetered flow that must move far.
+_REGULARISATIONS = (1e-12, 1e-11, 1e-10, 1e-8)
+_FURTHER_PASSES = 3
+_FINEST = 1e-4  # a pass's unit, over the last one's
+_WELL_SCALED = 0.01
+
+
+class Projection(NamedTuple):
+    values: Floats
+    active: Ints
+
+
+def project_unobservable(limits: Limits, values: Floats) -> Floats:
+    """The nearest values that keep the balances and meet the limits, moving only unobservable variables."""
+    layout = limits.factorised.layout
+    movable = np.zeros(layout.matrix.shape[1], dtype=bool)
+    movable[: len(layout.unmeasured)] = ~limits.factorised.structure.observable
+    programme = _Programme(limits, values, movable)
+    programme.advance(programme.depths().max(), pull=1.0)
+    return programme.values
+
+
+def project(limits: Limits, values: Floats) -> Projection:
+    """The nearest values, in sigmas, that keep the balances and meet the limits."""
+    layout = limits.factorised.layout
+    programme = _Programme(limits, values, np.ones(layout.matrix.shape[1], dtype=bool))
+    depth = programme.depths()
+    # The worst breach by an estimate counts as 1, however slight or gross it is.
+    unit = max(
+        depth[limits.surely_breached(values)].max(initial=0.0) or min(depth.max(), 1.0), 1e-6 * depth.max()
+    )
+    active = programme.advance(unit, _PULL * (unit / depth.max()) ** 2)
+    # Which limits bind shows only down to a share of the unit. So where the meters moved much less than that, or
+    # a wild reading made it many sigmas, further passes start from the last answer in a finer one.
+    with suppress(Unsolvable):
+        for _ in range(_FURTHER_PASSES):
+            finer = min(np.abs(programme.steps[len(layout.unmeasured) :]).max(initial=0.0), 1.0)
+            if not 0 < finer < _WELL_SCALED * unit:
+                break
+            unit = max(finer, _FINEST * unit)
+            active = programme.advance(unit, _PULL)
+    return Projection(programme.values, active)
+
+
+class _Programme:
+    """Its unknowns are the `steps` of the layout's movable columns, from the optimum without limits."""
+
+    def __init__(self, limits: Limits, values: Floats, movable: Mask) -> None:
+        factorised, layout = limits.factorised, limits.factorised.layout
+        self._limits, self._movable = limits, movable
+        self.values, self.steps = values, np.zeros(np.count_nonzero(movable))
+        variables = np.flatnonzero(layout.column_of >= 0)
+        entries = (layout.variable_scale[variables], (variables, layout.column_of[variables]))
+        self._spread = sparse.csc_array(entries, shape=(len(values), len(movable)))[:, movable]
+        self._gradients = (limits.gradients @ self._spread).tocsr()
+        self._size = np.sqrt((self._gradients * self._gradients).sum(axis=1))
+        if len(stuck := np.flatnonzero(limits.breached(values) & (self._size == 0))):
+            raise limits.conflict(stuck[:0], stuck)
+        equations = layout.scaled[:, movable]
+        self._rows = np.flatnonzero(factorised.structure.independent & (np.diff(equations.indptr) > 0))
+        self._equations = equations[self._rows]
+
+    def depths(self) -> Floats:
+        """By limit: how long a step would reach it; negative inside."""
+        size = self._size
+        return np.asarray(
+            np.divide(-self._limits.slack(self.values), size, out=np.zeros(len(size)), where=size > 0)
+        )
+
+    def advance(self, unit: float, pull: float) -> Ints:
+        """Move to the optimum, counting steps in `unit`. Gives the limits that bind."""
+        limits, depth, count = self._limits, self.depths(), len(self._rows)
+        weights, offset = self._weights(pull), self.steps / unit
+        # Far limits only spoil the scaling, so they join when they are crossed.
+        considered = (self._size > 0) & (-depth < _NEAR + 10 * max(depth.max(), unit))
+        while True:
+            chosen = np.flatnonzero(considered)
+            normalised = sparse.diags_array(1 / self._size[chosen]) @ self._gradients[chosen]
+            step, binds = _solve(
+                (weights, self._weights(0.0) @ offset),
+                (self._equations, self._equations @ offset),
+                (normalised, -depth[chosen] / unit),
+            )
+            if step is None:
+                rows, of_system = self._rows[binds[:count]], limits.factorised.layout.rows
+                raise limits.conflict(of_system[rows[rows < len(of_system)]], chosen[binds[count:]])
+            moved = self.values + self._spread @ step * unit
+            if not (crossed := limits.breached(moved) & ~considered & (self._size > 0)).any():
+                self.values, self.steps = moved, self.steps + step * unit
+                return np.asarray(chosen[binds[count:]])
+            considered |= crossed
+
+    def _weights(self, pull: float) -> Sparse:
+        factorised = self._limits.factorised
+        on_unmeasured = sparse.diags_array(np.where(factorised.structure.observable, 0.0, pull))
+        weights = sparse.block_diag([on_unmeasured, factorised.problem.weights], format="csr")
+        return weights[self._movable][:, self._movable]
+
+
+_Affine = tuple[Sparse, Floats]  # matrix @ s + vector
+
+
+def _solve(gradient: _Affine, equations: _Affine, slack: _Affine) -> tuple[Floats | None, Mask]:
+    """Minimise the quadratic in s that has this gradient, with the equations zero and no slack negative.
+
+    Gives s and the constraints that bind, or None and those that prove there is no s.
+    """
+    import clarabel
+
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
+    settings.tol_infeas_abs = settings.tol_infeas_rel = 1e-12
+    programme = (
+        sparse.csc_matrix(sparse.triu(gradient[0])),
+        gradient[1],
+        sparse.csc_matrix(sparse.vstack([equations[0], -slack[0]])),
+        np.concatenate([-equations[1], np.minimum(slack[1], 1e7)]),
+        [clarabel.ZeroConeT(len(equations[1])), clarabel.NonnegativeConeT(len(slack[1]))],
+    )
+    for regularisation in _REGULARISATIONS:
+        settings.static_regularization_constant = regularisation
+        solution = clarabel.DefaultSolver(*programme, settings).solve()
+        status, multipliers, step = str(solution.status), np.array(solution.z), np.array(solution.x)
+        if status.endswith("PrimalInfeasible"):
+            return None, np.abs(multipliers) > 1e-6 * np.abs(multipliers).max()
+        # Its tolerances are relative to the step, so a step that ran away can pass them and break the balances.
+        gap = np.abs(equations[0] @ step + equations[1]).max(initial=0.0)
+        if status.endswith("Solved") and gap <= 1e-8 * max(-slack[1].min(), 1.0):
+            return step, multipliers > np.maximum(np.array(solution.s), 1e-8)
+    raise Unsolvable("limits")

@@ -1,0 +1,47 @@
+"""The equations as functions of the variables."""
+
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from tallyflow._arrays import Floats, Ints, Mask, Sparse
+from tallyflow._solver.linalg.scaling import rows_of
+
+if TYPE_CHECKING:
+    from tallyflow._solver.derivatives.symbolic import NonlinearTerms
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """g(x) = matrix @ x + constant + nonlinear(x). A row is zero, or for an inequality at least zero."""
+
+    matrix: Sparse
+    constant: Floats
+    is_inequality: Mask
+    nonlinear: "NonlinearTerms | None" = None
+
+    def evaluate(self, point: Floats) -> tuple[Floats, Sparse]:
+        """g and its Jacobian, always with one pattern. Either may hold NaN where an equation is not defined."""
+        residual = self.matrix @ point + self.constant
+        if self.nonlinear is None:
+            return residual, self.matrix
+        terms, slopes = self.nonlinear.entries(point)
+        template, places = self._template
+        jacobian = copy(template)  # shares the pattern, and spares SciPy's checks of it
+        jacobian.data = template.data.copy()
+        jacobian.data[places] += slopes
+        return residual + terms, jacobian
+
+    @cached_property
+    def _template(self) -> tuple[Sparse, Ints]:
+        """The linear part on the whole Jacobian's pattern, and where the nonlinear slopes fall in it."""
+        assert self.nonlinear is not None
+        linear, (rows, columns) = self.matrix.tocoo(), self.nonlinear.pattern
+        where = (np.concatenate([linear.row, rows]), np.concatenate([linear.col, columns]))
+        template = sparse.csr_array((np.concatenate([linear.data, np.zeros(len(rows))]), where), linear.shape)
+        width = linear.shape[1]
+        return template, np.searchsorted(rows_of(template) * width + template.indices, rows * width + columns)

@@ -1,0 +1,131 @@
+"""The hinge: the problem linearised at a point and factorised once, for any readings and any faults.
+
+`saddle` has the algebra, and defines a fault's *signature*, *score* and *information*.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._solver.least_squares.layout import lay_out
+from tallyflow._solver.least_squares.precision import Precision, precision_of
+from tallyflow._solver.least_squares.responses import Responses
+from tallyflow._solver.least_squares.saddle import A, Saddle
+from tallyflow._solver.least_squares.structure import analyse
+from tallyflow._solver.problem import Problem
+
+_LINEAR_TOLERANCE = 1e-10
+_NONLINEAR_TOLERANCE = 1e-8  # a Jacobian is only as exact as the point it is taken at
+
+
+class Adjusted(NamedTuple):
+    """For one data set; for a batch, each has a last axis over the data sets."""
+
+    values: Floats  # by variable; an unobservable one holds an arbitrary value that closes the balances
+    score: Floats  # by fault
+    statistic: Floats
+
+
+class Factorised:
+    def __init__(self, problem: Problem, point: Floats | None = None) -> None:
+        self.problem = problem
+        self.point = np.zeros(len(problem.lower)) if point is None else point
+        self.residual, self.jacobian = problem.system.evaluate(self.point)
+        self.layout = layout = lay_out(problem, self.jacobian, self.point)
+        may_leak = np.concatenate([problem.may_leak[layout.rows], np.zeros(len(layout.tied), dtype=bool)])
+        tolerance = _LINEAR_TOLERANCE if problem.is_linear else _NONLINEAR_TOLERANCE
+        self.structure = analyse(layout.matrix, len(layout.unmeasured), may_leak, tolerance)
+        self.dof = self.structure.dof
+        self.saddle = Saddle(problem, layout, self.structure)
+        self._responses = Responses(self.saddle)
+
+    @property
+    def is_kept(self) -> Mask:
+        """For each of `layout.rows`: whether it is solved, rather than following from those that are."""
+        return self.structure.independent[: len(self.layout.rows)]
+
+    @property
+    def detectable(self) -> Mask:
+        """By fault: whether anything would notice it."""
+        return self.saddle.detectable
+
+    @cached_property
+    def observable(self) -> Mask:
+        """By variable; true also for measured and fixed ones."""
+        return np.asarray(self.null_probe == 0)
+
+    @cached_property
+    def null_probe(self) -> Floats:
+        """A random change of the variables that no equation or meter notices."""
+        probe = np.zeros(len(self.point))
+        probe[self.layout.unmeasured] = self.structure.null_probe
+        return probe
+
+    @cached_property
+    def precision(self) -> Precision:
+        return precision_of(self.saddle, self.dof)
+
+    @cached_property
+    def equally_weighted(self) -> "Factorised":
+        """The same, as if every sigma that is not zero were 1, with no correlation."""
+        return Factorised(
+            replace(self.problem, sigma=np.sign(self.problem.sigma), correlation=None), self.point
+        )
+
+    def start(self, readings: Floats) -> Floats:
+        """The variables at their readings, and the unmeasured ones at the point."""
+        start = np.broadcast_to(self.point, (*readings.shape[1:], len(self.point))).T.copy()
+        read = np.flatnonzero(self.layout.source >= 0)
+        start[read] = readings[self.layout.source[read]]
+        return start
+
+    def imbalances(self, readings: Floats, lost: Floats | None = None) -> Floats:
+        """The layout's rows at `start`. `lost`, by equation, stands in for the problem's known leaks."""
+        layout, start = self.layout, self.start(readings)
+        lost = self.problem.lost if lost is None else lost
+        of_rows = (layout.jacobian @ (start.T - self.point).T).T + (self.residual - lost.T)[..., layout.rows]
+        return np.concatenate([of_rows.T, readings[layout.tied] - start[self.problem.variable[layout.tied]]])
+
+    def adjust(self, readings: Floats, lost: Floats | None = None) -> Adjusted:
+        """Least squares, without limits. `readings` is by meter, with a column for each data set of a batch.
+
+        The meters that are missing or exact, and all sigmas, are those of the problem.
+        """
+        saddle, count = self.saddle, self.problem.fault_count
+        solution = saddle.factors.solve(saddle.right_side(self.imbalances(readings, lost)))
+        output, errors = saddle.readout @ solution, solution[saddle.meters]
+        statistic = np.sum(errors * (self.problem.weights @ errors), axis=0)
+        return Adjusted(self.start(readings) + output[count:], output[:count], statistic)
+
+    def response(self, fault: int) -> Floats:
+        """What a fault of size 1 adds to every score, followed by what it adds to every estimate."""
+        return self._responses.of(fault)
+
+    def responses(self, faults: Sequence[int] | Ints) -> tuple[Floats, Floats]:
+        """A row for each fault: what it adds to the scores (their covariance), and to the estimates."""
+        rows, count = self._responses.of_each(faults), self.problem.fault_count
+        return rows[:, :count], rows[:, count:]
+
+    def covariance_with(self, gradients: Floats) -> Floats:
+        """The covariance of the estimates with linear functions of them, given one a column."""
+        saddle, scale = self.saddle, self.saddle.scale[:, None]
+        right_side = np.zeros((saddle.size, gradients.shape[1]))
+        right_side[saddle.unknowns] = scale * gradients[saddle.variables]
+        covariance = np.zeros(gradients.shape)
+        covariance[saddle.variables] = A * scale * saddle.factors.solve(right_side)[saddle.unknowns]
+        return covariance
+
+    def dependency(self, row: int) -> Floats:
+        """Weights on the layout's rows under which a dependent row and the kept ones sum to nothing."""
+        saddle = self.saddle
+        right_side = np.zeros(saddle.size)
+        right_side[: len(saddle.columns)] = self.layout.scaled[[row]].toarray()[0, saddle.columns]
+        weights = np.zeros(len(self.layout.row_scale))
+        weights[saddle.rows] = -saddle.factors.solve(right_side)[saddle.multipliers]
+        weights[row] = 1.0
+        weights[np.abs(weights) < 1e-11 * np.abs(weights).max()] = 0.0
+        return weights * self.layout.row_scale

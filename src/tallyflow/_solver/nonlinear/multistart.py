@@ -1,0 +1,112 @@
+"""The optimum of a nonlinear problem: a descent from the first start, with IPOPT and restarts behind it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, islice
+
+import numpy as np
+
+from tallyflow._arrays import Floats
+from tallyflow._solver.bounds.inequalities import Optimum
+from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.nonlinear.interior_point import InteriorPoint
+from tallyflow._solver.nonlinear.outliers import is_bent
+from tallyflow._solver.nonlinear.starts import first_start, scattered_starts
+from tallyflow._solver.nonlinear.successive_linearisation import CLOSED, descend, gaps_at, is_defined
+from tallyflow._solver.problem import Problem, Unsolvable
+
+_RESTARTS, _RESTARTS_AFTER_FAILURE = 8, 24
+_TINY_PLANT = 30  # variables; beyond, restarts cost more and are fewer
+_RUNAWAY = 1e8
+_OTHER_CHOICES = 40
+
+
+def optimise(problem: Problem, near: Floats | None = None) -> Optimum:
+    """The best optimum found. With `near`, a solution of a like problem, other starts are tried only at need."""
+    is_warm = near is not None and not is_bent(problem, problem.sum_of_squares(near))
+    found = _descents(problem, [near] if is_warm else [])
+    if found and _fits_well(problem, found[0]):
+        return found[0]
+    found += _descents(problem, [start := first_start(problem)])
+    if not is_warm and not any(_fits_well(problem, optimum) for optimum in found):
+        found += _descents(problem, [near])
+    stops = _restart(problem, start, near, found)
+    if not found and problem.is_small:
+        found = list(islice(_from_other_choices(problem), 1))
+    if not found:
+        raise _failure(problem, stops or [start])
+    return _best(found, start)
+
+
+def _descents(problem: Problem, starts: list[Floats | None]) -> list[Optimum]:
+    optima = (descend(problem, start) for start in starts if start is not None)
+    return [optimum for optimum in optima if optimum is not None]
+
+
+def _restart(problem: Problem, start: Floats, near: Floats | None, found: list[Optimum]) -> list[Floats]:
+    """Run IPOPT from further starts, and add each new optimum to `found`. Gives the points at which it stopped."""
+    is_thorough = near is None and problem.is_small
+    scattered = islice(scattered_starts(problem, start), _RESTARTS_AFTER_FAILURE if is_thorough else 3)
+    interior, stops = None, []
+    for tried, point in enumerate(chain([start], [] if near is None else [near], scattered)):
+        # Where optima have proved to be several, a better one is more likely to remain.
+        is_rugged = len({round(optimum.statistic, 3) for optimum in found}) > 1
+        is_rugged &= len(start) <= _TINY_PLANT or any(_fits_well(problem, optimum) for optimum in found)
+        enough = _RESTARTS * (3 if is_rugged else min(1, _TINY_PLANT / len(start)))
+        if found and (tried > enough or not is_thorough):
+            break
+        if not is_defined(problem, point):
+            continue
+        # Equations that had no slope at the first start were left out as dependent.
+        if interior is None or (tried == 2 and not found):
+            interior = InteriorPoint(Factorised(problem, point))
+        stops.append(interior.run(point))
+        is_known = any(np.allclose(stops[-1], optimum.values, rtol=1e-5, atol=0) for optimum in found)
+        if not is_known and (optimum := descend(problem, stops[-1])) is not None:
+            found.append(optimum)
+    return stops
+
+
+def _fits_well(problem: Problem, optimum: Optimum) -> bool:
+    return optimum.statistic < 25 + 3 * len(problem.weighed)
+
+
+def _from_other_choices(problem: Problem) -> Iterator[Optimum]:
+    """What no meter determines can be anything, but not every choice for it leaves the equations solvable."""
+    rng, starts = np.random.default_rng(0), []
+    for _ in range(_OTHER_CHOICES):
+        starts.append(first_start(problem, rng))
+        if len(starts) > 1 and np.array_equal(starts[-1], starts[0]):
+            return
+        if (optimum := descend(problem, starts[-1])) is not None:
+            yield optimum
+
+
+def _best(found: list[Optimum], start: Floats) -> Optimum:
+    # An enormous flow times a rounding error can close any balance, and is no solution.
+    found = [each for each in found if (np.abs(each.values) < _RUNAWAY * (1 + np.abs(start))).all()] or found
+    least = min(optimum.statistic for optimum in found)
+    best, *rivals = (optimum for optimum in found if optimum.statistic <= least + 1e-6 * (1 + least))
+    return replace(best, rivals=tuple(rival.values for rival in rivals))
+
+
+def _failure(problem: Problem, stops: list[Floats]) -> Unsolvable:
+    assert problem.system.nonlinear is not None
+    point, gaps = min(
+        ((stop, gaps_at(problem, stop, 0 * stop)) for stop in stops), key=lambda pair: pair[1].max()
+    )
+    if gaps.max() < 1e-6 and (crossed := problem.system.nonlinear.crossed_rows(point)):
+        return Unsolvable("crossed", crossed)
+    rows = np.argsort(-gaps, kind="stable")[:5]
+    is_open = gaps[rows] > max(1e-3 * gaps.max(), CLOSED)
+    if not is_open.any():
+        return Unsolvable("unsettled", problem.system.nonlinear.rows[:5].tolist())
+    is_involved = np.isin(np.arange(len(point)), problem.system.evaluate(point)[1][rows[is_open]].indices)
+    at_bounds = [
+        is_involved & np.isclose(point, bound, rtol=1e-6, atol=1e-6)
+        for bound in (problem.lower, problem.upper)
+    ]
+    meters = problem.exact[is_involved[problem.variable[problem.exact]]]
+    return Unsolvable(
+        "open", rows[is_open].tolist(), np.flatnonzero(np.concatenate(at_bounds)).tolist(), meters.tolist()
+    )

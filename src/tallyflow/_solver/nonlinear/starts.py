@@ -1,0 +1,142 @@
+"""Starting values for a nonlinear solve, from readings, limits and the equations themselves."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._solver.least_squares.layout import without_rounding
+from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.linalg.scaling import rows_of
+from tallyflow._solver.problem import Problem
+
+_MOST_WAVES = 60
+_NEWTON_STEPS = 12
+_VANISHED = 1e-20
+
+
+def first_start(problem: Problem, rng: np.random.Generator | None = None) -> Floats:
+    """Reconcile the linear equations alone, then solve the others for one unknown at a time.
+
+    Where the equations leave a choice, `rng` makes it at random.
+    """
+    system = problem.system
+    assert system.nonlinear is not None
+    is_linear_row = np.ones(len(problem.enforced), dtype=bool)
+    is_linear_row[system.nonlinear.rows] = False
+    linear = replace(
+        problem, system=replace(system, nonlinear=None), enforced=problem.enforced & is_linear_row
+    )
+    has_guess = np.isfinite(problem.guess)
+    factorised = Factorised(linear, np.where(has_guess, problem.guess, _defaults(problem)))
+    is_known = factorised.observable | has_guess
+    values = factorised.adjust(problem.readings).values
+    values = _inside_limits(problem, np.where(factorised.observable, values, factorised.point))
+    values = _with_slopes(problem, values, ~is_known)
+
+    equations = problem.enforced & ~system.is_inequality
+    pattern = system.evaluate(values)[1][equations]
+    for _ in range(_MOST_WAVES):
+        unknown = np.flatnonzero(~is_known)
+        waiting = pattern[:, unknown]
+        counts = np.diff(waiting.indptr)
+        if not counts.any():
+            break
+        if (counts == 1).any():
+            variables, first = np.unique(unknown[waiting[counts == 1].indices], return_index=True)
+            values = _solve_each(problem, values, np.flatnonzero(equations)[counts == 1][first], variables)
+        elif rng is not None:
+            variables = unknown[rng.choice(waiting.indices, 1)]
+            factor = np.exp(rng.choice([0.1, 0.5, 2.0]) * rng.standard_normal())
+            values[variables] *= factor
+            values = _inside_limits(problem, values)
+        else:
+            # Stuck: in each of the most nearly settled equations, one unknown keeps its default.
+            variables = unknown[waiting.indices[waiting.indptr[:-1][counts == counts[counts > 0].min()]]]
+        is_known[variables] = True
+    return values
+
+
+def scattered_starts(problem: Problem, centre: Floats) -> Iterator[Floats]:
+    """Ever wider seeded scatter around a start: the unmeasured by factors, the measured by sigmas."""
+    rng = np.random.default_rng(0)
+    weighed, exact = problem.weighed, problem.exact
+    for width in np.resize([0.3, 1.0, 2.0, 3.0], 1000):
+        size = np.where(centre == 0, 1.0, centre)
+        start = size * np.exp(width * rng.standard_normal(len(centre)))
+        start[rng.random(len(centre)) < 0.05 * width] *= -1
+        start = np.where(start < problem.lower, -start, start)
+        noise = width * problem.sigma[weighed] * rng.standard_normal(len(weighed))
+        start[problem.variable[weighed]] = problem.readings[weighed] + noise
+        start[problem.variable[exact]] = problem.readings[exact]
+        yield _inside_limits(problem, start)
+
+
+def _defaults(problem: Problem) -> Floats:
+    """An unknown is given the mean of the readings that stand beside it, in the same part of a like term."""
+    assert problem.system.nonlinear is not None
+    is_read = np.isfinite(problem.readings)
+    values = np.full(len(problem.lower), np.nan)
+    values[problem.variable[is_read]] = problem.readings[is_read]
+    linear_rows = problem.system.matrix.copy()
+    linear_rows.data = (~np.isin(rows_of(linear_rows), problem.system.nonlinear.rows)).astype(float)
+    kin = sparse.vstack([linear_rows, problem.system.nonlinear.kin], format="csr")
+    for _ in range(_MOST_WAVES):
+        is_known = np.isfinite(values)
+        known_beside = kin.T @ (kin @ is_known.astype(float))
+        reached = ~is_known & (known_beside > 0)
+        if not reached.any():
+            break
+        values[reached] = (kin.T @ (kin @ np.nan_to_num(values)))[reached] / known_beside[reached]
+    is_narrow = problem.upper - problem.lower <= 2
+    middle = np.where(is_narrow, problem.lower, 0.0) / 2 + np.where(is_narrow, problem.upper, 2.0) / 2
+    # Equal values would make differences vanish, and with them the slopes.
+    nudge = 1 + 0.01 * np.random.default_rng(0).uniform(-1, 1, len(values))
+    return _inside_limits(problem, np.where(np.isnan(values), middle, values) * nudge)
+
+
+def _with_slopes(problem: Problem, values: Floats, is_unknown: Mask) -> Floats:
+    """At T = 1, exp(-E / T) has no slope and would seem a known zero. Such defaults move by decades."""
+    terms = problem.system.nonlinear
+    assert terms is not None
+
+    def flat(point: Floats) -> Ints:
+        slopes = np.abs(terms.entries(point)[1])
+        columns = terms.pattern[1][~((slopes > _VANISHED) & (slopes < 1 / _VANISHED))]
+        return columns[is_unknown[columns]]
+
+    if not len(stuck := flat(values)) or np.isnan(terms.entries(values)[0]).any():
+        return values
+    is_stuck = np.isin(np.arange(len(values)), stuck)
+    factors = 10.0 ** np.array([0, 1, -1, 2, -2, 3, -3, 4, -4])
+    trials = (_inside_limits(problem, np.where(is_stuck, factor * values, values)) for factor in factors)
+    return min(trials, key=lambda trial: len(flat(trial)))
+
+
+def _inside_limits(problem: Problem, values: Floats) -> Floats:
+    """A value past a limit is put a little inside it: at the limit itself, slopes often vanish."""
+    room = np.minimum(0.01 * (problem.upper - problem.lower), 0.01 * np.maximum(np.abs(values), 1e-3))
+    inside = np.where(values < problem.lower, problem.lower + room, values)
+    return np.where(values > problem.upper, problem.upper - room, inside)
+
+
+def _solve_each(problem: Problem, values: Floats, rows: Ints, variables: Ints) -> Floats:
+    """Damped Newton steps on each row for its one unknown, keeping the best value seen."""
+    trial, best = values.copy(), values.copy()
+    least, step = np.full(len(rows), np.inf), np.zeros(len(rows))
+    for _ in range(_NEWTON_STEPS):
+        residual, jacobian = problem.system.evaluate(trial)
+        gap = (residual - problem.lost)[rows]
+        is_better: Mask = np.abs(gap) < least
+        best[variables[is_better]], least[is_better] = trial[variables[is_better]], np.abs(gap[is_better])
+        with np.errstate(all="ignore"):
+            slopes = without_rounding(problem, jacobian, trial)[rows, variables]
+            newton = np.nan_to_num(-gap / slopes, posinf=0, neginf=0)
+        step = np.where(is_better, newton, step / 4)
+        if (np.abs(step) <= 1e-4 * np.abs(best[variables])).all():
+            break
+        trial[variables] = best[variables] + step
+        trial = _inside_limits(problem, trial)
+    return best

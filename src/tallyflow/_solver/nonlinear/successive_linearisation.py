@@ -1,0 +1,121 @@
+"""Successive linearisation of a nonlinear problem, from one start.
+
+A point counts as a solution only if the equations close there and the problem linearised at it returns
+it, limits included. That is the first-order optimality condition.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from tallyflow._arrays import Floats
+from tallyflow._solver.bounds.active_set import within_limits
+from tallyflow._solver.bounds.inequalities import Optimum
+from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.linalg.scaling import rows_of
+from tallyflow._solver.problem import Problem, Unsolvable
+
+CLOSED = 1e-8  # of the size of an equation's terms
+_MOST_STEPS = 40
+_SETTLED = 1e-7  # a step, in sigmas
+_STATIONARY = 1e-3  # what is asked of a point from IPOPT where linearisation would lead away from it
+
+
+def is_defined(problem: Problem, point: Floats) -> bool:
+    if not (np.abs(point) < 1e100).all():
+        return False
+    residual, jacobian = problem.system.evaluate(point)
+    return bool((np.abs(residual) < 1e100).all() and (np.abs(jacobian.data) < 1e100).all())
+
+
+def descend(problem: Problem, point: Floats) -> Optimum | None:
+    assert problem.system.nonlinear is not None
+    if not is_defined(problem, point):
+        return None
+    best, least, setbacks, previous = None, _STATIONARY, 0, np.inf
+    active: tuple[int, ...] = ()
+    for _ in range(_MOST_STEPS):
+        try:
+            factorised = Factorised(problem, point)
+            values, _, statistic = factorised.adjust(problem.readings)
+            target = within_limits(factorised, values, float(statistic), active)
+        except Unsolvable:
+            break
+        step, active = target.values - point, target.active
+        size = np.max(np.abs(step) / _yardstick(factorised))
+        if size < least and gaps_at(problem, target.values, factorised.layout.variable_scale).max() < CLOSED:
+            best, least = target, size
+        setbacks += bool(size >= previous)
+        if size < _SETTLED or setbacks > (0 if best else 4):
+            break
+        if not active:
+            step = _pursued(factorised, target.values) - point
+        for shrink in 0.5 ** np.arange(8):
+            if is_defined(problem, point + shrink * step):
+                break
+        else:
+            break
+        point, previous = point + shrink * step, size
+    if best is None or not is_defined(problem, best.values):
+        return None
+    return None if problem.system.nonlinear.crossed_rows(best.values) else best
+
+
+def _yardstick(factorised: Factorised) -> Floats:
+    """What a step is measured in: about a sigma, but no more than the value of a variable that is hardly known."""
+    scale, size = factorised.layout.variable_scale, np.abs(factorised.point)
+    return (
+        np.where(factorised.layout.source < 0, np.minimum(scale, size + 1e-9 * scale), scale)
+        + 1e-6 * size
+        + 1e-300
+    )
+
+
+def _pursued(factorised: Factorised, values: Floats) -> Floats:
+    """Cheap steps beyond a linearisation's answer, while they shrink and stay within the variables' limits."""
+    problem, previous = factorised.problem, factorised.point
+    size, scale = np.inf, _yardstick(factorised)
+    with np.errstate(all="ignore"):
+        for proposal in islice(_chord_steps(factorised), _MOST_STEPS):
+            change = np.max(np.abs(proposal - previous) / scale)
+            if (
+                not change < 0.7 * size
+                or (proposal < problem.lower).any()
+                or (proposal > problem.upper).any()
+            ):
+                break
+            values, previous, size = proposal, proposal, change
+            if size < _SETTLED / 100:
+                break
+    return values
+
+
+def _chord_steps(factorised: Factorised) -> Iterator[Floats]:
+    """Ever better values, without limits: each step mends the optimality conditions with the same factors."""
+    problem, saddle, equations = factorised.problem, factorised.saddle, factorised.saddle.equations
+    start, of_entry = factorised.start(problem.readings), rows_of(factorised.jacobian)
+    right_side = saddle.right_side(factorised.imbalances(problem.readings))
+    while True:
+        solution = saddle.factors.solve(right_side)
+        values, weights = start.copy(), np.zeros(len(problem.lost))
+        values[saddle.variables] += saddle.scale * solution[saddle.unknowns]
+        yield values
+        residual, jacobian = problem.system.evaluate(values)
+        weights[equations.rows] = equations.scale * solution[equations.multipliers]
+        turned = (jacobian.data - factorised.jacobian.data) * weights[of_entry]
+        pull = np.bincount(jacobian.indices, turned, len(start))
+        right_side[saddle.unknowns] = -saddle.scale * pull[saddle.variables]
+        right_side[equations.multipliers] -= equations.scale * (residual - problem.lost)[equations.rows]
+
+
+def gaps_at(problem: Problem, point: Floats, scale: Floats) -> Floats:
+    """How far each row is from holding, as a share of its terms."""
+    residual, jacobian = problem.system.evaluate(point)
+    residual = residual - problem.lost
+    gap = (
+        np.where(problem.system.is_inequality, np.maximum(-residual, 0), np.abs(residual)) * problem.enforced
+    )
+    with np.errstate(all="ignore"):
+        size = abs(jacobian) @ (np.abs(point) + scale) + np.abs(problem.system.constant) + gap
+        return np.asarray(np.nan_to_num(gap / (size + 1e-300), nan=1.0))

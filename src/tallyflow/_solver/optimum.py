@@ -1,0 +1,18 @@
+"""The optimum of a problem, linear or not, within its bounds."""
+
+from tallyflow._arrays import Floats
+from tallyflow._solver.bounds.active_set import within_limits
+from tallyflow._solver.bounds.inequalities import Optimum
+from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.problem import Problem
+
+
+def optimum_of(problem: Problem, near: Floats | None = None) -> Optimum:
+    """Raises `Unsolvable`. A nonlinear solve starts from `near`, and tries other starts only at need."""
+    if not problem.is_linear:
+        from tallyflow._solver.nonlinear.multistart import optimise  # linear work never loads CasADi
+
+        return optimise(problem, near)
+    factorised = Factorised(problem)
+    values, _, statistic = factorised.adjust(problem.readings)
+    return within_limits(factorised, values, float(statistic))

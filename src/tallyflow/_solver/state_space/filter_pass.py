@@ -1,0 +1,127 @@
+"""The filter's updates over a whole record, and the filtered and smoothed estimates that follow from them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Mask
+from tallyflow._solver.state_space.collocation import Step
+from tallyflow._solver.state_space.kalman import Spread, Update, update
+from tallyflow._solver.state_space.model import NEGLIGIBLE, Motion, Record
+
+
+class Fault(NamedTuple):
+    """A constant error at a place, which is a meter or one of the leaks, from row `start` to before `stop`."""
+
+    place: int
+    start: int
+    stop: int
+
+    @property
+    def lasts(self) -> bool:
+        return self.stop > self.start + 1
+
+
+class Means(NamedTuple):
+    """A list over the rows. Each entry is scaled, and has a last axis over the data sets."""
+
+    filtered: list[Floats]
+    whitened: list[Floats]
+    earlier: list[Floats]  # what the row's readings say of the e and f of the row before
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    motion: Motion
+    record: Record
+    updates: Sequence[Update]
+    start: Floats  # the scaled carried variables before the first row; only the unobservable stay there
+
+    @classmethod
+    def along(cls, motion: Motion, record: Record, steps: Iterable[Step], start: Floats) -> "Course":
+        """`start` is by variable, and not scaled."""
+        updates, spread = [], Spread.unknown(len(motion.carried))
+        for row, step in enumerate(steps):
+            updates.append(update(motion, record, row, step, spread))
+            spread = updates[-1].onward
+        return cls(motion, record, updates, (start / motion.scale)[motion.carried])
+
+    @cached_property
+    def means(self) -> Means:
+        """For the record's own readings."""
+        return self._run(scaled_data(self.motion, self.record)[:, :, None], self.start[:, None], 1.0)
+
+    def effects(self, faults: Sequence[Fault]) -> Means:
+        """What each fault adds to the means, for each unit of its scale."""
+        data = np.zeros((len(self.record), len(self.motion.fault_scale), len(faults)))
+        for column, (place, start, stop) in enumerate(faults):
+            data[start:stop, place, column] = 1.0 if place < self.motion.problem.meter_count else -1.0
+        return self._run(data, np.zeros((len(self.start), len(faults))), 0.0)
+
+    def _run(self, data: Floats, before: Floats, offset_weight: float) -> Means:
+        means, count = Means([], [], []), self.motion.problem.meter_count
+        for each, given in zip(self.updates, data, strict=True):
+            predicted = each.predict(before, given[count:]) + offset_weight * each.step.offset[:, None]
+            innovations = each.innovations(predicted, given)
+            change = each.gain @ innovations
+            means.filtered.append(predicted + change[: len(predicted)])
+            means.whitened.append(each.whiten @ innovations)
+            means.earlier.append(change[len(predicted) :])
+            before = means.filtered[-1][each.carried]
+        return means
+
+    def smoothed(self, means: Means) -> list[Floats]:
+        """The means given all the readings, earlier and later."""
+        last = self.updates[-1].kept
+        later, result = np.zeros((last.noise.shape[1] + last.flat.shape[1], means.earlier[-1].shape[1])), []
+        for row in reversed(range(len(self.updates))):
+            filtered, change = means.filtered[row], np.hstack(self.updates[row].kept) @ later
+            result.append(filtered + change[: len(filtered)])
+            later = means.earlier[row] + change[len(filtered) :]
+        return result[::-1]
+
+    def filtered_spreads(self) -> Iterator[tuple[int, Spread]]:
+        """Each row, with the spread of its scaled variables."""
+        for row, each in enumerate(self.updates):
+            end = self._end(each)
+            yield (
+                row,
+                Spread(*(np.hstack([a[end], b[end]]) for a, b in zip(each.kept, each.left, strict=True))),
+            )
+
+    def smoothed_spreads(self) -> Iterator[tuple[int, Spread]]:
+        """As above, from the last row to the first."""
+        proper, flat = (part.shape[1] for part in self.updates[-1].kept)
+        later = Spread(np.eye(proper + flat, proper), np.eye(proper + flat, flat, -proper))
+        for row in reversed(range(len(self.updates))):
+            each = self.updates[row]
+            kept, end = np.hstack(each.kept), self._end(each)
+            noise, unknown = (np.hstack([kept @ a, b]) for a, b in zip(later, each.left, strict=True))
+            yield row, Spread(noise[end], unknown[end])
+            later = Spread(
+                np.transpose(np.linalg.qr(noise[end.stop :].T, mode="r")), _basis(unknown[end.stop :])
+            )
+
+    def _end(self, each: Update) -> slice:
+        return slice(len(each.step.offset) - len(self.motion.scale), len(each.step.offset))
+
+
+def scaled_data(motion: Motion, record: Record) -> Floats:
+    """By row and place: the readings, followed by what is lost."""
+    return np.hstack([record.readings, record.lost]) / motion.fault_scale
+
+
+def is_flat(spread: Spread) -> Mask:
+    return np.asarray(np.abs(spread.flat).max(axis=1, initial=0.0) > 10 * NEGLIGIBLE)
+
+
+def _basis(directions: Floats) -> Floats:
+    if not directions.size:
+        return directions[:, :0]
+    left, singular, _ = np.linalg.svd(
+        np.where(np.abs(directions) > NEGLIGIBLE, directions, 0), full_matrices=False
+    )
+    return left[:, singular > NEGLIGIBLE]

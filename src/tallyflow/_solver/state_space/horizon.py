@@ -1,0 +1,196 @@
+"""Moving-horizon estimation: least squares over the latest rows, within the limits, on CasADi and IPOPT.
+
+What the rows before the window say enters as the arrival cost. It comes from a Kalman filter linearised at the
+windows' solutions, which also gives the standard deviations.
+"""
+
+from typing import Any
+
+import casadi
+import numpy as np
+
+from tallyflow._arrays import Floats
+from tallyflow._solver.nonlinear.ipopt import ipopt_options
+from tallyflow._solver.state_space.collocation import BULGE, INTEGRALS, POINTS, Collocation
+from tallyflow._solver.state_space.extended import ExtendedFilter, Guide
+from tallyflow._solver.state_space.filter_pass import Course, scaled_data
+from tallyflow._solver.state_space.kalman import Spread
+from tallyflow._solver.state_space.model import NEGLIGIBLE, Motion, Record
+
+_OPTIONS = ipopt_options(
+    tol=1e-7,
+    max_iter=150,
+    mu_init=1e-3,
+    perturb_always_cd="yes",  # exact readings and tied states repeat constraints
+    mumps_scaling=0,  # all is in sigmas already, and scaling it again fails on repeated constraints
+    mumps_permuting_scaling=0,
+)
+_SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+_PULL = 1e-8  # on what is flat, so that the optimum is a point
+_PROPERTY_ROUNDS = 8
+
+
+def _column(values: Floats) -> Any:
+    return casadi.DM(np.reshape(values, (-1, 1)))
+
+
+class Window:
+    """The programme for a window of a fixed number of rows. The unknowns are scaled distances from a guess.
+
+    A row has its variables at the points, the three drives of each carried variable, and the meters' errors.
+    """
+
+    def __init__(self, motion: Motion, length: int) -> None:
+        self._motion, self._length = motion, length
+        carried = len(motion.carried)
+        arrival, known = (
+            casadi.SX.sym("arrival", 2 * carried),
+            casadi.SX.sym("known", carried, 1 + 2 * carried),
+        )
+        before = known[:, 0] + casadi.mtimes(known[:, 1:], arrival)
+        cost = casadi.sumsqr(arrival[:carried]) + _PULL * casadi.sumsqr(arrival[carried:, 0])
+        unknowns, parameters, constraints = [arrival], [casadi.vec(known)], list[Any]()
+        for _ in range(length):
+            before, own_cost = self._add_row(before, unknowns, parameters, constraints)
+            cost += own_cost
+        parts = {"x": unknowns, "p": parameters, "g": constraints}
+        programme = {"f": cost, **{key: casadi.vertcat(*part) for key, part in parts.items()}}
+        self._solver = casadi.nlpsol("horizon", "ipopt", programme, _OPTIONS)
+        inequalities = np.flatnonzero(motion.problem.system.is_inequality)
+        self._slack = np.tile(
+            np.repeat([0.0, np.inf, 0.0], [len(motion.rows), len(inequalities), carried]), len(POINTS)
+        )
+
+    def _add_row(
+        self, before: Any, unknowns: list[Any], parameters: list[Any], constraints: list[Any]
+    ) -> tuple[Any, Any]:
+        motion, problem, symbol = self._motion, self._motion.problem, casadi.SX.sym
+        count, carried, terms = len(motion.scale), motion.carried.tolist(), problem.system.nonlinear
+        change, drives = symbol("change", count, len(POINTS)), symbol("drives", len(carried), 3)
+        errors, sigma = symbol("errors", problem.meter_count), symbol("sigma", problem.meter_count)
+        guess, step, weights = (
+            symbol("guess", count, len(POINTS)),
+            symbol("step"),
+            symbol("weights", len(carried), 3),
+        )
+        data = symbol("data", len(motion.fault_scale))
+        planes = symbol("planes", 0 if terms is None else terms.parameters.numel(), len(POINTS))
+        unknowns += map(casadi.vec, (change, drives, errors))
+        parameters += map(casadi.vec, (guess, step, weights, sigma, data, planes))
+
+        scaled, states = guess + change, len(motion.states)
+        slopes = np.zeros((len(carried), count))
+        slopes[np.arange(states), motion.derivatives] = (
+            motion.scale[motion.derivatives] / motion.scale[motion.states]
+        )
+        moved = casadi.mtimes(weights * drives, casadi.DM([POINTS, BULGE, np.ones(len(POINTS))]))
+        moved += step * casadi.mtimes([casadi.sparsify(casadi.DM(slopes)), scaled, casadi.DM(INTEGRALS.T)])
+        rows = [*motion.rows.tolist(), *np.flatnonzero(problem.system.is_inequality).tolist()]
+        lost = casadi.SX.zeros(len(problem.may_leak))
+        for place, row in enumerate(motion.leaks.tolist(), problem.meter_count):
+            lost[row] = data[place]
+        matrix = casadi.sparsify(casadi.DM(problem.system.matrix.toarray()))
+        for point in range(len(POINTS)):
+            values = scaled[:, point] * _column(motion.scale)
+            residual = casadi.mtimes(matrix, values) + _column(problem.system.constant)
+            if terms is not None:
+                symbols = casadi.vertcat(terms.variables, terms.parameters)
+                residual += casadi.substitute(terms.terms, symbols, casadi.vertcat(values, planes[:, point]))
+            constraints.append((residual * _column(motion.row_scale) - lost)[rows, 0])
+            constraints.append(scaled[carried, point] - before - moved[:, point])
+        noise = sigma * casadi.mtimes(casadi.sparsify(casadi.DM(motion.correlation_root)), errors)
+        constraints.append(scaled[problem.variable.tolist(), -1] + noise - data[: problem.meter_count, 0])
+        cost = (
+            casadi.sumsqr(drives[:, :2])
+            + casadi.sumsqr(errors)
+            + _PULL * (casadi.sumsqr(drives[:, 2]) + casadi.sumsqr(change))
+        )
+        return scaled[carried, -1], cost
+
+    def solve(
+        self, record: Record, data: Floats, last: int, known: tuple[Floats, Spread], guess: Floats
+    ) -> Floats | str:
+        """The path of the window that ends at row `last`, or IPOPT's reason for finding none."""
+        motion, terms = self._motion, self._motion.problem.system.nonlinear
+        mean, spread = known
+        arrival = [
+            mean[:, None],
+            *(np.pad(part, ((0, 0), (0, len(mean) - part.shape[1]))) for part in spread),
+        ]
+        for _ in range(_PROPERTY_ROUNDS):
+            rows = [
+                self._row(record, data, row, points)
+                for row, points in enumerate(guess, last + 1 - len(guess))
+            ]
+            given, lower, upper, below, above = (np.concatenate(part) for part in zip(*rows, strict=True))
+            unbounded = np.full(2 * len(mean), np.inf)
+            found = self._solver(
+                p=np.concatenate([np.hstack(arrival).ravel(order="F"), given]),
+                lbx=np.concatenate([-unbounded, lower]),
+                ubx=np.concatenate([unbounded, upper]),
+                lbg=below,
+                ubg=above,
+            )
+            if (status := self._solver.stats()["return_status"]) not in _SOLVED:
+                return f"IPOPT: {status.replace('_', ' ').lower()}"
+            change = np.array(found["x"])[len(unbounded) :].reshape(len(guess), -1)[:, : guess[0].size]
+            guess = guess + change.reshape(guess.shape) * motion.scale
+            if terms is None or not terms.parameters.numel() or np.abs(change).max() < 1e-2:
+                return np.asarray(np.clip(guess, motion.problem.lower, motion.problem.upper))
+        return "the physical properties did not settle"
+
+    def _row(self, record: Record, data: Floats, row: int, guess: Floats) -> tuple[Floats, ...]:
+        """A row's parameters, and the bounds of its unknowns and of its constraints."""
+        motion, problem, terms = self._motion, self._motion.problem, self._motion.problem.system.nonlinear
+        wander = record.wander[row] / motion.scale[motion.carried] * (row > 0)
+        planes = [] if terms is None or not terms.parameters.numel() else map(terms.parameters_at, guess)
+        sigma = record.sigma[row] / motion.scale[problem.variable]
+        given = [
+            (guess / motion.scale).ravel(),
+            [record.steps[row] * (row > 0)],
+            wander,
+            wander,
+            record.free[row],
+            sigma,
+            data[row],
+        ]
+        unbounded = np.full(3 * len(wander) + problem.meter_count, np.inf)
+        unread = np.where(np.isnan(data[row, : problem.meter_count]), np.inf, 0.0)
+        return (
+            np.nan_to_num(np.concatenate([*given, *planes])),
+            np.concatenate([((problem.lower - guess) / motion.scale).ravel(), -unbounded]),
+            np.concatenate([((problem.upper - guess) / motion.scale).ravel(), unbounded]),
+            np.concatenate([np.zeros(len(self._slack)), -unread]),
+            np.concatenate([self._slack, unread]),
+        )
+
+
+def moving_horizon(
+    collocation: Collocation, record: Record, guide: Guide, length: int
+) -> tuple[Course, Floats, dict[int, str]]:
+    """The arrival filter's course, each window's last values, and the windows that failed, with the reason."""
+    motion, path = collocation.motion, guide.path.copy()
+    running = ExtendedFilter(collocation, record, path[0, -1], Spread.unknown(len(motion.carried)))
+    data, values, failures = scaled_data(motion, record), np.full(path[:, -1].shape, np.nan), {}
+    is_hidden = np.all(guide.vague[:, motion.carried], axis=0)
+    is_pinned = is_hidden & np.isin(motion.carried, motion.curved)
+    for row in range(len(record)):
+        first = max(row + 1 - length, 0)
+        if row < length:
+            window = Window(motion, row + 1)
+        revise = guide.reviser(row)
+        path[row] = revise(path[row - 1, -1]) if row else path[0]
+        mean, (noise, flat) = running.known[first]
+        moves = np.abs(flat) > NEGLIGIBLE
+        # Along the tangent of what is never observable, a nonlinear term could shed its arrival cost.
+        flat = flat[:, ~(moves[is_pinned].any(axis=0) & ~moves[~is_hidden].any(axis=0))]
+        found = window.solve(record, data, row, (mean, Spread(noise, flat)), path[first : row + 1])
+        if isinstance(found, str):
+            failures[row] = found
+            # An exact reading that cannot be met would fail the later windows too.
+            data[row, np.flatnonzero(record.sigma[row] == 0)] = np.nan
+            running.take(motion.within_limits(path[row]), revise)
+        else:
+            path[first : row + 1], values[row] = found, found[-1, -1]
+            running.take(motion.within_limits(revise(path[row])))
+    return running.course(), values, failures

@@ -1,0 +1,84 @@
+"""The score and information of a fault at every place and row, by one backward sweep over the filter.
+
+Arrays are by shape, row and place. A fault of shape `LASTING` starts at the row and stays; one of shape
+`PASSING` is there for that row alone. Sizes are in the places' scales.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from tallyflow._arrays import Floats
+from tallyflow._solver.state_space.filter_pass import Course, Fault
+from tallyflow._solver.state_space.kalman import Update
+from tallyflow._solver.state_space.model import NEGLIGIBLE
+
+LASTING, PASSING = 0, 1
+_UNNOTICED = 1e-16
+
+
+class Shocks:
+    """`pushes` asks about other shocks than faults: what each adds to a step's variables, and to the readings."""
+
+    def __init__(
+        self, course: Course, pushes: Callable[[Update], tuple[Floats, Floats]] | None = None
+    ) -> None:
+        self._course, self._count = course, len(course.start)
+        self._transfers = [self._transfer(each, *(pushes or self._faults)(each)) for each in course.updates]
+        self._bounds = np.cumsum([len(each.whiten) for each in course.updates])[:-1]
+        self.innovations = np.concatenate(course.means.whitened)[:, 0]
+        self.score = self._scores(self.innovations)
+        self._signatures: dict[Fault, tuple[Floats, Floats]] = {}
+
+    def _faults(self, each: Update) -> tuple[Floats, Floats]:
+        meters = self._course.motion.problem.meter_count
+        pushes = np.hstack([np.zeros((len(each.step.leak), meters)), -each.step.leak])
+        return pushes, np.eye(meters, pushes.shape[1])
+
+    def _transfer(self, each: Update, on_step: Floats, on_readings: Floats) -> Floats:
+        """From a shift of the carried means, and the faults, to the next such shift and the whitened innovations."""
+        predicted = np.hstack([each.step.carry, on_step])
+        innovations = each.innovations(
+            predicted, np.hstack([np.zeros((len(on_readings), self._count)), on_readings])
+        )
+        onward = predicted[each.carried] + each.gain[each.carried] @ innovations
+        return np.vstack([onward, each.whiten @ innovations])
+
+    def _scores(self, innovations: Floats) -> Floats:
+        count, later, passing = self._count, np.zeros(self._count), []
+        for transfer, own in zip(
+            self._transfers[::-1], np.split(innovations, self._bounds)[::-1], strict=True
+        ):
+            both = np.concatenate([later, own]) @ transfer
+            later = both[:count]
+            passing.append(both[count:])
+        return np.array([np.cumsum(passing, axis=0), passing])[:, ::-1]
+
+    @cached_property
+    def information(self) -> Floats:
+        """0 where a fault would go unnoticed."""
+        count, places = self._count, self.score.shape[2]
+        later, with_lasting = np.zeros((count, count)), np.zeros((count, places))
+        passing, shared = [], []
+        for transfer in self._transfers[::-1]:
+            onward = transfer[:count]
+            weighted = np.vstack([later @ onward, transfer[count:]])
+            passing.append(np.sum(transfer[:, count:] * weighted[:, count:], axis=0))
+            shared.append(2 * np.sum(onward[:, count:] * with_lasting, axis=0))
+            products = transfer[:, :count].T @ weighted
+            later, with_lasting = (
+                products[:, :count],
+                products[:, count:] + onward[:, :count].T @ with_lasting,
+            )
+        gross = np.cumsum(passing, axis=0)
+        lasting = gross + np.cumsum(shared, axis=0)
+        information = np.array([np.where(lasting > NEGLIGIBLE * gross, lasting, 0.0), passing])[:, ::-1]
+        return np.where(information > _UNNOTICED, information, 0.0)
+
+    def signature(self, fault: Fault) -> tuple[Floats, Floats]:
+        """What the fault adds to the whitened innovations, and to the scores."""
+        if fault not in self._signatures:
+            whitened = np.concatenate(self._course.effects([fault]).whitened)[:, 0]
+            self._signatures[fault] = whitened, self._scores(whitened)
+        return self._signatures[fault]

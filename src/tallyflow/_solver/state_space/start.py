@@ -1,0 +1,48 @@
+"""A point at which to begin linearising."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from tallyflow._arrays import Floats
+from tallyflow._solver.least_squares.consistency import check_dependent_rows, check_exact_readings
+from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.nonlinear.starts import first_start
+from tallyflow._solver.optimum import optimum_of
+from tallyflow._solver.problem import Problem, Unsolvable
+
+_GUESS_SHARE = 0.1  # how well a guess is taken to be known
+_RUN_OUT = 1e-3
+
+
+def starting_point(problem: Problem, derivatives: list[int]) -> Floats:
+    """Values that fit the equations and one set of readings, and where those leave a choice, keep
+    near the guesses and move little.
+
+    Raises `Unsolvable` if the equations or limits contradict each other.
+    """
+    problem = replace(problem, correlation=None)
+    if problem.is_linear:
+        check_exact_readings(problem)
+        factorised = Factorised(problem)
+        check_dependent_rows(factorised, factorised.adjust(problem.readings).values)
+        return optimum_of(problem).values
+    point = optimum_of(problem, first_start(problem)).values
+    factorised = Factorised(problem, point)
+    if factorised.observable.all() or not derivatives:
+        return point
+    guessed = np.flatnonzero(~factorised.observable & (np.nan_to_num(problem.guess) != 0))
+    guesses, rate_scale = problem.guess[guessed], factorised.layout.variable_scale[derivatives]
+    at_rest = replace(
+        problem,
+        variable=np.concatenate([problem.variable, guessed, derivatives]),
+        readings=np.concatenate([problem.readings, guesses, np.zeros(len(derivatives))]),
+        sigma=np.concatenate([problem.sigma, _GUESS_SHARE * np.abs(guesses), rate_scale]),
+    )
+    with suppress(Unsolvable):
+        resting = optimum_of(at_rest, first_start(at_rest)).values
+        # A batch rests only once something has run out, and there the equations say nothing.
+        if np.delete(np.abs(resting) >= _RUN_OUT * np.abs(point), derivatives).all():
+            return resting
+    return point

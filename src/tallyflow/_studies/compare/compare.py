@@ -1,0 +1,104 @@
+"""Try the strategies on simulated readings of the user's plant."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import asdict, replace
+
+import pandas as pd
+
+from tallyflow._arrays import Floats
+from tallyflow._errors import refuse
+from tallyflow._faults.significance import Significance
+from tallyflow._model.model import Model
+from tallyflow._readers.options import ReadOptions
+from tallyflow._results.saved import Provenance
+from tallyflow._studies.compare.comparison import Comparison, summary_of, tables_of
+from tallyflow._studies.compare.plan import Scenario, plan_of
+from tallyflow._studies.compare.scores import score_run
+from tallyflow._studies.compare.simulator import Simulator, reconciled_values
+from tallyflow._studies.setup.data_set import read_single_set
+from tallyflow._studies.setup.setup import Setup
+from tallyflow._wording import counted, listing
+from tallyflow._workers import map_in_order
+
+_RUN = 10  # trials to a work item; fixed, so that sums do not depend on the number of workers
+
+
+def compare(
+    model: Model | str | os.PathLike[str],
+    data: pd.DataFrame | str | os.PathLike[str] | None = None,
+    strategies: str | Sequence[str] = ("auto", "none", "imt", "mimt"),
+    *,
+    errors: int | str | Sequence[int | str] = (0, 1, 2, 3),
+    sizes: float | str | Sequence[float | str | tuple[float, float]] = "4-20",
+    trials: int = 200,
+    seed: int = 0,
+    leaks: float = 0.0,
+    alpha: float = 0.05,
+    correction: str = "sidak",
+    correlations: str | os.PathLike[str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Comparison:
+    """Plant gross errors in simulated readings, and measure how well each strategy (or "all") finds them.
+
+    `trials` data sets are drawn for each number of `errors` and each of the `sizes`, which are in sigmas: a
+    number or a range. `leaks` is the share of errors that are leaks. `progress` gets the trials done and due.
+    """
+    plan = plan_of(strategies, errors, sizes, trials, seed, leaks)
+    significance = Significance(alpha, correction)
+    setup = Setup(*read_single_set(model, data, correlations, ReadOptions(decimal, encoding, sheet)))
+    with setup.naming_failures():
+        simulator = Simulator(setup, reconciled_values(setup, significance), plan, significance)
+        room = sum(map(len, replace(simulator).places))  # on a copy, which keeps the factors to itself
+    if not room or not (scenarios := plan.scenarios(room)):
+        cause = f"The balances check {counted(room, 'place')} at which such errors could be planted."
+        raise refuse(cause, "Ask for fewer errors or leaks, or add meters: see `tallyflow check`.", "errors")
+
+    sums: dict[Scenario, Floats] = {}
+    done = 0
+    answers = map_in_order(
+        score_run, simulator, _runs(scenarios, plan.trials), workers=workers, scheduler=scheduler
+    )
+    with closing(answers):
+        for part, (scenario, numbers) in zip(answers, _runs(scenarios, plan.trials), strict=True):
+            sums[scenario] = sums.get(scenario, 0.0) + part
+            done += len(numbers)
+            if progress is not None:
+                progress(done, len(scenarios) * plan.trials)
+
+    tables = tables_of(plan.strategies, sums)
+    options = {**asdict(plan), **asdict(significance), "sizes": [list(size) for size in plan.sizes]}
+    options |= {"strategies": list(plan.strategies), "errors": list(plan.errors)}
+    return Comparison(
+        title=setup.plant.title,
+        warnings=(*setup.readings.warnings, *_warnings(simulator, room, tables["results"])),
+        _provenance=Provenance(options, setup.readings.sources),
+        _tables=tables,
+        summary=summary_of(tables["overall"]),
+    )
+
+
+def _runs(scenarios: list[Scenario], trials: int) -> Iterator[tuple[Scenario, range]]:
+    for scenario in scenarios:
+        for first in range(0, trials, _RUN):
+            yield scenario, range(first, min(first + _RUN, trials))
+
+
+def _warnings(simulator: Simulator, room: int, results: pd.DataFrame) -> Iterator[str]:
+    plan = simulator.plan
+    if too_many := [str(count) for count in plan.errors if count > room]:
+        yield f"Left out {listing(too_many)} errors at once: the balances check only {counted(room, 'place')}."
+    if plan.leaks and not len(simulator.places[1]):
+        yield "No leak could be noticed in this plant, so only biases were planted."
+    if (results["trials"] < plan.trials).any():
+        yield "Some leaks were more than the plant could lose, so there are fewer trials than asked for."
+    if len(failed := results["strategy"][results["unsolved"] > 0].unique()):
+        yield f"Some data sets had no solution under {listing(failed)}; they count as nothing found."
+    if len(warned := results["strategy"][results["warned"] > 0].unique()):
+        yield f"On some data sets {listing(warned)} gave a warning, such as for a spent budget."

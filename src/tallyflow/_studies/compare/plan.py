@@ -1,0 +1,93 @@
+"""What a comparison is to try, checked."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+from tallyflow._errors import InputError, Problem
+from tallyflow._faults.strategies import NAMES, strategy_named
+
+_LARGEST_SIZE = 1e6
+
+
+class Scenario(NamedTuple):
+    """This many gross errors in each data set, of sizes between these two, in sigmas."""
+
+    errors: int
+    smallest: float
+    largest: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    strategies: tuple[str, ...]
+    errors: tuple[int, ...]
+    sizes: tuple[tuple[float, float], ...]
+    trials: int
+    seed: int
+    leaks: float  # the chance that an error is a leak
+
+    def scenarios(self, most_errors: int) -> list[Scenario]:
+        return [
+            Scenario(count, *size)
+            for count in self.errors
+            if count <= most_errors
+            for size in (self.sizes if count else [(0.0, 0.0)])
+        ]
+
+
+def plan_of(strategies: Any, errors: Any, sizes: Any, trials: Any, seed: Any, leaks: Any) -> Plan:
+    problems: list[Problem] = []
+    names = [name for each in _entries(strategies) for name in (NAMES if each == "all" else [each])]
+    for name in names:
+        try:
+            strategy_named(name)
+        except InputError as error:
+            problems += error.problems
+    counts = [_whole(count, 0, "errors", problems) for count in _entries(errors)]
+    ranges = [_range(size, problems) for size in _entries(sizes)]
+    for place, entries in (("strategies", names), ("errors", counts), ("sizes", ranges)):
+        if not entries:
+            problems.append(Problem("The list is empty.", "Give at least one.", place))
+    if not (isinstance(leaks, Real) and 0 <= float(leaks) <= 1):
+        problems.append(Problem(f"{leaks!r} is not a share.", "Give 0 to 1.", "leaks"))
+    trials, seed = _whole(trials, 2, "trials", problems), _whole(seed, 0, "seed", problems)
+    if problems:
+        raise InputError(problems)
+    return Plan(_once(names), _once(counts), _once(ranges), trials, seed, float(leaks))
+
+
+def _once(entries: Iterable[Any]) -> tuple[Any, ...]:
+    return tuple(dict.fromkeys(entries))
+
+
+def _entries(given: Any) -> list[Any]:
+    """One entry, several, or text with commas between them."""
+    if isinstance(given, str):
+        return [part.strip() for part in given.split(",") if part.strip()]
+    if not isinstance(given, Iterable):
+        return [given]
+    return [entry for each in given for entry in (_entries(each) if isinstance(each, str) else [each])]
+
+
+def _whole(given: Any, least: int, place: str, problems: list[Problem]) -> int:
+    number = int(given) if isinstance(given, str) and re.fullmatch("[0-9]{1,18}", given) else given
+    if isinstance(number, Integral) and int(number) >= least:
+        return int(number)
+    problems.append(Problem(f"{given!r} is not allowed.", f"Give a whole number, {least} or more.", place))
+    return least
+
+
+def _range(given: Any, problems: list[Problem]) -> tuple[float, float]:
+    try:
+        ends = given.split("-") if isinstance(given, str) else _entries(given)
+        smallest, largest = map(float, ends * 2 if len(ends) == 1 else ends)
+    except (TypeError, ValueError):
+        smallest = largest = math.nan
+    if not 0 < smallest <= largest <= _LARGEST_SIZE:
+        remedy = "Give a positive number of sigmas, such as 8, or a range, such as 4-20."
+        problems.append(Problem(f"{given!r} is not a size.", remedy, "sizes"))
+    return smallest, largest

@@ -1,0 +1,96 @@
+"""Data sets with known gross errors, drawn around a plant's true values."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Ints
+from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.conditioning.solution import Solution, solve
+from tallyflow._faults.outcome import Outcome
+from tallyflow._faults.significance import Significance
+from tallyflow._faults.strategies import strategy_named
+from tallyflow._solver.problem import Problem
+from tallyflow._studies.compare.plan import Plan, Scenario
+from tallyflow._studies.setup.setup import Setup
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    problem: Problem
+    truth: Floats  # by variable
+    planted: frozenset[int]
+    sound: Fit  # the plant without errors
+
+    @cached_property
+    def _spanned(self) -> Fit:
+        return self.sound.allowing_all(sorted(self.planted))
+
+    def is_equivalent(self, blamed: list[int]) -> bool:
+        """Whether these faults can explain exactly the data that the planted ones can."""
+        if set(blamed) == self.planted:
+            return True
+        return len(blamed) == len(self._spanned.faults) and not self._spanned.testable[blamed].any()
+
+
+@dataclass(frozen=True, eq=False)
+class Simulator:
+    """It holds no factors until it is used, so it can be sent to other processes."""
+
+    setup: Setup
+    values: Floats  # the reconciled ones
+    plan: Plan
+    significance: Significance
+
+    @cached_property
+    def truth(self) -> Solution:
+        """Solved again from faultless readings, so that a leak in the user's data is closed."""
+        problem, readings = self.setup.problem, self.setup.problem.readings.copy()
+        readings[problem.weighed] = self.values[problem.variable[problem.weighed]]
+        return solve(replace(problem, readings=readings, guess=self.values))
+
+    @cached_property
+    def places(self) -> tuple[Ints, Ints]:
+        """The meters and the balances at which an error may be planted: those that could be blamed."""
+        case = self.setup.case(self.truth, self.significance)
+        faults = np.flatnonzero(case.biases_and_leaks & self.truth.plain.testable)
+        is_bias = faults < case.meter_count
+        return faults[is_bias & (self.plan.leaks < 1)], faults[~is_bias & (self.plan.leaks > 0)]
+
+    def draw(self, scenario: Scenario, number: int) -> Trial:
+        """The same for a seed and a number, whatever else is drawn. Raises `Unsolvable` if a leak cannot be."""
+        rng = np.random.default_rng([self.plan.seed, scenario.errors, number])
+        problem, sound = self.truth.problem, self.truth.plain
+        biased, leaking = self._choose(scenario.errors, rng)
+        sizes = np.zeros(problem.fault_count)
+        sizes[biased] = rng.choice([-1, 1], len(biased)) * problem.sigma[biased]
+        sizes[leaking] = sound.information[leaking] ** -0.5
+        planted = np.concatenate([biased, leaking])
+        sizes[planted] *= rng.uniform(scenario.smallest, scenario.largest, len(planted))
+
+        truth = self.truth.optimum.values
+        if len(leaking):
+            truth = self.truth.compensated(sizes * (np.arange(len(sizes)) >= problem.meter_count)).values
+        noise = rng.standard_normal(len(problem.weighed))
+        correlated, factor = self._mixing
+        noise[correlated] = factor @ noise[correlated]
+        readings, read = problem.readings.copy(), problem.weighed
+        readings[read] = truth[problem.variable[read]] + problem.sigma[read] * noise + sizes[read]
+        return Trial(replace(problem, readings=readings), truth, frozenset(planted.tolist()), sound)
+
+    def _choose(self, count: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        meters, balances = self.places
+        leaks = int(np.clip(rng.binomial(count, self.plan.leaks), count - len(meters), len(balances)))
+        return rng.choice(meters, count - leaks, replace=False), rng.choice(balances, leaks, replace=False)
+
+    @cached_property
+    def _mixing(self) -> tuple[Ints, Floats]:
+        correlation = self.truth.problem.weighed_correlation
+        correlated = np.flatnonzero(np.diff(correlation.indptr) > 1)
+        return correlated, np.linalg.cholesky(correlation[correlated][:, correlated].toarray())
+
+
+def reconciled_values(setup: Setup, significance: Significance) -> Floats:
+    case = setup.case(solve(setup.problem), significance)
+    return Outcome(case, strategy_named("auto")(case)).optimum.values

@@ -1,0 +1,137 @@
+"""What to beware of in a dynamic reconciliation."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from tallyflow._conditioning.survey import survey_of
+from tallyflow._faults.change_points.onsets import MOST_FAULTS
+from tallyflow._faults.significance import GlobalTest
+from tallyflow._readers.historian.series import Series
+from tallyflow._studies.dynamic.gross_errors import Namer, readable
+from tallyflow._studies.dynamic.study import Study
+from tallyflow._wording import counted, listing
+
+_TOO_GOOD = 0.5  # the statistic over its degrees of freedom
+_STICKY = 0.3  # the correlation of a meter's error with that of the reading before
+_FEWEST_PAIRS = 30
+_MOST_CHANGES = 2  # a start and an end
+_SPRING_MONTHS = (3, 4, 9, 10)  # north and south
+_MOST_DOUBTS, _POINTS_JUDGED = 5, 50
+
+
+def warnings_for(study: Study, test: GlobalTest, variables: pd.DataFrame, namer: Namer) -> tuple[str, ...]:
+    return (
+        *study.timeline.setup.readings.warnings,
+        *_on_failures(study, namer),
+        *_on_variables(study, variables),
+        *_on_faults(study, namer),
+        *_on_noise(study, test),
+        *_on_properties(study),
+    )
+
+
+def on_frozen_meters(series: Series) -> Iterator[str]:
+    """A frozen meter is no bias, so the search would blame its neighbours. An idle tank's level stands still too."""
+    survey = survey_of(series)
+    if frozen := [*survey.frozen, *survey.still]:
+        tags = listing(dict.fromkeys(series.meters.tags[meter] for meter, _ in frozen))
+        since = readable(series.clock.iso(min(run.since for _, run in frozen)))
+        yield (
+            f"The readings of {tags} stood still for a time, first from {since}. If they were frozen or dead, "
+            "the gross errors may be false: leave those readings empty, and run again."
+        )
+
+
+def on_skipped_hour(index: pd.DatetimeIndex) -> Iterator[str]:
+    """Summer time begins at night. On the wall clock, a tank then seems to stand still for an hour."""
+    steps, hour = index[1:] - index[:-1], pd.Timedelta(hours=1)
+    if index.tz is not None or steps.empty:
+        return
+    usual, after = pd.Timedelta(steps.to_series().median()), index[1:]
+    slack = min(usual, hour) / 2
+    is_skip = (steps >= usual + hour - slack) & (steps <= usual + hour + slack)
+    is_skip &= index[:-1] - usual < after.normalize() + 4 * hour
+    is_skip &= after.month.isin(_SPRING_MONTHS)
+    if is_skip.any():
+        yield (
+            f"The times skip an hour before {readable(after[is_skip][0].isoformat())}. If the clocks went forward "
+            "then, gross errors at that time are false: give --timezone."
+        )
+
+
+def _on_failures(study: Study, namer: Namer) -> Iterator[str]:
+    if failures := study.failures:
+        row, reason = next(iter(failures.items()))
+        yield (
+            f"No solution was found for {counted(len(failures), 'time')}, whose values are empty. "
+            f"The first is {readable(namer.time(row))} ({reason})."
+        )
+
+
+def _on_variables(study: Study, variables: pd.DataFrame) -> Iterator[str]:
+    plant, carried = study.timeline.setup.plant, study.timeline.motion.carried
+    names, is_unknown = plant.variables.names, variables["status"] == "unobservable"
+    if len(unknown := variables.index[is_unknown]):
+        loose = variables.index[is_unknown & (variables["wander_from"] == "data")]
+        hint = f" If {listing(loose, 'or')} is constant, say so with `wander: 0`."
+        yield f"The meters do not determine {listing(unknown)}.{hint if len(loose) and not plant.is_linear else ''}"
+    if len(held := names[carried[np.isnan(study.wander)]].difference(unknown, sort=False)):
+        yield (
+            f"Nothing says how fast {listing(held)} may change, so it is known at most as the mean over a step. "
+            "Give it a wander: 0 for a constant."
+        )
+    if len(unused := names[np.setdiff1d(list(plant.variables.wander), carried).astype(int)]):
+        yield f"The wander of {listing(unused)} is not used: the states and the other inputs determine it."
+    if len(limited := names[np.flatnonzero(study.estimates.at_limit[study.timeline.rows].any(axis=0))]):
+        yield f"The values of {listing(limited)} are held at a limit for part of the time."
+
+
+def _on_faults(study: Study, namer: Namer) -> Iterator[str]:
+    if not study.search.is_complete:
+        yield (
+            f"The search stopped at {MOST_FAULTS} gross errors. "
+            "So many suggest a fault of the model, or sigmas that are too small."
+        )
+    changes = Counter(fault.place for fault in study.search.fit.faults if fault.lasts)
+    if restless := [namer.name(place) for place, count in changes.items() if count > _MOST_CHANGES]:
+        yield (
+            f"The error at {listing(restless)} keeps changing, so its steps only stand for something else: "
+            "a drift, a wrong span or area, or a fault of the model."
+        )
+
+
+def _on_noise(study: Study, test: GlobalTest) -> Iterator[str]:
+    if test.dof > _FEWEST_PAIRS and test.statistic < _TOO_GOOD * test.dof:
+        yield (
+            "The readings agree better than their sigmas allow: "
+            "are the sigmas larger than the scatter, or the data already smoothed?"
+        )
+    tags = study.timeline.setup.readings.meters.tags
+    if sticky := [tag for meter, tag in enumerate(tags) if _is_sticky(study, meter)]:
+        yield (
+            f"The errors of {listing(sticky)} persist from one reading to the next, but are taken as independent: "
+            "sigmas may be too small, and gross errors false. "
+            "Look for a drift, or use readings that are further apart."
+        )
+
+
+def _is_sticky(study: Study, meter: int) -> bool:
+    values = study.estimates.values[:, study.timeline.setup.readings.meters.variable[meter]]
+    readings, sigma = study.record.readings[:, meter], study.record.sigma[:, meter]
+    is_weighed = (sigma > 0) & np.isfinite(values)
+    errors = (readings - values)[is_weighed] / sigma[is_weighed]
+    return (
+        len(errors) > _FEWEST_PAIRS and np.mean(errors[1:] * errors[:-1]) > _STICKY + 3 / len(errors) ** 0.5
+    )
+
+
+def _on_properties(study: Study) -> Iterator[str]:
+    if (terms := study.timeline.motion.problem.system.nonlinear) is not None:
+        known = study.estimates.values[np.isfinite(study.estimates.values).any(axis=1)]
+        points = known[:: 1 + len(known) // _POINTS_JUDGED]
+        doubts = {row: doubt for point in points for doubt, row in terms.doubts(point).items()}
+        for row, doubt in list(doubts.items())[:_MOST_DOUBTS]:
+            yield f"In {study.timeline.setup.plant.equations.names[row]}: {doubt}"

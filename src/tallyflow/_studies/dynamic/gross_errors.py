@@ -1,0 +1,113 @@
+"""The faults that were found, by name, time and size."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tallyflow._faults.change_points.onsets import Found
+from tallyflow._solver.state_space.filter_pass import Fault
+from tallyflow._studies.dynamic.study import Study
+from tallyflow._studies.reconcile.gross_errors import DIFFERENCE_UNITS
+from tallyflow._wording import listing, rounded
+
+_MOST_TOLD = 4
+
+
+@dataclass(frozen=True)
+class DatedError:
+    """A gross error in time: a bias, a spike or a leak. `equivalent` names each place that fits as well."""
+
+    kind: str
+    at: str
+    size: float
+    sigma: float
+    unit: str | None
+    since: str  # the first time that shows it
+    until: str | None  # the first time that no longer does
+    earliest: str  # the bounds of `since`
+    latest: str
+    equivalent: tuple[str, ...]
+    text: str
+
+
+def readable(stamp: str) -> str:
+    """An ISO time as it reads best in a sentence."""
+    return re.sub(r"(T\d\d:\d\d):00(?!\.)", r"\1", stamp).replace("T", " ")
+
+
+class Namer:
+    """`stamps` holds each sample's time."""
+
+    def __init__(self, study: Study, stamps: Sequence[str]) -> None:
+        self._study, self._stamps, timeline = study, stamps, study.timeline
+        self._setup, self._scale = timeline.setup, timeline.motion.fault_scale
+        self._meters = len(timeline.setup.readings.meters)
+        self._faults = [*range(self._meters), *(self._meters + timeline.motion.leaks).tolist()]
+
+    def name(self, place: int) -> str:
+        return self._setup.fault_name(self._faults[place])
+
+    def unit(self, place: int) -> str | None:
+        """A leak from a tank has the unit of its flows, whatever that of the inventory's rate."""
+        fault, plant = self._faults[place], self._setup.plant
+        streams = [each for each in plant.streams.values() if self.name(place) in (each.source, each.target)]
+        units = {
+            self._setup.readings.units[each.variables["flow"]] for each in streams if "flow" in each.variables
+        }
+        return units.pop() if place >= self._meters and len(units) == 1 else self._setup.fault_unit(fault)
+
+    def time(self, row: int) -> str:
+        return self._stamps[int(self._study.timeline.sample_of[row])]
+
+    def gross_errors(self) -> tuple[DatedError, ...]:
+        """Lasting faults at one place add up, and one that brings the sum back to nothing only ends the last."""
+        search, fit, errors = self._study.search, self._study.search.fit, []
+        for found in sorted(self._study.findings, key=lambda each: (not each.fault.lasts, each.fault.start)):
+            fault = found.fault
+            lasting = [other for other in fit.faults if other.lasts and other.place == fault.place]
+            chain = lasting if fault.lasts else [fault]
+            included = np.array(
+                [other in chain and other.start <= fault.start for other in fit.faults], float
+            )
+            size = float(included @ fit.sizes)
+            sigma = float(np.sqrt(included @ fit.covariance @ included + found.start_variance))
+            if included.sum() == 1 or abs(size) > search.z_limit * sigma:
+                stop = min([fault.stop, *(other.start for other in chain if other.start > fault.start)])
+                errors.append(self._gross_error(found, stop, size, sigma))
+        return tuple(errors)
+
+    def _gross_error(self, found: Found, stop: int, size: float, sigma: float) -> DatedError:
+        fault, position = found.fault, self._study.findings.index(found)
+        until = self.time(stop) if stop < len(self._study.record) else None
+        text = self._in_words(fault, size) + (f" until {readable(until)}" if until and fault.lasts else "")
+        others = [self._in_words(rival.fault, rival.sizes[position], fault) for rival in found.rivals]
+        return DatedError(
+            kind="leak" if fault.place >= self._meters else "bias" if fault.lasts else "spike",
+            at=self.name(fault.place),
+            size=size * float(self._scale[fault.place]),
+            sigma=sigma * float(self._scale[fault.place]),
+            unit=self.unit(fault.place),
+            since=self.time(fault.start),
+            until=until,
+            earliest=self.time(found.earliest),
+            latest=self.time(found.latest),
+            equivalent=tuple(self.name(rival.fault.place) for rival in found.rivals),
+            text=f"{text} (or {listing(others, 'or', _MOST_TOLD)})" if others else text,
+        )
+
+    def _in_words(self, fault: Fault, size: float, beside: Fault | None = None) -> str:
+        name, unit = self.name(fault.place), self.unit(fault.place) or ""
+        amount = f"{rounded(abs(size) * self._scale[fault.place])} {DIFFERENCE_UNITS.get(unit, unit)}".strip()
+        is_meter = fault.place < self._meters
+        if is_meter:
+            what = f"{name} reads {amount} {'high' if size > 0 else 'low'}"
+        else:
+            what = f"{name} {'leaks' if size > 0 else 'gains'} {amount}"
+        if beside is not None and fault[1:] == beside[1:]:
+            return what
+        when = readable(self.time(fault.start))
+        if not fault.lasts:
+            return f"{what} {'at' if is_meter else 'in the one step up to'} {when}"
+        return f"{what} from {when}" if fault.start else f"{what} from the start"

@@ -1,0 +1,89 @@
+"""The whole calculation: test the balances, take out the faults, and estimate by the chosen method."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Mask
+from tallyflow._faults.change_points.onsets import Found, Search, doubt_of
+from tallyflow._faults.significance import Significance
+from tallyflow._solver.state_space.estimates import Estimates, estimates_of
+from tallyflow._solver.state_space.extended import Guide, filtered_course, first_path, settled_course
+from tallyflow._solver.state_space.filter_pass import Course, is_flat
+from tallyflow._solver.state_space.model import Record
+from tallyflow._solver.state_space.unmetered import Unmetered
+from tallyflow._studies.dynamic.timeline import Timeline
+
+METHODS = ("smoother", "filter", "horizon")
+_MOST_LINEARISATIONS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    timeline: Timeline
+    search: Search
+    findings: list[Found]
+    record: Record  # with the faults taken out
+    wander: Floats  # by carried variable; NaN for an input that is free
+    estimates: Estimates
+
+    @property
+    def failures(self) -> dict[int, str]:
+        """The rows of the samples that have no solution, in order, with the reason."""
+        failures = self.estimates.failures
+        return {row: failures[row] for row in self.timeline.rows.tolist() if row in failures}
+
+
+class _Smoothed(NamedTuple):
+    search: Search
+    record: Record
+    wander: Floats
+    course: Course
+    path: Floats | None  # None for a linear plant
+    is_hidden: Mask  # by variable: the balances never determine it
+
+
+def study_of(
+    timeline: Timeline, method: str, horizon: int, significance: Significance, blames: bool
+) -> Study:
+    search, record, wander, course, path, is_hidden = _smoothed(timeline, significance, blames)
+    findings, values, failures = search.findings(), None, dict[int, str]()
+    if method == "horizon":
+        # This is the only way for linear work to load CasADi.
+        from tallyflow._solver.state_space.horizon import moving_horizon
+
+        guide = Guide(course, path, is_hidden)
+        course, values, failures = moving_horizon(timeline.collocation, record, guide, horizon)
+    elif method == "filter" and path is not None:
+        course, failures = filtered_course(timeline.collocation, record, Guide(course, path, is_hidden))
+    doubt = doubt_of(search.fit, findings)
+    estimates = estimates_of(course, doubt, method == "smoother", is_hidden, failures, values)
+    return Study(timeline, search, findings, record, wander, estimates)
+
+
+def _smoothed(timeline: Timeline, significance: Significance, blames: bool) -> _Smoothed:
+    motion, collocation, tested = timeline.motion, timeline.collocation, timeline.balances_only()
+    unmetered, path, start = Unmetered(motion, tested), None, timeline.start
+    if not timeline.setup.plant.is_linear:
+        path = first_path(collocation, unmetered.filled(timeline.record()[0]), start)
+    seen, is_hidden = set(), np.zeros(len(start), dtype=bool)
+    # A gross error distorts the path at which a nonlinear plant is linearised, so the search is repeated.
+    for _ in range(_MOST_LINEARISATIONS):
+        steps, start = collocation.steps(tested, path), start if path is None else path[0, -1]
+        balances = Course.along(motion, tested, steps, start)
+        search = Search(balances, timeline.setup.readings.meters.trusted, significance, blames)
+        record, wander = timeline.record(search.fit.faults, search.fit.sizes)
+        unmetered.judge(record, steps, start)
+        record = unmetered.filled(record)
+        if path is None:
+            course = Course.along(motion, record, steps, start)
+            break
+        if tested.free.any():
+            # A wander that was only judged could make a nonlinear term's unobservable factors seem known.
+            is_hidden = np.all([is_flat(spread) for _, spread in balances.smoothed_spreads()], axis=0)
+        course, path = settled_course(collocation, record, path, is_hidden)
+        if (faults := frozenset(search.fit.faults)) in seen:
+            break
+        seen.add(faults)
+    return _Smoothed(search, record, unmetered.usual(wander), course, path, is_hidden)

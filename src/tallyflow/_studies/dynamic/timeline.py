@@ -1,0 +1,184 @@
+"""A plant and its time series as the solver's motion and record."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._model.units import SECONDS
+from tallyflow._solver.problem import Problem
+from tallyflow._solver.state_space.collocation import Collocation
+from tallyflow._solver.state_space.filter_pass import Fault
+from tallyflow._solver.state_space.model import Motion, Record, motion_of
+from tallyflow._solver.state_space.start import starting_point
+from tallyflow._solver.state_space.wander import FEWEST_READINGS, wander_of
+from tallyflow._studies.setup.setup import Setup
+
+_LONGEST_STEP = 1.5  # in the shortest time constant
+_MOST_PIECES_OF_A_STEP, _MOST_PIECES_OF_A_GAP = 4, 32
+_FIRST_READINGS = 3
+_WELL_READ = 0.25  # as often as the meter that is read most
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """A *sample* is a row of the user's data. The solver's *rows* also divide the steps that are too long."""
+
+    setup: Setup
+    stamps: Ints  # nanoseconds
+    readings: Floats  # by sample and meter
+
+    @property
+    def time_unit(self) -> str:
+        """Without a derivative or a given wander, it only labels the wanders that are estimated."""
+        return self.setup.plant.time_unit or "h"
+
+    @cached_property
+    def times(self) -> Floats:
+        return np.asarray((self.stamps - self.stamps[0]) / (1e9 * SECONDS[self.time_unit]))
+
+    @cached_property
+    def sigma(self) -> Floats:
+        """A share is taken of the reading before, if that is close, or low readings would weigh more."""
+        meters = self.setup.readings.meters
+        own, earlier = meters.sigma(self.readings), np.vstack([self.readings[:1], self.readings[:-1]])
+        is_close = np.abs(self.readings - earlier) < 6 * np.minimum(own, meters.sigma(earlier))
+        return np.where(np.isnan(self.readings), np.nan, np.where(is_close, meters.sigma(earlier), own))
+
+    @cached_property
+    def usual_sigma(self) -> Floats:
+        """By meter. An exact one has a small part of its readings' size, which serves only as a scale."""
+        usual = np.full(self.readings.shape[1], np.nan)
+        for meter in np.flatnonzero(np.isfinite(self.readings).any(axis=0)):
+            size = np.nanmean(np.abs(self.readings[:, meter]))
+            usual[meter] = np.nanmedian(self.sigma[:, meter]) or 1e-3 * size or 1.0
+        return usual
+
+    @cached_property
+    def best_meters(self) -> dict[int, int]:
+        """For each variable that is read often enough, the meter that says most about it."""
+        counts = np.isfinite(self.readings).sum(axis=0)
+        order = np.argsort(counts / self.usual_sigma**2, kind="stable")
+        variable = self.setup.readings.meters.variable
+        return {int(variable[meter]): int(meter) for meter in order if counts[meter] >= FEWEST_READINGS}
+
+    @cached_property
+    def start(self) -> Floats:
+        return self._point(lambda read: np.median(read[:_FIRST_READINGS]))
+
+    @cached_property
+    def _running(self) -> Floats:
+        """A point that shows the equations' structure, which a start with a closed valve would hide."""
+        problem = self._problem
+        room = np.minimum(self.start - problem.lower, problem.upper - self.start)
+        if problem.is_linear or ((room > 1e-9).all() and self.start[problem.variable].all()):
+            return self.start
+        return self._point(lambda read: np.quantile(read, 0.95, method="lower"))
+
+    def _point(self, summary: Callable[[Floats], Any]) -> Floats:
+        columns = (column[np.isfinite(column)] for column in self.readings.T)
+        readings = np.array([summary(read) if len(read) else np.nan for read in columns])
+        return starting_point(
+            replace(self._problem, readings=readings), list(self.setup.plant.derivatives.values())
+        )
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return replace(self.setup.storing_problem, sigma=self.usual_sigma)
+
+    @cached_property
+    def _usual_step(self) -> float:
+        return float(np.median(np.diff(self.times)))
+
+    @cached_property
+    def motion(self) -> Motion:
+        """The inputs are the variables with a given wander, then the metered ones that are calmest."""
+        plant, counts = self.setup.plant, np.isfinite(self.readings).sum(axis=0)
+
+        def restlessness(variable: int) -> tuple[bool, float]:
+            meter = self.best_meters[variable]
+            readings = self.readings[np.isfinite(self.readings[:, meter]), meter]
+            return counts[meter] < _WELL_READ * counts.max(), float(
+                np.std(readings) / self.usual_sigma[meter]
+            )
+
+        preferred = [*plant.variables.wander, *sorted(self.best_meters, key=restlessness)]
+        return motion_of(self._problem, self._running, dict(plant.derivatives), preferred, self._usual_step)
+
+    @cached_property
+    def collocation(self) -> Collocation:
+        return Collocation(self.motion)
+
+    @cached_property
+    def _pieces(self) -> Ints:
+        """By sample: into how many rows the step before it is divided."""
+        usual, steps = self._usual_step, np.diff(self.times)
+        rate = self.collocation.fastest_rate(usual, self.motion.within_limits(self.start))
+        if not self.setup.plant.is_linear:
+            rate = max(rate, 0.5 / usual)  # it may be faster elsewhere than at the start
+        longest = max(_LONGEST_STEP / max(rate, 1e-300), usual / _MOST_PIECES_OF_A_STEP)
+        return np.append(1, np.clip(np.ceil(steps / longest - 1e-6), 1, _MOST_PIECES_OF_A_GAP)).astype(
+            np.int64
+        )
+
+    @cached_property
+    def sample_of(self) -> Ints:
+        """By row: the sample that its step leads to."""
+        return np.repeat(np.arange(len(self.times)), self._pieces)
+
+    @cached_property
+    def rows(self) -> Ints:
+        """By sample."""
+        return np.cumsum(self._pieces) - 1
+
+    @cached_property
+    def _is_unmetered(self) -> Mask:
+        """By carried variable: an input with neither a meter nor a given wander."""
+        known = [*self.setup.plant.variables.wander, *self.best_meters, *self.motion.states]
+        return ~np.isin(self.motion.carried, known)
+
+    def _wanders(self, readings: Floats, doubts_spikes: bool) -> tuple[Floats, Floats]:
+        """The usual wander by carried variable, and that of each sample's step."""
+        motion, given = self.motion, self.setup.plant.variables.wander
+        usual = np.array([given.get(variable, 0.0) for variable in motion.carried.tolist()])
+        by_sample = np.tile(usual, (len(self.times), 1))
+        for position, variable in enumerate(motion.inputs.tolist(), len(motion.states)):
+            if variable in self.best_meters and variable not in given:
+                meter = self.best_meters[variable]
+                sigma, is_trusted = self.sigma[:, meter], self.setup.readings.meters.trusted[meter]
+                is_doubted = doubts_spikes and not is_trusted and bool((sigma > 0).any())
+                usual[position], by_sample[:, position] = wander_of(
+                    self.times, readings[:, meter], sigma, is_doubted
+                )
+        return usual, by_sample
+
+    def record(
+        self, faults: Sequence[Fault] = (), sizes: Sequence[float] | Floats = (), doubts_spikes: bool = False
+    ) -> tuple[Record, Floats]:
+        """With faults of these (scaled) sizes taken out; and the usual wanders."""
+        motion, count = self.motion, self.readings.shape[1]
+        errors = np.zeros((len(self.sample_of), len(motion.fault_scale)))
+        for (place, start, stop), size in zip(faults, sizes, strict=True):
+            errors[start:stop, place] += size * motion.fault_scale[place]
+        readings, sigma = np.full((2, len(errors), count), np.nan)
+        readings[self.rows], sigma[self.rows] = self.readings - errors[self.rows, :count], self.sigma
+        lengths = np.diff(self.stamps) / (1e9 * SECONDS[self.time_unit]) / self._pieces[1:]
+        steps = np.append(lengths.min() / 4, lengths)[self.sample_of]
+        usual, by_sample = self._wanders(readings[self.rows], doubts_spikes)
+        free = np.outer(np.diff(self.sample_of, prepend=-1) > 0, self._is_unmetered)
+        wander = by_sample[self.sample_of] * np.sqrt(steps)[:, None]
+        return Record(steps, readings, sigma, wander, free, np.zeros_like(free), errors[:, count:]), usual
+
+    def balances_only(self) -> Record:
+        """For testing: an input may take any value wherever it is read, so a real change is never taken for a fault."""
+        record, _ = self.record(doubts_spikes=True)
+        loose, given = record.loose.copy(), self.setup.plant.variables.wander
+        for position, variable in enumerate(self.motion.inputs.tolist(), len(self.motion.states)):
+            if given.get(variable) != 0 and not self._is_unmetered[position]:
+                loose[:, position] = np.isfinite(
+                    record.readings[:, self.motion.problem.variable == variable]
+                ).any(axis=1)
+        return replace(record, loose=loose)

@@ -1,0 +1,188 @@
+"""Software accuracy: precision, plus the largest bias that the measurement test lets through."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from tallyflow._arrays import Floats, Ints
+from tallyflow._errors import InputError, Problem
+from tallyflow._model.model import Model
+from tallyflow._readers.options import ReadOptions
+from tallyflow._results.saved import Provenance, Saveable, by_name, frame, records
+from tallyflow._studies.economics.accuracy.induced import MOST_SETS, Search
+from tallyflow._studies.economics.operating import Inputs, study_of
+from tallyflow._studies.economics.options import Names, count_of, names_in
+from tallyflow._studies.economics.study import Effects, Study, effects_on
+from tallyflow._studies.reconcile.tables import labelled
+from tallyflow._wording import listing
+
+_MOST_ERRORS = 20
+_MOST_NAMED = 10
+_LEAST_SHARE = 0.01
+_NUMBERS = ("sigma", "induced_bias", "accuracy", "sigma_after_loss")
+_TEXTS = ("meters", "biases", "reason", "critical_meter")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Accuracy(Saveable):
+    """What `accuracy` found. In the tables, unbounded is infinity; in JSON it is null, with a `reason`."""
+
+    _presenter = "accuracy"
+
+    errors: int
+    z_limit: float
+    exact: bool  # whether every set of meters was tried
+
+    @property
+    def variables(self) -> pd.DataFrame:
+        return self._table("variables")
+
+    @property
+    def meters(self) -> pd.DataFrame:
+        return self._table("meters")
+
+    @property
+    def sources(self) -> pd.DataFrame:
+        """The meters that each variable's variance comes from."""
+        return self._table("sources")
+
+    def _contents(self) -> dict[str, Any]:
+        return {
+            "errors": self.errors,
+            "z_limit": self.z_limit,
+            "exact": self.exact,
+            "variables": by_name(self._tables["variables"]),
+            "meters": by_name(self._tables["meters"]),
+            "sources": records(self._tables["sources"]),
+        }
+
+
+def accuracy(
+    model: Model | str | os.PathLike[str],
+    data: pd.DataFrame | str | os.PathLike[str] | None = None,
+    *,
+    errors: int = 1,
+    variables: Names = (),
+    alpha: float = 0.05,
+    correction: str = "sidak",
+    correlations: str | os.PathLike[str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Accuracy:
+    """How far each estimate can be off with this many undetected biases; of all variables unless some are named."""
+    problems: list[Problem] = []
+    errors = count_of(errors, "errors", problems, 1, _MOST_ERRORS)
+    inputs = Inputs(model, data, correlations, ReadOptions(decimal, encoding, sheet))
+    study = study_of(inputs, alpha, correction, problems)
+    names = names_in(variables)
+    wanted = list(dict.fromkeys(study.variable_named(name, "variable", problems) for name in names))
+    if problems:
+        raise InputError(problems)
+    with study.setup.naming_failures():
+        search = Search(study, errors)
+        tables = _variable_tables(search, np.array(wanted or range(len(study.values))))
+    caution = (
+        f"There are more than {MOST_SETS:,} sets of meters, so only those near each variable were tried. "
+        "The worst case may be larger than stated."
+    )
+    return Accuracy(
+        title=study.setup.plant.title,
+        warnings=study.warnings if search.is_exact else (*study.warnings, caution),
+        _provenance=Provenance(
+            {"errors": errors, "alpha": alpha, "correction": correction}, study.setup.readings.sources
+        ),
+        _tables={**tables, "meters": _meter_table(study)},
+        errors=errors,
+        z_limit=study.limit,
+        exact=search.is_exact,
+    )
+
+
+def _variable_tables(search: Search, wanted: Ints) -> dict[str, pd.DataFrame]:
+    study = search.study
+    names = study.setup.plant.variables.names
+    found: dict[int, dict[str, Any]] = {}
+    sources: list[tuple[str, str, float, float]] = []
+    for effects in effects_on(study.factorised, wanted[study.factorised.observable[wanted]]):
+        without = _sigma_without(study, effects)
+        found.update(zip(effects.variables.tolist(), _rows(search, effects, without), strict=True))
+        sources += _sources(study, effects, without)
+    unobservable = {"meters": [], "biases": {}, "reason": "The meters and equations do not determine it."}
+    rows = pd.DataFrame(
+        [found.get(each, unobservable) for each in wanted.tolist()], columns=[*_NUMBERS, *_TEXTS]
+    )
+    columns = {key: rows[key].to_numpy(float) for key in _NUMBERS}
+    columns |= {key: np.where(rows[key].isna(), np.array(None), rows[key].to_numpy(object)) for key in _TEXTS}
+    units, values = study.setup.readings.units[wanted], study.values[wanted]
+    return {
+        "variables": frame(names[wanted], "variable", unit=units, value=values, **columns),
+        "sources": pd.DataFrame(sources, columns=["variable", "meter", "share", "sigma_without"]).astype(
+            {"share": float, "sigma_without": float}
+        ),
+    }
+
+
+def _rows(search: Search, effects: Effects, without: Floats) -> Iterator[dict[str, Any]]:
+    study, worst = search.study, search.worst(effects.of_meters)
+    for row, sigma in enumerate(np.sqrt(study.factorised.precision.variances[effects.variables])):
+        tags, biases = study.meters.tags[worst.meters[row]].tolist(), worst.biases[row].tolist()
+        size, after_loss = worst.size[row], without[row].max(initial=sigma)
+        reason = None
+        if np.isinf(size):
+            named = listing(tags)
+            reason = f"Biases in {named} can cancel in every test." if biases else f"Nothing checks {named}."
+        yield {
+            "sigma": sigma,
+            "induced_bias": size,
+            "accuracy": sigma + size,
+            "sigma_after_loss": after_loss,
+            "meters": tags if biases else tags[:_MOST_NAMED],
+            "biases": dict(zip(tags, biases, strict=False)),
+            "reason": reason,
+            "critical_meter": study.meters.tags[int(np.argmax(without[row]))] if after_loss > sigma else None,
+        }
+
+
+def _sigma_without(study: Study, effects: Effects) -> Floats:
+    """By variable and meter: the residual precision; infinite if the variable would be unobservable."""
+    rise = np.where(effects.of_meters != 0, np.inf, 0.0)
+    np.divide(effects.of_meters**2, study.information, out=rise, where=study.checked)
+    return np.asarray(np.sqrt(study.factorised.precision.variances[effects.variables, None] + rise))
+
+
+def _sources(study: Study, effects: Effects, without: Floats) -> Iterator[tuple[str, str, float, float]]:
+    """A meter's part of a variance is its weight in the estimate times its covariance with it."""
+    parts = (
+        effects.of_meters
+        * effects.covariance[:, study.meters.variable]
+        / np.where(study.sigma, study.sigma, 1)
+    )
+    names = study.setup.plant.variables.names
+    for variable, part, sigmas in zip(effects.variables.tolist(), parts, without, strict=True):
+        meters = np.flatnonzero(np.abs(part) > _LEAST_SHARE * part.sum())
+        for meter in meters[np.argsort(-part[meters], kind="stable")[:_MOST_NAMED]].tolist():
+            yield names[variable], study.meters.tags[meter], part[meter] / part.sum(), sigmas[meter]
+
+
+def _meter_table(study: Study) -> pd.DataFrame:
+    meters = study.meters
+    status = labelled(
+        "exact", (study.checked, "checked"), (study.unchecked, "unchecked"), (~study.in_use, "missing")
+    )
+    return frame(
+        meters.tags,
+        "meter",
+        variable=study.setup.plant.variables.names.to_numpy()[meters.variable],
+        unit=study.setup.readings.units[meters.variable],
+        sigma=np.where(study.in_use, study.sigma, np.nan),
+        status=status,
+        trusted=meters.trusted,
+        detectable_bias=study.detectable_bias,
+        detectable_bias_90=study.detectable_bias * (1 + ndtri(0.9) / study.limit),
+    )

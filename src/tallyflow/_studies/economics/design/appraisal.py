@@ -1,0 +1,63 @@
+"""The loss on a product with any set of candidates added, always on the same random states."""
+
+import math
+
+import numpy as np
+
+from tallyflow._studies.economics.design.site import Site
+from tallyflow._studies.economics.design.upgrade import Chosen
+from tallyflow._studies.economics.options import Terms
+from tallyflow._studies.economics.value.exposure import Exposure, information_among, pool_of
+from tallyflow._studies.economics.value.failures import Failures, sample_states, usual_trials
+from tallyflow._studies.economics.value.loss import Loss, doubts_about, expected_loss
+
+_TRIALS = 20_000
+
+
+class Appraisal:
+    def __init__(
+        self, site: Site, product: int, failures: tuple[Failures, Failures], terms: Terms, warnings: list[str]
+    ) -> None:
+        """`failures` are those of the candidates, and of the plant's meters."""
+        study, count = site.study, len(site.sigma)
+        effects = site.effects_on(np.append(site.variables, product))[:, : len(study.meters)]
+        self.terms = terms
+        self.upgrades = site.for_product(product, pool_of(failures[1], effects, warnings))
+        self._study = study
+        self._failures = failures[0].followed_by(failures[1].of(self.upgrades.meters))
+        self._information = np.pad(information_among(study, self.upgrades.meters), (count, 0))
+        self._is_installed = np.arange(len(self._information)) >= count
+        near = self._exposure(tuple(range(count))).failures
+        trials = terms.trials or usual_trials(_TRIALS, near, self._failures)
+        self._states = sample_states(self._failures.probability, trials, terms.seed)
+        self._money: dict[Chosen, float] = {}
+        self.before = self.loss(())
+        warnings += [] if self.before is None else doubts_about(self.before)
+
+    def loss(self, chosen: Chosen) -> Loss | None:
+        """None if the product is not observable."""
+        if not self.upgrades[chosen].observable[-1]:
+            return None
+        loss = expected_loss(self._exposure(chosen), self._states, self.terms.spread)
+        self._money[chosen] = self.terms.worth * float(loss.total[0])
+        return loss
+
+    def money(self, chosen: Chosen) -> float:
+        """The loss in a year; infinite if the product is not observable."""
+        if chosen not in self._money:
+            self.loss(chosen)
+        return self._money.get(chosen, math.inf)
+
+    def _exposure(self, chosen: Chosen) -> Exposure:
+        estimates, is_installed = self.upgrades[chosen], self._is_installed.copy()
+        is_installed[list(chosen)] = True
+        balances = np.reshape(estimates.balances, (len(estimates.balances), len(is_installed)))
+        newly_checked = np.count_nonzero(estimates.checked & ~self.upgrades.start.checked)
+        return Exposure(
+            np.arange(len(is_installed)),
+            self._failures._replace(probability=self._failures.probability * is_installed),
+            estimates.effects[-1],
+            self._information + balances.T @ balances,
+            float(estimates.variances[-1]),
+            self._study.significance.z_limit(int(np.count_nonzero(self._study.checked) + newly_checked)),
+        ).near()

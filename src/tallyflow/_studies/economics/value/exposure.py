@@ -1,0 +1,133 @@
+"""A product's estimate and the meters that may spoil it, as small dense arrays."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Ints
+from tallyflow._faults.conditioning.fit import DEPENDENT
+from tallyflow._studies.economics.study import Study
+from tallyflow._studies.economics.value.failures import Failures
+
+_MOST_POOLED = 2_000  # meters
+_ALWAYS_KEPT = 60  # meters
+_NEGLIGIBLE = 1e-4  # of the product's variance, for all the meters left out together
+_TIE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    members: Ints  # the meters' places in the pool that states are drawn from
+    failures: Failures
+    effect: Floats  # of each meter's bias on the product
+    information: Floats  # meter by meter; a row of zeros where nothing checks it
+    variance: float
+    limit: float
+
+    @cached_property
+    def _own(self) -> Floats:
+        return np.diagonal(self.information).copy()
+
+    @cached_property
+    def caught_from(self) -> Floats:
+        """The size beyond which a lone bias is eliminated."""
+        is_caught = (self._own > 0) & self.failures.blamable
+        never = np.full(len(self._own), np.inf)
+        return np.asarray(np.divide(self.limit, np.sqrt(self._own), out=never, where=is_caught))
+
+    @cached_property
+    def sigma_without(self) -> Floats:
+        """The residual precision: the product's sigma once each checked meter is eliminated."""
+        rise = np.divide(self.effect**2, self._own, out=np.zeros(len(self._own)), where=self._own > 0)
+        return np.asarray(np.sqrt(self.variance + rise))
+
+    def alone(self, meters: Ints, biases: Floats) -> tuple[Floats, Floats]:
+        """The product's bias and sigma if each of these biases were the only one."""
+        is_caught = np.abs(biases) > self.caught_from[meters]
+        return (
+            np.where(is_caught, 0.0, self.effect[meters] * biases),
+            np.where(is_caught, self.sigma_without[meters], np.sqrt(self.variance)),
+        )
+
+    def together(self, meters: Ints, biases: Floats, lots: Floats) -> tuple[Floats, Floats]:
+        """The product's bias and sigma after serial elimination among the biased meters, a state a row.
+
+        This is `Fit.allowing` for many states at once, each on its own few meters. Only a meter that is still
+        checked can be eliminated, so the product stays observable.
+        """
+        effect, left = self.effect[meters], self._own[meters]
+        information = self.information[meters[:, :, None], meters[:, None, :]]
+        score = np.einsum("sij,sj->si", information, biases)
+        bias, variance = np.sum(effect * biases, axis=1), np.full(len(meters), self.variance)
+        spent = np.where(self.failures.blamable[meters], DEPENDENT * left, np.inf)
+        states, favour = np.arange(len(meters)), 1 + _TIE * lots
+        earlier: list[Floats] = []
+        while len(states):
+            squares = np.divide(score**2, left, out=np.zeros(left.shape), where=left > spent)
+            worst = np.argmax(squares * favour, axis=1)
+            going = np.flatnonzero(squares[np.arange(len(states)), worst] > self.limit**2)
+            states, worst, rows = states[going], worst[going], np.arange(len(going))
+            effect, left, score, spent, favour, *earlier = (
+                each[going] for each in (effect, left, score, spent, favour, *earlier)
+            )
+            column, root = information[states, worst], np.sqrt(left[rows, worst])
+            for before in earlier:
+                column -= before * before[rows, worst, None]
+            column /= root[:, None]
+            z, on_product = score[rows, worst] / root, effect[rows, worst] / root
+            bias[states] -= z * on_product
+            variance[states] += on_product**2
+            score -= column * z[:, None]
+            effect -= column * on_product[:, None]
+            left -= column**2
+            spent[rows, worst] = np.inf
+            earlier.append(column)
+        return bias, np.sqrt(variance)
+
+    def near(self) -> "Exposure":
+        """Without the meters that never fail, nor, in a large plant, those too far away to matter."""
+        probability, mean, spread, _ = self.failures
+        kept = np.flatnonzero(probability > 0)
+        if len(kept) > _ALWAYS_KEPT and self.variance > 0:
+            reach = self._reach() / np.sqrt(self.variance)
+            harm = probability * reach * (reach * (mean**2 + spread**2) + np.abs(mean))
+            order = np.argsort(harm)
+            kept = np.sort(order[np.cumsum(harm[order]) > _NEGLIGIBLE])
+        return replace(
+            self,
+            members=self.members[kept],
+            failures=self.failures.of(kept),
+            effect=self.effect[kept],
+            information=self.information[np.ix_(kept, kept)],
+        )
+
+    def _reach(self) -> Floats:
+        """A meter's effect on the product, directly or through the test of another meter that has one."""
+        reach, changed = np.abs(self.effect), self._own > 0
+        while len(rows := np.flatnonzero(changed & (reach**2 > _NEGLIGIBLE**2 * self.variance * self._own))):
+            passed = (np.abs(self.information[rows]) * (reach[rows] / self._own[rows])[:, None]).max(axis=0)
+            changed = passed > 2 * reach
+            reach = np.maximum(reach, passed)
+        return reach
+
+
+def pool_of(failures: Failures, effects: Floats, warnings: list[str]) -> Ints:
+    """The meters that may fail; if they are too many, those with the most effect on these variables."""
+    shares = effects**2 / np.maximum(np.sum(effects**2, axis=1, keepdims=True), 1e-300)
+    weight = failures.probability * (1 + failures.mean**2 + failures.spread**2)
+    harm = shares.max(axis=0, initial=0.0) * weight
+    fallible = np.flatnonzero(failures.probability > 0)
+    order = fallible[np.argsort(-harm[fallible], kind="stable")]
+    if harm[order[_MOST_POOLED:]].sum() > 100 * _NEGLIGIBLE:
+        warnings.append(
+            f"Only the failures of the {_MOST_POOLED:,} meters that matter most were counted, so the loss is "
+            "somewhat larger than stated."
+        )
+    return np.sort(order[:_MOST_POOLED])
+
+
+def information_among(study: Study, meters: Ints) -> Floats:
+    information = study.coupling(meters, meters)
+    np.fill_diagonal(information, study.information[meters])
+    return information

@@ -1,0 +1,195 @@
+"""The downside expected financial loss on a product, with and without reconciliation."""
+
+import math
+import os
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tallyflow._arrays import Ints
+from tallyflow._errors import InputError, Problem
+from tallyflow._model.model import Model
+from tallyflow._readers.options import ReadOptions
+from tallyflow._results.saved import Provenance, Saveable, by_name, frame, records
+from tallyflow._studies.economics.operating import Inputs, study_of
+from tallyflow._studies.economics.options import Terms
+from tallyflow._studies.economics.study import Study, effects_on
+from tallyflow._studies.economics.value.exposure import Exposure, information_among, pool_of
+from tallyflow._studies.economics.value.failures import Failures, plant_failures, sample_states, usual_trials
+from tallyflow._studies.economics.value.loss import (
+    Loss,
+    chance_of_catching,
+    doubts_about,
+    expected_loss,
+    raw_loss,
+    standard_error,
+)
+
+_TRIALS = 200_000
+
+
+class Reconciling(NamedTuple):
+    """What reconciliation is worth, against using the product's own meter as it reads."""
+
+    meter: str | None = None
+    loss: float | None = None
+    probability: float | None = None
+    saving: float | None = None
+    npv: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Value(Saveable):
+    """What `value` found. A figure that does not exist is None, and `reason` says why."""
+
+    _presenter = "value"
+
+    product: str
+    unit: str | None
+    sigma: float | None
+    loss: float | None
+    standard_error: float | None
+    probability: float | None
+    loss_without_reconciliation: float | None
+    probability_without_reconciliation: float | None
+    own_meter: str | None
+    saving: float | None
+    npv: float | None
+    trials: int  # 0 if nothing had to be simulated
+    reason: str | None
+
+    @property
+    def faults(self) -> pd.DataFrame:
+        """The loss split by the number of meters that have failed."""
+        return self._table("faults")
+
+    @property
+    def meters(self) -> pd.DataFrame:
+        """The meters that may fail, those that add most to the loss first."""
+        return self._table("meters")
+
+    def _contents(self) -> dict[str, Any]:
+        figures = {key: getattr(self, key) for key in Value.__annotations__}
+        return {**figures, "faults": records(self.faults), "meters": by_name(self.meters)}
+
+
+def value(
+    model: Model | str | os.PathLike[str],
+    data: pd.DataFrame | str | os.PathLike[str] | None = None,
+    *,
+    product: str,
+    worth: float,
+    spread: float = 0.0,
+    years: int = 5,
+    discount_rate: float | str = 0.1,
+    software_cost: float = 0.0,
+    trials: int | None = None,
+    seed: int = 0,
+    alpha: float = 0.05,
+    correction: str = "sidak",
+    correlations: str | os.PathLike[str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Value:
+    """The money expected to be lost because the estimate of a product is imprecise or biased.
+
+    `worth` is what one unit of the product's flow is worth over the period, which `npv` takes to be a year.
+    `spread` is the standard deviation of the true flow about its target.
+    """
+    problems: list[Problem] = []
+    money = {"worth": worth, "years": years, "discount_rate": discount_rate, "software_cost": software_cost}
+    terms = Terms.checked(problems, spread=spread, trials=trials, seed=seed, **money)
+    inputs = Inputs(model, data, correlations, ReadOptions(decimal, encoding, sheet))
+    study = study_of(inputs, alpha, correction, problems)
+    variable, warnings = study.variable_named(product, "product", problems), list(study.warnings)
+    failures = plant_failures(study, problems, warnings)
+    if problems:
+        raise InputError(problems)
+    with study.setup.naming_failures():
+        loss, meters = _loss_on(study, variable, failures, terms, warnings)
+    name = study.setup.plant.variables.names[variable]
+    expected, probability = (loss.total * [terms.worth, 1]).tolist()
+    own = reconciling(study, variable, failures, terms, expected)
+    options = {"product": name, **asdict(terms), "alpha": alpha, "correction": correction}
+    result = Value(
+        title=study.setup.plant.title,
+        warnings=(*warnings, *doubts_about(loss)),
+        _provenance=Provenance(options, study.setup.readings.sources),
+        _tables={"faults": _fault_table(loss, terms), "meters": _meter_table(study, loss, meters, terms)},
+        product=name,
+        unit=study.setup.readings.units[variable],
+        sigma=math.sqrt(loss.exposure.variance),
+        loss=expected,
+        standard_error=terms.worth * standard_error(loss.interplay[0]),
+        probability=probability,
+        loss_without_reconciliation=own.loss,
+        probability_without_reconciliation=own.probability,
+        own_meter=own.meter,
+        saving=own.saving,
+        npv=own.npv,
+        trials=len(loss.faults) if loss.faults.any() else 0,
+        reason=None if own.meter else f"No meter reads {name}, so without reconciliation it has no estimate.",
+    )
+    if study.factorised.observable[variable]:
+        return result
+    unknown: dict[str, Any] = dict.fromkeys(("sigma", "loss", "standard_error", "probability"))
+    tables = {key: table.iloc[:0] for key, table in result._tables.items()}
+    return replace(
+        result, **unknown, _tables=tables, reason=f"The meters and equations do not determine {name}."
+    )
+
+
+def reconciling(study: Study, product: int, failures: Failures, terms: Terms, loss: float) -> Reconciling:
+    """Of several meters on the product, the one with the least loss stands for doing without."""
+    own = np.flatnonzero((study.meters.variable == product) & study.in_use)
+    if not len(own):
+        return Reconciling()
+    losses, probabilities = raw_loss(failures.of(own), study.sigma[own], terms.spread)
+    best = int(np.argmin(losses))
+    raw = terms.worth * float(losses[best])
+    npv = terms.annuity * (raw - loss) - terms.software_cost
+    return Reconciling(study.meters.tags[int(own[best])], raw, float(probabilities[best]), raw - loss, npv)
+
+
+def _loss_on(
+    study: Study, product: int, failures: Failures, terms: Terms, warnings: list[str]
+) -> tuple[Loss, Ints]:
+    """The loss, and the meters of its exposure."""
+    effects = next(effects_on(study.factorised, np.array([product]))).of_meters
+    pool = pool_of(failures, effects, warnings)[: None if study.factorised.observable[product] else 0]
+    variance = float(study.factorised.precision.variances[product])
+    information = information_among(study, pool)
+    near = Exposure(pool, failures.of(pool), effects[0, pool], information, variance, study.limit).near()
+    trials = terms.trials or usual_trials(_TRIALS, near.failures, near.failures)
+    states = sample_states(near.failures.probability, trials, terms.seed)
+    renumbered = replace(near, members=np.arange(len(near.members)))
+    return expected_loss(renumbered, states, terms.spread), near.members
+
+
+def _fault_table(loss: Loss, terms: Terms) -> pd.DataFrame:
+    chance, part, error = loss.by_faults()
+    faults = np.arange(len(chance))
+    return pd.DataFrame(
+        {
+            "faults": faults,
+            "or_more": (faults == faults[-1]) & (faults < len(loss.exposure.members)),
+            "probability": chance,
+            "loss": terms.worth * part,
+            "standard_error": terms.worth * error,
+        }
+    )
+
+
+def _meter_table(study: Study, loss: Loss, meters: Ints, terms: Terms) -> pd.DataFrame:
+    table = frame(
+        study.meters.tags[meters],
+        "meter",
+        failure_probability=loss.exposure.failures.probability,
+        caught=chance_of_catching(loss.exposure),
+        loss_if_failed=terms.worth * loss.alone[0],
+        added_loss=terms.worth * loss.added[0],
+    )
+    return table.sort_values("added_loss", ascending=False, kind="stable")

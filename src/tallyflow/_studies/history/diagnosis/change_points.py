@@ -1,0 +1,99 @@
+"""A fault's start and end, found again among the rows of the spans about them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Ints
+from tallyflow._faults.change_points.evidence import FEWEST_ROWS
+from tallyflow._faults.change_points.explanation import Explanation
+from tallyflow._faults.conditioning.batch import Allowance
+from tallyflow._readers.historian.series import Chunk
+from tallyflow._studies.history.diagnosis.episodes import Episode
+
+_BRIEF = 3  # spans
+
+
+class _Rows(NamedTuple):
+    times: Ints
+    score: Floats  # with everything taken out but this place's faults
+    information: Floats
+
+
+def sharpened(
+    episode: Episode, explanation: Explanation, chunks: Callable[[int, int], Iterator[Chunk]]
+) -> Episode | None:
+    """None if the rows do not bear it out: a gap in one meter while the load moves can upset a span's mean."""
+    spans = explanation.baseline.evidence.spans
+    start = int(np.searchsorted(spans.starts, episode.since))
+    stop = len(spans.ends) if episode.until is None else int(np.searchsorted(spans.ends, episode.until)) + 1
+    errors = explanation.errors[:, episode.place]
+
+    def rows_of(first: int, last: int) -> _Rows:
+        return _rows(explanation, episode.place, range(max(first, 0), min(last, len(errors))), chunks)
+
+    if stop - start <= _BRIEF:
+        return _brief(episode, rows_of(start - 1, stop + 1), int(spans.ends[stop - 1]))
+    since, until = episode.since, episode.until
+    is_ramps_foot = episode.kind == "drift" and start > 0  # the rows about it show nothing
+    if not is_ramps_foot and len((rows := rows_of(start - 1, start + 2)).times):
+        since = int(rows.times[0 if start == 0 else np.argmin(_running_gain(rows, errors[start + 1])[:-1])])
+    if until is not None and len((rows := rows_of(stop - 2, stop + 1)).times):
+        ends = np.append(rows.times, max(until, rows.times[-1] + 1))
+        until = int(ends[np.argmax(_running_gain(rows, errors[stop - 2]))])
+    return replace(episode, since=since, until=until)
+
+
+def _brief(episode: Episode, rows: _Rows, end: int) -> Episode | None:
+    """The spans dilute a fault that fills only a part of them, so its size is found again too."""
+    begin, after = np.searchsorted(rows.times, [episode.since, end])
+    if begin == after or (size := _size(rows, begin, after)) / episode.size < 0.5:
+        return None
+    for _ in range(5):
+        running = _running_gain(rows, size)
+        after = np.argmax(running - np.minimum.accumulate(running))
+        begin = np.argmin(running[: after + 1])
+        if after - begin < FEWEST_ROWS:
+            return None
+        size = _size(rows, begin, after)
+    until = int(rows.times[after]) if after < len(rows.times) else episode.until
+    factor = size / episode.size
+    sizes = {"size": size, "sigma": episode.sigma * np.sqrt(factor), "in_sigmas": episode.in_sigmas * factor}
+    return replace(episode, since=int(rows.times[begin]), until=until, **sizes)
+
+
+def _size(rows: _Rows, begin: "int | np.integer", after: "int | np.integer") -> float:
+    return float(rows.score[begin:after].sum() / rows.information[begin:after].sum())
+
+
+def _running_gain(rows: _Rows, size: float) -> Floats:
+    """The log-likelihood that the rows before each one hold a fault of this size."""
+    return np.append(0.0, np.cumsum(size * rows.score - size**2 * rows.information / 2))
+
+
+def _rows(
+    explanation: Explanation, place: int, spans: range, chunks: Callable[[int, int], Iterator[Chunk]]
+) -> _Rows:
+    evidence = explanation.baseline.evidence
+    others = explanation.all_errors[spans.start : spans.stop]
+    others[:, place] -= explanation.errors[spans.start : spans.stop, place]
+    ends = np.append(evidence.spans.starts[1:], evidence.spans.ends[-1])
+    found = [_Rows(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))]
+    for span, errors in zip(spans, others, strict=True):
+        batches = [allowance.batch for members, allowance in evidence.parts if span in members]
+        for batch in batches:
+            for times, values, _ in chunks(int(evidence.spans.starts[span]), int(ends[span])):
+                allowance = Allowance(batch, np.pad(np.isnan(values), ((0, 0), (0, len(evidence.leaks)))))
+                explained = allowance.remaining(
+                    np.broadcast_to(errors @ batch.coupling, allowance.allowed.shape)
+                )
+                score = batch.adjust(values, allowance).score - explained
+                is_seen = (allowance.information[:, place] > 0) & ~np.isnan(
+                    values[:, batch.factorised.problem.exact]
+                ).any(axis=1)
+                found.append(
+                    _Rows(times[is_seen], score[is_seen, place], allowance.information[is_seen, place])
+                )
+    return _Rows(*map(np.concatenate, zip(*found, strict=True)))

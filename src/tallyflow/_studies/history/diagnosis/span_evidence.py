@@ -1,0 +1,110 @@
+"""The evidence on faults in an export: its spans are reconciled in batches that share a factorisation."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._conditioning.signal import is_spike, robust_scale
+from tallyflow._faults.change_points.evidence import (
+    FEWEST_ROWS,
+    MOST_NUMBERS,
+    QUIETEST,
+    Evidence,
+    SpanGroup,
+    Spans,
+)
+from tallyflow._faults.conditioning.batch import Allowance, Batch
+from tallyflow._faults.conditioning.solution import Solution, solve
+from tallyflow._model.meters.meters import Meters
+from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.problem import Problem, Unsolvable
+from tallyflow._studies.history.sharing import Share, groups_of, mean_of, shares_of
+
+_SIGMA_TOLERANCE = 0.12  # of the logarithm
+_LINEARISED_WITHIN = 4.5  # sigmas: far enough for noise alone never to need a second linearisation
+_MOST_SHARES, _MOST_LINEARISATIONS = 24, 200
+_OUTLIER = 4.0  # standard deviations of the change from span to span
+
+
+class SpanEvidence(Evidence):
+    def __init__(self, problem: Problem, meters: Meters, spans: Spans, biases: Floats, slack: Floats) -> None:
+        super().__init__(problem, spans, biases, slack)
+        self.meters = meters
+        for rows, factorised, scale in self._factorised(spans.values - biases):
+            self._add(rows, Batch(factorised, self.leaks), scale)
+        # A span that a gap has cut short is the noisier for it.
+        share = np.minimum(spans.rows / np.median(spans.rows), 1.0)
+        self._weigh(share * ~self._outliers())
+        self.sigma, self.load = self._sigmas_and_loads()
+        changes = (np.diff(z[np.isfinite(z)]) for z in self.z(self.score).T)
+        self.jitter = np.array([max(robust_scale(each) ** 2 / 2, QUIETEST) for each in changes])
+
+    def _groups(self, readings: Floats) -> list[Share]:
+        """The spans that can share a factorisation."""
+        sigma = np.where(np.isnan(readings), np.nan, np.hypot(self.meters.sigma(readings), self.slack))
+        is_exact = self.meters.noise.amount == 0
+        most = max(MOST_NUMBERS // (len(self.faults) * (2 * len(self.faults) + len(self.problem.lower))), 1)
+        if self.problem.is_linear:
+            return shares_of(sigma, is_exact, _SIGMA_TOLERANCE, min(_MOST_SHARES, most))
+        # An exact reading has no sigma to be measured by, so a hundredth of it serves.
+        unit = np.where(is_exact, 0.01 * mean_of(np.abs(readings)), mean_of(sigma))
+        features, kinds = readings / np.where(unit > 0, unit, np.nan), np.isnan(sigma[:, is_exact])
+        groups = groups_of(features, kinds, _LINEARISED_WITHIN, min(_MOST_LINEARISATIONS, most))
+        return [Share(rows, mean_of(sigma[rows]), np.ones(len(rows)), reach) for rows, _, reach in groups]
+
+    def _factorised(self, readings: Floats) -> Iterator[tuple[Ints, Factorised, Floats]]:
+        near: Solution | None = None
+        failures = []
+        for rows, shared, scale, _ in sorted(self._groups(readings), key=lambda group: -len(group.rows)):
+            try:
+                solution = solve(replace(self.problem, readings=mean_of(readings[rows]), sigma=shared), near)
+            except Unsolvable as failure:
+                failures.append(failure)
+                continue
+            if near is None:
+                near, self.typical = solution, solution.plain.values
+            yield rows, solution.plain.factorised, scale
+        # Exact readings may disagree on average, and not in each row.
+        if near is None and not (self.meters.noise.amount == 0).any():
+            raise failures[0]
+
+    def _add(self, spans: Ints, batch: Batch, scale: Floats) -> None:
+        readings = self.spans.values[spans]
+        allowance = Allowance(batch, np.pad(np.isnan(readings), ((0, 0), (0, len(self.leaks)))))
+        values, score, _ = batch.adjust(readings, allowance)
+        if self.biases[spans].any():
+            # Sigmas that followed a fault would let the offsets imitate it.
+            values = batch.adjust(readings - self.biases[spans], allowance).values
+        self.values[spans] = np.where(np.isnan(allowance.variances), np.nan, values)
+        self.information[spans] = allowance.information / scale[:, None] ** 2
+        self.score[spans] = score * (allowance.information > 0) / scale[:, None] ** 2
+        self.weight[spans] = scale**-2
+        self.parts.append(SpanGroup(spans, Allowance(batch, allowance.allowed)))  # without the cached arrays
+
+    def _weigh(self, factor: Floats) -> None:
+        self.weight *= factor
+        self.score *= factor[:, None]
+        self.information *= factor[:, None]
+
+    def _outliers(self) -> Mask:
+        """Lone spans, too short to be a fault, that would only blur the picture."""
+        is_outlier = np.zeros(len(self), dtype=bool)
+        for z in self.z(self.score).T if np.median(self.spans.rows) < FEWEST_ROWS else ():
+            if len(spans := np.flatnonzero(np.isfinite(z))) > 2:
+                limit = max(_OUTLIER * robust_scale(np.diff(z[spans])), 1.0)
+                is_outlier[spans[1:-1][is_spike(z[spans], limit)]] = True
+        return is_outlier
+
+    def _sigmas_and_loads(self) -> tuple[Floats, Floats]:
+        """By span and place. A leak is measured by its balance's sigma, and its load is the flow through it."""
+        values = np.where(np.isnan(self.values), np.nan_to_num(mean_of(self.values)), self.values)
+        read = values[:, self.meters.variable]
+        rows = self.problem.system.matrix[self.leaks - self.problem.meter_count]
+        load = np.hstack([self.meters.magnitude(read), (abs(rows) @ np.abs(values).T).T])
+        of_leaks = self.information[:, self.problem.meter_count :]
+        of_leaks = mean_of(np.where(of_leaks > 0, of_leaks, np.nan)) ** -0.5
+        sigma = np.hstack([self.meters.sigma(read), np.tile(of_leaks, (len(self), 1))])
+        usual = load.mean(axis=0)
+        return np.nan_to_num(sigma), np.divide(load, usual, out=np.ones(load.shape), where=usual > 0)

@@ -1,0 +1,143 @@
+"""Reconcile a time series, and find when each fault began and ended."""
+
+import datetime
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tallyflow._conditioning.filters import Filter
+from tallyflow._conditioning.grid import round_length
+from tallyflow._conditioning.remarks import remarks_on
+from tallyflow._conditioning.sigmas import meters_of
+from tallyflow._conditioning.survey import Survey, survey_of
+from tallyflow._errors import NoSolutionError, refuse
+from tallyflow._faults.significance import Significance
+from tallyflow._model.model import Model
+from tallyflow._model.plant import Plant
+from tallyflow._readers.historian.inputs import read_series
+from tallyflow._readers.historian.series import Series
+from tallyflow._readers.historian.times.options import TimeOptions, duration, duration_text
+from tallyflow._readers.options import ReadOptions
+from tallyflow._results.saved import Provenance
+from tallyflow._studies.history.advice import advice_for, summary_of, verdict_of, warnings_for
+from tallyflow._studies.history.diagnosis.diagnosis import Diagnoser, Diagnosis
+from tallyflow._studies.history.ledger import Ledger
+from tallyflow._studies.history.reconciling import Job
+from tallyflow._studies.history.result import History
+from tallyflow._studies.history.sweep import Sweep
+from tallyflow._studies.history.tables import fault_table, maintenance_table, meter_table
+from tallyflow._studies.setup.setup import Setup
+
+_MOST_PLACES = 3000  # meters and balances; the evidence holds dense matrices of them
+_TURNDOWN = 0.1  # of its usual reading: below this, no meter is blamed for missing its share of the reading
+_STORAGE = (
+    "What the tanks and der() store is left free here, so their balances check nothing. Run tallyflow dynamic to "
+    "use them."
+)
+
+
+def history(
+    model: Model | str | os.PathLike[str],
+    data: pd.DataFrame | str | os.PathLike[str],
+    window: str | datetime.timedelta | None = None,
+    *,
+    alpha: float = 0.05,
+    estimate_sigmas: bool = False,
+    filter: str | None = None,
+    since: str | datetime.date | None = None,
+    until: str | datetime.date | None = None,
+    dates: str | None = None,
+    timezone: str | None = None,
+    correlations: str | os.PathLike[str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> History:
+    """Reconcile every row of an export, or its mean over each `window`, and date the faults.
+
+    `alpha` is the chance that a whole export without a fault reports one. `progress` is called with the rows
+    done and the rows in all. Raises `InputError` for bad input, and `NoSolutionError` if no window can be solved.
+    """
+    alpha = Significance(alpha).alpha
+    length = None if window is None else duration(window, "--window")
+    smoothing = None if filter is None else Filter.named(filter)
+    reading, timing = ReadOptions(decimal, encoding, sheet), TimeOptions(dates, timezone, since, until)
+    plant, readings, series = read_series(
+        model, data, correlations, reading, timing, needs_sigma=not estimate_sigmas
+    )
+    _check_size(plant, series)
+    survey = survey_of(series)
+    warnings = [*readings.warnings, *remarks_on(survey, series), *[_STORAGE] * bool(plant.derivatives)]
+    if length is None and survey.sampling.is_staggered:
+        length = round_length(float(np.nanmedian(survey.sampling.intervals)))
+        warnings.append(
+            f"The tags have times of their own, so they were averaged over {duration_text(length)}."
+        )
+    meters = meters_of(series, survey, estimate_sigmas)
+    setup = Setup(plant, replace(readings, meters=meters, warnings=tuple(warnings)))
+
+    problem, lenient = setup.storing_problem, meters_of(series, survey, estimate_sigmas, _TURNDOWN)
+    with setup.naming_failures():
+        diagnosis = Diagnoser(
+            problem, lenient, series, survey, length, alpha, not estimate_sigmas
+        ).diagnosis()
+    job = Job(plant, setup.readings, diagnosis.faults[diagnosis.leaking], diagnosis.typical)
+    ledger = Ledger(plant, meters, series, diagnosis.episodes, alpha)
+    sweep = Sweep(job, series, survey, diagnosis, length, smoothing, not estimate_sigmas)
+    sweep.run(ledger, workers, scheduler, progress or (lambda done, total: None))
+
+    shown = None if length is None else duration_text(length)
+    options = {"window": shown, "alpha": alpha, "estimate_sigmas": estimate_sigmas, "filter": filter}
+    return _result(setup, series, survey, diagnosis, ledger, options | timing.as_text())
+
+
+def _check_size(plant: Plant, series: Series) -> None:
+    if (places := len(series.meters) + int(plant.equations.may_leak.sum())) > _MOST_PLACES:
+        cause = f"The model has {places:,} meters and balances, and history takes {_MOST_PLACES:,}."
+        raise refuse(cause, "Run it on one section of the plant at a time.")
+
+
+def _result(
+    setup: Setup,
+    series: Series,
+    survey: Survey,
+    diagnosis: Diagnosis,
+    ledger: Ledger,
+    options: dict[str, Any],
+) -> History:
+    noun, alpha = "row" if options["window"] is None else "window", options["alpha"]
+    windows = sum(ledger.counts[status] for status in ("passed", "failed", "unchecked"))
+    if not windows:
+        raise NoSolutionError(
+            f"No {noun} could be solved. To see why, run tallyflow reconcile on one of them."
+        )
+    faults = fault_table(setup, diagnosis.faults, diagnosis.episodes, series, ledger)
+    maintenance = maintenance_table(
+        faults, series.clock.stamp(series.last + survey.sampling.interval), series.meters.tags
+    )
+    meters = meter_table(setup, survey, diagnosis.is_checked, ledger, faults)
+    verdict = verdict_of(ledger, faults, alpha)
+    warnings = warnings_for(ledger, survey, series.meters, diagnosis.is_complete, noun)
+    return History(
+        title=setup.plant.title,
+        warnings=(*setup.readings.warnings, *warnings),
+        _provenance=Provenance(options, setup.readings.sources),
+        _tables={"faults": faults, "maintenance": maintenance, "meters": meters},
+        verdict=verdict,
+        summary=summary_of(verdict, ledger, faults, noun),
+        advice=advice_for(verdict, ledger, alpha, maintenance, meters),
+        since=series.clock.stamp(series.first),
+        until=series.clock.stamp(series.last),
+        window=options["window"],
+        rows=series.rows,
+        windows=windows,
+        _ledger=ledger,
+        _setup=setup,
+    )

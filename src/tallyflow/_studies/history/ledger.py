@@ -1,0 +1,145 @@
+"""The reconciled windows: in full on disk, and as bounded trends and counts in memory."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from tallyflow._arrays import Floats, Ints
+from tallyflow._conditioning.windows import Windows
+from tallyflow._model.meters.meters import Meters
+from tallyflow._model.plant import Plant
+from tallyflow._readers.historian.series import Series
+from tallyflow._spool import Spool, Stored
+from tallyflow._studies.history.diagnosis.episodes import Episode
+from tallyflow._studies.history.reconciling import Answer
+
+TREND_POINTS = 720
+STATUSES = ("passed", "failed", "unchecked", "unsolved")
+_PASSED, _FAILED, _UNCHECKED, _UNSOLVED = range(len(STATUSES))
+_GLARING = 1e-6  # the level of a test that offsets within the sigmas do not fail
+
+
+class Trend:
+    """Means over equal parts of the whole period."""
+
+    def __init__(self, width: int) -> None:
+        self._sums, self._counts = np.zeros((2, TREND_POINTS, width))
+
+    def add(self, points: Ints, values: Floats) -> None:
+        firsts, is_number = np.flatnonzero(np.diff(points, prepend=-1)), ~np.isnan(values)
+        # A product sums the rows of each point twice as fast as reduceat does.
+        rows = np.arange(len(points))
+        members = sparse.csr_array((np.ones(len(rows)), rows, np.append(firsts, len(rows))))
+        self._sums[points[firsts]] += members @ np.where(is_number, values, 0.0)
+        self._counts[points[firsts]] += members @ is_number
+
+    @property
+    def means(self) -> Floats:
+        return self._sums / np.where(self._counts > 0, self._counts, np.nan)
+
+    @property
+    def counts(self) -> Floats:
+        return np.asarray(self._counts.sum(axis=0))
+
+
+class Ledger:
+    def __init__(
+        self, plant: Plant, meters: Meters, series: Series, episodes: Sequence[Episode], alpha: float
+    ) -> None:
+        self._names, self._figures = plant.variables.names, list(plant.derived)
+        self._meters, self._clock, self._alpha = meters, series.clock, alpha
+        self._first, self._length = series.first, series.last + 1 - series.first
+        self._spool = Spool()
+        self._parts: list[list[Stored]] = []
+        self.counts: Counter[str] = Counter()
+        self.reach = 0.0
+        self.first_unsolved: str | None = None
+        self.times, self.tests = Trend(1), Trend(1)
+        self.readings, self.values = Trend(len(meters)), Trend(len(self._names))
+        self.derived = Trend(len(self._figures))
+        self.errors = Trend(len(meters))  # reading less value, in sigmas
+        self._frozen = [each for each in episodes if each.kind == "frozen"]
+        self._frozen_sums = np.zeros((len(self._frozen), 3))
+
+    def add(self, windows: Windows, sigma: Floats, steady: Floats, answer: Answer) -> None:
+        """`steady` is 1, 0, or NaN where it cannot be tested."""
+        limits = _limits(answer.dof, self._alpha)
+        status = np.select(
+            [np.isnan(answer.statistic), answer.dof == 0, answer.statistic > limits],
+            [_UNSOLVED, _UNCHECKED, _FAILED],
+            _PASSED,
+        )
+        is_glaring = (status == _FAILED) & (answer.statistic > _limits(answer.dof, _GLARING)) & (steady != 0)
+        self.counts.update({name: int(np.sum(status == code)) for code, name in enumerate(STATUSES)})
+        self.counts.update(unsteady=int(np.sum(steady == 0)), glaring=int(is_glaring.sum()))
+        self.reach = max(self.reach, float(answer.reach.max()))
+        if self.first_unsolved is None and (status == _UNSOLVED).any():
+            self.first_unsolved = self._clock.iso(windows.starts[np.argmax(status == _UNSOLVED)])
+        self._follow(windows, sigma, answer, np.where(status <= _FAILED, answer.statistic / limits, np.nan))
+        tests = np.column_stack(
+            [status, steady, answer.statistic, answer.dof, answer.worst_meter, answer.worst_z]
+        )
+        arrays = (windows.starts, tests, answer.values, answer.sigmas.astype(np.float32), answer.derived)
+        self._parts.append([self._spool.put(array) for array in arrays])
+
+    def frozen_error(self, episode: Episode) -> tuple[float, float]:
+        """The furthest that it was off, and how far on average in sigmas."""
+        count, in_sigmas, furthest = self._frozen_sums[self._frozen.index(episode)]
+        return (float(furthest), float(in_sigmas / count)) if count else (np.nan, np.nan)
+
+    def trend_times(self) -> tuple[Ints, pd.DatetimeIndex]:
+        """The points of the trends that hold a window, and the mean time of each."""
+        offsets = self.times.means[:, 0]
+        points = np.flatnonzero(np.isfinite(offsets))
+        return points, self._clock.index(
+            self._first + np.rint(offsets[points] / 1e6).astype(np.int64) * 10**6
+        )
+
+    def frames(self) -> Iterator[pd.DataFrame]:
+        """The table of all windows, in parts."""
+        for part in self._parts:
+            starts, tests, values, sigmas, derived = map(self._spool.get, part)
+            status, steady, statistic, dof, meter, z = tests.T
+            own = {
+                "time": self._clock.index(starts),
+                "status": pd.Categorical.from_codes(status.astype(int), pd.Index(STATUSES)),
+                "steady": pd.arrays.BooleanArray(steady == 1, np.isnan(steady)),
+                "statistic": np.where(dof > 0, statistic, np.nan),
+                "dof": dof.astype(np.int64),
+                "worst_meter": pd.Categorical.from_codes(
+                    np.where(z > 0, meter, -1).astype(int), self._meters.tags
+                ),
+                "worst_z": np.where(z > 0, z, np.nan),
+            }
+            # A variable may be called time or status too.
+            names = [f"{name} value" if name in own else name for name in (*self._names, *self._figures)]
+            numbers = pd.DataFrame(np.hstack([values, derived]), columns=names, copy=False)
+            doubts = pd.DataFrame(sigmas, columns=[f"{name} sigma" for name in self._names], copy=False)
+            yield pd.concat([pd.DataFrame(own), numbers, doubts], axis=1)
+
+    def _follow(self, windows: Windows, sigma: Floats, answer: Answer, tests: Floats) -> None:
+        offsets = np.maximum(windows.starts - self._first, 0)
+        points = (offsets / self._length * TREND_POINTS).astype(np.int64).clip(max=TREND_POINTS - 1)
+        true = answer.values.take(self._meters.variable, axis=1)
+        errors = windows.values - true
+        in_sigmas = errors / np.where(sigma > 0, sigma, np.nan)
+        self.times.add(points, (windows.starts - self._first)[:, None].astype(float))
+        self.tests.add(points, tests[:, None])
+        self.readings.add(points, windows.values)
+        self.values.add(points, answer.values)
+        self.derived.add(points, answer.derived)
+        self.errors.add(points, in_sigmas)
+        for sums, episode in zip(self._frozen_sums, self._frozen, strict=True):
+            rows = episode.touches(windows) & np.isfinite(in_sigmas[:, episode.place])
+            # A share of a dead meter's reading is next to nothing.
+            usual = np.fmax(sigma[rows], self._meters.sigma(true[rows]))[:, episode.place]
+            sums[:2] += (rows.sum(), np.abs(errors[rows, episode.place] / usual).sum())
+            candidates = np.append(errors[rows, episode.place], sums[2])
+            sums[2] = candidates[np.abs(candidates).argmax()]
+
+
+def _limits(dof: Ints, level: float) -> Floats:
+    return np.asarray(special.chdtri(np.maximum(np.arange(dof.max() + 1), 1), level)[dof])

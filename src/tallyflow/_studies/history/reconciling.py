@@ -1,0 +1,135 @@
+"""Every window reconciled and tested. This is what a worker does, so it knows no files and no order."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._faults.conditioning.batch import Allowance, Batch
+from tallyflow._faults.conditioning.solution import Solution, solve
+from tallyflow._model.expressions.functions import evaluate
+from tallyflow._model.meters.readings import Readings
+from tallyflow._model.plant import Plant
+from tallyflow._solver.problem import Problem, Unsolvable
+from tallyflow._studies.history.sharing import mean_of, shares_of
+from tallyflow._studies.setup.derived import derived_values
+from tallyflow._studies.setup.setup import Setup
+
+_TOLERANCE = 1e-9  # of the logarithm of a sigma: as close as the number of factorisations allows
+_OPEN = 1e-7  # of an equation's terms
+
+
+class Item(NamedTuple):
+    readings: Floats  # by window and meter; NaN where missing or faulty
+    sigma: Floats
+    leaking: Mask  # by window and leak of the job
+    most_shares: int
+
+
+class Answer(NamedTuple):
+    """By window. The statistic is NaN where no solution was found."""
+
+    values: Floats
+    sigmas: Floats
+    derived: Floats
+    statistic: Floats
+    dof: Ints
+    worst_z: Floats
+    worst_meter: Ints
+    reach: Floats  # how far the logarithm of a sigma used may be from the meter's own
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    plant: Plant
+    readings: Readings
+    leaks: Ints  # as faults
+    typical: Floats
+
+    @cached_property
+    def problem(self) -> Problem:
+        return replace(Setup(self.plant, self.readings).storing_problem, guess=self.typical)
+
+    @cached_property
+    def start(self) -> Solution | None:
+        """Where the first window of each item starts from, so that no answer depends on the worker."""
+        true = self.typical[self.problem.variable]
+        with suppress(Unsolvable):
+            sigma = self.readings.meters.sigma(true)
+            return solve(replace(self.problem, readings=np.where(sigma >= 0, true, np.nan), sigma=sigma))
+        return None
+
+
+def reconciled_item(job: Job, item: Item) -> Answer:
+    count, variables = len(item.readings), len(job.plant.variables)
+    values, sigmas = np.full((2, count, variables), np.nan)
+    statistic, worst_z = np.full((2, count), np.nan)
+    dof, worst_meter = np.zeros((2, count), dtype=np.int64)
+    derived = np.full((count, len(job.plant.derived)), np.nan)
+    answer = Answer(values, sigmas, derived, statistic, dof, worst_z, worst_meter, np.zeros(count))
+    rows = list(_in_batches(job, item, answer)) if job.plant.is_linear else list(range(count))
+    near = job.start if rows and not job.plant.is_linear else None
+    for row in rows:
+        statistic[row] = values[row] = sigmas[row] = derived[row] = worst_z[row] = np.nan
+        with suppress(Unsolvable):
+            near = _alone(job, item, row, near, answer)
+    return answer
+
+
+def _in_batches(job: Job, item: Item, answer: Answer) -> Iterator[int]:
+    """Gives the rows that need a solve of their own."""
+    is_exact, meters = job.readings.meters.noise.amount == 0, item.readings.shape[1]
+    for rows, sigma, scale, reach in shares_of(item.sigma, is_exact, _TOLERANCE, item.most_shares):
+        readings = item.readings[rows]
+        try:
+            solution = solve(replace(job.problem, readings=mean_of(readings), sigma=sigma))
+        except Unsolvable:
+            yield from rows.tolist()
+            continue
+        batch = Batch(solution.plain.factorised, job.leaks)
+        allowance = Allowance(batch, np.hstack([np.isnan(readings), item.leaking[rows]]))
+        values, score, statistic = batch.adjust(readings, allowance)
+        if is_exact.any():
+            yield from rows[_is_open(job.problem, values) & ~item.leaking[rows].any(axis=1)].tolist()
+        values[np.isnan(allowance.variances)] = np.nan
+        held, dof = allowance.within_bounds(values), allowance.dof.copy()
+        values[held.rows] = held.values
+        statistic[held.rows] += held.added_statistic
+        dof[held.rows] += held.added_dof
+        yield from rows[held.rows[~held.is_settled]].tolist()
+        squares = score[:, :meters] ** 2 / np.maximum(allowance.information[:, :meters], 1e-300)
+        squares[allowance.information[:, :meters] == 0] = 0.0
+        answer.values[rows], answer.sigmas[rows] = values, np.sqrt(allowance.variances) * scale[:, None]
+        answer.statistic[rows], answer.dof[rows], answer.reach[rows] = statistic / scale**2, dof, reach
+        answer.worst_meter[rows] = squares.argmax(axis=1)
+        answer.worst_z[rows] = np.sqrt(squares.max(axis=1)) / scale
+    for at, figure in enumerate(job.plant.derived.values()):
+        answer.derived[:, at] = [evaluate(figure.expression, values) for values in answer.values]
+
+
+def _is_open(problem: Problem, values: Floats) -> Mask:
+    """Exact readings may contradict each other, or the equations, in one row and not in the next."""
+    system, is_held = problem.system, problem.enforced & ~problem.system.is_inequality
+    gaps = np.abs((system.matrix @ values.T).T + system.constant)
+    return np.asarray(
+        ((gaps > _OPEN * (abs(system.matrix) @ np.abs(values).T).T + 1e-12) & is_held).any(axis=1)
+    )
+
+
+def _alone(job: Job, item: Item, row: int, near: Solution | None, answer: Answer) -> Solution:
+    problem = replace(job.problem, readings=item.readings[row], sigma=item.sigma[row])
+    solution = solve(problem, near).allowing(job.leaks[item.leaking[row]].tolist())
+    fit, optimum = solution.fit, solution.optimum
+    observable, z = fit.factorised.observable, fit.z[: problem.meter_count]
+    answer.values[row] = np.where(observable, optimum.values, np.nan)
+    answer.sigmas[row] = np.where(observable, np.sqrt(np.maximum(fit.variances, 0)), np.nan)
+    if job.plant.derived:
+        answer.derived[row] = derived_values(job.plant, optimum.values, fit.factorised.null_probe)
+    answer.statistic[row], answer.dof[row] = optimum.statistic, fit.dof + optimum.added_dof
+    answer.reach[row] = 0.0
+    answer.worst_meter[row], answer.worst_z[row] = z.argmax(), z.max()
+    return solution

@@ -1,0 +1,113 @@
+"""The duties and the stream table, each worked out when first asked for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tallyflow._faults.outcome import Outcome
+from tallyflow._model.expressions.tree import Expression, total, variables_of
+from tallyflow._model.units import conversion
+from tallyflow._results.saved import frame
+from tallyflow._studies.pinch.as_read import AsRead
+from tallyflow._studies.pinch.pinch import Pinch, pinch_of
+from tallyflow._studies.pinch.routes import Route, routes_of
+from tallyflow._studies.setup.estimates import Estimates, estimate
+from tallyflow._studies.setup.setup import Setup
+
+_ISOTHERMAL = 1e-6  # K
+
+
+@dataclass(frozen=True, eq=False)
+class Heat:
+    setup: Setup
+    outcome: Outcome
+    min_approach: float | None  # in the model's unit of temperature
+
+    @cached_property
+    def routes(self) -> list[Route]:
+        return routes_of(self.setup.plant)
+
+    @cached_property
+    def duties(self) -> pd.DataFrame:
+        plant = self.setup.plant
+        equipment = {name: each for name, each in plant.equipment.items() if each.heat_sides}
+        columns: dict[str, object] = {"type": [each.type for each in equipment.values()]}
+        for kind in ("hot", "cold"):
+            sides = [each.heat_sides.get(kind) for each in equipment.values()]
+            before = self._duties([side.from_streams if side else np.nan for side in sides], as_read=True)
+            after = self._duties([side.duty if side else np.nan for side in sides])
+            columns |= {f"{kind}_before": before.value, f"{kind}_before_sigma": before.sigma}
+            columns |= {kind: after.value, f"{kind}_sigma": after.sigma}
+        index = pd.Index(list(equipment), dtype=object)
+        return frame(index, "equipment", **columns, unit=[plant.units.duty] * len(index))
+
+    @cached_property
+    def stream_table(self) -> pd.DataFrame:
+        routes, units = self.routes, self.setup.plant.units
+        start = self._temperatures([route.stops[0].passage.start.temperature for route in routes])
+        target = self._temperatures([route.stops[-1].passage.end.temperature for route in routes])
+        duty = self._duties([total((1.0, stop.passage.duty) for stop in route.stops) for route in routes])
+        as_read = [total((1.0, stop.passage.from_streams) for stop in route.stops) for route in routes]
+        span = np.abs(start.value - target.value)
+        return frame(
+            pd.Index([route.name for route in routes], dtype=object),
+            "stream",
+            kind=[route.kind for route in routes],
+            utility=np.array([route.is_utility for route in routes], dtype=bool),
+            start=start.value,
+            start_sigma=start.sigma,
+            target=target.value,
+            target_sigma=target.sigma,
+            heat_capacity_flow=duty.value / np.where(span > _ISOTHERMAL, span, np.nan),
+            duty=duty.value,
+            duty_sigma=duty.sigma,
+            duty_before=self._duties(as_read, as_read=True).value,
+            temperature_unit=[units.temperature] * len(routes),
+            duty_unit=[units.duty] * len(routes),
+        )
+
+    @cached_property
+    def passes(self) -> pd.DataFrame:
+        """A row for each stop of each route, in order."""
+        plant = self.setup.plant
+        stops = [(route, *stop) for route in self.routes for stop in route.stops]
+        inlets = [passage.start.temperature for *_, passage in stops]
+        outlets = [passage.end.temperature for *_, passage in stops]
+        return frame(
+            pd.RangeIndex(len(stops)),
+            "pass",
+            stream=[route.name for route, *_ in stops],
+            kind=[route.kind for route, *_ in stops],
+            equipment=[name for _, name, _ in stops],
+            type=[plant.equipment[name].type for _, name, _ in stops],
+            inlet=[f"{passage.inlet}.temperature" for *_, passage in stops],
+            outlet=[f"{passage.outlet}.temperature" for *_, passage in stops],
+            inlet_before=self._temperatures(inlets, as_read=True).value,
+            outlet_before=self._temperatures(outlets, as_read=True).value,
+            duty=self._duties([passage.duty for *_, passage in stops]).value,
+        )
+
+    @cached_property
+    def pinch(self) -> Pinch | None:
+        return pinch_of(self.setup.plant, self.outcome, self.routes, self.min_approach)
+
+    @cached_property
+    def _as_read(self) -> AsRead:
+        sides = (side for each in self.setup.plant.equipment.values() for side in each.heat_sides.values())
+        return AsRead(self.setup, [index for side in sides for index in variables_of(side.duty)])
+
+    def _estimate(self, expressions: Sequence[Expression], as_read: bool) -> Estimates:
+        if not expressions:
+            return Estimates(np.zeros(0), np.zeros(0))
+        return self._as_read.estimate(expressions) if as_read else estimate(expressions, self.outcome)
+
+    def _duties(self, expressions: Sequence[Expression], as_read: bool = False) -> Estimates:
+        return self._estimate(expressions, as_read).scaled(self.setup.plant.units.per_kw)
+
+    def _temperatures(self, expressions: Sequence[Expression], as_read: bool = False) -> Estimates:
+        return self._estimate(expressions, as_read).scaled(
+            *conversion("degC", self.setup.plant.units.temperature)
+        )

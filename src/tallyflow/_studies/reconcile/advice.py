@@ -1,0 +1,109 @@
+"""The verdict in plain words, and what to do next."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from tallyflow._faults.outcome import Outcome
+from tallyflow._studies.reconcile.gross_errors import GrossError
+from tallyflow._studies.setup.setup import Setup
+from tallyflow._wording import counted, listing
+
+_MOST_ADVISED = 5
+
+
+def summary_of(outcome: Outcome) -> str:
+    found = counted(len(outcome.faults), "gross error")
+    if outcome.verdict == "consistent":
+        return "The readings agree with the balances, within their uncertainties."
+    if outcome.verdict == "corrected":
+        return f"The readings agree with the balances after allowing for {found}."
+    if outcome.verdict == "unchecked":
+        if len(outcome.faults):
+            return (
+                f"The readings contradict the balances. Allowing for {found} uses up every check, "
+                "so the values cannot be confirmed."
+            )
+        return "No reading is checked by any other, so the values cannot be confirmed."
+    even = f", even after allowing for {found}" if len(outcome.faults) else ""
+    return f"The readings contradict the balances{even}. Do not rely on the values yet."
+
+
+def advice_for(
+    setup: Setup, outcome: Outcome, errors: Sequence[GrossError], meters: pd.DataFrame
+) -> tuple[str, ...]:
+    advice = [_about(error) for error in errors[:_MOST_ADVISED]]
+    if len(errors) > _MOST_ADVISED:
+        advice.append(f"Check the other {counted(len(errors) - _MOST_ADVISED, 'gross error')} too.")
+    is_held = outcome.verdict == "inconsistent" and bool(outcome.optimum.active)
+    look = "Look next at" if errors else "Look at"
+    if suspects := _other_suspects(errors, meters, by_adjustment=is_held):
+        advice.append(f"{look} {listing(suspects)}: in doubt, but not blamed.")
+    advice += _about_trust(setup, errors, meters)
+    belief = outcome.finding.belief
+    if errors and belief is not None and max(each.probability for each in belief.explanations) <= 0.5:
+        advice.append(
+            "No one explanation is more likely than not. The values blend them, and the sigmas include that doubt."
+        )
+    if outcome.verdict == "inconsistent":
+        if not suspects and (worst := _worst_fitting(meters)):
+            advice.append(f"{look} {listing(worst)}, which fit worst.")
+        if active := outcome.optimum.active:
+            advice.append(f"Check the limits in force: {listing(map(setup.limit_name, active))}.")
+        advice.append(
+            "Check that the plant was steady, the balances are complete, and the sigmas are not too small."
+        )
+    elif outcome.verdict == "unchecked":
+        if len(meters) and not setup.readings.present.any():
+            advice.append("Every reading is missing: check the data's column of values.")
+        elif not any(error.settled_by for error in errors):
+            advice.append("Add a meter to gain a check; `tallyflow check` says where.")
+    return tuple(advice or ["Use the reconciled values."])
+
+
+def _other_suspects(errors: Sequence[GrossError], meters: pd.DataFrame, by_adjustment: bool) -> list[str]:
+    """Those that no gross error names, the likeliest first. The tests do not see what a limit drags."""
+    named = {name for error in errors for name in (error.at, *error.equivalent)}
+    suspects = np.flatnonzero(meters["status"].to_numpy() == "suspect")
+    rank = meters["probability" if "probability" in meters else "z"].to_numpy()
+    if by_adjustment:
+        rank = (meters["adjustment"].abs() / meters["sigma"]).to_numpy()
+    return [
+        tag for tag in meters.index[suspects[np.argsort(-rank[suspects], kind="stable")]] if tag not in named
+    ]
+
+
+def _worst_fitting(meters: pd.DataFrame) -> list[str]:
+    z = np.nan_to_num(meters["z"].to_numpy())
+    return [
+        meters.index[row] for row in np.argsort(-np.round(z, 6), kind="stable")[:3].tolist() if z[row] > 2
+    ]
+
+
+def _about_trust(setup: Setup, errors: Sequence[GrossError], meters: pd.DataFrame) -> list[str]:
+    """A faulty meter that is trusted has several healthy ones blamed in its place."""
+    trusted = setup.readings.meters.trusted
+    if len(errors) < 2 or not trusted.any():
+        return []
+    z = np.nan_to_num(meters["initial_z"].to_numpy())
+    if z[trusted].max() <= 1.001 * z[~trusted].max(initial=0):
+        return []
+    return [
+        f"{meters.index[int(z.argmax())]} is trusted, yet fits worst of all. Try once without trusting it."
+    ]
+
+
+def _about(error: GrossError) -> str:
+    if not error.settled_by:
+        action = (
+            f"Check or recalibrate {error.at}"
+            if error.kind == "bias"
+            else f"Look for a leak or an unlisted stream at {error.at}"
+        )
+        alike = f" Matching biases in {listing(error.equivalent_biases)} would look the same."
+        return f"{action}: {error.text}.{alike if error.equivalent_biases else ''}"
+    where = f"{'A further meter' if len(error.settled_by) == 1 else 'Further meters'} on {listing(error.settled_by)}"
+    return (
+        f"Check each of these, which the balances cannot tell apart: {error.text}. {where} would settle it."
+    )

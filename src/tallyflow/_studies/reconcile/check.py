@@ -1,0 +1,135 @@
+"""What the meters determine and check, and which further meter would help."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tallyflow._arrays import Mask
+from tallyflow._faults.conditioning.solution import solve
+from tallyflow._model.model import Model
+from tallyflow._readers.options import ReadOptions
+from tallyflow._results.saved import Provenance, Saveable, by_name, frame, plain
+from tallyflow._solver.least_squares.consistency import check_dependent_rows, check_exact_readings
+from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.problem import Problem
+from tallyflow._studies.reconcile.suggestions import Suggestion, to_check, to_observe
+from tallyflow._studies.reconcile.tables import labelled, variable_statuses
+from tallyflow._studies.setup.data_set import read_single_set
+from tallyflow._studies.setup.nominal import at_made_up_values, with_stand_ins
+from tallyflow._studies.setup.setup import Setup
+from tallyflow._wording import counted, listing
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Saveable):
+    """What `check` found."""
+
+    _presenter = "check"
+
+    summary: str
+    rank: int
+    degrees_of_freedom: int
+    redundancy: int
+    dependent_equations: tuple[str, ...]
+    suggestions: tuple[Suggestion, ...]
+
+    @property
+    def variables(self) -> pd.DataFrame:
+        return self._table("variables")
+
+    @property
+    def meters(self) -> pd.DataFrame:
+        return self._table("meters")
+
+    def _contents(self) -> dict[str, Any]:
+        return {
+            "summary": self.summary,
+            "rank": self.rank,
+            "degrees_of_freedom": self.degrees_of_freedom,
+            "redundancy": self.redundancy,
+            "dependent_equations": list(self.dependent_equations),
+            "suggestions": [plain(each) for each in self.suggestions],
+            **{name: by_name(table) for name, table in self._tables.items()},
+        }
+
+
+def check(
+    model: Model | str | os.PathLike[str],
+    data: pd.DataFrame | str | os.PathLike[str] | None = None,
+    *,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Check:
+    """Classify the variables and count the redundancy. Without data, every meter of the model counts."""
+    setup = Setup(
+        *read_single_set(model, data, None, ReadOptions(decimal, encoding, sheet), needs_sigma=False)
+    )
+    is_planned = data is None and setup.plant.data is None
+    present = setup.readings.present | is_planned
+    with setup.naming_failures():
+        factorised, warnings = _factorised(setup.problem, present)
+    names, meters = setup.plant.variables.names, setup.readings.meters
+    checked = factorised.detectable[: len(meters)]
+    unobservable, unchecked = (
+        np.count_nonzero(~factorised.observable),
+        np.flatnonzero(present & ~checked & (factorised.problem.sigma > 0)),
+    )
+    meter_status = labelled("unchecked", (checked, "checked"), (~present, "missing"))
+    layout = factorised.layout
+    return Check(
+        title=setup.plant.title,
+        warnings=(*setup.readings.warnings, *warnings),
+        _provenance=Provenance({}, setup.readings.sources),
+        _tables={
+            "variables": frame(
+                names,
+                "variable",
+                unit=setup.readings.units,
+                status=variable_statuses(factorised, present, checked),
+            ),
+            "meters": frame(
+                meters.tags, "meter", variable=names.to_numpy()[meters.variable], status=meter_status
+            ),
+        },
+        summary=_summary(int(unobservable), len(unchecked), factorised.dof),
+        **structure_counts(factorised),
+        dependent_equations=tuple(setup.plant.equations.names[layout.rows[~factorised.is_kept]]),
+        suggestions=(*to_observe(factorised, names), *to_check(setup, factorised, unchecked)),
+    )
+
+
+def structure_counts(factorised: Factorised) -> Mapping[str, Any]:
+    """Exact readings count as constants."""
+    layout = factorised.layout
+    rank = int(factorised.structure.independent.sum()) - len(layout.tied)
+    free = int(np.count_nonzero(layout.column_of >= 0))
+    return {"rank": rank, "degrees_of_freedom": free - rank, "redundancy": factorised.dof}
+
+
+def _summary(unobservable: int, unchecked: int, redundancy: int) -> str:
+    gaps = [
+        *([f"{counted(unobservable, 'variable')} cannot be estimated"] if unobservable else []),
+        *([f"{counted(unchecked, 'meter')} cannot be checked"] if unchecked else []),
+    ]
+    state = listing(gaps) or "Every variable can be estimated, and every meter is checked"
+    return f"{state}. The redundancy is {redundancy}."
+
+
+def _factorised(problem: Problem, present: Mask) -> tuple[Factorised, list[str]]:
+    is_complete = bool(np.isfinite(problem.readings[present]).all())
+    if not problem.is_linear and not is_complete:
+        caution = "This nonlinear plant was classified at made-up values; give readings to be sure."
+        return at_made_up_values(problem, present), [caution]
+    problem = with_stand_ins(problem, present)
+    if not problem.is_linear:
+        return solve(problem).fit.factorised, []
+    factorised = Factorised(problem)
+    if is_complete or not len(problem.exact):
+        check_exact_readings(problem)
+        check_dependent_rows(factorised, factorised.adjust(problem.readings).values)
+    return factorised, []

@@ -1,0 +1,127 @@
+"""The gross errors found, and the competing explanations, by name and in words."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tallyflow._faults.equivalence import StandIn, biases_like, settling_variables, stand_ins
+from tallyflow._faults.outcome import Outcome
+from tallyflow._studies.setup.setup import Setup
+from tallyflow._wording import listing, rounded
+
+DIFFERENCE_UNITS = {"degC": "K", "°C": "K", "barg": "bar", "psig": "psi", "%": "percentage points"}
+_MOST_TOLD = 4
+
+
+@dataclass(frozen=True)
+class GrossError:
+    """A biased meter or a leak. `equivalent` names each place that would fit exactly as well instead."""
+
+    kind: str
+    at: str
+    size: float
+    sigma: float
+    unit: str | None
+    equivalent: tuple[str, ...]
+    equivalent_leaks: tuple[str, ...]  # as `equivalent`, also for strategies that look for no leak
+    equivalent_biases: tuple[str, ...]  # for a leak: meters whose biases would together fit exactly as well
+    settled_by: tuple[str, ...]  # variables on which further meters would tell them apart
+    probability: float | None  # of this fault or one of its equivalents
+    compensation: float | None  # what a compensating strategy took out of the data
+    text: str
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """One account of an area's imbalances. Those of the same `area` compete."""
+
+    text: str
+    probability: float
+    at: tuple[str, ...]
+    area: int
+
+
+def gross_errors_of(setup: Setup, outcome: Outcome) -> tuple[tuple[GrossError, ...], list[int]]:
+    """The gross errors, and the faults that are in doubt because they could stand in for one."""
+    fit, belief = outcome.fit, outcome.finding.belief
+    groups = stand_ins(fit, outcome.case.biases_and_leaks)
+    errors = tuple(_gross_error(setup, outcome, position, others) for position, others in enumerate(groups))
+    unsure = frozenset() if belief is None else belief.unsure
+    return errors, [
+        other.fault
+        for fault, others in zip(fit.faults, groups, strict=True)
+        if fault in unsure
+        for other in others
+    ]
+
+
+def _gross_error(setup: Setup, outcome: Outcome, position: int, others: list[StandIn]) -> GrossError:
+    fit, finding = outcome.fit, outcome.finding
+    fault, size = fit.faults[position], float(outcome.sizes[position])
+    leaks = [other for other in others if not setup.is_bias(other.fault)]
+    path = (
+        [] if setup.is_bias(fault) else biases_like(finding.solution.plain, fit, fault, outcome.case.biases)
+    )
+    settling = settling_variables(fit, others, setup.meterable) if others else []
+    probability = compensation = None
+    if finding.belief is not None:
+        accepted = (step for step in finding.steps if step.fault == fault and step.outcome == "accepted")
+        probability = next((step.statistic for step in accepted), None)
+    elif finding.compensation is not None:
+        compensation = float(finding.compensation[fault])
+
+    def names(members: Iterable[StandIn]) -> tuple[str, ...]:
+        return tuple(setup.fault_name(member.fault) for member in members)
+
+    return GrossError(
+        kind=setup.fault_kind(fault),
+        at=setup.fault_name(fault),
+        size=size,
+        sigma=float(np.sqrt(fit.size_covariance[position, position])),
+        unit=setup.fault_unit(fault),
+        equivalent=names(other for other in others if finding.seeks_leaks or setup.is_bias(other.fault)),
+        equivalent_leaks=names(leaks),
+        equivalent_biases=names(path),
+        settled_by=tuple(setup.plant.variables.names[variable] for variable in settling),
+        probability=probability,
+        compensation=compensation,
+        text=_in_words(setup, [StandIn(fault, size), *others]),
+    )
+
+
+def explanations_of(setup: Setup, outcome: Outcome) -> tuple[Explanation, ...]:
+    belief, explanations = outcome.finding.belief, []
+    for faults, probability, area in () if belief is None else belief.explanations:
+        fit = outcome.finding.solution.plain.allowing_all(faults)
+        alternatives = stand_ins(fit, outcome.case.biases_and_leaks)
+        parts = [
+            _in_words(setup, [StandIn(fault, size), *others])
+            for fault, size, others in zip(fit.faults, fit.sizes, alternatives, strict=True)
+        ]
+        text = "; and ".join(parts) or "no gross error: the misfit is chance"
+        explanations.append(Explanation(text, probability, tuple(map(setup.fault_name, faults)), area + 1))
+    return tuple(explanations)
+
+
+def _in_words(setup: Setup, group: list[StandIn]) -> str:
+    """`T20 reads 13 K high`, or for a group `T10 or T11 is off by 46 K`."""
+    meters: dict[str, list[StandIn]] = {}
+    leaks = []
+    for member in group:
+        unit = setup.fault_unit(member.fault) or ""
+        amount = f"{rounded(abs(member.size))} {DIFFERENCE_UNITS.get(unit, unit)}".strip()
+        if setup.is_bias(member.fault):
+            meters.setdefault(amount, []).append(member)
+        else:
+            leaks.append(
+                f"{setup.fault_name(member.fault)} {'leaks' if member.size > 0 else 'gains'} {amount}"
+            )
+    biases = [
+        f"{setup.fault_name(alike[0].fault)} reads {amount} {'high' if alike[0].size > 0 else 'low'}"
+        if len(alike) == 1
+        else f"{listing((setup.fault_name(member.fault) for member in alike), 'or')} is off by {amount}"
+        for amount, alike in meters.items()
+    ]
+    first, *others = biases + leaks if setup.is_bias(group[0].fault) else leaks + biases
+    return f"{first} (or {listing(others, 'or', _MOST_TOLD)})" if others else first

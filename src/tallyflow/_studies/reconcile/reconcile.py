@@ -1,0 +1,145 @@
+"""The main job."""
+
+import datetime
+import os
+from dataclasses import replace
+
+import pandas as pd
+
+from tallyflow._errors import InputError, Problem, noting
+from tallyflow._faults.case import Strategy
+from tallyflow._faults.conditioning.solution import solve, solve_around_wild
+from tallyflow._faults.outcome import Outcome
+from tallyflow._faults.significance import Significance
+from tallyflow._faults.strategies import strategy_named
+from tallyflow._model.model import Model
+from tallyflow._readers.historian.times.options import TimeOptions
+from tallyflow._readers.options import ReadOptions
+from tallyflow._results.saved import Provenance
+from tallyflow._solver.problem import Unsolvable
+from tallyflow._studies.pinch.directions import direction_warnings
+from tallyflow._studies.pinch.pinch import check_approach
+from tallyflow._studies.pinch.pressures import pressure_warnings
+from tallyflow._studies.pinch.tables import Heat
+from tallyflow._studies.reconcile.advice import advice_for, summary_of
+from tallyflow._studies.reconcile.cautions import warnings_for
+from tallyflow._studies.reconcile.check import structure_counts
+from tallyflow._studies.reconcile.equation_table import equation_table
+from tallyflow._studies.reconcile.gross_errors import explanations_of, gross_errors_of
+from tallyflow._studies.reconcile.result import Result
+from tallyflow._studies.reconcile.tables import meter_table, step_rows, variable_table
+from tallyflow._studies.setup.data_set import read_data_set
+from tallyflow._studies.setup.derived import derived_table, derived_warnings
+from tallyflow._studies.setup.setup import Setup
+from tallyflow._wording import listing
+
+
+def reconcile(
+    model: Model | str | os.PathLike[str],
+    data: pd.DataFrame | str | os.PathLike[str] | None = None,
+    strategy: str = "auto",
+    *,
+    alpha: float = 0.05,
+    correction: str = "sidak",
+    correlations: str | os.PathLike[str] | None = None,
+    min_approach: float | None = None,
+    since: str | datetime.date | None = None,
+    until: str | datetime.date | None = None,
+    estimate_sigmas: bool = False,
+    dates: str | None = None,
+    timezone: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Result:
+    """Find the most likely true values, their uncertainties, and the gross errors.
+
+    `min_approach` is for the pinch, in the model's unit of temperature; by default it is 10 K.
+    A time series is reconciled as its mean from `since` to `until`.
+    Raises `InputError` for bad input, and `NoSolutionError` if no values satisfy the model.
+    """
+    problems: list[Problem] = []
+    with noting(problems):
+        significance = Significance(alpha, correction)
+    with noting(problems):
+        strategy_named(strategy)
+    with noting(problems):
+        check_approach(min_approach)
+    with noting(problems):
+        options, timing = ReadOptions(decimal, encoding, sheet), TimeOptions(dates, timezone, since, until)
+        setup = Setup(*read_data_set(model, data, correlations, options, timing, estimate_sigmas))
+    if problems:
+        raise InputError(problems)
+    return reconciled(setup, strategy, significance, min_approach)
+
+
+def reconciled(
+    setup: Setup, strategy: str, significance: Significance, min_approach: float | None = None
+) -> Result:
+    with setup.naming_failures():
+        outcome = _outcome(setup, strategy_named(strategy), significance)
+        outcome.check_closed()
+        case = outcome.case
+        errors, grouped = gross_errors_of(setup, outcome)
+        meters = meter_table(setup, outcome, grouped)
+        derived = derived_table(setup, outcome)
+        options = {"strategy": strategy, "alpha": significance.alpha, "correction": significance.correction}
+        if min_approach is not None:
+            options["min_approach"] = min_approach = float(min_approach)
+        heat = Heat(setup, outcome, min_approach)
+        return Result(
+            title=setup.plant.title,
+            warnings=(
+                *warnings_for(setup, outcome, meters),
+                *direction_warnings(heat),
+                *pressure_warnings(setup.plant, outcome),
+                *derived_warnings(setup.plant, outcome, derived),
+            ),
+            _provenance=Provenance(options, setup.readings.sources),
+            _tables={
+                "variables": variable_table(setup, outcome),
+                "meters": meters,
+                "equations": equation_table(setup, outcome),
+                "derived": derived,
+            },
+            strategy=strategy,
+            verdict=outcome.verdict,
+            summary=summary_of(outcome),
+            advice=advice_for(setup, outcome, errors, meters),
+            initial_global_test=outcome.initial_global_test,
+            global_test=outcome.global_test,
+            z_limit=case.meter_limit(outcome.fit),
+            gross_errors=errors,
+            explanations=explanations_of(setup, outcome),
+            active_limits=tuple(map(setup.limit_name, outcome.optimum.active)),
+            _structure=structure_counts(case.solution.fit.factorised),
+            _steps=step_rows(setup, outcome),
+            _setup=setup,
+            _outcome=outcome,
+            _heat=heat,
+        )
+
+
+def _outcome(setup: Setup, strategy: Strategy, significance: Significance) -> Outcome:
+    try:
+        case = setup.case(solve(setup.problem), significance)
+    except Unsolvable as failure:
+        return _outcome_despite(failure, setup, strategy, significance)
+    return Outcome(case, strategy(case))
+
+
+def _outcome_despite(
+    failure: Unsolvable, setup: Setup, strategy: Strategy, significance: Significance
+) -> Outcome:
+    """A wild reading can leave a nonlinear plant no optimum. There is still a result if the strategy blames it."""
+    problem = setup.problem
+    around = None if problem.is_linear else solve_around_wild(problem, ~setup.readings.meters.trusted)
+    if around is None:
+        raise failure
+    case, wild = setup.case(around.linearised_without_faults(), significance), around.fit.faults
+    finding = strategy(case)
+    if not finding.solution.fit.faults:
+        raise replace(failure, wild=wild)
+    names = listing(map(setup.fault_name, wild))
+    warning = f"The plant has no solution with the reading of {names}, so the initial tests are approximate."
+    return Outcome(case, replace(finding, warnings=(*finding.warnings, warning)))

@@ -1,0 +1,63 @@
+"""Which further meters would make a variable observable, or a meter checked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components
+
+from tallyflow._arrays import Ints
+from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._studies.setup.setup import Setup
+
+_MOST_TRACED = 300  # unchecked meters; for the rest, the advice is a second meter
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """Further meters on the variables `add` would make `cures` observable, or checked."""
+
+    add: tuple[str, ...]
+    makes: str
+    cures: tuple[str, ...]
+
+
+def to_observe(factorised: Factorised, names: "pd.Index[str]") -> list[Suggestion]:
+    layout, structure = factorised.layout, factorised.structure
+    columns = np.flatnonzero(~structure.observable)
+    links = abs(layout.matrix[:, columns])
+    _, group = connected_components(links.T @ links, directed=False)
+    order = np.argsort(group, kind="stable")
+    return [
+        Suggestion(
+            tuple(names[layout.unmeasured[part[~structure.solved[part]]]]),
+            "observable",
+            tuple(names[layout.unmeasured[part]]),
+        )
+        for part in np.split(columns[order], np.flatnonzero(np.diff(group[order])) + 1)
+        if len(part)
+    ]
+
+
+def to_check(setup: Setup, factorised: Factorised, unchecked: Ints) -> list[Suggestion]:
+    """A meter on any variable that is worked out from an unchecked meter checks it. The most useful come first."""
+    problem, layout = factorised.problem, factorised.layout
+    cured_by: dict[int, set[int]] = {}
+    for rank, meter in enumerate(unchecked.tolist()):
+        variables = [int(problem.variable[meter])]
+        if rank < _MOST_TRACED:
+            effect = np.abs(factorised.response(meter)[problem.fault_count :]) * problem.sigma[meter]
+            is_moved = (effect > 1e-9 * layout.variable_scale) & factorised.observable & (layout.source < 0)
+            variables = [*np.flatnonzero(is_moved).tolist(), *variables]
+        for variable in variables:
+            cured_by.setdefault(variable, set()).add(meter)
+    suggestions, left = [], set(unchecked.tolist())
+    for variable, meters in sorted(cured_by.items(), key=lambda item: -len(item[1])):
+        if cured := sorted(meters & left):
+            left -= meters
+            suggestions.append(
+                Suggestion(
+                    (setup.plant.variables.names[variable],), "checked", tuple(map(setup.fault_name, cured))
+                )
+            )
+    return suggestions

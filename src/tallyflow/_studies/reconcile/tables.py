@@ -1,0 +1,151 @@
+"""The tables of variables, meters and steps."""
+
+import numpy as np
+import pandas as pd
+
+from tallyflow._arrays import Floats, Mask, Texts
+from tallyflow._faults.case import Step
+from tallyflow._faults.outcome import Outcome
+from tallyflow._faults.significance import VDI_LIMIT
+from tallyflow._results.saved import frame
+from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._studies.setup.setup import Setup
+from tallyflow._wording import listing
+
+_WORTH_SUSPECTING, _NOT_CLEARED = 0.2, 0.1  # probabilities
+
+
+def labelled(default: str | None, *cases: tuple[Mask, object]) -> Texts:
+    """A label for each row; a later case overrides an earlier one."""
+    choice = np.zeros(len(cases[0][0]), dtype=int)
+    for number, (applies, _) in enumerate(cases, 1):
+        choice[applies] = number
+    return np.array([default, *(label for _, label in cases)], dtype=object)[choice]
+
+
+def variable_statuses(factorised: Factorised, in_use: Mask, checked: Mask) -> Texts:
+    """`in_use` and `checked` are by meter."""
+    problem = factorised.problem
+
+    def read_by(meters: Mask) -> Mask:
+        return np.bincount(problem.variable[meters], minlength=len(problem.lower)) > 0
+
+    return labelled(
+        "unobservable",
+        (factorised.observable, "observable"),
+        (read_by(in_use), "nonredundant"),
+        (read_by(checked), "redundant"),
+        (read_by(in_use & (problem.sigma == 0)), "fixed"),
+    )
+
+
+def variable_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
+    status = variable_statuses(outcome.fit.factorised, _in_use(setup, outcome), _checked(outcome))
+    is_rounding = outcome.sigmas < np.spacing(np.abs(outcome.values))
+    columns = {
+        "value": outcome.values,
+        "sigma": np.where(is_rounding, 0.0, outcome.sigmas),
+        "unit": setup.readings.units,
+        "status": status,
+    }
+    return frame(setup.plant.variables.names, "variable", **columns)
+
+
+def meter_table(setup: Setup, outcome: Outcome, grouped: list[int]) -> pd.DataFrame:
+    """`grouped` holds the faults that cannot be told apart from one that is reported."""
+    readings, meters, fit = setup.readings, setup.readings.meters, outcome.fit
+    count, initial, belief = len(meters), outcome.case.solution.fit, outcome.finding.belief
+    value, checked = outcome.values[meters.variable], _checked(outcome)
+    is_weighed = _in_use(setup, outcome) & (readings.sigma > 0)
+    sigma = np.where(is_weighed, readings.sigma, np.nan)
+
+    # The tests belong to the least-squares fit, even where the values blend several explanations.
+    precision = fit.factorised.precision
+    adjustment = np.abs(fit.values[meters.variable] - readings.value)
+    spent = (fit.variances - precision.variances)[meters.variable]
+    adjustment_variance = np.maximum(precision.adjustment_variances - spent, 0)
+    if readings.correlation is None:
+        adjustment_variance = fit.information[:count] * sigma**4
+    vdi_z = adjustment / np.sqrt(np.maximum(adjustment_variance, sigma**2 / 10))
+    detectability = np.minimum(np.sqrt(adjustment_variance) / sigma, 1.0)
+    has_range = np.isfinite(meters.low) | np.isfinite(meters.high)
+    is_outside = [(each < meters.low) | (each > meters.high) for each in (value, readings.value)]
+    columns = {
+        "variable": setup.plant.variables.names.to_numpy()[meters.variable],
+        "reading": readings.value,
+        "sigma": readings.sigma,
+        "unit": readings.units[meters.variable],
+        "value": value,
+        "adjustment": value - readings.value,
+        "status": _meter_statuses(setup, outcome, grouped),
+        "initial_z": only_where(initial.testable[:count], initial.z[:count]),
+        "z": only_where(checked, fit.z[:count]),
+        "plain_z": adjustment / np.sqrt(only_where(checked & (adjustment_variance > 0), adjustment_variance)),
+        "vdi_z": vdi_z,
+        "vdi_passed": labelled(None, (is_weighed, True), (vdi_z > VDI_LIMIT, False)),
+        "adjustability": 1 - np.sqrt(1 - detectability**2),
+        "detectability": detectability,
+        "in_range": labelled(None, (has_range, True), (is_outside[0] | is_outside[1], False)),
+        "note": readings.notes,
+    }
+    if belief is not None:
+        columns["probability"] = only_where(initial.testable[:count], belief.probability[:count])
+    return frame(meters.tags, "meter", **columns)
+
+
+def _meter_statuses(setup: Setup, outcome: Outcome, grouped: list[int]) -> Texts:
+    fit, belief, count = outcome.fit, outcome.finding.belief, len(setup.readings.meters)
+    is_suspect = fit.z > outcome.case.meter_limit(fit)
+    if (optimum := outcome.finding.solution.optimum).active:
+        # The tests ignore limits, so they miss a reading that a limit drags far.
+        dragged = np.abs(optimum.values - fit.values)[setup.readings.meters.variable]
+        is_suspect[:count] |= dragged > outcome.case.meter_limit(fit) * np.where(
+            setup.readings.sigma > 0, setup.readings.sigma, np.inf
+        )
+    is_faulty = np.zeros(len(is_suspect), dtype=bool)
+    is_faulty[outcome.faults] = True
+    if belief is not None and belief.explanations:
+        initial = outcome.case.solution.fit
+        failed_at_first = initial.z > outcome.case.meter_limit(initial)
+        is_suspect |= belief.probability > np.where(failed_at_first, _NOT_CLEARED, _WORTH_SUSPECTING)
+        is_suspect[[*grouped, *belief.unsure]] = True
+        is_faulty[list(belief.unsure)] = False
+    return labelled(
+        "unchecked",
+        (_checked(outcome), "ok"),
+        (is_suspect[:count], "suspect"),
+        (is_faulty[:count], "faulty"),
+        (~setup.readings.present, "missing"),
+    )
+
+
+def step_rows(setup: Setup, outcome: Outcome) -> list[dict[str, object]]:
+    return [
+        {
+            "at": None if step.fault is None else setup.fault_name(step.fault),
+            "statistic": float(step.statistic) if np.isfinite(step.statistic) else None,
+            "limit": float(step.limit) if np.isfinite(step.limit) else None,
+            "outcome": step.outcome,
+            "reason": _reason_of(setup, step),
+        }
+        for step in outcome.finding.steps
+    ]
+
+
+def _reason_of(setup: Setup, step: Step) -> str:
+    names = [*map(setup.fault_name, step.meters), *map(setup.limit_name, step.limits)]
+    return f"{step.reason} {listing(names)}".strip()
+
+
+def _in_use(setup: Setup, outcome: Outcome) -> Mask:
+    in_use = setup.readings.present
+    in_use[outcome.faults[outcome.faults < len(in_use)]] = False
+    return in_use
+
+
+def _checked(outcome: Outcome) -> Mask:
+    return outcome.fit.testable[: outcome.case.meter_count]
+
+
+def only_where(applies: Mask, numbers: Floats) -> Floats:
+    return np.where(applies, numbers, np.nan)

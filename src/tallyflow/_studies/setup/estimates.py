@@ -1,0 +1,69 @@
+"""The value and uncertainty of any expression, after reconciliation."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from tallyflow._arrays import Floats, Sparse
+from tallyflow._faults.outcome import Outcome
+from tallyflow._model.expressions.gradients import value_and_gradient
+from tallyflow._model.expressions.tree import Expression
+
+_CANCELLED = 1e-7
+_BLOCK = 2_000_000  # numbers solved for at once
+
+
+class Estimates(NamedTuple):
+    """NaN where the meters do not determine it."""
+
+    value: Floats
+    sigma: Floats
+
+    def scaled(self, scale: float, offset: float = 0.0) -> "Estimates":
+        return Estimates(self.value * scale + offset, self.sigma * scale)
+
+
+def linearised(expressions: Sequence[Expression], point: Floats) -> tuple[Floats, Sparse]:
+    """The expressions' values, and their gradients as rows."""
+    found = [value_and_gradient(expression, point) for expression in expressions]
+    gradients = [gradient for _, gradient in found]
+    slopes = np.array([slope for gradient in gradients for slope in gradient.values()], dtype=float)
+    columns = np.array([index for gradient in gradients for index in gradient], dtype=int)
+    starts = np.cumsum([0, *map(len, gradients)])
+    values = np.array([value for value, _ in found], dtype=float)
+    slopes[~np.isfinite(slopes)] = values[~np.isfinite(values)] = np.nan
+    return values, sparse.csr_array((slopes, columns, starts), shape=(len(found), len(point)))
+
+
+def determined(
+    expressions: Sequence[Expression], point: Floats, null_probe: Floats, is_linear: bool
+) -> tuple[Floats, Sparse]:
+    """As `linearised`, with NaN for each value that moves with the unobservable variables."""
+    values, gradients = linearised(expressions, point)
+    pattern = sparse.csr_array((np.ones(gradients.nnz), gradients.indices, gradients.indptr), gradients.shape)
+    doubtful = np.flatnonzero(pattern @ (null_probe != 0).astype(float))
+    if len(doubtful):
+        slopes = [gradients[doubtful]]
+        if is_linear:  # then this is a solution too, and a slope that vanished by chance no longer does
+            slopes.append(linearised([expressions[row] for row in doubtful.tolist()], point + null_probe)[1])
+        for rows in slopes:
+            cancels = np.abs(rows @ null_probe) < _CANCELLED * (abs(rows) @ np.abs(null_probe))
+            values[doubtful[~cancels]] = np.nan
+    return values, gradients
+
+
+def estimate(expressions: Sequence[Expression], outcome: Outcome) -> Estimates:
+    """To first order, with the covariance of the reconciled values."""
+    factorised = outcome.fit.factorised
+    point = outcome.optimum.values
+    values, gradients = determined(expressions, point, factorised.null_probe, factorised.problem.is_linear)
+    sigmas = abs(gradients) @ outcome.sigmas  # right for one variable, at no cost
+    others = np.flatnonzero((np.diff(gradients.indptr) > 1) & np.isfinite(values + gradients.sum(axis=1)))
+    for block in np.array_split(others, 1 + len(others) * len(point) // _BLOCK) if len(others) else ():
+        rows = gradients[block]
+        sigmas[block] = np.sqrt(
+            np.maximum((rows * outcome.covariance_with(rows.T.toarray()).T).sum(axis=1), 0)
+        )
+    return Estimates(values, np.where(np.isnan(values), np.nan, sigmas))

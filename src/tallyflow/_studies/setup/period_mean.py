@@ -1,0 +1,91 @@
+"""A time series as one data set: its mean over a period."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tallyflow._arrays import Floats
+from tallyflow._conditioning.grid import Whole
+from tallyflow._conditioning.remarks import remarks_on
+from tallyflow._conditioning.sigmas import meters_of
+from tallyflow._conditioning.survey import Survey, survey_of
+from tallyflow._conditioning.windows import Windows, windows_of
+from tallyflow._faults.conditioning.batch import Allowance, Batch
+from tallyflow._model.meters.readings import Readings
+from tallyflow._model.model import Model
+from tallyflow._model.plant import Plant
+from tallyflow._readers.files import FilePath
+from tallyflow._readers.historian.inputs import read_series
+from tallyflow._readers.historian.series import Chunk, Series
+from tallyflow._readers.historian.times.options import TimeOptions
+from tallyflow._readers.options import ReadOptions
+from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._studies.setup.setup import Setup
+from tallyflow._wording import counted, listing
+
+_MOST_METERS = 3000  # for a dense batch
+_COVER = 0.5  # of the period: the mean of a meter that read for less is that of another period
+
+
+def read_mean(
+    model: Model | FilePath,
+    data: FilePath | pd.DataFrame,
+    correlations: FilePath | None,
+    options: ReadOptions,
+    timing: TimeOptions,
+    estimate_sigmas: bool,
+) -> tuple[Plant, Readings]:
+    """Averaging does not shrink a stated sigma. An estimated one is scatter alone, which it does shrink."""
+    plant, readings, series = read_series(
+        model, data, correlations, options, timing, needs_sigma=not estimate_sigmas
+    )
+    survey = survey_of(series)
+    meters = meters_of(series, survey, estimate_sigmas)
+    mean = _mean(survey.cleaned(series.chunks(), survey.frozen), series, survey, survey.level)
+    own, scatter = meters.sigma(mean.values), np.nan_to_num(mean.scatter)
+    moved = meters.tags[mean.moving(own)[1][0]]
+    if len(moved) and plant.is_linear and len(meters) <= _MOST_METERS:
+        setup = Setup(plant, replace(readings, meters=meters, value=mean.values[0], sigma=own[0]))
+        with setup.naming_failures():
+            disagreements = _disagreements(setup, survey.cleaned(series.chunks(), survey.frozen))
+            scatter = np.fmin(scatter, _mean(disagreements, series, survey, np.zeros(len(meters))).scatter)
+    is_scatter_alone = estimate_sigmas & (survey.scatter > 0) & (scatter > 0)
+    sigma = np.where(own == 0, 0.0, np.hypot(np.where(is_scatter_alone, 0.0, own), scatter))[0]
+    value = np.where((sigma == 0) & (meters.noise.share > 0), np.nan, mean.values[0])
+
+    period = f"{series.clock.iso(series.first)} to {series.clock.iso(series.last)}"
+    warnings = [
+        f"The readings are means of {counted(series.rows, 'row')}, from {period}.",
+        *remarks_on(survey, series),
+    ]
+    if frozen := dict.fromkeys(meters.tags[each.meter] for each in survey.frozen):
+        warnings.append(f"Left out the time for which {listing(frozen)} stood frozen.")
+    if len(sparse := meters.tags[series.exported & np.isnan(value)]):
+        warnings.append(f"Took {listing(sparse)} as missing: no usable reading for most of the period.")
+    if len(moved):
+        warnings.append(
+            f"The period is not steady: {listing(moved)} moved. Choose a steady "
+            "period with --since and --until, or run tallyflow history."
+        )
+    return plant, replace(
+        readings, meters=meters, value=value, sigma=sigma, warnings=(*readings.warnings, *warnings)
+    )
+
+
+def _mean(chunks: Iterable[Chunk], series: Series, survey: Survey, level: Floats) -> Windows:
+    whole = Whole(series.first, series.last + survey.sampling.interval)
+    (mean,) = windows_of(chunks, survey.sampling, whole, level, _COVER)
+    return mean
+
+
+def _disagreements(setup: Setup, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    """Each reading less what the other meters make of it. That holds all its noise, and none of the load."""
+    batch = Batch(Factorised(setup.problem), np.zeros(0, dtype=np.int64))
+    exact = setup.problem.exact
+    for chunk in chunks:
+        allowance = Allowance(batch, np.isnan(chunk.values))
+        is_told = (allowance.information > 0) & ~allowance.allowed[:, exact].any(axis=1, keepdims=True)
+        score = batch.adjust(chunk.values, allowance).score
+        yield chunk._replace(values=score / np.where(is_told, allowance.information, np.nan))
