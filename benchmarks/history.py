@@ -26,7 +26,7 @@ from benchmarks.months import NOISES, month
 from benchmarks.plants import plant
 from tallyflow._faults.conditioning.batch import Batch
 from tallyflow._readers.inputs import read_inputs
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._studies.setup.setup import Setup
 
 METERS, PART_DAYS = 100, 73
@@ -86,7 +86,7 @@ def batch(rows=10_000):
     readings = np.array([network.readings(rng) for _ in range(int(rows))])
     setup = Setup(*read_inputs(network.model(), network.table(readings[0])))
     matrix = rng.random((readings.shape[1], len(network.flows)))
-    ours = _quickest(lambda: Batch(Factorised(setup.problem), np.zeros(0, dtype=int)).adjust(readings))
+    ours = _quickest(lambda: Batch(LinearisedProblem(setup.problem), np.zeros(0, dtype=int)).adjust(readings))
     bare = _quickest(lambda: readings @ matrix)
     print(f"{len(readings):,} rows, factorisation included: {1e3 * ours:.1f} ms against {1e3 * bare:.1f} ms")
     print(f"{ours / bare:.1f} times the bare product")

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-Path = tuple[str | int, ...]
+KeyPath = tuple[str | int, ...]
 
 _MOST_SHOWN = 100
 
 
 @dataclass(frozen=True)
-class Problem:
+class InputProblem:
     """One thing wrong with the input: what, how to mend it, and where.
 
     `path` holds the keys that lead to the spot in a model. A reader turns it into a `place`.
@@ -19,7 +19,7 @@ class Problem:
     cause: str
     remedy: str
     place: str = ""
-    path: Path = ()
+    path: KeyPath = ()
 
     def __str__(self) -> str:
         place = self.place or " > ".join(map(str, self.path))
@@ -33,7 +33,7 @@ class TallyflowError(Exception):
 class InputError(TallyflowError):
     """Bad input. `problems` holds everything that was found wrong, each with place, cause and remedy."""
 
-    def __init__(self, problems: Iterable[Problem]) -> None:
+    def __init__(self, problems: Iterable[InputProblem]) -> None:
         self.problems = tuple(problems)
         super().__init__(self.problems)
 
@@ -57,11 +57,11 @@ class NoSolutionError(TallyflowError):
 
 def refuse(cause: str, remedy: str, place: str = "") -> InputError:
     """An error for a single problem."""
-    return InputError([Problem(cause, remedy, place)])
+    return InputError([InputProblem(cause, remedy, place)])
 
 
 @contextmanager
-def noting(problems: list[Problem]) -> Iterator[None]:
+def noting(problems: list[InputProblem]) -> Iterator[None]:
     """Add the problems of an `InputError` to these and go on, so that all can be reported together."""
     try:
         yield

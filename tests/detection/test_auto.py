@@ -10,7 +10,7 @@ from scipy import stats
 import tallyflow as tf
 from benchmarks.plants import plant
 from tallyflow._faults.conditioning.solution import Solution
-from tallyflow._solver.bounds.inequalities import Limits
+from tallyflow._solver.bounds.inequalities import Bounds
 from tallyflow._solver.problem import Unsolvable
 
 
@@ -131,7 +131,7 @@ def test_a_likeliest_set_without_a_solution_is_warned_of(monkeypatch):
     def refuse(self, faults):
         raise Unsolvable("open")
 
-    monkeypatch.setattr(Solution, "allowing", refuse)
+    monkeypatch.setattr(Solution, "conditioned_on", refuse)
     model = tf.Model.from_matrix([[1, -1, 0], [0, 1, -1]], names=list("abc"))
     result = tf.reconcile(model, table("abc", [100, 120, 100]))
     assert result.verdict == "inconsistent"
@@ -170,6 +170,6 @@ def test_a_mark_with_a_share_for_its_sigma_is_no_reading():
 
 def test_values_that_leave_a_balance_open_are_not_reported(monkeypatch):
     model = tf.Model.from_matrix([[1, -1]], names=list("ab"))
-    monkeypatch.setattr(Limits, "clipped", lambda _, values: values + np.array([1, 0]))
+    monkeypatch.setattr(Bounds, "clipped", lambda _, values: values + np.array([1, 0]))
     with pytest.raises(tf.NoSolutionError, match="many decades"):
         tf.reconcile(model, table("ab", [100, 100]))

@@ -34,8 +34,8 @@ def test_false_alarms_and_coverage(strategy):
 
 def test_limits_of_the_tests():
     # The thesis's Sidak limit for 32 meters, and table values.
-    assert Significance().z_limit(32) == pytest.approx(3.155, abs=1e-3)
-    assert Significance(correction="bonferroni").z_limit(10) == pytest.approx(2.807, abs=1e-3)
+    assert Significance().critical_z(32) == pytest.approx(3.155, abs=1e-3)
+    assert Significance(correction="bonferroni").critical_z(10) == pytest.approx(2.807, abs=1e-3)
     assert Significance().global_test(22.45, 5).vdi_quality == pytest.approx(22.45 / 11.0705, rel=1e-4)
 
 

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from benchmarks.plants import mains, plant
 from tallyflow import reconcile
-from tallyflow._solver import factors, ordering, selected_inverse
+from tallyflow._solver.linalg import factors, ordering, selected_inverse
 
 
 def textbook(network, readings):
@@ -88,7 +88,7 @@ def test_an_order_for_links_changes_no_result(settings, trusted_error, monkeypat
         monkeypatch.setattr(ordering, name, setting)
     monkeypatch.setattr(factors, "_TRUSTED_ERROR", trusted_error)
     result = reconcile(network.model(), network.table(readings), "imt")
-    assert result._outcome.fit.factorised.saddle.factors._lu.is_free == (trusted_error == 0)
+    assert result._outcome.fit.linearised.saddle.factors._lu.is_free == (trusted_error == 0)
     assert [error.equivalent for error in result.gross_errors] == [
         error.equivalent for error in expected.gross_errors
     ]

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 
 import tallyflow as tf
 from benchmarks.plants import plant as generated_plant
-from tallyflow._solver import bounded, quadratic
+from tallyflow._solver.bounds import active_set, interior_point
 from tests.engine.reference import random_plant
 
 
@@ -155,15 +155,15 @@ def test_the_interior_point_stands_in_for_the_active_set_only_if_confirmed(monke
     network = generated_plant(5000, unmeasured=0.55)
     problem = network.model(lower=0), network.table(network.readings(np.random.default_rng(0))), "none"
     exact = tf.reconcile(*problem).global_test
-    monkeypatch.setattr(bounded, "_settle", lambda *_: None)
-    monkeypatch.setattr(bounded, "_SAME", 0)
+    monkeypatch.setattr(active_set, "_settle", lambda *_: None)
+    monkeypatch.setattr(active_set, "_SAME", 0)
     interior = tf.reconcile(*problem).global_test
     assert (interior.statistic, interior.dof) == (pytest.approx(exact.statistic, rel=1e-6), exact.dof)
 
     def blurred(limits, values):
-        guess = quadratic.project(limits, values)
+        guess = interior_point.project(limits, values)
         return guess._replace(active=guess.active[::2])
 
-    monkeypatch.setattr(bounded, "project", blurred)
+    monkeypatch.setattr(active_set, "project", blurred)
     with pytest.raises(tf.NoSolutionError, match="No optimum within the limits could be confirmed"):
         tf.reconcile(*problem)

@@ -13,7 +13,7 @@ from tallyflow._readers.cells.grid import Origin
 from tallyflow._readers.files import File
 from tallyflow._readers.options import ReadOptions
 from tallyflow._readers.sheets.book import Workbook
-from tallyflow._readers.sheets.survey import Survey
+from tallyflow._readers.sheets.survey import SheetSurvey
 from tests.readers.support import (
     needs_libreoffice,
     read_table,
@@ -196,5 +196,5 @@ def test_damaged_and_outsize_workbooks_are_refused(tmp_path, make, message):
 
 def test_rows_are_of_one_length_though_a_format_reaches_further():
     """The old binary format keeps a row's formatted, empty cells."""
-    survey = Survey(Origin("plant.xls", "matrix"), height=2, width=1)
+    survey = SheetSurvey(Origin("plant.xls", "matrix"), height=2, width=1)
     assert survey.completed([["a", "", ""], [1]]) == [["a", "", ""], [1.0, "", ""]]

@@ -14,12 +14,12 @@ from tallyflow._reports.figures.bars import bar_chart
 from tallyflow._reports.figures.canvas import Box, box_around
 from tallyflow._reports.figures.cards import Card
 from tallyflow._reports.figures.diagram import Link, diagram
-from tallyflow._reports.figures.grid import Lane, Pass, Temperature, grid_diagram
+from tallyflow._reports.figures.grid import GridPass, Lane, Temperature, grid_diagram
 from tallyflow._reports.figures.heat_map import heat_map
 from tallyflow._reports.figures.layering import layered
-from tallyflow._reports.figures.lines import Series, Span, line_chart
+from tallyflow._reports.figures.lines import Curve, Span, line_chart
 from tallyflow._reports.figures.plot import Rule
-from tallyflow._reports.figures.scatter import Point, scatter_chart
+from tallyflow._reports.figures.scatter import ScatterPoint, scatter_chart
 from tallyflow._reports.html import as_html
 from tallyflow._reports.spelling import percentage
 
@@ -70,7 +70,7 @@ def test_any_length_of_time_has_a_few_ticks(start, decades):
 def test_a_long_series_keeps_its_spike_and_its_gap():
     y = np.zeros(100_000)
     y[12_345], y[50_000:60_000] = 1.0, np.nan
-    svg = line_chart([Series("", np.arange(len(y)), y)], "", "")
+    svg = line_chart([Curve("", np.arange(len(y)), y)], "", "")
     line = max(fromstring(svg).iter("path"), key=lambda path: len(path.get("d")))
     assert len(set(spots_of(line)[:, 1])) == 2
     assert line.get("d").count("M") == 2
@@ -95,8 +95,8 @@ def test_a_heat_map_crosses_one_high_value_among_thousands():
 
 
 def test_nothing_to_draw_gives_no_drawing():
-    assert line_chart([Series("a", [1, 2], [np.nan, np.inf]), Series("b", [], [])], "", "") is None
-    assert scatter_chart([Point(1, np.nan)], "", "") is None
+    assert line_chart([Curve("a", [1, 2], [np.nan, np.inf]), Curve("b", [], [])], "", "") is None
+    assert scatter_chart([ScatterPoint(1, np.nan)], "", "") is None
     assert bar_chart([], {"a": []}, "") is None
     assert (
         heat_map(["a"], pd.date_range("2024", periods=1), np.array([[np.nan]]), np.array([[False]]), "")
@@ -107,12 +107,14 @@ def test_nothing_to_draw_gives_no_drawing():
 def test_crowded_charts_keep_their_labels_clear(visit, label_faults, document_with):
     rng, long = np.random.default_rng(0), "Wide name " * 30
     times = pd.date_range("2024-10-20", periods=400, freq="h", tz="Europe/Stockholm")
-    series = [Series(f"{long[: 30 * at]} {at}", times, 1e7 * rng.normal(size=400)) for at in range(8)]
+    series = [Curve(f"{long[: 30 * at]} {at}", times, 1e7 * rng.normal(size=400)) for at in range(8)]
     spans = [Span(time, None, f"FI-{at} is faulty") for at, time in enumerate(times[::30])]
     sizes = np.array([np.full(400, np.nan), 9 * rng.random(400)])
     drawings = [
         line_chart(series, long, long, spans=spans, rules=[Rule(0, "Limit"), Rule(1, "Another")]),
-        scatter_chart([Point(*rng.random(2) ** 3, f"Design {at}") for at in range(80)], "Cost", "Loss"),
+        scatter_chart(
+            [ScatterPoint(*rng.random(2) ** 3, f"Design {at}") for at in range(80)], "Cost", "Loss"
+        ),
         bar_chart(
             [long, "b"], {long: [0.5, 1], "x": [0, 0.01]}, long, errors={long: [0.1, 0.1]}, text=percentage
         ),
@@ -157,7 +159,7 @@ def test_an_exchanger_is_linked_unless_the_order_of_its_streams_forbids_it(cold_
     def lane(side, order):
         ends = [Temperature(f"{side}{at}", "", f"{side}{at}", "neutral") for at in range(3)]
         return Lane(
-            side, side == "hot", [Pass(name, "", *ends[at : at + 2], "") for at, name in enumerate(order)]
+            side, side == "hot", [GridPass(name, "", *ends[at : at + 2], "") for at, name in enumerate(order)]
         )
 
     svg = fromstring(grid_diagram([lane("cold", cold_order), lane("hot", "AB")], "", must_fit=False))

@@ -87,12 +87,12 @@ def test_power_matches_valles_monte_carlo_table(outside, name):
     setup = Setup(*read_inputs(outside / name / "model.yaml", outside / name / "true.csv"))
     problem, rng, count = setup.problem, np.random.default_rng(0), setup.problem.meter_count
     truth = solve(problem)
-    glr_limit = Significance(published["glr_alpha"]).z_limit(count) ** 2
-    global_limit = Significance(published["global_test_alpha"]).chi_square_limit(truth.fit.dof)
+    glr_limit = Significance(published["glr_alpha"]).critical_z(count) ** 2
+    global_limit = Significance(published["global_test_alpha"]).critical_chi_square(truth.fit.dof)
 
     def simulate(biases):
         readings = problem.readings + problem.sigma * (rng.standard_normal((trials, count)) + biases)
-        _, scores, statistics = truth.plain.factorised.adjust(readings.T)
+        _, scores, statistics = truth.plain.linearised.adjust(readings.T)
         ratios = scores[:count].T ** 2 / truth.plain.information[:count]
         # The batch gives what the test gives for one data set.
         one = likelihood_ratios(

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import tallyflow as tf
-from tallyflow._faults import highs, nodes, subsets
+from tallyflow._faults.identification import highs, subsets
+from tallyflow._faults.screening import nodes
 from tests.strategies.networks import biased_plant, blamed, line, sum_of_squares
 
 

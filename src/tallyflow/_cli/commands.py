@@ -11,8 +11,8 @@ from tallyflow._cli.options import (
     SNAPSHOT,
     TESTS,
     Argument,
-    Group,
     Option,
+    OptionGroup,
     count,
     group,
     number,
@@ -22,7 +22,7 @@ from tallyflow._cli.options import (
 class Command(NamedTuple):
     name: str
     summary: str
-    groups: tuple[Group, ...]
+    groups: tuple[OptionGroup, ...]
     progress: str = ""  # the label of its progress bar, if it has one
 
     @property

@@ -32,13 +32,13 @@ class Argument(Option):
         self.usage = spelling
 
 
-class Group(NamedTuple):
+class OptionGroup(NamedTuple):
     title: str
     options: tuple[Option, ...]
 
 
-def group(title: str, *options: Option) -> Group:
-    return Group(title, options)
+def group(title: str, *options: Option) -> OptionGroup:
+    return OptionGroup(title, options)
 
 
 def number(text: str) -> float:
@@ -102,7 +102,7 @@ OUTPUT = group(
 )
 
 
-def money(*, is_required: bool) -> Group:
+def money(*, is_required: bool) -> OptionGroup:
     worth = "What one unit of its flow is worth in a year: price times time."
     return group(
         "money",

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from tallyflow._cli.commands import COMMANDS, Command
 from tallyflow._cli.options import Option
 from tallyflow._cli.printing import complain
-from tallyflow._errors import InputError, Problem, refuse
+from tallyflow._errors import InputError, InputProblem, refuse
 from tallyflow._version import __version__
 from tallyflow._wording import listing, suggestion
 
@@ -79,7 +79,7 @@ def _with_negatives_joined(words: Sequence[str], command: Command) -> list[str]:
     return joined
 
 
-def _value(option: Option, typed: Any, problems: list[Problem]) -> Any:
+def _value(option: Option, typed: Any, problems: list[InputProblem]) -> Any:
     if not isinstance(typed, str | list):
         return typed
     name = option.names[-1] if option.names[-1].startswith("-") else option.key.upper()
@@ -129,18 +129,18 @@ def _parser_of(command: Command) -> _Parser:
     return parser
 
 
-def _unexpected(words: Sequence[str], command: Command, remedy: str) -> list[Problem]:
+def _unexpected(words: Sequence[str], command: Command, remedy: str) -> list[InputProblem]:
     """An unknown option is taken to explain the stray words, which may be its values."""
     known = [name for option in command.options for name in option.names if name.startswith("-")]
     unknown = [word.partition("=")[0] for word in words if word.startswith(_DASHES)]
     problems = [
-        Problem(
+        InputProblem(
             f"'{word}' is not an option of {command.name}.", suggestion(word, _alike(word, known), remedy)
         )
         for word in unknown
     ]
     remedy = "Put a name with spaces in quotes, and repeat an option such as --out for each value."
-    return problems or [Problem(f"'{words[0]}' is one word too many.", remedy)]
+    return problems or [InputProblem(f"'{words[0]}' is one word too many.", remedy)]
 
 
 def _alike(word: str, flags: Sequence[str]) -> list[str]:

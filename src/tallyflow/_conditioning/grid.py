@@ -16,7 +16,7 @@ _ROUND = (
 )
 
 
-class Grid(Protocol):
+class WindowGrid(Protocol):
     def around(self, times: Ints) -> tuple[Ints, Ints]:
         """The start and the end of the window that holds each time."""
 

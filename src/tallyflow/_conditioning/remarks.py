@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tallyflow._conditioning.survey import Survey
+from tallyflow._conditioning.survey import SignalSurvey
 from tallyflow._readers.historian.series import Series
 from tallyflow._wording import counted, listing
 
 
-def remarks_on(survey: Survey, series: Series) -> list[str]:
+def remarks_on(survey: SignalSurvey, series: Series) -> list[str]:
     remarks = []
     if len(survey.spike_times):
         meters, counts = np.unique(survey.spike_meters, return_counts=True)

@@ -4,18 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from tallyflow._conditioning.survey import Survey
-from tallyflow._errors import InputError, Problem
+from tallyflow._conditioning.survey import SignalSurvey
+from tallyflow._errors import InputError, InputProblem
 from tallyflow._model.meters.meters import Meters, Size
 from tallyflow._readers.historian.series import Series
 
 
-def meters_of(series: Series, survey: Survey, estimate_sigmas: bool, least_load: float = 0.01) -> Meters:
+def meters_of(
+    series: Series, survey: SignalSurvey, estimate_sigmas: bool, least_load: float = 0.01
+) -> Meters:
     """Below `least_load` of its usual reading, a sigma that is a share of the reading stops shrinking."""
     return _estimated(series, survey) if estimate_sigmas else _floored(series, survey, least_load)
 
 
-def _floored(series: Series, survey: Survey, least_load: float) -> Meters:
+def _floored(series: Series, survey: SignalSurvey, least_load: float) -> Meters:
     """A share of nothing would make a meter that reads zero exact, and pull the whole plant to it."""
     meters = series.meters
     usual = np.fmax(meters.magnitude(survey.level), np.nan_to_num(survey.scatter))
@@ -24,18 +26,18 @@ def _floored(series: Series, survey: Survey, least_load: float) -> Meters:
     if len(dead := meters.tags[(survey.samples > 0) & (meters.noise.share > 0) & (floor == 0)]):
         cause = "'{}' reads 0 throughout, so a share of its reading gives it no uncertainty."
         remedy = "If the line is closed, give it a min_sigma; if the meter is dead, leave its column out."
-        raise InputError(Problem(cause.format(tag), remedy, series.name) for tag in dead)
+        raise InputError(InputProblem(cause.format(tag), remedy, series.name) for tag in dead)
     return replace(meters, min_sigma=floor)
 
 
-def _estimated(series: Series, survey: Survey) -> Meters:
+def _estimated(series: Series, survey: SignalSurvey) -> Meters:
     """With the scatter as sigma. An exact meter stays exact, and one that never varies keeps its sigma."""
     meters = series.meters
     is_found = (survey.scatter > 0) & (meters.noise.amount != 0)
     if len(lacking := meters.tags[(survey.samples > 0) & ~is_found & ~meters.noise.given]):
         remedy = "Give its sigma under meters in the model; 0 means exact."
         cause = "The readings of '{}' vary too seldom to show its uncertainty."
-        raise InputError(Problem(cause.format(tag), remedy, series.name) for tag in lacking)
+        raise InputError(InputProblem(cause.format(tag), remedy, series.name) for tag in lacking)
     noise = Size(
         np.where(is_found, survey.scatter, meters.noise.amount),
         np.where(is_found, np.nan, meters.noise.share),

@@ -34,7 +34,7 @@ class Sampling(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class SignalSurvey:
     sampling: Sampling
     samples: Ints  # by meter, as are the next two
     level: Floats
@@ -61,7 +61,7 @@ class Survey:
             yield chunk
 
 
-def survey_of(series: Series) -> Survey:
+def survey_of(series: Series) -> SignalSurvey:
     meters = series.meters
     signals = [Signal() for _ in meters.tags]
     spacings: list[list[Floats]] = [[] for _ in range(len(meters) + 1)]
@@ -79,7 +79,7 @@ def survey_of(series: Series) -> Survey:
     sampling = Sampling(
         interval, int(hold) if np.isfinite(hold) else interval, usual[:-1], _HELD * long[:-1], is_held
     )
-    return Survey(
+    return SignalSurvey(
         sampling,
         np.array([signal.samples for signal in signals]),
         np.array([signal.level for signal in signals]),

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._conditioning.grid import Grid
+from tallyflow._conditioning.grid import WindowGrid
 from tallyflow._conditioning.survey import Sampling
 from tallyflow._readers.historian.series import Chunk
 from tallyflow._readers.historian.times.clock import NO_TIME
@@ -93,7 +93,7 @@ def rows_as_windows(chunks: Iterable[Chunk], sampling: Sampling) -> Iterator[Win
 def windows_of(
     chunks: Iterable[Chunk],
     sampling: Sampling,
-    grid: Grid,
+    grid: WindowGrid,
     level: Floats,
     cover: float,
     is_detailed: bool = True,
@@ -151,7 +151,7 @@ def _held(chunks: Iterable[Chunk], sampling: Sampling) -> Iterator[Chunk]:
         yield chunk
 
 
-def _sums(chunk: Chunk, until: Ints, grid: Grid, before: _Row, is_detailed: bool) -> Sums:
+def _sums(chunk: Chunk, until: Ints, grid: WindowGrid, before: _Row, is_detailed: bool) -> Sums:
     times, values, is_sampled = chunk
     starts, ends = grid.around(times)
     firsts = np.flatnonzero(np.diff(starts, prepend=starts[0] - 1))

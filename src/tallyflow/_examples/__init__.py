@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 import tallyflow
-from tallyflow._errors import InputError, Problem, refuse
+from tallyflow._errors import InputError, InputProblem, refuse
 from tallyflow._reports.files import replacing
 from tallyflow._results.saved import Provenance, Saveable, by_name, frame
 from tallyflow._wording import listing, suggestion
@@ -67,7 +67,9 @@ def _write(name: str, folder: Path, command: str, options: dict[str, Any]) -> Li
     # A workbook's bytes differ from run to run, so one that exists may hold the user's work.
     taken = [path for path in paths if os.path.lexists(path)]
     if taken:
-        raise InputError(Problem("It exists already.", "Choose another folder.", str(path)) for path in taken)
+        raise InputError(
+            InputProblem("It exists already.", "Choose another folder.", str(path)) for path in taken
+        )
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -9,9 +9,9 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.conditioning.solution import Solution, solve_around_wild
+from tallyflow._faults.conditioning.solution import Solution, solve_without_outliers
 from tallyflow._faults.significance import Significance
-from tallyflow._solver.nonlinear.outliers import is_bent
+from tallyflow._solver.nonlinear.outliers import is_linearisation_invalid
 from tallyflow._solver.problem import Unsolvable
 
 _TIE = 1e-8
@@ -43,22 +43,22 @@ class Case:
         return np.concatenate([~self.trusted, self.solution.problem.may_leak])
 
     @cached_property
-    def around_wild(self) -> Solution | None:
+    def without_outliers(self) -> Solution | None:
         """The solution without the wild readings, if they have bent a nonlinear plant."""
         problem = self.solution.problem
-        if problem.is_linear or not is_bent(problem, self.solution.optimum.statistic):
+        if problem.is_linear or not is_linearisation_invalid(problem, self.solution.optimum.statistic):
             return None
-        return solve_around_wild(problem, ~self.trusted)
+        return solve_without_outliers(problem, ~self.trusted)
 
     @property
     def start(self) -> Solution:
         """Where a published strategy begins. Its tests cannot see a wild reading that limits hold in place."""
         is_held = not self.solution.problem.is_linear and self.solution.optimum.active
-        return (self.around_wild if is_held else None) or self.solution
+        return (self.without_outliers if is_held else None) or self.solution
 
-    def meter_limit(self, fit: Fit) -> float:
+    def critical_z(self, fit: Fit) -> float:
         """The limit of the measurement test, for the meters that can be tested."""
-        return self.significance.z_limit(int(np.count_nonzero(fit.testable[: self.meter_count])))
+        return self.significance.critical_z(int(np.count_nonzero(fit.testable[: self.meter_count])))
 
 
 class Step(NamedTuple):
@@ -73,7 +73,7 @@ class Step(NamedTuple):
     limits: tuple[int, ...] = ()
 
 
-class Explanation(NamedTuple):
+class FaultSet(NamedTuple):
     """A set of faults, standing also for the sets that fit equally."""
 
     faults: tuple[int, ...]
@@ -81,7 +81,7 @@ class Explanation(NamedTuple):
     area: int  # explanations of one area compete; those of different areas add up
 
 
-class Doubt(NamedTuple):
+class ModelAveragingCovariance(NamedTuple):
     """The covariance of the sizes of one area's faults about those applied, and their effects on the estimates."""
 
     covariance: Floats
@@ -89,12 +89,12 @@ class Doubt(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Belief:
+class PosteriorSummary:
     probability: Floats  # by fault
-    explanations: tuple[Explanation, ...] = ()
-    doubts: tuple[Doubt, ...] = ()
-    unsure: frozenset[int] = frozenset()  # the reported faults that only stand for a group
-    give: Floats | None = None  # by meter: the root mean square of its bias
+    explanations: tuple[FaultSet, ...] = ()
+    covariances: tuple[ModelAveragingCovariance, ...] = ()
+    group_leaders: frozenset[int] = frozenset()  # the reported faults that only stand for a group
+    rms_bias: Floats | None = None  # by meter: the root mean square of its bias
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,12 +109,12 @@ class Finding:
     steps: tuple[Step, ...] = ()
     compensation: Floats | None = None
     seeks_leaks: bool = False
-    belief: Belief | None = None
+    posterior: PosteriorSummary | None = None
     warnings: tuple[str, ...] = ()
     compensates: Solution | None = None  # whose data the sizes are taken out of, if not that of `solution`
 
 
-class Blame(NamedTuple):
+class Identified(NamedTuple):
     """What a search on one linearisation found."""
 
     faults: tuple[int, ...]
@@ -139,7 +139,9 @@ def in_falling_order(statistic: Floats, among: Mask) -> Ints:
     return order[np.lexsort((order, np.concatenate([[0], np.cumsum(is_lower)])[: len(order)]))]
 
 
-def by_linearisation(case: Case, search: Callable[[Case, Fit], Blame], seeks_leaks: bool = False) -> Finding:
+def by_linearisation(
+    case: Case, search: Callable[[Case, Fit], Identified], seeks_leaks: bool = False
+) -> Finding:
     """Run a search made for linear plants, which is given the fit with no fault.
 
     A gross error distorts the point at which a nonlinear plant is linearised, so the search is repeated at the
@@ -150,7 +152,7 @@ def by_linearisation(case: Case, search: Callable[[Case, Fit], Blame], seeks_lea
     for _ in range(_MOST_LINEARISATIONS):
         blame = search(case, solution.plain)
         try:
-            solution = solution.allowing(blame.faults)
+            solution = solution.conditioned_on(blame.faults)
         except Unsolvable:
             warning = "The plant has no solution without the meters that the strategy tried last, so they were kept."
             return replace(finding, warnings=(*finding.warnings, warning))

@@ -11,77 +11,77 @@ _MOST_COMPARED = 12
 _LONGEST_PATH = 12
 
 
-class StandIn(NamedTuple):
+class EquivalentFault(NamedTuple):
     fault: int
     size: float
 
 
-def stand_ins(fit: Fit, among: Mask) -> list[list[StandIn]]:
+def equivalent_faults(fit: Fit, among: Mask) -> list[list[EquivalentFault]]:
     """For each fault of the fit, those that could take its place, with the sizes that they would need.
 
     They are the faults whose signature lies in the span of the set, and needs this member to be made.
     """
-    information = fit.factorised.precision.information
+    information = fit.linearised.precision.information
     in_span = among & (information > 0) & ~fit.testable
     in_span[list(fit.faults)] = False
     others = np.flatnonzero(in_span)
     if not len(others):
         return [[] for _ in fit.faults]
-    weights = fit.size_covariance @ np.array([fit.factorised.response(fault)[others] for fault in fit.faults])
+    weights = fit.size_covariance @ np.array([fit.linearised.response(fault)[others] for fault in fit.faults])
     is_needed = weights**2 / np.diag(fit.size_covariance)[:, None] > DEPENDENT * information[others]
     return [
         [
-            StandIn(int(other), float(size / weight))
+            EquivalentFault(int(other), float(size / weight))
             for other, weight in zip(others[needed], row[needed], strict=True)
         ]
         for size, row, needed in zip(fit.sizes, weights, is_needed, strict=True)
     ]
 
 
-def biases_like(plain: Fit, found: Fit, leak: int, among: Mask) -> list[StandIn]:
+def biases_like(plain: Fit, found: Fit, leak: int, among: Mask) -> list[EquivalentFault]:
     """A few biases that together would fit exactly as this leak does: those on a path from it to the outside.
 
     Empty if a greedy search finds no short set.
     """
-    fit = plain.allowing_all(fault for fault in found.faults if fault != leak)
+    fit = plain.conditioned_on_all(fault for fault in found.faults if fault != leak)
     others = len(fit.faults)
     for _ in range(_LONGEST_PATH):
         candidates = among & fit.testable
         if not fit.testable[leak] or not candidates.any():
             break
         likeness = np.abs(fit.response(leak)[0]) / np.sqrt(np.where(candidates, fit.information, np.inf))
-        fit = fit.allowing(int(np.argmax(likeness)))
+        fit = fit.conditioned_on(int(np.argmax(likeness)))
     if fit.testable[leak]:
         return []
     weights, spread = fit.response(leak)[2], np.sqrt(np.diag(fit.size_covariance))
     is_needed = np.abs(weights) / spread > np.sqrt(DEPENDENT * plain.information[leak])
     size = found.size_by_fault[leak]
     return sorted(
-        StandIn(fit.faults[member], float(size * weights[member]))
+        EquivalentFault(fit.faults[member], float(size * weights[member]))
         for member in range(others, len(fit.faults))
         if is_needed[member]
     )
 
 
-def _swap_shift(fit: Fit, stand_in: StandIn) -> Floats:
+def _swap_shift(fit: Fit, stand_in: EquivalentFault) -> Floats:
     """How the estimates move if the stand-in takes the place of its fault."""
     return -stand_in.size * fit.response(stand_in.fault)[1]
 
 
-def settling_variables(fit: Fit, alternatives: list[StandIn], meterable: Mask) -> list[int]:
+def settling_variables(fit: Fit, alternatives: list[EquivalentFault], meterable: Mask) -> list[int]:
     """Variables on which further meters would tell a fault and its stand-ins apart; unmetered ones first."""
-    factorised = fit.factorised
+    linearised = fit.linearised
     shifts = np.array([0 * fit.values, *(_swap_shift(fit, other) for other in alternatives[:_MOST_COMPARED])])
     sigma = np.sqrt(fit.variances)
-    is_free = factorised.observable & (
-        sigma > 1e-7 * factorised.layout.variable_scale + 1e-10 * np.abs(fit.values)
+    is_free = linearised.observable & (
+        sigma > 1e-7 * linearised.layout.variable_scale + 1e-10 * np.abs(fit.values)
     )
     shifts = shifts / np.where(is_free & meterable, sigma, np.inf)
     moved = np.flatnonzero(np.abs(shifts).max(axis=0) > 1e-6 * np.abs(shifts).max())
     first, second = np.triu_indices(len(shifts), 1)
     gaps = np.abs(shifts[first][:, moved] - shifts[second][:, moved])
     tells_apart = gaps > 0.05 * gaps.max(axis=1, keepdims=True, initial=0.0)
-    is_unmetered = factorised.layout.source[moved] < 0
+    is_unmetered = linearised.layout.source[moved] < 0
     chosen = []
     while tells_apart.any():
         best = int(np.argmax(2 * tells_apart.sum(axis=0) + is_unmetered))

@@ -1,6 +1,6 @@
 """The values, uncertainties and verdict that follow from a finding."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from tallyflow._faults.case import Case, Finding
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.significance import GlobalTest, Significance
 from tallyflow._solver.bounds.inequalities import Optimum
+from tallyflow._solver.least_squares.covariance import EstimateCovariance
 from tallyflow._solver.problem import Unsolvable
 
 
@@ -29,33 +30,34 @@ class Outcome:
         finding = self.finding
         if finding.compensation is None:
             return finding.solution.optimum
-        give = None if finding.belief is None else finding.belief.give
-        return (finding.compensates or finding.solution).compensated(finding.compensation, give)
+        rms_bias = None if finding.posterior is None else finding.posterior.rms_bias
+        return (finding.compensates or finding.solution).compensated(finding.compensation, rms_bias)
 
     @cached_property
     def values(self) -> Floats:
         """NaN where not observable."""
-        return np.where(self.fit.factorised.observable, self.optimum.values, np.nan)
+        return np.where(self.fit.linearised.observable, self.optimum.values, np.nan)
 
     @cached_property
     def sigmas(self) -> Floats:
         finding = self.finding
         variances = self.fit.variances + self._offset**2
-        if finding.belief is not None and finding.belief.doubts:
+        if finding.posterior is not None and finding.posterior.covariances:
             variances = finding.solution.plain.variances.copy()
-            for covariance, effects in finding.belief.doubts:
+            for covariance, effects in finding.posterior.covariances:
                 variances += (effects * (covariance @ effects)).sum(axis=0) if effects.nnz else 0.0
-        return np.where(self.fit.factorised.observable, np.sqrt(np.maximum(variances, 0)), np.nan)
+        return np.where(self.fit.linearised.observable, np.sqrt(np.maximum(variances, 0)), np.nan)
 
-    def covariance_with(self, gradients: Floats) -> Floats:
-        """The covariance of the values with linear functions of them, given one a column."""
-        belief = self.finding.belief
-        if belief is None or not belief.doubts:
-            return self.fit.covariance_with(gradients) + np.outer(self._offset, self._offset @ gradients)
-        result = self.finding.solution.plain.covariance_with(gradients)
-        for covariance, effects in belief.doubts:
-            result += effects.T @ (covariance @ (effects @ gradients))
-        return result
+    @cached_property
+    def covariance(self) -> EstimateCovariance:
+        """Of the values. Unlike the outcome, it can be pickled."""
+        fit, posterior = self.fit, self.finding.posterior
+        if posterior is not None and posterior.covariances:
+            return replace(self.finding.solution.plain.linearised.covariance, terms=posterior.covariances)
+        with_sizes = fit.linearised.covariance.plus(
+            fit.size_covariance, fit.linearised.responses(fit.faults)[1]
+        )
+        return with_sizes.plus(np.ones((1, 1)), self._offset[None])
 
     @cached_property
     def faults(self) -> Ints:
@@ -91,28 +93,28 @@ class Outcome:
 
     def check_closed(self) -> None:
         """Sigmas that differ by many decades can cost a linear solve all its digits. A nonlinear one checks itself."""
-        factorised, values = self.fit.factorised, self.values
-        problem, layout = factorised.problem, factorised.layout
+        linearised, values = self.fit.linearised, self.values
+        problem, layout = linearised.problem, linearised.layout
         if not problem.is_linear or self.verdict == "inconsistent":
             return
         gap = np.abs(problem.system.evaluate(values)[0] - problem.lost)[layout.rows]
         rounding = 1e-12 * np.fmax.reduce(np.abs(values), initial=0.0)
         allowed = abs(layout.jacobian) @ (1e-6 * np.abs(values) + 0.01 * self.sigmas + rounding)
-        is_open = (gap > allowed) & factorised.is_kept & (np.diff(layout.jacobian.indptr) > 0)
+        is_open = (gap > allowed) & linearised.is_kept & (np.diff(layout.jacobian.indptr) > 0)
         if (is_open & ~np.isin(problem.meter_count + layout.rows, self.faults)).any():
             raise Unsolvable("ill-conditioned")
 
     @property
     def _as_reported(self) -> Optimum:
         """A belief's values blend several explanations; its test and biases are those of the one reported."""
-        return self.optimum if self.finding.belief is None else self.finding.solution.optimum
+        return self.optimum if self.finding.posterior is None else self.finding.solution.optimum
 
     @cached_property
     def _offset(self) -> Floats:
         """Compensated values are not the best ones for their faults; the distance counts as uncertainty."""
         if self.finding.compensation is None:
             return np.zeros(len(self.fit.values))
-        return (self.optimum.values - self.finding.solution.optimum.values) * self.fit.factorised.observable
+        return (self.optimum.values - self.finding.solution.optimum.values) * self.fit.linearised.observable
 
 
 def _global_test(significance: Significance, optimum: Optimum, dof: int) -> GlobalTest:

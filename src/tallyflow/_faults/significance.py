@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from scipy import special
 
-from tallyflow._errors import InputError, Problem
+from tallyflow._errors import InputError, InputProblem
 
 CORRECTIONS = ("sidak", "bonferroni")
 VDI_LIMIT = 1.96
@@ -32,16 +32,18 @@ class Significance:
         problems = []
         if not (isinstance(self.alpha, float | int) and 0 < self.alpha < 1):
             problems.append(
-                Problem(f"{self.alpha!r} is not between 0 and 1.", "For 5 %, give 0.05.", "alpha")
+                InputProblem(f"{self.alpha!r} is not between 0 and 1.", "For 5 %, give 0.05.", "alpha")
             )
         if self.correction not in CORRECTIONS:
             problems.append(
-                Problem(f"{self.correction!r} is not known.", "Choose sidak or bonferroni.", "correction")
+                InputProblem(
+                    f"{self.correction!r} is not known.", "Choose sidak or bonferroni.", "correction"
+                )
             )
         if problems:
             raise InputError(problems)
 
-    def z_limit(self, tests: int) -> float:
+    def critical_z(self, tests: int) -> float:
         """The two-sided normal limit that any of this many tests passes by chance at most alpha of the time."""
         tests = max(int(tests), 1)
         level = (
@@ -49,13 +51,13 @@ class Significance:
         )
         return float(-special.ndtri(level / 2))
 
-    def chi_square_limit(self, dof: int) -> float:
+    def critical_chi_square(self, dof: int) -> float:
         return float(special.chdtri(dof, self.alpha))
 
     def global_test(self, statistic: float, dof: int) -> GlobalTest:
         if dof == 0:
             return GlobalTest(0.0, None, 0, None, None, None)
-        limit, p_value = self.chi_square_limit(dof), float(special.chdtrc(dof, statistic))
+        limit, p_value = self.critical_chi_square(dof), float(special.chdtrc(dof, statistic))
         return GlobalTest(
             statistic, limit, dof, statistic <= limit, p_value, statistic / float(special.chdtri(dof, 0.05))
         )

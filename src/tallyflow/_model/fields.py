@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from tallyflow._errors import Path, Problem
+from tallyflow._errors import InputProblem, KeyPath
 from tallyflow._wording import listing, suggestion
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
@@ -68,7 +68,7 @@ class Field:
 
     __slots__ = ("path", "problems", "value")
 
-    def __init__(self, value: Any, path: Path, problems: list[Problem]) -> None:
+    def __init__(self, value: Any, path: KeyPath, problems: list[InputProblem]) -> None:
         self.value = value
         self.path = path
         self.problems = problems
@@ -107,7 +107,7 @@ class Field:
         return self[key].number(default) if number is None else number
 
     def refuse(self, cause: str, remedy: str) -> None:
-        self.problems.append(Problem(cause, remedy, path=self.path))
+        self.problems.append(InputProblem(cause, remedy, path=self.path))
 
     def refuse_name(self, cause: str, name: str, known: Collection[str], remedy: str) -> None:
         """Refuse an unknown name, offering the nearest known one while problems are few."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tallyflow._arrays import Floats, Mask, Texts
-from tallyflow._errors import Problem
+from tallyflow._errors import InputProblem
 
 TEXT_COLUMNS = ("variable", "unit")
 NUMBER_COLUMNS = (
@@ -48,7 +48,7 @@ class MeterTable:
     numbers: Mapping[str, Floats] = field(default_factory=dict)
     texts: Mapping[str, Texts] = field(default_factory=dict)
     place: Callable[[int, str], str] = _unplaced  # of a row and column; it must survive pickling
-    problems: tuple[Problem, ...] = ()
+    problems: tuple[InputProblem, ...] = ()
     warnings: tuple[str, ...] = ()
     sources: Mapping[str, str] = field(default_factory=dict)  # path of each file read -> its SHA-256
     inherited: Mapping[str, Mask] = field(default_factory=dict)  # the numbers that came from the model

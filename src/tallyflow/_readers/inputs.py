@@ -7,7 +7,7 @@ from itertools import chain
 import pandas as pd
 
 from tallyflow._collector import paused_collector
-from tallyflow._errors import InputError, Problem, noting
+from tallyflow._errors import InputError, InputProblem, noting
 from tallyflow._model.meters.checks import own_problems
 from tallyflow._model.meters.readings import Readings, resolve_readings
 from tallyflow._model.model import Model
@@ -28,7 +28,7 @@ def read_inputs(
     *,
     needs_sigma: bool = True,
 ) -> tuple[Plant, Readings]:
-    problems: list[Problem] = []
+    problems: list[InputProblem] = []
     plant, table, readings = None, None, None
     pairs: tuple[Correlation, ...] = ()
     sources: dict[str, str] = {}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tallyflow._errors import InputError, Problem
+from tallyflow._errors import InputError, InputProblem
 
 
 @dataclass(frozen=True)
@@ -15,12 +15,14 @@ class ReadOptions:
         problems = []
         if self.decimal not in (None, "point", "comma"):
             cause = f"'{self.decimal}' is not a decimal mark."
-            problems.append(Problem(cause, "Choose point or comma.", "--decimal"))
+            problems.append(InputProblem(cause, "Choose point or comma.", "--decimal"))
         if self.encoding is not None and not _is_encoding(self.encoding):
             cause = f"'{self.encoding}' is not a known encoding."
-            problems.append(Problem(cause, "Name one such as utf-8, cp1252 or cp1251.", "--encoding"))
+            problems.append(InputProblem(cause, "Name one such as utf-8, cp1252 or cp1251.", "--encoding"))
         if not isinstance(self.sheet, str | None):
-            problems.append(Problem(f"{self.sheet!r} is not a name.", "Give the sheet's name.", "--sheet"))
+            problems.append(
+                InputProblem(f"{self.sheet!r} is not a name.", "Give the sheet's name.", "--sheet")
+            )
         if problems:
             raise InputError(problems)
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from tallyflow._errors import InputError, Problem, refuse
+from tallyflow._errors import InputError, InputProblem, refuse
 from tallyflow._wording import listing
 
 _ENDINGS = (".json", ".csv", ".parquet", ".xlsx", ".html")
@@ -16,7 +16,7 @@ def check_outputs(
     outputs: Iterable[str | os.PathLike[str]], inputs: Collection[str | os.PathLike[str]]
 ) -> None:
     problems = [
-        Problem(*fault, str(path)) for path in map(Path, outputs) if (fault := _fault_of(path, inputs))
+        InputProblem(*fault, str(path)) for path in map(Path, outputs) if (fault := _fault_of(path, inputs))
     ]
     if problems:
         raise InputError(problems)

@@ -1,9 +1,9 @@
 """The optimum of a problem, linear or not, within its bounds."""
 
 from tallyflow._arrays import Floats
-from tallyflow._solver.bounds.active_set import within_limits
+from tallyflow._solver.bounds.active_set import optimum_within_bounds
 from tallyflow._solver.bounds.inequalities import Optimum
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.problem import Problem
 
 
@@ -13,6 +13,6 @@ def optimum_of(problem: Problem, near: Floats | None = None) -> Optimum:
         from tallyflow._solver.nonlinear.multistart import optimise  # linear work never loads CasADi
 
         return optimise(problem, near)
-    factorised = Factorised(problem)
-    values, _, statistic = factorised.adjust(problem.readings)
-    return within_limits(factorised, values, float(statistic))
+    linearised = LinearisedProblem(problem)
+    values, _, statistic = linearised.adjust(problem.readings)
+    return optimum_within_bounds(linearised, values, float(statistic))

@@ -24,7 +24,7 @@ class Unsolvable(Exception):
 
     reason: str
     rows: Sequence[int] = ()
-    limits: Sequence[int] = ()
+    bounds: Sequence[int] = ()
     meters: Sequence[int] = ()
     wild: Sequence[int] = ()  # meters whose readings alone may be the cause
 

@@ -30,7 +30,7 @@ def seeded(plain: Fit, prior: Prior) -> Fit:
         stands_out = (log_odds > _WORTH_A_LOOK) & (fit.z > 2.5)
         if not stands_out.any():
             break
-        fit = fit.allowing(largest(log_odds - _WORTH_A_LOOK, stands_out))
+        fit = fit.conditioned_on(largest(log_odds - _WORTH_A_LOOK, stands_out))
     return fit
 
 
@@ -44,7 +44,7 @@ def areas_around(plain: Fit, seeds: tuple[int, ...], prior: Prior) -> list[Area]
     neighbours: list[dict[int, float]] = []
     for seed in seeds:
         closeness = (
-            np.abs(plain.factorised.response(seed)[possible]) / spread / np.sqrt(plain.information[seed])
+            np.abs(plain.linearised.response(seed)[possible]) / spread / np.sqrt(plain.information[seed])
         )
         near = np.flatnonzero(closeness > _NEAR)
         # Every fault that is nearly the same as the seed competes with it, however many there are.

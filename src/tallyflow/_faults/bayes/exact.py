@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from tallyflow._arrays import Floats
-from tallyflow._faults.bayes.posterior import REMOTE, Posterior, best_of
+from tallyflow._faults.bayes.posterior import REMOTE, AreaPosterior, best_of
 from tallyflow._faults.bayes.sets import log_size_evidence
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.conditioning.solution import Solution
@@ -18,7 +18,7 @@ _WORTH_SOLVING = 0.03
 _REFUTED = -1e3
 
 
-def solved_exactly(solution: Solution, posteriors: Sequence[Posterior]) -> list[Posterior]:
+def solved_exactly(solution: Solution, posteriors: Sequence[AreaPosterior]) -> list[AreaPosterior]:
     """`posteriors` are those of the plant linearised at `solution`."""
     mended = list(posteriors)
     for number, posterior in enumerate(posteriors):
@@ -27,16 +27,18 @@ def solved_exactly(solution: Solution, posteriors: Sequence[Posterior]) -> list[
     return mended
 
 
-def _mended(solution: Solution, posterior: Posterior, others: tuple[int, ...], most: int) -> Posterior:
+def _mended(
+    solution: Solution, posterior: AreaPosterior, others: tuple[int, ...], most: int
+) -> AreaPosterior:
     change, solved, bends = np.zeros(len(posterior.weight)), list[int](), {}
     while len(solved) < most and (row := _next_row(posterior.reweighted(change), solved)) is not None:
         solved.append(row)
         faults, change[row] = (*others, *posterior.faults_of(row)), _REFUTED
         with suppress(Unsolvable):
-            exact, linearised = solution.allowing(faults), solution.plain.allowing_all(faults)
-            change[row] = _correction(exact, linearised, posterior, row)
-            is_known = exact.fit.factorised.observable & linearised.factorised.observable
-            bends[row] = np.where(is_known, exact.fit.values - linearised.values, 0.0)
+            exact, linear = solution.conditioned_on(faults), solution.plain.conditioned_on_all(faults)
+            change[row] = _correction(exact, linear, posterior, row)
+            is_known = exact.fit.linearised.observable & linear.linearised.observable
+            bends[row] = np.where(is_known, exact.fit.values - linear.values, 0.0)
     # What is left unsolved fares like the largest solved set within it.
     inherited, size = np.zeros(len(change)), posterior.holds.sum(axis=1)
     for row in sorted((row for row in solved if size[row]), key=lambda row: size[row]):
@@ -45,7 +47,7 @@ def _mended(solution: Solution, posterior: Posterior, others: tuple[int, ...], m
     return replace(posterior.reweighted(inherited), bends=bends)
 
 
-def _next_row(posterior: Posterior, solved: list[int]) -> int | None:
+def _next_row(posterior: AreaPosterior, solved: list[int]) -> int | None:
     """A set is worth solving if it is likely, or if its sizes are so large that it still moves the mean."""
     weight = posterior.weight
     beyond_best = np.abs(posterior.sizes / posterior.scale)[:, ~posterior.holds[posterior.ranking[0]]]
@@ -55,12 +57,12 @@ def _next_row(posterior: Posterior, solved: list[int]) -> int | None:
     return next(iter(posterior.ranking[is_worth[posterior.ranking]].tolist()), None)
 
 
-def _correction(exact: Solution, linearised: Fit, posterior: Posterior, row: int) -> float:
+def _correction(exact: Solution, linear: Fit, posterior: AreaPosterior, row: int) -> float:
     """To a set's log weight: for its true fit, limits included, and for the sizes that it truly needs."""
     own, scale = posterior.faults_of(row), posterior.scale[posterior.holds[row]]
-    correction = (linearised.statistic - exact.optimum.statistic) / 2
-    if own and set(own) <= set(linearised.faults) & set(exact.fit.faults):
-        correction += _of_sizes(exact.fit, own, scale) - _of_sizes(linearised, own, scale)
+    correction = (linear.statistic - exact.optimum.statistic) / 2
+    if own and set(own) <= set(linear.faults) & set(exact.fit.faults):
+        correction += _of_sizes(exact.fit, own, scale) - _of_sizes(linear, own, scale)
     return correction
 
 

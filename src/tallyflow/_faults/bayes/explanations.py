@@ -2,16 +2,16 @@
 
 from functools import cache
 
-from tallyflow._faults.bayes.posterior import Posterior
-from tallyflow._faults.case import Explanation
+from tallyflow._faults.bayes.posterior import AreaPosterior
+from tallyflow._faults.case import FaultSet
 
 _MOST_TOLD = 5
 _MOST_MERGED = 40
 _WORTH_TELLING = 0.02
 
 
-def explanations_in(posterior: Posterior, area: int) -> list[Explanation]:
-    told: list[Explanation] = []
+def explanations_in(posterior: AreaPosterior, area: int) -> list[FaultSet]:
+    told: list[FaultSet] = []
     for each in sorted(_merged(posterior, area), key=lambda each: -each.probability):
         if told and each.probability < _WORTH_TELLING:
             break
@@ -22,9 +22,9 @@ def explanations_in(posterior: Posterior, area: int) -> list[Explanation]:
     return told[:_MOST_TOLD]
 
 
-def _merged(posterior: Posterior, area: int) -> list[Explanation]:
+def _merged(posterior: AreaPosterior, area: int) -> list[FaultSet]:
     """The best sets, each with the weight of all those that fit exactly as it does."""
-    merged: list[Explanation] = []
+    merged: list[FaultSet] = []
     gain = cache(posterior.fit_gain)
     for row in posterior.ranking[:_MOST_MERGED].tolist():
         weight = float(posterior.weight[row])
@@ -38,5 +38,5 @@ def _merged(posterior: Posterior, area: int) -> list[Explanation]:
                 merged[position] = other._replace(probability=min(other.probability + weight, 1.0))
                 break
         else:
-            merged.append(Explanation(faults, weight, area))
+            merged.append(FaultSet(faults, weight, area))
     return merged

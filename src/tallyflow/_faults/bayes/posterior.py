@@ -20,7 +20,7 @@ _SEEN = 2.0  # sigmas of an estimated size
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class AreaPosterior:
     """Arrays have a row for each set and a column for each candidate. Sizes are in the faults' own units."""
 
     candidates: Ints
@@ -76,10 +76,10 @@ class Posterior:
     def probability_of_any(self, faults: Ints) -> float:
         return min(float(self.weight @ self.holds[:, np.isin(self.candidates, faults)].any(axis=1)), 1.0)
 
-    def reweighted(self, change: Floats) -> "Posterior":
+    def reweighted(self, change: Floats) -> "AreaPosterior":
         return replace(self, log_weight=self.log_weight + change)
 
-    def supported(self) -> "Posterior":
+    def supported(self) -> "AreaPosterior":
         """Without the sets that hold a fault of which the data can say next to nothing.
 
         Any meter might be wrong unseen. Blending that in would make a barely checked meter look worse than an
@@ -121,14 +121,14 @@ class Posterior:
         return np.asarray(between + within.reshape(count, count) * np.outer(self.scale, self.scale))
 
 
-def best_of(posteriors: Sequence[Posterior]) -> tuple[int, ...]:
+def best_of(posteriors: Sequence[AreaPosterior]) -> tuple[int, ...]:
     return tuple(fault for posterior in posteriors for fault in posterior.faults_of(posterior.ranking[0]))
 
 
-def posterior_of(given: Fit, candidates: Ints, seeds: int, prior: Prior) -> Posterior:
+def posterior_of(given: Fit, candidates: Ints, seeds: int, prior: Prior) -> AreaPosterior:
     """`given` allows for the faults of the other areas."""
     candidates = candidates[
-        given.information[candidates] > DEPENDENT * given.factorised.precision.information[candidates]
+        given.information[candidates] > DEPENDENT * given.linearised.precision.information[candidates]
     ]
     on_scores, on_values = given.responses(candidates)
     scale = prior.scale[candidates]
@@ -146,17 +146,17 @@ def posterior_of(given: Fit, candidates: Ints, seeds: int, prior: Prior) -> Post
         first += len(sets.members)
     log_weight = np.concatenate([sets.log_weight for sets in levels])
 
-    is_leak = candidates >= given.factorised.problem.meter_count
+    is_leak = candidates >= given.linearised.problem.meter_count
     by_sign = np.log(np.where(sizes[:, is_leak] < 0, 2 * GAIN_SHARE, 2 * (1 - GAIN_SHARE)))
     log_weight += (by_sign * holds[:, is_leak]).sum(axis=1)
     on_values = (
         on_values
         * (np.abs(on_values) * scale[:, None] > 1e-6 * np.sqrt(given.variances))
-        * given.factorised.observable
+        * given.linearised.observable
     )
-    if given.factorised.problem.is_linear:
+    if given.linearised.problem.is_linear:
         log_weight += _log_chance_within_limits(given, on_values, sizes, variances)
-    return Posterior(
+    return AreaPosterior(
         candidates,
         levels,
         scale,
@@ -172,7 +172,7 @@ def posterior_of(given: Fit, candidates: Ints, seeds: int, prior: Prior) -> Post
 
 def _log_chance_within_limits(given: Fit, on_values: Floats, sizes: Floats, variances: Floats) -> Floats:
     """An explanation that needs, say, a negative flow is discounted by how far it needs it."""
-    problem = given.factorised.problem
+    problem = given.linearised.problem
     limited = np.flatnonzero(
         on_values.any(axis=0) & (np.isfinite(problem.lower) | np.isfinite(problem.upper))
     )

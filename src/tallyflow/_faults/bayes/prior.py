@@ -56,7 +56,7 @@ class Prior:
 
 def prior_of(case: Case, plain: Fit, faults_seen: int = 0) -> Prior:
     """A plant that shows more faults than expected is taken to be that much more prone to them."""
-    problem, count = plain.factorised.problem, case.meter_count
+    problem, count = plain.linearised.problem, case.meter_count
     possible = case.biases_and_leaks & plain.testable
     expected = max(EXPECTED_FAULTS, faults_seen)
     usual = min(expected / max(int(possible[:count].sum()), 1), LIKELIEST_FAILURE)
@@ -68,9 +68,9 @@ def prior_of(case: Case, plain: Fit, faults_seen: int = 0) -> Prior:
     leaks = count + np.flatnonzero(possible[count:])
     if len(leaks):
         # A leak is sized like a bias in a typical stream of its node.
-        slopes = plain.factorised.jacobian[leaks - count]
+        slopes = plain.linearised.jacobian[leaks - count]
         streams = np.maximum(np.diff(slopes.indptr), 1)
-        scale[leaks] = np.sqrt((slopes * slopes) @ plain.factorised.layout.variable_scale**2 / streams)
+        scale[leaks] = np.sqrt((slopes * slopes) @ plain.linearised.layout.variable_scale**2 / streams)
     # Even a meter said never to fail can be outweighed by the data; only `trusted` rules it out.
     log_odds = special.logit(np.clip(chance, 1e-8, 0.9))
     if not problem.is_linear:  # a linear plant's explanations are each checked against the limits

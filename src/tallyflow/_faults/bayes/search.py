@@ -11,7 +11,7 @@ from scipy import special
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults.bayes.areas import MOST_SEEDS, areas_around, seeded
 from tallyflow._faults.bayes.exact import MOST_SOLVED, solved_exactly
-from tallyflow._faults.bayes.posterior import Posterior, best_of, posterior_of
+from tallyflow._faults.bayes.posterior import AreaPosterior, best_of, posterior_of
 from tallyflow._faults.bayes.prior import Prior, prior_of
 from tallyflow._faults.case import Case, in_falling_order
 from tallyflow._faults.conditioning.fit import Fit
@@ -23,10 +23,10 @@ _MOST_LINEARISATIONS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class PlantPosterior:
     solution: Solution  # where the plant was linearised
     prior: Prior
-    posteriors: list[Posterior]
+    posteriors: list[AreaPosterior]
     is_complete: bool
 
     @property
@@ -35,7 +35,7 @@ class Search:
 
     @cached_property
     def best_fit(self) -> Fit:
-        return self.solution.plain.allowing_all(self.best)
+        return self.solution.plain.conditioned_on_all(self.best)
 
     @cached_property
     def probability(self) -> Floats:
@@ -46,13 +46,13 @@ class Search:
         return probability
 
 
-def search(case: Case) -> Search:
+def search(case: Case) -> PlantPosterior:
     if case.solution.problem.is_linear:
         return _search_at(case, case.solution)
-    seen: dict[frozenset[int], Search] = {}
+    seen: dict[frozenset[int], PlantPosterior] = {}
     # At a point that a wild reading has bent, every explanation is wrong, and slow to solve.
-    if case.around_wild is not None:
-        _follow(case, case.around_wild, seen)
+    if case.without_outliers is not None:
+        _follow(case, case.without_outliers, seen)
     if seen:
         return _leader(seen)
     # Any gross error distorts the first linearisation, so the search also starts from other explanations.
@@ -63,7 +63,7 @@ def search(case: Case) -> Search:
     return _leader(seen)
 
 
-def _follow(case: Case, solution: Solution, seen: dict[frozenset[int], Search]) -> None:
+def _follow(case: Case, solution: Solution, seen: dict[frozenset[int], PlantPosterior]) -> None:
     """Search, and linearise again at the best explanation, until that leads nowhere new."""
     with suppress(Unsolvable):
         for _ in range(_MOST_LINEARISATIONS):
@@ -72,10 +72,10 @@ def _follow(case: Case, solution: Solution, seen: dict[frozenset[int], Search]) 
             found = _search_at(case, solution)
             found = replace(found, posteriors=solved_exactly(solution, found.posteriors))
             seen[frozenset(solution.fit.faults)] = found
-            solution = solution.allowing(found.best)
+            solution = solution.conditioned_on(found.best)
 
 
-def _leader(seen: dict[frozenset[int], Search]) -> Search:
+def _leader(seen: dict[frozenset[int], PlantPosterior]) -> PlantPosterior:
     settled = [found for faults, found in seen.items() if faults == frozenset(found.best)]
     return max(settled or seen.values(), key=_log_weight)
 
@@ -83,13 +83,13 @@ def _leader(seen: dict[frozenset[int], Search]) -> Search:
 def _single_removals(case: Case) -> Iterator[Solution]:
     """A wild reading can bend a small plant so far that its own meter does not stand out."""
     fit = case.solution.fit
-    failing = in_falling_order(fit.z, case.biases & (fit.z > 2 * case.meter_limit(fit)))
+    failing = in_falling_order(fit.z, case.biases & (fit.z > 2 * case.critical_z(fit)))
     for meter in failing[: MOST_SOLVED if case.solution.problem.is_small else 0].tolist():
         with suppress(Unsolvable):
-            yield case.solution.allowing([meter])
+            yield case.solution.conditioned_on([meter])
 
 
-def _log_weight(found: Search) -> float:
+def _log_weight(found: PlantPosterior) -> float:
     """Of the best explanation, on a scale that all linearisations share."""
     prior_terms = sum(
         each.log_weight[each.ranking[0]] - each.fit_gain(each.faults_of(each.ranking[0])) / 2
@@ -98,7 +98,7 @@ def _log_weight(found: Search) -> float:
     return float(prior_terms - found.best_fit.statistic / 2)
 
 
-def _search_at(case: Case, solution: Solution) -> Search:
+def _search_at(case: Case, solution: Solution) -> PlantPosterior:
     plain = solution.plain
     seeds = seeded(plain, prior_of(case, plain)).faults
     prior = prior_of(case, plain, len(seeds) - 1)
@@ -109,13 +109,15 @@ def _search_at(case: Case, solution: Solution) -> Search:
         others = [fault for other, faults in enumerate(held) if other != number for fault in faults]
         # Faults that this area's scores hardly feel need not be allowed for.
         felt = [fault for fault in others if _is_felt(solution, fault, area.candidates)]
-        posteriors.append(posterior_of(plain.allowing_all(felt), area.candidates, len(area.seeds), prior))
+        posteriors.append(
+            posterior_of(plain.conditioned_on_all(felt), area.candidates, len(area.seeds), prior)
+        )
         held[number] = posteriors[-1].faults_of(posteriors[-1].ranking[0])
-    return Search(solution, prior, posteriors, len(seeds) < MOST_SEEDS)
+    return PlantPosterior(solution, prior, posteriors, len(seeds) < MOST_SEEDS)
 
 
 def _is_felt(solution: Solution, fault: int, candidates: Ints) -> bool:
     plain = solution.plain
     size = plain.score[fault] / plain.information[fault]
-    shifts = size * plain.factorised.response(fault)[candidates] / np.sqrt(plain.information[candidates])
+    shifts = size * plain.linearised.response(fault)[candidates] / np.sqrt(plain.information[candidates])
     return bool(np.abs(shifts).max() > 1e-3)

@@ -12,7 +12,7 @@ _WILD, _TAME = 1e5, 1e4
 _OWN_SHARE = 0.1
 
 
-def tamed(case: Case) -> Case:
+def winsorised(case: Case) -> Case:
     """The same case, if it has no wild reading. A nonlinear plant is bent too far by one to be mended so."""
     problem, fit = case.solution.problem, case.solution.plain
     if not problem.is_linear:
@@ -23,7 +23,7 @@ def tamed(case: Case) -> Case:
         is_wild &= magnitude * fit.information > _OWN_SHARE * np.abs(fit.score)
         if not is_wild.any():
             break
-        fit = fit.allowing(largest(fit.z, is_wild))
+        fit = fit.conditioned_on(largest(fit.z, is_wild))
     if not fit.faults:
         return case
     meters, readings = list(fit.faults), problem.readings.copy()

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._faults.conditioning.batch import Allowance
+from tallyflow._faults.conditioning.batch import BatchConditioning
 from tallyflow._solver.problem import Problem
 
 FEWEST_ROWS = 3  # that a fault lasts for
@@ -29,7 +29,7 @@ class SpanGroup(NamedTuple):
     """Spans that share a factorisation, conditioned on their missing readings."""
 
     spans: Ints
-    allowance: Allowance
+    conditioning: BatchConditioning
 
 
 class Evidence:
@@ -60,8 +60,8 @@ class Evidence:
     def response(self, errors: Floats) -> Floats:
         """What these errors, by span and place, add to the scores."""
         added = np.zeros(self.score.shape)
-        for spans, allowance in self.parts:
-            added[spans] = allowance.remaining(errors[spans] @ allowance.batch.coupling)
+        for spans, conditioning in self.parts:
+            added[spans] = conditioning.remaining(errors[spans] @ conditioning.batch.coupling)
         return np.asarray(added * self.weight[:, None] * (self.information > 0))
 
     def z(self, score: Floats) -> Floats:
@@ -71,9 +71,9 @@ class Evidence:
     def _coupling(self, place: int) -> Floats:
         """What a fault of size 1 adds to the scores, by span and place."""
         added = np.zeros(self.score.shape)
-        for spans, allowance in self.parts:
-            added[spans] = allowance.remaining(
-                np.broadcast_to(allowance.batch.coupling[place], allowance.allowed.shape)
+        for spans, conditioning in self.parts:
+            added[spans] = conditioning.remaining(
+                np.broadcast_to(conditioning.batch.coupling[place], conditioning.allowed.shape)
             )
         added *= (self.weight * (self.information[:, place] > 0))[:, None]
         return added

@@ -13,7 +13,7 @@ from scipy import linalg
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._faults.change_points.evidence import Evidence
-from tallyflow._faults.change_points.profiles import Shape
+from tallyflow._faults.change_points.profiles import FaultProfile
 
 _ALIKE = 1 - 1e-6
 _SLIGHT = 1e-6
@@ -41,7 +41,7 @@ class Baseline:
     def offsets(self, whitened: Floats) -> Floats:
         return np.asarray(linalg.solve_triangular(self._root, whitened, lower=True, trans="T"))
 
-    def _column(self, shape: Shape) -> tuple[Floats, Floats]:
+    def _column(self, shape: FaultProfile) -> tuple[Floats, Floats]:
         """A shape's course, and what it has in common with the offsets."""
         course, own = shape.course(self.evidence), slice(shape.start, shape.stop)
         coupling = self.evidence.coupling(shape.place)[own, : self._count]
@@ -75,14 +75,14 @@ class Baseline:
 
 
 @dataclass(frozen=True, eq=False)
-class Explanation:
+class ProfileFit:
     baseline: Baseline
-    shapes: tuple[Shape, ...] = ()
+    shapes: tuple[FaultProfile, ...] = ()
 
-    def with_shapes(self, shapes: Iterable[Shape]) -> "Explanation":
-        return Explanation(self.baseline, tuple(shapes))
+    def with_shapes(self, shapes: Iterable[FaultProfile]) -> "ProfileFit":
+        return ProfileFit(self.baseline, tuple(shapes))
 
-    def replacing(self, at: int, *shapes: Shape) -> "Explanation":
+    def replacing(self, at: int, *shapes: FaultProfile) -> "ProfileFit":
         return self.with_shapes((*self.shapes[:at], *shapes, *self.shapes[at + 1 :]))
 
     @cached_property

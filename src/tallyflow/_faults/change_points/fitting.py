@@ -7,7 +7,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults.change_points.evidence import Evidence
-from tallyflow._faults.change_points.profiles import PLATEAU, RAMP, STEP, Shape, cost_of, form_of
+from tallyflow._faults.change_points.profiles import PLATEAU, RAMP, STEP, FaultProfile, cost_of, form_of
 
 LEAST_KEPT = 0.02  # of a shape's information: what others would take over is known no better than this
 
@@ -54,8 +54,8 @@ def best_steps(evidence: Evidence, residual: Floats, places: Ints, smallest: flo
 
 
 def best_shapes(
-    evidence: Evidence, scores: Floats, overlap: Floats, near: Shape, variance: float
-) -> list[Shape]:
+    evidence: Evidence, scores: Floats, overlap: Floats, near: FaultProfile, variance: float
+) -> list[FaultProfile]:
     """For one place's scores: the best shape of a fixed size, and the best that follows the load."""
     can_follow = np.ptp(evidence.load[:, near.place]) > _STEADY_LOAD
     return [
@@ -68,7 +68,7 @@ class _Fitter:
     """The offset and the other shapes are refitted. `edges` has the rows start, full and stop."""
 
     def __init__(
-        self, evidence: Evidence, scores: Floats, overlap: Floats, near: Shape, variance: float
+        self, evidence: Evidence, scores: Floats, overlap: Floats, near: FaultProfile, variance: float
     ) -> None:
         self._near, self._variance, self._count = near, variance, len(evidence)
         spans, information = evidence.spans, evidence.information[:, near.place]
@@ -83,7 +83,7 @@ class _Fitter:
         self._sums = np.zeros((2 * len(terms) + 1, len(time) + 1))
         np.cumsum(np.vstack([terms, terms * time, terms[0] * time**2]), axis=1, out=self._sums[:, 1:])
 
-    def best(self) -> Shape:
+    def best(self) -> FaultProfile:
         near = self._near
         marks = np.array(sorted({*(self._count * np.arange(_GRID + 1) // _GRID).tolist(), *near[1:4]}))
         edges = marks[np.array(np.nonzero(_IN_ORDER[: len(marks), : len(marks), : len(marks)]))]

@@ -7,7 +7,7 @@ from scipy import special
 
 from tallyflow._arrays import Floats
 from tallyflow._faults.change_points.evidence import QUIETEST
-from tallyflow._faults.change_points.explanation import Explanation
+from tallyflow._faults.change_points.explanation import ProfileFit
 
 _TRIALS = 8  # scanning every shape over n spans is like about 8 n independent tests
 _FREEDOMS = 3  # of a shape: its size and its edges
@@ -30,7 +30,7 @@ class Noise:
         return self.variance * self.memory
 
 
-def noise_at(explanation: Explanation, place: int) -> Noise:
+def noise_at(explanation: ProfileFit, place: int) -> Noise:
     z = _z(explanation, place)
     z = z[np.isfinite(z)]
     count, fitted = len(z), 1 + _FREEDOMS * sum(shape.place == place for shape in explanation.shapes)
@@ -49,7 +49,7 @@ def noise_at(explanation: Explanation, place: int) -> Noise:
     )
 
 
-def chance_of(explanation: Explanation, at: int, is_sigma_stated: bool) -> float:
+def chance_of(explanation: ProfileFit, at: int, is_sigma_stated: bool) -> float:
     """That noise alone gives some place, at some time, a shape as strong as this one."""
     baseline, shape = explanation.baseline, explanation.shapes[at]
     noise, gain = noise_at(explanation, shape.place), explanation.own_gains[at]
@@ -83,7 +83,7 @@ def trials(places: int, spans: float) -> float:
     return _TRIALS * places * max(spans, 1)
 
 
-def _z(explanation: Explanation, place: int) -> Floats:
+def _z(explanation: ProfileFit, place: int) -> Floats:
     information = explanation.baseline.evidence.information[:, place]
     return np.asarray(
         explanation.residual[:, place] / np.sqrt(np.where(information > 0, information, np.nan))

@@ -15,9 +15,9 @@ from tallyflow._faults.bayes.prior import LEAK_SHARE
 from tallyflow._faults.case import largest
 from tallyflow._faults.conditioning.innovations import InnovationFit
 from tallyflow._faults.significance import Significance
-from tallyflow._solver.state_space.estimates import Doubt
-from tallyflow._solver.state_space.filter_pass import Course, Fault, scaled_data
-from tallyflow._solver.state_space.signatures import LASTING, PASSING, Shocks
+from tallyflow._solver.state_space.estimates import FaultCovariance
+from tallyflow._solver.state_space.filter_pass import FilterPass, TimedFault, scaled_data
+from tallyflow._solver.state_space.signatures import LASTING, PASSING, InnovationSignatures
 
 MOST_FAULTS = 40
 _MOST_REVISIONS = 5
@@ -28,31 +28,31 @@ _BETTER = 1e-3
 class Rival(NamedTuple):
     """A fault elsewhere that would fit as well, within the noise."""
 
-    fault: Fault
+    fault: TimedFault
     sizes: Floats  # of all the faults, with this one in the other's position
     weight: float
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    fault: Fault
+    fault: TimedFault
     earliest: int  # the rows between which it started
     latest: int
     start_variance: float  # what the doubt about its start adds to that of its size
     rivals: list[Rival]
 
 
-class Search:
+class OnsetSearch:
     """`fit` has the faults that were found. Half of alpha goes to faults that were there throughout."""
 
-    def __init__(self, course: Course, trusted: Mask, significance: Significance, blames: bool) -> None:
+    def __init__(self, course: FilterPass, trusted: Mask, significance: Significance, blames: bool) -> None:
         self._significance, self._rows, self._meters = significance, len(course.record), len(trusted)
-        self._shocks = shocks = Shocks(course)
+        self._shocks = shocks = InnovationSignatures(course)
         self._standout = _standout(scaled_data(course.motion, course.record)[:, : len(trusted)])
         self._eligible = _eligible(course, trusted) & (shocks.information > 0)
         half = replace(significance, alpha=significance.alpha / 2)
-        self.z_limit = half.z_limit(int(self._eligible[LASTING, 0].sum()))
-        self._limits = np.full((2, self._rows, 1), half.z_limit(int(self._eligible.sum())) ** 2)
+        self.z_limit = half.critical_z(int(self._eligible[LASTING, 0].sum()))
+        self._limits = np.full((2, self._rows, 1), half.critical_z(int(self._eligible.sum())) ** 2)
         self._limits[LASTING, 0] = self.z_limit**2
         self.plain = self.fit = InnovationFit(shocks, [])
         for _ in range(2 * MOST_FAULTS):
@@ -73,18 +73,18 @@ class Search:
         eligible[PASSING, :, : self._meters] &= (share > 0) & (share < 3)
         return np.where(eligible, fit.gain - self._limits, -np.inf)
 
-    def _best(self, merits: Floats) -> Fault | None:
+    def _best(self, merits: Floats) -> TimedFault | None:
         if not (merits > 0).any():
             return None
         return self._fault(*np.unravel_index(largest(merits.ravel(), merits.ravel() > 0), merits.shape))
 
-    def _fault(self, shape: int | np.integer, row: int | np.integer, place: int | np.integer) -> Fault:
-        return Fault(int(place), int(row), self._rows if shape == LASTING else int(row) + 1)
+    def _fault(self, shape: int | np.integer, row: int | np.integer, place: int | np.integer) -> TimedFault:
+        return TimedFault(int(place), int(row), self._rows if shape == LASTING else int(row) + 1)
 
-    def _index(self, fault: Fault) -> tuple[int, int, int]:
+    def _index(self, fault: TimedFault) -> tuple[int, int, int]:
         return LASTING if fault.lasts else PASSING, fault.start, fault.place
 
-    def _without(self, fault: Fault) -> InnovationFit:
+    def _without(self, fault: TimedFault) -> InnovationFit:
         return InnovationFit(self._shocks, [other for other in self.fit.faults if other != fault])
 
     def _revise(self) -> None:
@@ -107,7 +107,7 @@ class Search:
         """In the order of the fit's faults."""
         return [self._found(position, fault) for position, fault in enumerate(self.fit.faults)]
 
-    def _found(self, position: int, fault: Fault) -> Found:
+    def _found(self, position: int, fault: TimedFault) -> Found:
         others, (shape, _, place) = self._without(fault), self._index(fault)
         merits = self._merits(others)
         merits[self._index(fault)] = others.gain[self._index(fault)] - self._limits[shape, fault.start, 0]
@@ -125,11 +125,11 @@ class Search:
         )
         return Found(fault, int(likely[0]), int(likely[-1]), float(variance), rivals)
 
-    def _rivals(self, fault: Fault, merits: Floats) -> list[Rival]:
+    def _rivals(self, fault: TimedFault, merits: Floats) -> list[Rival]:
         """`merits` are those of each fault in this one's stead."""
         own, best, rivals = merits[self._index(fault)], merits.max(axis=1), list[Rival]()
         best[:, fault.place] = -np.inf
-        close = np.argwhere(best > own - self._significance.chi_square_limit(2)).tolist()
+        close = np.argwhere(best > own - self._significance.critical_chi_square(2)).tolist()
         for shape, place in sorted(close, key=lambda at: -round(best[at[0], at[1]], 3)):
             if len(rivals) < _MOST_RIVALS and all(rival.fault.place != place for rival in rivals):
                 rival = self._fault(shape, merits[shape, :, place].argmax(), place)
@@ -146,7 +146,7 @@ class Search:
         return 1.0 if place < self._meters else LEAK_SHARE
 
 
-def doubt_of(fit: InnovationFit, findings: list[Found]) -> Doubt:
+def doubt_of(fit: InnovationFit, findings: list[Found]) -> FaultCovariance:
     """The sizes' errors, and the chance that a rival is the true fault."""
     rivals = [(position, rival) for position, found in enumerate(findings) for rival in found.rivals]
     count = len(findings)
@@ -156,10 +156,10 @@ def doubt_of(fit: InnovationFit, findings: list[Found]) -> Doubt:
         shift = np.append(rival.sizes - fit.sizes, np.zeros(len(rivals)))
         shift[column], shift[position] = rival.sizes[position], -fit.sizes[position]
         covariance += rival.weight * np.outer(shift, shift)
-    return Doubt([*fit.faults, *(rival.fault for _, rival in rivals)], covariance)
+    return FaultCovariance([*fit.faults, *(rival.fault for _, rival in rivals)], covariance)
 
 
-def _eligible(course: Course, trusted: Mask) -> Mask:
+def _eligible(course: FilterPass, trusted: Mask) -> Mask:
     """By shape, row and place. A bias starts on a row with a reading; from the first, it is there throughout."""
     record = course.record
     eligible = np.ones((2, len(record), len(course.motion.fault_scale)), dtype=bool)

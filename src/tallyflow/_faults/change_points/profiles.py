@@ -13,7 +13,7 @@ _OF_FORM = np.array([0.0, 5.0, 12.0])
 STEP, RAMP, PLATEAU = range(3)  # the forms: all at once, rising to the end, and rising to a level
 
 
-class Shape(NamedTuple):
+class FaultProfile(NamedTuple):
     """Nothing before span `start`, rising evenly until `full`, and nothing from `stop` on."""
 
     place: int

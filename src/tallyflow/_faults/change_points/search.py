@@ -11,11 +11,11 @@ import numpy as np
 from scipy import special
 
 from tallyflow._arrays import Floats
-from tallyflow._faults.change_points.explanation import Baseline, Explanation
+from tallyflow._faults.change_points.explanation import Baseline, ProfileFit
 from tallyflow._faults.change_points.fitting import LEAST_KEPT, best_shapes, best_steps
 from tallyflow._faults.change_points.jumps import with_jumps
 from tallyflow._faults.change_points.noise import chance_of, noise_at, trials
-from tallyflow._faults.change_points.profiles import Shape
+from tallyflow._faults.change_points.profiles import FaultProfile
 from tallyflow._faults.change_points.variance_inflation import wild_shapes
 
 SMALLEST = 0.5  # sigmas: a smaller change is within what any meter and any model may do
@@ -34,13 +34,13 @@ _MOST_SIMPLIFIED = 12
 
 
 @dataclass(frozen=True)
-class Search:
+class ChangePointSearch:
     baseline: Baseline
     alpha: float
     is_sigma_stated: bool
 
-    def run(self) -> Explanation:
-        wild = Explanation(self.baseline, tuple(wild_shapes(self.baseline)))
+    def run(self) -> ProfileFit:
+        wild = ProfileFit(self.baseline, tuple(wild_shapes(self.baseline)))
         current, misses, glaring = with_jumps(self._refitted_all(wild, range(len(wild.shapes)))), 0, 0
         proven = self.pruned(self._refitted_all(current, range(len(current.shapes))))
         for tried in range(2 * MOST_SHAPES):
@@ -59,14 +59,14 @@ class Search:
                 misses += 1
         return self._simplified(proven)
 
-    def with_steady(self, changes: Explanation, steady: list[Shape]) -> Explanation:
+    def with_steady(self, changes: ProfileFit, steady: list[FaultProfile]) -> ProfileFit:
         """Until these were known, they weighed as offsets on the choice of which end of a step is the fault."""
         new = [shape for shape in steady if shape not in changes.shapes]
         if not new:
             return changes
         return self._refitted_all(changes.with_shapes((*changes.shapes, *new)), range(len(changes.shapes)))
 
-    def pruned(self, explanation: Explanation) -> Explanation:
+    def pruned(self, explanation: ProfileFit) -> ProfileFit:
         while explanation.shapes:
             chances = [self._chance(explanation, at) for at in range(len(explanation.shapes))]
             if max(chances) <= self.alpha:
@@ -78,7 +78,7 @@ class Search:
                 explanation = self._refitted_all(explanation, range(len(explanation.shapes)))
         return explanation
 
-    def polished(self, explanation: Explanation) -> Explanation:
+    def polished(self, explanation: ProfileFit) -> ProfileFit:
         """With the last shape, and those that it bears on, each at its best place and times."""
         coupled = _coupled(explanation, -1, _COUPLED)
         last = explanation.shapes[-1]
@@ -88,7 +88,7 @@ class Search:
                 break
         return explanation
 
-    def _simplified(self, explanation: Explanation) -> Explanation:
+    def _simplified(self, explanation: ProfileFit) -> ProfileFit:
         """Several wrong shapes can prop each other up. Try without each, and let the others make up for it."""
         if not 2 <= len(explanation.shapes) <= _MOST_SIMPLIFIED:
             return explanation
@@ -104,7 +104,7 @@ class Search:
                 return self._simplified(self.pruned(fewer))
         return explanation
 
-    def _refitted_all(self, explanation: Explanation, positions: Sequence[int]) -> Explanation:
+    def _refitted_all(self, explanation: ProfileFit, positions: Sequence[int]) -> ProfileFit:
         for at in positions:
             shape, rest = explanation.shapes[at], explanation.replacing(at)
             # Faults not yet fitted swell the noise, and must not make a shape's edges cost more than it gains.
@@ -120,7 +120,7 @@ class Search:
             explanation = self._best(options, at, variance)
         return explanation
 
-    def _rivals(self, explanation: Explanation, course: Floats) -> list[int]:
+    def _rivals(self, explanation: ProfileFit, course: Floats) -> list[int]:
         """The places at which a further fault with this course would gain most."""
         places = self.baseline.places
         information, residual = self.baseline.evidence.information[:, places], explanation.residual[:, places]
@@ -131,7 +131,7 @@ class Search:
         best = np.argsort(-gains, kind="stable")[:_RIVALS]
         return list(places[best[gains[best] >= _CONTENDING * gains.max()]].tolist())
 
-    def _extended(self, explanation: Explanation) -> Explanation | None:
+    def _extended(self, explanation: ProfileFit) -> ProfileFit | None:
         evidence, places = self.baseline.evidence, self.baseline.places
         if not len(places) or len(evidence) < 3:
             return None
@@ -144,7 +144,7 @@ class Search:
         order = np.argsort(-gains, kind="stable")[: min(_RIVALS, np.count_nonzero(gains))]
         variance = float(evidence.jitter[places[order[0]]])
         found = [
-            Shape(int(places[at]), int(steps.start[at]), int(steps.start[at]), int(steps.stop[at]))
+            FaultProfile(int(places[at]), int(steps.start[at]), int(steps.start[at]), int(steps.stop[at]))
             for at in order
         ]
         rivals = [
@@ -160,7 +160,7 @@ class Search:
         large = [option for option in options if self._is_large(option, -1)]
         return self._best(large or options, -1, variance)
 
-    def _fitted(self, explanation: Explanation, near: Shape, variance: float) -> list[Shape]:
+    def _fitted(self, explanation: ProfileFit, near: FaultProfile, variance: float) -> list[FaultProfile]:
         """A step at either end fits as well as the opposite step at the other; the offsets decide."""
         count = len(self.baseline.evidence)
         scores, overlap = explanation.residual[:, near.place], explanation.overlap(near.place)
@@ -172,10 +172,10 @@ class Search:
                 shapes.append(shape._replace(start=0, full=0, stop=shape.start))
         return shapes
 
-    def _best(self, options: list[Explanation], at: int, variance: float) -> Explanation:
+    def _best(self, options: list[ProfileFit], at: int, variance: float) -> ProfileFit:
         evidence = self.baseline.evidence
 
-        def merit(option: Explanation) -> float:
+        def merit(option: ProfileFit) -> float:
             shape = option.shapes[at]
             is_leak = shape.place >= evidence.problem.meter_count
             # Of two places that fit alike, the one that needs fewer sigmas of fault is the likelier.
@@ -184,7 +184,7 @@ class Search:
 
         return max(options, key=merit)
 
-    def _is_glaring(self, explanation: Explanation) -> bool:
+    def _is_glaring(self, explanation: ProfileFit) -> bool:
         """Whether the last shape shows in each of its spans. Then only other faults can have hidden it."""
         shape, count = explanation.shapes[-1], len(self.baseline.evidence)
         length = shape.stop - shape.start
@@ -194,16 +194,16 @@ class Search:
             and each > _GLARING * max(self.baseline.evidence.jitter[shape.place], 1.0)
         )
 
-    def _is_large(self, explanation: Explanation, at: int) -> bool:
+    def _is_large(self, explanation: ProfileFit, at: int) -> bool:
         shape = explanation.shapes[at]
         least = _SMALLEST_THROUGHOUT if shape.is_throughout(len(self.baseline.evidence)) else SMALLEST
         return bool(abs(explanation.sizes[at]) >= least * self.baseline.sigma[shape.place])
 
-    def _chance(self, explanation: Explanation, at: int) -> float:
+    def _chance(self, explanation: ProfileFit, at: int) -> float:
         return chance_of(explanation, at, self.is_sigma_stated) if self._is_large(explanation, at) else np.inf
 
 
-def _coupled(explanation: Explanation, at: int, correlation: float) -> list[int]:
+def _coupled(explanation: ProfileFit, at: int, correlation: float) -> list[int]:
     """The shapes whose sizes bear on this one's, itself among them."""
     spread = np.sqrt(np.abs(np.diag(explanation.covariance)))
     return list(

@@ -9,7 +9,7 @@ import numpy as np
 from tallyflow._arrays import Floats
 from tallyflow._faults.change_points.evidence import FEWEST_ROWS, Evidence
 from tallyflow._faults.change_points.explanation import Baseline
-from tallyflow._faults.change_points.profiles import Shape
+from tallyflow._faults.change_points.profiles import FaultProfile
 
 _WILD = 8.0  # the z to which a larger one is brought down
 _WORTHWHILE = 1.25  # times that
@@ -33,7 +33,7 @@ def further_slack(evidence: Evidence) -> Floats:
     return slack[:, :count]
 
 
-def wild_shapes(baseline: Baseline) -> list[Shape]:
+def wild_shapes(baseline: Baseline) -> list[FaultProfile]:
     """A step for each stretch in which a meter was given slack. It goes on while the meter is half as wild."""
     evidence, shapes = baseline.evidence, []
     is_wild = np.zeros(evidence.score.shape, dtype=bool)
@@ -47,5 +47,5 @@ def wild_shapes(baseline: Baseline) -> list[Shape]:
         sides = np.sign(z[seen, place]) * (np.abs(z[seen, place]) > _WILD / 2)
         for spans in np.split(seen, np.flatnonzero(np.diff(sides)) + 1):
             if np.count_nonzero(is_wild[spans, place]) >= FEWEST_ROWS:
-                shapes.append(Shape(place, int(spans[0]), int(spans[0]), int(spans[-1]) + 1))
+                shapes.append(FaultProfile(place, int(spans[0]), int(spans[0]), int(spans[-1]) + 1))
     return sorted(shapes, key=lambda shape: shape.start - shape.stop)[:_MOST_STRETCHES]

@@ -13,15 +13,15 @@ from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
 from tallyflow._faults.conditioning.fit import DEPENDENT
-from tallyflow._solver.bounds.dual_ascent import Held, held_within_limits
-from tallyflow._solver.bounds.inequalities import Limits
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.bounds.dual_ascent import BoundedRows, batch_within_bounds
+from tallyflow._solver.bounds.inequalities import Bounds
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 
 _MOST_NUMBERS = 2_000_000  # in one step of the updates
 _UNSEEN = 1e-6  # of a variable's standard deviation
 
 
-class Rows(NamedTuple):
+class AdjustedRows(NamedTuple):
     values: Floats  # by row and variable; arbitrary where not observable
     score: Floats  # by row and fault of the batch
     statistic: Floats
@@ -30,46 +30,46 @@ class Rows(NamedTuple):
 class Batch:
     """Its faults are the biases of all the meters, and then the leaks given."""
 
-    def __init__(self, factorised: Factorised, leaks: Ints) -> None:
-        self.factorised, problem = factorised, factorised.problem
+    def __init__(self, linearised: LinearisedProblem, leaks: Ints) -> None:
+        self.linearised, problem = linearised, linearised.problem
         self.faults = np.concatenate([np.arange(problem.meter_count), leaks])
         self.is_read = np.isfinite(problem.readings)
         self.reference = np.nan_to_num(problem.readings)
-        scores, effects = factorised.responses(self.faults)
+        scores, effects = linearised.responses(self.faults)
         scores, self.effects = scores.copy(), effects.copy()
-        self._values, score, _ = factorised.adjust(self.reference)
+        self._values, score, _ = linearised.adjust(self.reference)
         if len(exact := problem.exact):
             steps = 1e-3 * np.abs(self.reference[exact]) + 1e-3
             moved = np.tile(self.reference[:, None], len(exact))
             moved[exact, np.arange(len(exact))] += steps
-            values, on_scores, _ = factorised.adjust(moved)
+            values, on_scores, _ = linearised.adjust(moved)
             scores[exact] = (on_scores.T - score) / steps[:, None]
             self.effects[exact] = (values.T - self._values) / steps[:, None]
         self._score = score[self.faults]
         self._on_scores = np.ascontiguousarray(scores[:, self.faults])
-        self.information = factorised.precision.information[self.faults]
+        self.information = linearised.precision.information[self.faults]
         self.coupling = self._on_scores * np.outer(self.information > 0, self.information > 0)
 
-    def adjust(self, readings: Floats, allowance: "Allowance | None" = None) -> Rows:
+    def adjust(self, readings: Floats, conditioning: "BatchConditioning | None" = None) -> AdjustedRows:
         """Least squares, without limits. A reading may be NaN only if it is allowed for, or never read."""
-        count, variable = len(self.reference), self.factorised.problem.variable
+        count, variable = len(self.reference), self.linearised.problem.variable
         changes = readings - self.reference
-        if allowance is not None or not self.is_read.all():
-            changes[np.isnan(changes) if allowance is None else allowance.unread] = 0.0
+        if conditioning is not None or not self.is_read.all():
+            changes[np.isnan(changes) if conditioning is None else conditioning.unread] = 0.0
         values, score = changes @ self.effects[:count], changes @ self._on_scores[:count]
         values += self._values
         score += self._score
-        if allowance is not None and allowance.parts:
-            sizes = allowance.sizes(score)
+        if conditioning is not None and conditioning.parts:
+            sizes = conditioning.sizes(score)
             values -= sizes @ self.effects
             score -= sizes @ self.coupling
-            score[allowance.allowed] = 0.0
+            score[conditioning.allowed] = 0.0
         # The scores are orthogonal to every move that keeps the balances, unless an exact reading made it.
-        if len(self.factorised.problem.exact):
+        if len(self.linearised.problem.exact):
             changes -= (values - self._values).take(variable, axis=1)
         statistic = np.einsum("ij,ij->i", changes, score[:, :count])
         statistic += score[:, :count] @ (self.reference - self._values[variable])
-        return Rows(values, score, np.maximum(statistic, 0))
+        return AdjustedRows(values, score, np.maximum(statistic, 0))
 
 
 class _Part(NamedTuple):
@@ -83,7 +83,7 @@ class _Part(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Allowance:
+class BatchConditioning:
     batch: Batch
     allowed: Mask  # by row and fault of the batch
 
@@ -117,14 +117,14 @@ class Allowance:
         """By row and variable: the covariance of the estimates with a linear function of them."""
         effects = self.batch.effects
         added = self.sizes(np.broadcast_to(effects @ gradient, self.allowed.shape)) @ effects
-        return np.asarray(self.batch.factorised.covariance_with(gradient[:, None])[:, 0] + added)
+        return np.asarray(self.batch.linearised.covariance.times(gradient[:, None])[:, 0] + added)
 
-    def within_bounds(self, values: Floats) -> Held:
+    def within_bounds(self, values: Floats) -> BoundedRows:
         """The rows whose values breach a bound, settled again. `values` is NaN where not observable."""
-        return held_within_limits(
-            Limits(self.batch.factorised),
+        return batch_within_bounds(
+            Bounds(self.batch.linearised),
             values,
-            lambda rows: Allowance(self.batch, self.allowed[rows]).covariance_with,
+            lambda rows: BatchConditioning(self.batch, self.allowed[rows]).covariance_with,
         )
 
     @cached_property
@@ -140,9 +140,9 @@ class Allowance:
     @cached_property
     def variances(self) -> Floats:
         """By row and variable; NaN where it is not observable."""
-        factorised = self.batch.factorised
-        plain = np.where(factorised.observable, factorised.precision.variances, np.nan)
-        unseen = _UNSEEN**2 * (plain + (1e-3 * factorised.layout.variable_scale) ** 2)
+        linearised = self.batch.linearised
+        plain = np.where(linearised.observable, linearised.precision.variances, np.nan)
+        unseen = _UNSEEN**2 * (plain + (1e-3 * linearised.layout.variable_scale) ** 2)
         variances = np.tile(plain, (len(self.allowed), 1))
         for part in self.parts:
             effects = self.batch.effects[part.members]
@@ -154,13 +154,13 @@ class Allowance:
 
     @cached_property
     def dof(self) -> Ints:
-        dof = np.full(len(self.allowed), self.batch.factorised.dof)
+        dof = np.full(len(self.allowed), self.batch.linearised.dof)
         for part in self.parts:
             dof[part.rows] -= part.root.any(axis=1).sum(axis=1)[part.pattern]
         return dof
 
     def _parts(self) -> Iterator[_Part]:
-        batch, problem = self.batch, self.batch.factorised.problem
+        batch, problem = self.batch, self.batch.linearised.problem
         unit = np.concatenate(
             [np.nan_to_num(problem.sigma), np.zeros(len(batch.faults) - problem.meter_count)]
         )

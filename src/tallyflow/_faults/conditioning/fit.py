@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._solver.bounds.inequalities import Limits
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.bounds.inequalities import Bounds
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 
 # A fault that keeps less than this share of its information depends on those already allowed for.
 DEPENDENT = 1e-9
@@ -21,7 +21,7 @@ _DIGITS_LOST = 1e5
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    factorised: Factorised
+    linearised: LinearisedProblem
     readings: Floats  # by meter
     faults: tuple[int, ...]
     sizes: Floats  # of `faults`, estimated together
@@ -34,14 +34,14 @@ class Fit:
     _subtracted: float = 0.0  # from the statistic since it was last computed afresh
 
     @classmethod
-    def plain(cls, factorised: Factorised, readings: Floats | None = None) -> "Fit":
+    def plain(cls, linearised: LinearisedProblem, readings: Floats | None = None) -> "Fit":
         """Least squares with no fault, for the problem's readings or for others."""
-        readings = factorised.problem.readings if readings is None else readings
-        values, score, statistic = factorised.adjust(readings)
-        variances, information, _ = factorised.precision
+        readings = linearised.problem.readings if readings is None else readings
+        values, score, statistic = linearised.adjust(readings)
+        variances, information, _ = linearised.precision
         sizes, covariance = np.zeros(0), np.zeros((0, 0))
         return cls(
-            factorised,
+            linearised,
             readings,
             (),
             sizes,
@@ -55,13 +55,13 @@ class Fit:
 
     @property
     def dof(self) -> int:
-        return self.factorised.dof - len(self.faults)
+        return self.linearised.dof - len(self.faults)
 
     @property
-    def limits(self) -> Limits:
+    def bounds(self) -> Bounds:
         readings = self.readings.copy()
         readings[[fault for fault in self.faults if fault < len(readings)]] = np.nan
-        return Limits(self.factorised, readings)
+        return Bounds(self.linearised, readings)
 
     @cached_property
     def testable(self) -> Mask:
@@ -86,22 +86,22 @@ class Fit:
 
     def response(self, fault: int) -> tuple[Floats, Floats, Floats]:
         """What a further fault of size 1 adds to the scores, the estimates, and the sizes already estimated."""
-        response, count = self.factorised.response(fault), len(self.score)
+        response, count = self.linearised.response(fault), len(self.score)
         absorbed = self.size_covariance @ response[list(self.faults)]
-        information = self.factorised.precision.information
+        information = self.linearised.precision.information
         coupling = np.abs(absorbed) * np.sqrt(information[list(self.faults)])
         for position in np.flatnonzero(coupling > _COUPLED * np.sqrt(information[fault])):
-            response = response - absorbed[position] * self.factorised.response(self.faults[position])
+            response = response - absorbed[position] * self.linearised.response(self.faults[position])
         return response[:count], response[count:], absorbed
 
     def responses(self, faults: Sequence[int] | Ints) -> tuple[Floats, Floats]:
         """A row for each further fault: what it adds to the scores, and to the estimates."""
         if not self.faults or not len(faults):
-            return self.factorised.responses(faults)
+            return self.linearised.responses(faults)
         scores, estimates, _ = zip(*(self.response(int(fault)) for fault in faults), strict=True)
         return np.array(scores), np.array(estimates)
 
-    def allowing(self, fault: int) -> "Fit":
+    def conditioned_on(self, fault: int) -> "Fit":
         """With one more fault estimated. It must be testable, so a singular set is never estimated."""
         if not self.testable[fault]:
             raise ValueError("this fault depends on those already allowed for")
@@ -109,7 +109,7 @@ class Fit:
         variance = 1 / self.information[fault]
         size = self.score[fault] * variance
         information = self.information - variance * on_scores**2
-        is_spent = information <= DEPENDENT * self.factorised.precision.information
+        is_spent = information <= DEPENDENT * self.linearised.precision.information
         is_spent[fault] = True
         if self.dof == 1:
             is_spent[:] = True
@@ -120,7 +120,7 @@ class Fit:
         covariance = variance * np.outer(direction, direction)
         covariance[:-1, :-1] += self.size_covariance
         fit = Fit(
-            self.factorised,
+            self.linearised,
             self.readings,
             (*self.faults, fault),
             np.append(self.sizes, 0.0) + size * direction,
@@ -134,32 +134,25 @@ class Fit:
         )
         return fit._recomputed() if fit._subtracted > _DIGITS_LOST * (1 + fit.statistic) else fit
 
-    def allowing_all(self, faults: Iterable[int]) -> "Fit":
+    def conditioned_on_all(self, faults: Iterable[int]) -> "Fit":
         """With these faults too, passing over each that depends on those before it."""
         fit = self
         for fault in faults:
             if fit.testable[fault]:
-                fit = fit.allowing(int(fault))
+                fit = fit.conditioned_on(int(fault))
         return fit
-
-    def covariance_with(self, gradients: Floats) -> Floats:
-        """The covariance of the estimates with linear functions of them, given one a column."""
-        _, effects = self.factorised.responses(self.faults)
-        return self.factorised.covariance_with(gradients) + effects.T @ (
-            self.size_covariance @ (effects @ gradients)
-        )
 
     def _recomputed(self) -> "Fit":
         """Subtracting a wild reading's share leaves few digits, so start again from mended readings."""
-        problem, faults = self.factorised.problem, np.array(self.faults)
+        problem, faults = self.linearised.problem, np.array(self.faults)
         is_bias, fit = faults < problem.meter_count, self
         biased = faults[is_bias]
-        on_scores, on_values = self.factorised.responses(faults)
+        on_scores, on_values = self.linearised.responses(faults)
         for _ in range(10):  # each round wins back some 14 digits
             readings, taken = self.readings.copy(), fit.sizes.copy()
             readings[biased] = fit.values[problem.variable[biased]]
             taken[is_bias] = self.readings[biased] - readings[biased]
-            values, score, statistic = self.factorised.adjust(
+            values, score, statistic = self.linearised.adjust(
                 readings, problem.lost + fit.size_by_fault[len(readings) :]
             )
             rest = self.size_covariance @ score[faults]

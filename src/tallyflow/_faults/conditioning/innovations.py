@@ -6,14 +6,14 @@ import numpy as np
 
 from tallyflow._arrays import Floats
 from tallyflow._faults.conditioning.fit import DEPENDENT
-from tallyflow._solver.state_space.filter_pass import Fault
-from tallyflow._solver.state_space.signatures import Shocks
+from tallyflow._solver.state_space.filter_pass import TimedFault
+from tallyflow._solver.state_space.signatures import InnovationSignatures
 
 
 class InnovationFit:
     """Least squares with these faults estimated together. `score` and `information` are of a further one."""
 
-    def __init__(self, shocks: Shocks, faults: list[Fault]) -> None:
+    def __init__(self, shocks: InnovationSignatures, faults: list[TimedFault]) -> None:
         self.shocks, self.faults = shocks, faults
         signatures = np.array([shocks.signature(fault)[0] for fault in faults])
         q, r = np.linalg.qr(signatures.reshape(len(faults), len(shocks.innovations)).T)

@@ -9,11 +9,11 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Mask
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._solver.bounds.active_set import met_unseen, within_limits
-from tallyflow._solver.bounds.inequalities import Limits, Optimum
+from tallyflow._solver.bounds.active_set import feasible_by_unobservables, optimum_within_bounds
+from tallyflow._solver.bounds.inequalities import Bounds, Optimum
 from tallyflow._solver.least_squares.consistency import check_dependent_rows, check_exact_readings
-from tallyflow._solver.least_squares.linearised import Factorised
-from tallyflow._solver.nonlinear.outliers import wild_readings
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
+from tallyflow._solver.nonlinear.outliers import find_outliers
 from tallyflow._solver.optimum import optimum_of
 from tallyflow._solver.problem import Problem, Unsolvable
 
@@ -34,26 +34,26 @@ class Solution:
         if self._found is not None:
             return self._found
         fit = self.fit
-        if not fit.faults and fit.factorised.problem is self.problem:
-            return within_limits(fit.factorised, fit.values, fit.statistic)
-        if (within := met_unseen(fit.limits, fit.values)) is not None:
+        if not fit.faults and fit.linearised.problem is self.problem:
+            return optimum_within_bounds(fit.linearised, fit.values, fit.statistic)
+        if (within := feasible_by_unobservables(fit.bounds, fit.values)) is not None:
             return Optimum(within, fit.statistic)
         return optimum_of(self._leaking(fit.faults).without(fit.faults))
 
-    def allowing(self, faults: Sequence[int]) -> "Solution":
+    def conditioned_on(self, faults: Sequence[int]) -> "Solution":
         """With exactly these faults estimated, less any that depends on those before it."""
         if tuple(faults) == self.fit.faults:
             return self
         known = len(self.fit.faults)
         start = self.fit if tuple(faults[:known]) == self.fit.faults else self.plain
-        fit = start.allowing_all(faults[len(start.faults) :])
+        fit = start.conditioned_on_all(faults[len(start.faults) :])
         if self.problem.is_linear:
             return Solution(self.problem, self.plain, fit)
         self._family.setdefault(frozenset(self.fit.faults), self)
         if (solved := self._family.get(frozenset(fit.faults))) is None:
             optimum = optimum_of(self._leaking(fit.faults).without(fit.faults), self.optimum.values)
             solved = self._family[frozenset(fit.faults)] = _at(self.problem, optimum)
-        return replace(solved, fit=solved.plain.allowing_all(fit.faults), _family=self._family)
+        return replace(solved, fit=solved.plain.conditioned_on_all(fit.faults), _family=self._family)
 
     def linearised_without_faults(self) -> "Solution":
         """For tests alone: its values are still these, and its sum of squares is that of the linearised plant."""
@@ -61,19 +61,19 @@ class Solution:
             self.problem, self.plain, self.plain, Optimum(self.optimum.values, self.plain.statistic)
         )
 
-    def compensated(self, sizes: Floats, give: Floats | None = None) -> Optimum:
+    def compensated(self, sizes: Floats, rms_bias: Floats | None = None) -> Optimum:
         """The optimum once gross errors of these sizes, by fault, are taken out of the data.
 
-        The sizes ignore limits and curvature. Each meter gives way to those as if `give` were added to its sigma.
+        The sizes ignore limits and curvature. Each meter gives way to those as if `rms_bias` were added to its sigma.
         """
-        factorised = self.plain.factorised
+        linearised = self.plain.linearised
         problem = self._leaking(np.flatnonzero(sizes).tolist()).compensated(sizes)
-        values, _, statistic = factorised.adjust(problem.readings, problem.lost)
-        within = met_unseen(Limits(factorised, problem.readings), values)
-        if give is not None and (within is None or not problem.is_linear):
+        values, _, statistic = linearised.adjust(problem.readings, problem.lost)
+        within = feasible_by_unobservables(Bounds(linearised, problem.readings), values)
+        if rms_bias is not None and (within is None or not problem.is_linear):
             fitted = problem.readings.copy()
             fitted[problem.weighed] = values[problem.variable[problem.weighed]]
-            problem = replace(problem, readings=fitted, sigma=np.hypot(problem.sigma, give))
+            problem = replace(problem, readings=fitted, sigma=np.hypot(problem.sigma, rms_bias))
         if not problem.is_linear:
             return optimum_of(problem, self.optimum.values)
         return optimum_of(problem) if within is None else Optimum(within, float(statistic))
@@ -82,8 +82,8 @@ class Solution:
         """An equation that repeats a leaking balance would close it again, so repeated ones are dropped."""
         if max(faults, default=-1) < self.problem.meter_count:
             return self.problem
-        factorised, enforced = self.plain.factorised, self.problem.enforced.copy()
-        enforced[factorised.layout.rows] = factorised.is_kept
+        linearised, enforced = self.plain.linearised, self.problem.enforced.copy()
+        enforced[linearised.layout.rows] = linearised.is_kept
         return replace(self.problem, enforced=enforced)
 
 
@@ -97,21 +97,21 @@ def solve(problem: Problem, near: Solution | None = None) -> Solution:
     if not problem.is_linear:
         return _at(problem, optimum_of(problem, None if near is None else near.optimum.values))
     if near is not None and _differs_in_readings_only(problem, near.problem):
-        factorised = near.plain.factorised
+        linearised = near.plain.linearised
     else:
-        factorised = Factorised(problem)
-    fit = Fit.plain(factorised, problem.readings)
-    check_dependent_rows(factorised, fit.values)
+        linearised = LinearisedProblem(problem)
+    fit = Fit.plain(linearised, problem.readings)
+    check_dependent_rows(linearised, fit.values)
     return Solution(problem, fit, fit)
 
 
-def solve_around_wild(problem: Problem, among: Mask) -> Solution | None:
+def solve_without_outliers(problem: Problem, among: Mask) -> Solution | None:
     """A nonlinear plant with its wild readings allowed for, if it has such among these meters."""
-    if (wild := wild_readings(problem, among)) is None:
+    if (wild := find_outliers(problem, among)) is None:
         return None
     with suppress(Unsolvable):
         solution = _at(problem, wild.optimum)
-        if (fit := solution.plain.allowing_all(wild.meters)).faults == wild.meters:
+        if (fit := solution.plain.conditioned_on_all(wild.meters)).faults == wild.meters:
             return replace(solution, fit=fit)
     return None
 
@@ -126,5 +126,5 @@ def _differs_in_readings_only(problem: Problem, other: Problem) -> bool:
 
 
 def _at(problem: Problem, optimum: Optimum) -> Solution:
-    plain = Fit.plain(Factorised(problem, optimum.values))
+    plain = Fit.plain(LinearisedProblem(problem, optimum.values))
     return Solution(problem, plain, plain, optimum)

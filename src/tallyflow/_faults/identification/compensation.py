@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from tallyflow._arrays import Floats, Mask
-from tallyflow._faults.case import Blame, Case, Finding
+from tallyflow._faults.case import Case, Finding, Identified
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.identification.inquiry import Inquiry
+from tallyflow._faults.identification.inquiry import Identification
 from tallyflow._solver.least_squares.linearised import Adjusted
 from tallyflow._solver.problem import Unsolvable
 
 _NO_DIGITS_LEFT = 1e10  # in sigmas
 
 
-class Compensation(Inquiry):
+class Compensation(Identification):
     def __init__(self, case: Case, plain: Fit, among: Mask) -> None:
         super().__init__(case, plain, among)
         self.sizes = np.zeros(len(among))
@@ -27,13 +27,13 @@ class Compensation(Inquiry):
     def adjusted(self) -> tuple[Adjusted, Floats]:
         """The compensated data reconciled as if they were raw, and their z statistics by fault."""
         plain = self.plain
-        lost = plain.factorised.problem.lost + self.sizes[self.case.meter_count :]
-        adjusted = plain.factorised.adjust(self.readings, lost)
+        lost = plain.linearised.problem.lost + self.sizes[self.case.meter_count :]
+        adjusted = plain.linearised.adjust(self.readings, lost)
         return adjusted, plain.standardised(adjusted.score)
 
-    def repeat(self, compensate_one: Callable[["Compensation"], bool]) -> Blame:
+    def repeat(self, compensate_one: Callable[["Compensation"], bool]) -> Identified:
         """Take this step until it finds nothing."""
-        self.remove_wild(_NO_DIGITS_LEFT)
+        self.remove_outliers(_NO_DIGITS_LEFT)
         if self.fit.faults:
             self.warn("A reading is too far off to be compensated, so the search stopped. Leave it empty.")
             return self.blame()

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._faults.case import Blame, Case, Step, largest
+from tallyflow._faults.case import Case, Identified, Step, largest
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.conditioning.solution import Solution
 from tallyflow._solver.problem import Unsolvable
@@ -17,7 +17,7 @@ def too_many(count: int = MOST_FAULTS) -> str:
     return f"The search stopped at {count} gross errors. So many suggest that the sigmas are too small."
 
 
-class Inquiry:
+class Identification:
     """A search on one linearisation. `fit` has the faults blamed so far, which are never a singular set."""
 
     def __init__(self, case: Case, plain: Fit, among: Mask) -> None:
@@ -33,7 +33,7 @@ class Inquiry:
     @property
     def limit(self) -> float:
         """Of a z statistic, for one test of each open fault."""
-        return self.case.significance.z_limit(int(np.count_nonzero(self.open)))
+        return self.case.significance.critical_z(int(np.count_nonzero(self.open)))
 
     def has_room(self) -> bool:
         if len(self.fit.faults) >= MOST_FAULTS:
@@ -43,7 +43,7 @@ class Inquiry:
     def accept(self, fault: int, statistic: float, limit: float, reason: str) -> None:
         step = Step(fault, float(statistic), float(limit), "accepted", reason)
         if self.fit.testable[fault]:
-            self.fit = self.fit.allowing(fault)
+            self.fit = self.fit.conditioned_on(fault)
         else:
             step = step._replace(outcome="put back", reason="cannot be told from those already blamed")
         self.steps.append(step)
@@ -81,7 +81,7 @@ class Inquiry:
             self.worst_failing(self.fit.z, self.limit) is not None
         )
 
-    def remove_wild(self, beyond: float = 1e4) -> None:
+    def remove_outliers(self, beyond: float = 1e4) -> None:
         """Blame first what is so far off that it would leave a search no digits for the rest."""
         while (self.open & (self.fit.z > beyond)).any() and self.has_room():
             worst = largest(self.fit.z, self.open)
@@ -92,9 +92,9 @@ class Inquiry:
         reason = "its size, estimated with the others, is not significant"
         self.steps += [Step(fault, z, limit, "put back", reason) for fault, z in dropped.items()]
 
-    def blame(self, compensation: Floats | None = None) -> Blame:
+    def blame(self, compensation: Floats | None = None) -> Identified:
         sizes = compensation if self.fit.faults else None
-        return Blame(self.fit.faults, tuple(self.steps), sizes, tuple(self._warnings))
+        return Identified(self.fit.faults, tuple(self.steps), sizes, tuple(self._warnings))
 
 
 def size_z(fit: Fit) -> Floats:
@@ -115,13 +115,13 @@ def without_insignificant(plain: Fit, fit: Fit, limit: float) -> tuple[Fit, dict
         slope = covariance[weakest] / covariance[weakest, weakest]
         sizes, covariance = sizes - slope * sizes[weakest], covariance - np.outer(slope, covariance[weakest])
         kept = kept[kept != weakest]
-    return plain.allowing_all(fit.faults[position] for position in kept) if dropped else fit, dropped
+    return plain.conditioned_on_all(fit.faults[position] for position in kept) if dropped else fit, dropped
 
 
 def score_covariance(fit: Fit, faults: Ints) -> Floats:
     """Of these further faults' scores, given the faults of the fit."""
     columns = np.concatenate([faults, fit.faults]).astype(int)
-    rows = np.array([fit.factorised.response(int(fault))[columns] for fault in faults])
+    rows = np.array([fit.linearised.response(int(fault))[columns] for fault in faults])
     own, shared = rows[:, : len(faults)], rows[:, len(faults) :]
     return np.asarray(own - shared @ fit.size_covariance @ shared.T)
 
@@ -129,7 +129,7 @@ def score_covariance(fit: Fit, faults: Ints) -> Floats:
 def widened(solution: Solution, fault: int) -> Solution | None:
     """The plant solved again with one more fault; None if that has no solution, or cannot be estimated."""
     try:
-        trial = solution.allowing((*solution.fit.faults, fault))
+        trial = solution.conditioned_on((*solution.fit.faults, fault))
         is_solved = np.isfinite(trial.optimum.statistic)
     except Unsolvable:
         return None

@@ -12,7 +12,7 @@ Objection = Callable[[Solution, Solution, Step], Step | None]
 
 def eliminate_serially(case: Case, objection: Objection | None = None) -> Finding:
     solution, plain = case.start, case.start.plain
-    limit = case.meter_limit(plain)
+    limit = case.critical_z(plain)
     steps = [
         Step(wild, float(plain.z[wild]), limit, "accepted", "is wildly off") for wild in solution.fit.faults
     ]
@@ -25,11 +25,11 @@ def _remove_one(
     case: Case, solution: Solution, objection: Objection | None, steps: list[Step]
 ) -> Solution | None:
     fit = solution.fit
-    limit, candidates = case.meter_limit(fit), case.biases & fit.testable
+    limit, candidates = case.critical_z(fit), case.biases & fit.testable
     for meter in in_falling_order(fit.z, candidates & (fit.z > limit)).tolist():
         step = Step(meter, float(fit.z[meter]), limit, "accepted", "fails the measurement test")
         try:
-            trial = solution.allowing((*fit.faults, meter))
+            trial = solution.conditioned_on((*fit.faults, meter))
         except Unsolvable:
             steps.append(step._replace(outcome="put back", reason="the plant has no solution without it"))
             continue

@@ -37,7 +37,7 @@ def best_sets(fit: Fit, among: Mask) -> Iterator[tuple[Fit, bool]]:
             gain = _gains(start.score[candidates] / scale, correlation, sets)
             if gain.max() < 0:
                 break
-            best = start.allowing_all(candidates[sets[:, largest(gain, gain >= 0)]])
+            best = start.conditioned_on_all(candidates[sets[:, largest(gain, gain >= 0)]])
             if len(best.faults) <= len(fit.faults):
                 break
             fit = best

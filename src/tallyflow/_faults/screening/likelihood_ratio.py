@@ -21,4 +21,6 @@ def likelihood_ratios(case: Case) -> LikelihoodRatios:
     is_possible = np.concatenate([np.ones(case.meter_count, dtype=bool), case.solution.problem.may_leak])
     faults = in_falling_order(plain.z, is_possible & plain.testable)
     sizes = plain.score[faults] / plain.information[faults]
-    return LikelihoodRatios(faults, plain.z[faults] ** 2, sizes, case.significance.z_limit(len(faults)) ** 2)
+    return LikelihoodRatios(
+        faults, plain.z[faults] ** 2, sizes, case.significance.critical_z(len(faults)) ** 2
+    )

@@ -9,7 +9,7 @@ from scipy import sparse
 from tallyflow._arrays import Floats, Mask, Sparse
 from tallyflow._faults.case import Case, in_falling_order
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.identification.inquiry import Inquiry
+from tallyflow._faults.identification.inquiry import Identification
 from tallyflow._solver.least_squares.balances import balances_of
 
 MOST_COMBINATIONS = 5000
@@ -22,41 +22,43 @@ class Nodes:
     """The balances on the readings, with the faults that each would notice."""
 
     def __init__(self, case: Case, plain: Fit) -> None:
-        self.balances = balances = balances_of(plain.factorised)
+        self.balances = balances = balances_of(plain.linearised)
         self.imbalances = balances.imbalances(plain.readings)
         self.z = np.abs(self.imbalances) / balances.sigma
-        self.limit = case.significance.z_limit(len(self.z))
+        self.limit = case.significance.critical_z(len(self.z))
         self.signatures = sparse.hstack([balances.matrix, balances.merging], format="csr")
 
     def faults_at(self, chosen: Mask) -> Mask:
         """By fault: whether one of the chosen balances would notice it."""
         return np.asarray(chosen @ abs(self.signatures) > 0)
 
-    def blame_uncleared(self, inquiry: Inquiry, limit: float, partners: Mask, most_nodes: int) -> None:
+    def blame_uncleared(
+        self, identification: Identification, limit: float, partners: Mask, most_nodes: int
+    ) -> None:
         """A balance that passes clears all that it would notice. Failing ones are merged with `partners`."""
         fails = self.z > limit
-        suspects = inquiry.open & self.faults_at(fails) & ~self.faults_at(~fails)
+        suspects = identification.open & self.faults_at(fails) & ~self.faults_at(~fails)
         if suspects.any():
             covariance = self.balances.covariance()
             seeds = np.flatnonzero(self.signatures[:, suspects].count_nonzero(axis=1))
-            for weights in self._combinations(inquiry, seeds.tolist(), partners, most_nodes):
+            for weights in self._combinations(identification, seeds.tolist(), partners, most_nodes):
                 variance = ((weights @ covariance) * weights).sum(axis=1)
                 passing = weights[(weights @ self.imbalances) ** 2 <= limit**2 * variance]
                 suspects[_product(passing, self.signatures).indices] = False
                 if not suspects.any():
                     break
         if not suspects.any():
-            inquiry.stop("each meter is in a balance that passes", self.z.max(initial=0.0), limit)
+            identification.stop("each meter is in a balance that passes", self.z.max(initial=0.0), limit)
             return
-        is_bias, z = np.arange(len(suspects)) < inquiry.case.meter_count, inquiry.plain.z
+        is_bias, z = np.arange(len(suspects)) < identification.case.meter_count, identification.plain.z
         worst_node = (sparse.diags_array(self.z) @ (self.signatures != 0)).max(axis=0).toarray().ravel()
         for kind in (is_bias, ~is_bias):
-            inquiry.accept_all(
+            identification.accept_all(
                 in_falling_order(z, suspects & kind), worst_node, limit, "is in no balance that passes"
             )
 
     def _combinations(
-        self, inquiry: Inquiry, seeds: list[int], partners: Mask, most_nodes: int
+        self, identification: Identification, seeds: list[int], partners: Mask, most_nodes: int
     ) -> Iterator[Sparse]:
         """The weights of the connected combinations of two balances, then of three, and so on."""
         level, room = [{seed: 1.0} for seed in seeds], MOST_COMBINATIONS
@@ -73,7 +75,7 @@ class Nodes:
             level, room = list(found.values()), room - len(found)
             yield (weights := self._as_matrix(level))
             if not room:
-                inquiry.warn(
+                identification.warn(
                     f"Only {MOST_COMBINATIONS:,} combinations of balances were tested, so sound meters may be blamed."
                 )
                 return

@@ -19,7 +19,7 @@ class Components(NamedTuple):
 def principal_components(balances: Balances, readings: Floats) -> Components:
     """Each imbalance is counted in its own sigmas, so the units in which a balance is written do not matter."""
     variances, directions = np.linalg.eigh(balances.correlation())
-    kept = np.arange(len(variances))[::-1][: balances.factorised.dof]
+    kept = np.arange(len(variances))[::-1][: balances.linearised.dof]
     kept = kept[variances[kept] > 1e-13 * len(variances)]
     parts = (directions[:, kept] / np.sqrt(variances[kept])).T * (
         balances.imbalances(readings) / balances.sigma

@@ -11,8 +11,8 @@ from tallyflow._faults.bayes.decision import blend, decide, unsure_among
 from tallyflow._faults.bayes.explanations import explanations_in
 from tallyflow._faults.bayes.prior import prior_of
 from tallyflow._faults.bayes.search import search
-from tallyflow._faults.bayes.winsorising import tamed
-from tallyflow._faults.case import Belief, Case, Finding, Step, largest
+from tallyflow._faults.bayes.winsorising import winsorised
+from tallyflow._faults.case import Case, Finding, PosteriorSummary, Step, largest
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.conditioning.solution import Solution
 from tallyflow._faults.identification.inquiry import too_many
@@ -32,11 +32,11 @@ def find(case: Case) -> Finding:
         # With no fault around, each one competes with all the others to be the only one.
         log_odds = prior_of(case, plain).single_log_odds(plain)
         probability = special.softmax(np.append(log_odds, 0.0))[:-1]
-        return Finding(case.solution, (alarm,), seeks_leaks=True, belief=Belief(probability))
-    finding = _weighed(mild := tamed(case), alarm)
+        return Finding(case.solution, (alarm,), seeks_leaks=True, posterior=PosteriorSummary(probability))
+    finding = _weighed(mild := winsorised(case), alarm)
     if mild is case:
         return finding
-    return replace(finding, solution=case.solution.allowing(finding.solution.fit.faults))
+    return replace(finding, solution=case.solution.conditioned_on(finding.solution.fit.faults))
 
 
 def _weighed(case: Case, alarm: Step) -> Finding:
@@ -44,27 +44,27 @@ def _weighed(case: Case, alarm: Step) -> Finding:
     steps, reported = decide(case, found)
     warnings = [] if found.is_complete else [too_many(MOST_SEEDS)]
     try:
-        solution = found.solution.allowing(reported)
+        solution = found.solution.conditioned_on(reported)
     except Unsolvable:
         solution = found.solution
         warnings.append(_NO_SOLUTION)
-    sizes, doubts, give = blend(found, solution.fit)
-    compensation = sizes if solution.problem.is_linear or _solves(found.solution, sizes, give) else None
+    sizes, covariances, rms_bias = blend(found, solution.fit)
+    compensation = sizes if solution.problem.is_linear or _solves(found.solution, sizes, rms_bias) else None
     if compensation is None:
-        doubts = blend(found, solution.fit, is_mean=False).doubts
+        covariances = blend(found, solution.fit, is_mean=False).covariances
     explanations = tuple(
         each for area, posterior in enumerate(found.posteriors) for each in explanations_in(posterior, area)
     )
-    unsure = unsure_among(case, solution.fit, found.probability)
-    belief = Belief(found.probability, explanations, doubts, unsure, give)
-    finding = Finding(solution, (alarm, *steps), compensation, True, belief, tuple(warnings))
+    group_leaders = unsure_among(case, solution.fit, found.probability)
+    posterior = PosteriorSummary(found.probability, explanations, covariances, group_leaders, rms_bias)
+    finding = Finding(solution, (alarm, *steps), compensation, True, posterior, tuple(warnings))
     return replace(finding, compensates=found.solution)
 
 
-def _solves(solution: Solution, sizes: Floats, give: Floats) -> bool:
+def _solves(solution: Solution, sizes: Floats, rms_bias: Floats) -> bool:
     """Halfway between two explanations of a nonlinear plant there may be no solution."""
     try:
-        solution.compensated(sizes, give)
+        solution.compensated(sizes, rms_bias)
     except Unsolvable:
         return False
     return True
@@ -75,12 +75,12 @@ def _alarm(case: Case, plain: Fit) -> Step:
     significance, candidates = case.significance, case.biases_and_leaks & plain.testable
     if not candidates.any():
         return Step(None, np.nan, np.nan, "stopped", "nothing that may be blamed can be tested")
-    limit = replace(significance, alpha=_GLOBAL_SHARE * significance.alpha).chi_square_limit(plain.dof)
+    limit = replace(significance, alpha=_GLOBAL_SHARE * significance.alpha).critical_chi_square(plain.dof)
     if plain.statistic > limit:
         return Step(None, plain.statistic, limit, "alarm", "the balances fail the global test")
     worst = largest(plain.z, candidates)
     of_singles = replace(significance, alpha=(1 - _GLOBAL_SHARE) * significance.alpha)
-    z, limit = float(plain.z[worst]), of_singles.z_limit(int(candidates.sum()))
+    z, limit = float(plain.z[worst]), of_singles.critical_z(int(candidates.sum()))
     if z > limit:
         return Step(worst, z, limit, "alarm", "fails its test")
     return Step(worst, z, limit, "stopped", "no alarm: the balances and the worst meter pass")

@@ -12,7 +12,7 @@ _SPENT = "There were too many fits within the limits to try them all, so a bette
 
 
 def find(case: Case) -> Finding:
-    search = _Search(case)
+    search = _BoundedLikelihoodRatios(case)
     while len(search.solution.fit.faults) < MOST_FAULTS:
         if not search.add_one():
             break
@@ -21,7 +21,7 @@ def find(case: Case) -> Finding:
     return Finding(search.solution, tuple(search.steps), seeks_leaks=True, warnings=tuple(search.warnings))
 
 
-class _Search:
+class _BoundedLikelihoodRatios:
     def __init__(self, case: Case) -> None:
         self._case, self.solution, self._solves = case, case.solution, 0
         self.steps: list[Step] = []
@@ -30,7 +30,7 @@ class _Search:
     def add_one(self) -> bool:
         fit, now = self.solution.fit, self.solution.optimum.statistic
         candidates = self._case.biases_and_leaks & fit.testable
-        limit = self._case.significance.z_limit(int(candidates.sum())) ** 2
+        limit = self._case.significance.critical_z(int(candidates.sum())) ** 2
         # Limits only worsen a fit, so no fault gains more than it would if they then fell away.
         ceiling = fit.z**2 + max(now - fit.statistic, 0.0)
         best: Solution | None = None

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import special
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._faults.case import Blame, Case, Finding, by_linearisation, in_falling_order, largest
+from tallyflow._faults.case import Case, Finding, Identified, by_linearisation, in_falling_order, largest
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.identification.inquiry import Inquiry, score_covariance
+from tallyflow._faults.identification.inquiry import Identification, score_covariance
 
 _CHANCE = 0.05  # of a wide error
 _WIDTH = 20.0
@@ -27,13 +27,13 @@ def find(case: Case) -> Finding:
     return by_linearisation(case, _search)
 
 
-def _search(case: Case, plain: Fit) -> Blame:
-    inquiry = Inquiry(case, plain, case.biases)
-    inquiry.remove_wild()
-    fit, problem, errors = inquiry.fit, plain.factorised.problem, np.zeros(len(plain.score))
-    ranked = in_falling_order(fit.z, inquiry.open)
-    if (fit.z[ranked[_MOST_METERS:]] > inquiry.limit).any():
-        inquiry.warn(
+def _search(case: Case, plain: Fit) -> Identified:
+    identification = Identification(case, plain, case.biases)
+    identification.remove_outliers()
+    fit, problem, errors = identification.fit, plain.linearised.problem, np.zeros(len(plain.score))
+    ranked = in_falling_order(fit.z, identification.open)
+    if (fit.z[ranked[_MOST_METERS:]] > identification.limit).any():
+        identification.warn(
             f"Only the {_MOST_METERS} meters that fit worst were reweighted, so gross errors may be left."
         )
     if len(meters := ranked[:_MOST_METERS]):
@@ -49,19 +49,19 @@ def _search(case: Case, plain: Fit) -> Blame:
             (_reweighted(score, covariance, start) for start in starts), key=lambda found: round(found[0], 6)
         )
         if not is_settled:
-            inquiry.warn(f"The weights had not settled after {_MOST_ROUNDS} rounds.")
-    if inquiry.worst_failing(errors, _LIMIT) is not None:
+            identification.warn(f"The weights had not settled after {_MOST_ROUNDS} rounds.")
+    if identification.worst_failing(errors, _LIMIT) is not None:
         wide = in_falling_order(errors, errors > _LIMIT)
-        inquiry.accept_all(wide, errors, _LIMIT, "its error is more likely gross than random")
-        inquiry.put_back_insignificant(case.significance.z_limit(1))
-    return inquiry.blame()
+        identification.accept_all(wide, errors, _LIMIT, "its error is more likely gross than random")
+        identification.put_back_insignificant(case.significance.critical_z(1))
+    return identification.blame()
 
 
 def _eliminated(fit: Fit, meters: Ints) -> tuple[int, ...]:
     """A second start: from least squares alone, a large error stays smeared over its neighbours."""
     among = np.isin(np.arange(len(fit.score)), meters)
     while (failing := among & (fit.z > _LIMIT)).any():
-        fit = fit.allowing(largest(fit.z, failing))
+        fit = fit.conditioned_on(largest(fit.z, failing))
     return fit.faults
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Sparse
-from tallyflow._faults.case import Blame, Case, Finding, by_linearisation, in_falling_order
+from tallyflow._faults.case import Case, Finding, Identified, by_linearisation, in_falling_order
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.identification.highs import minimise
-from tallyflow._faults.identification.inquiry import Inquiry
+from tallyflow._faults.identification.inquiry import Identification
 from tallyflow._solver.least_squares.balances import balances_of
 
 _MOST_CANDIDATES = 100
@@ -21,27 +21,27 @@ def find(case: Case) -> Finding:
     return by_linearisation(case, _search)
 
 
-def _search(case: Case, plain: Fit) -> Blame:
-    inquiry = Inquiry(case, plain, case.biases)
-    inquiry.remove_wild()
-    if not inquiry.is_alarmed():
-        return inquiry.blame()
-    fit, price = inquiry.fit, case.meter_limit(plain)
-    ranked = in_falling_order(fit.z, inquiry.open)
+def _search(case: Case, plain: Fit) -> Identified:
+    identification = Identification(case, plain, case.biases)
+    identification.remove_outliers()
+    if not identification.is_alarmed():
+        return identification.blame()
+    fit, price = identification.fit, case.critical_z(plain)
+    ranked = in_falling_order(fit.z, identification.open)
     if (fit.z[ranked[_MOST_CANDIDATES:]] > price).any():
-        inquiry.warn(
+        identification.warn(
             f"Only the {_MOST_CANDIDATES} meters that fit worst were tried, so gross errors may be left."
         )
     candidates, sizes = np.sort(ranked[:_MOST_CANDIDATES]), np.zeros(len(fit.score))
     sizes[candidates], warning = _biases(fit, candidates, price)
     if warning:
-        inquiry.warn(warning)
-    if inquiry.worst_failing(sizes, price) is not None:
-        inquiry.accept_all(
+        identification.warn(warning)
+    if identification.worst_failing(sizes, price) is not None:
+        identification.accept_all(
             in_falling_order(sizes, sizes > price), sizes, price, "its bias is worth its price"
         )
-        inquiry.put_back_insignificant(case.significance.z_limit(1))
-    return inquiry.blame()
+        identification.put_back_insignificant(case.significance.critical_z(1))
+    return identification.blame()
 
 
 def _biases(fit: Fit, candidates: Ints, price: float) -> tuple[Floats, str | None]:
@@ -50,7 +50,7 @@ def _biases(fit: Fit, candidates: Ints, price: float) -> tuple[Floats, str | Non
     used, count = np.unique(matrix.indices), len(candidates)
     of_used, of_candidates = matrix[:, used], matrix[:, candidates]
     alone = (
-        fit.z[candidates] / np.sqrt(fit.information[candidates]) / fit.factorised.problem.sigma[candidates]
+        fit.z[candidates] / np.sqrt(fit.information[candidates]) / fit.linearised.problem.sigma[candidates]
     )
     entries = of_candidates.tocoo()
     np.maximum.at(alone, entries.col, np.minimum(np.abs(imbalances[entries.row] / entries.data), 1e5))
@@ -75,7 +75,7 @@ def _biases(fit: Fit, candidates: Ints, price: float) -> tuple[Floats, str | Non
 
 def _balances_around(fit: Fit, candidates: Ints) -> tuple[Sparse, Floats]:
     """The balances of the candidates and of their neighbours, with meters and imbalances in sigmas."""
-    problem, balances = fit.factorised.problem, balances_of(fit.factorised)
+    problem, balances = fit.linearised.problem, balances_of(fit.linearised)
     matrix = (
         sparse.diags_array(1 / balances.sigma)
         @ balances.matrix

@@ -33,4 +33,4 @@ def _objection(case: Case, before: Solution, after: Solution, step: Step) -> Ste
 
 
 def _breached(solution: Solution) -> Mask:
-    return solution.fit.limits.surely_breached(solution.fit.values)
+    return solution.fit.bounds.surely_breached(solution.fit.values)

@@ -6,9 +6,9 @@ The smallest set of suspects with which the global test passes is blamed.
 import numpy as np
 
 from tallyflow._arrays import Mask
-from tallyflow._faults.case import Blame, Case, Finding, Step, by_linearisation
+from tallyflow._faults.case import Case, Finding, Identified, Step, by_linearisation
 from tallyflow._faults.conditioning.fit import DEPENDENT, Fit
-from tallyflow._faults.identification.inquiry import Inquiry
+from tallyflow._faults.identification.inquiry import Identification
 from tallyflow._faults.identification.subsets import NOT_EXHAUSTIVE, best_sets
 from tallyflow._faults.screening.nodes import Nodes
 from tallyflow._faults.significance import GlobalTest
@@ -20,32 +20,42 @@ def find(case: Case) -> Finding:
     return by_linearisation(case, _search, seeks_leaks=True)
 
 
-def _search(case: Case, plain: Fit) -> Blame:
-    inquiry = Inquiry(case, plain, case.biases_and_leaks)
-    inquiry.remove_wild()
-    best = _smallest_passing(inquiry) if _test(case, inquiry.fit).passed is False else inquiry.fit
+def _search(case: Case, plain: Fit) -> Identified:
+    identification = Identification(case, plain, case.biases_and_leaks)
+    identification.remove_outliers()
+    best = (
+        _smallest_passing(identification)
+        if _test(case, identification.fit).passed is False
+        else identification.fit
+    )
     test = _test(case, best)
     figures = test.statistic, test.limit or np.nan
-    for fault in best.faults[len(inquiry.fit.faults) :]:
-        inquiry.accept(fault, *figures, "is in the set that fits best")
+    for fault in best.faults[len(identification.fit.faults) :]:
+        identification.accept(fault, *figures, "is in the set that fits best")
     if test.passed is not False:
-        inquiry.stop("the global test does not fail", *figures)
-    elif inquiry.has_room():
-        inquiry.stop("no further suspect helps", *figures)
-    return inquiry.blame()
+        identification.stop("the global test does not fail", *figures)
+    elif identification.has_room():
+        identification.stop("no further suspect helps", *figures)
+    return identification.blame()
 
 
-def _smallest_passing(inquiry: Inquiry) -> Fit:
+def _smallest_passing(identification: Identification) -> Fit:
     """Where no set passes, the last one to which a further suspect made a difference."""
-    case, best, nodes = inquiry.case, inquiry.fit, Nodes(inquiry.case, inquiry.plain)
-    for fit, is_exhaustive in best_sets(best, inquiry.open & nodes.faults_at(_left_out(inquiry, nodes))):
+    case, best, nodes = (
+        identification.case,
+        identification.fit,
+        Nodes(identification.case, identification.plain),
+    )
+    for fit, is_exhaustive in best_sets(
+        best, identification.open & nodes.faults_at(_left_out(identification, nodes))
+    ):
         failed, passed = _test(case, best), _test(case, fit).passed
-        if not passed and best.statistic - fit.statistic < case.significance.chi_square_limit(1):
+        if not passed and best.statistic - fit.statistic < case.significance.critical_chi_square(1):
             break
         if not is_exhaustive:
-            inquiry.warn(NOT_EXHAUSTIVE)
+            identification.warn(NOT_EXHAUSTIVE)
         reason = "too few to pass the global test:" if best.faults else "the global test fails"
-        inquiry.steps.append(
+        identification.steps.append(
             Step(None, failed.statistic, failed.limit or np.nan, "alarm", reason, best.faults)
         )
         best = fit
@@ -58,11 +68,11 @@ def _test(case: Case, fit: Fit) -> GlobalTest:
     return case.significance.global_test(fit.statistic, fit.dof)
 
 
-def _left_out(inquiry: Inquiry, nodes: Nodes) -> Mask:
+def _left_out(identification: Identification, nodes: Nodes) -> Mask:
     """Add the balances one at a time, and leave out each with which the global test fails."""
     count = len(nodes.z)
     if count > _MOST_BALANCES:
-        inquiry.warn(f"With over {_MOST_BALANCES:,} balances, the nodal test chose the suspects.")
+        identification.warn(f"With over {_MOST_BALANCES:,} balances, the nodal test chose the suspects.")
         return nodes.z > nodes.limit
     correlation, left = nodes.balances.correlation(), nodes.imbalances / nodes.balances.sigma
     factor, left_out = np.zeros((count, count)), np.zeros(count, dtype=bool)
@@ -72,7 +82,7 @@ def _left_out(inquiry: Inquiry, nodes: Nodes) -> Mask:
         if column[node] <= DEPENDENT:
             continue
         added = left[node] ** 2 / column[node]
-        left_out[node] = statistic + added > inquiry.case.significance.chi_square_limit(dof + 1)
+        left_out[node] = statistic + added > identification.case.significance.critical_chi_square(dof + 1)
         if not left_out[node]:
             factor[dof] = column / np.sqrt(column[node])
             left, statistic, dof = left - column * left[node] / column[node], statistic + added, dof + 1

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from tallyflow._faults.case import Blame, Case, Finding, by_linearisation, largest
+from tallyflow._faults.case import Case, Finding, Identified, by_linearisation, largest
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.identification.compensation import Compensation, solvable
 from tallyflow._faults.screening.nodes import Nodes
@@ -14,25 +14,27 @@ def find(case: Case) -> Finding:
     return solvable(by_linearisation(case, _search))
 
 
-def _search(case: Case, plain: Fit) -> Blame:
+def _search(case: Case, plain: Fit) -> Identified:
     return Compensation(case, plain, case.biases).repeat(partial(_compensate_one, Nodes(case, plain)))
 
 
-def _compensate_one(nodes: Nodes, inquiry: Compensation) -> bool:
-    plain, readings, (adjusted, z) = inquiry.plain, inquiry.readings, inquiry.adjusted()
-    problem, limit = plain.factorised.problem, inquiry.case.meter_limit(plain)
-    if (worst := inquiry.worst_failing(z, limit)) is None:
+def _compensate_one(nodes: Nodes, identification: Compensation) -> bool:
+    plain, readings, (adjusted, z) = identification.plain, identification.readings, identification.adjusted()
+    problem, limit = plain.linearised.problem, identification.case.critical_z(plain)
+    if (worst := identification.worst_failing(z, limit)) is None:
         return False
-    confirmed = inquiry.open & (z > limit) & ~nodes.faults_at(nodes.balances.z(readings) <= nodes.limit)
+    confirmed = (
+        identification.open & (z > limit) & ~nodes.faults_at(nodes.balances.z(readings) <= nodes.limit)
+    )
     if not confirmed.any():
-        inquiry.stop("each meter that fails is in a balance that passes", z[worst], limit, worst)
+        identification.stop("each meter that fails is in a balance that passes", z[worst], limit, worst)
         return False
     read, relative = problem.weighed, np.zeros(len(z))
     adjustment = np.abs(readings - adjusted.values[problem.variable])
     relative[read] = adjustment[read] / np.maximum(np.abs(readings), problem.sigma)[read]
     meter = largest(relative, confirmed)
-    inquiry.accept(
+    identification.accept(
         meter, z[meter], limit, "fails with all its balances, and is adjusted by the largest share"
     )
-    inquiry.sizes[meter] = adjusted.score[meter] / plain.information[meter]
+    identification.sizes[meter] = adjusted.score[meter] / plain.information[meter]
     return True

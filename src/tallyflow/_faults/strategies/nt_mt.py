@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from tallyflow._faults.case import Blame, Case, Finding, by_linearisation, largest
+from tallyflow._faults.case import Case, Finding, Identified, by_linearisation, largest
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.identification.compensation import Compensation, solvable
 from tallyflow._faults.screening.nodes import Nodes
@@ -15,34 +15,34 @@ def find(case: Case) -> Finding:
     return solvable(by_linearisation(case, _search))
 
 
-def _search(case: Case, plain: Fit) -> Blame:
+def _search(case: Case, plain: Fit) -> Identified:
     try:
         return Compensation(case, plain, case.biases).repeat(partial(_compensate_one, Nodes(case, plain)))
     except Unsolvable:
-        return Blame((), warnings=("The readings differ too much in size to be given equal weights.",))
+        return Identified((), warnings=("The readings differ too much in size to be given equal weights.",))
 
 
-def _compensate_one(nodes: Nodes, inquiry: Compensation) -> bool:
-    balances, imbalances = nodes.balances, np.abs(nodes.balances.imbalances(inquiry.readings))
+def _compensate_one(nodes: Nodes, identification: Compensation) -> bool:
+    balances, imbalances = nodes.balances, np.abs(nodes.balances.imbalances(identification.readings))
     z = imbalances / balances.sigma
     if not (z > nodes.limit).any():
-        inquiry.stop("every balance passes", z.max(initial=0.0), nodes.limit)
+        identification.stop("every balance passes", z.max(initial=0.0), nodes.limit)
         return False
-    equal = Fit.plain(inquiry.plain.factorised.equally_weighted, inquiry.readings)
-    candidates = inquiry.open & equal.testable
+    equal = Fit.plain(identification.plain.linearised.equally_weighted, identification.readings)
+    candidates = identification.open & equal.testable
     # An estimate with equal weights can itself upset a balance, and then one blame would lead to the next.
-    is_bad = candidates & (inquiry.fit.z > inquiry.case.meter_limit(inquiry.plain))
+    is_bad = candidates & (identification.fit.z > identification.case.critical_z(identification.plain))
     failing = (z > nodes.limit) & (abs(nodes.signatures) @ is_bad > 0)
     if not failing.any():
-        inquiry.stop("no balance that fails has a meter left that fails", z.max(), nodes.limit)
+        identification.stop("no balance that fails has a meter left that fails", z.max(), nodes.limit)
         return False
     node = largest(imbalances / np.sqrt((balances.matrix**2).sum(axis=1)), failing)
     meter = largest(equal.z, candidates & nodes.faults_at(np.arange(len(z)) == node))
-    earlier = inquiry.fit.faults
-    inquiry.accept(meter, z[node], nodes.limit, "fits worst, with equal weights, in the worst balance")
+    earlier = identification.fit.faults
+    identification.accept(meter, z[node], nodes.limit, "fits worst, with equal weights, in the worst balance")
     score = equal.score
     for each in (meter, *earlier):
         change = score[each] / equal.information[each]
-        inquiry.sizes[each] += change
-        score = score - change * equal.factorised.response(each)[: len(score)]
+        identification.sizes[each] += change
+        score = score - change * equal.linearised.response(each)[: len(score)]
     return True

@@ -3,10 +3,10 @@
 It looks for biases. A leak shows as a set of them, and takes their place where that needs fewer faults.
 """
 
-from tallyflow._faults.case import Blame, Case, Finding, Step, by_linearisation, largest
+from tallyflow._faults.case import Case, Finding, Identified, Step, by_linearisation, largest
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.equivalence import stand_ins
-from tallyflow._faults.identification.inquiry import Inquiry, size_z, without_insignificant
+from tallyflow._faults.equivalence import equivalent_faults
+from tallyflow._faults.identification.inquiry import Identification, size_z, without_insignificant
 
 _MOST_LEAKS_TRIED = 50
 
@@ -15,29 +15,31 @@ def find(case: Case) -> Finding:
     return by_linearisation(case, _search, seeks_leaks=True)
 
 
-def _search(case: Case, plain: Fit) -> Blame:
-    inquiry, limit = Inquiry(case, plain, case.biases), case.meter_limit(plain)
-    while inquiry.worst_failing(z := plain.standardised(inquiry.fit.score), limit) is not None:
-        best = largest(inquiry.fit.z, inquiry.open & (z > limit))
-        inquiry.accept(best, z[best], limit, "of the meters that fail, it improves the fit most")
-    inquiry.put_back_insignificant(case.significance.z_limit(1))
-    groups = stand_ins(inquiry.fit, case.biases_and_leaks & ~case.biases)
+def _search(case: Case, plain: Fit) -> Identified:
+    identification, limit = Identification(case, plain, case.biases), case.critical_z(plain)
+    while identification.worst_failing(z := plain.standardised(identification.fit.score), limit) is not None:
+        best = largest(identification.fit.z, identification.open & (z > limit))
+        identification.accept(best, z[best], limit, "of the meters that fail, it improves the fit most")
+    identification.put_back_insignificant(case.significance.critical_z(1))
+    groups = equivalent_faults(identification.fit, case.biases_and_leaks & ~case.biases)
     leaks = sorted({other.fault for group in groups for other in group}, key=lambda leak: -plain.z[leak])
     if len(leaks) > _MOST_LEAKS_TRIED:
-        inquiry.warn(f"Only {_MOST_LEAKS_TRIED} of the leaks that could stand in for biases were tried.")
+        identification.warn(
+            f"Only {_MOST_LEAKS_TRIED} of the leaks that could stand in for biases were tried."
+        )
     for leak in leaks[:_MOST_LEAKS_TRIED]:
-        _try_leak(inquiry, leak, limit)
-    return inquiry.blame()
+        _try_leak(identification, leak, limit)
+    return identification.blame()
 
 
-def _try_leak(inquiry: Inquiry, leak: int, limit: float) -> None:
-    plain, before = inquiry.plain, inquiry.fit
+def _try_leak(identification: Identification, leak: int, limit: float) -> None:
+    plain, before = identification.plain, identification.fit
     if before.testable[leak]:
         return
-    fit, _ = without_insignificant(plain, plain.allowing_all([leak, *before.faults]), limit)
+    fit, _ = without_insignificant(plain, plain.conditioned_on_all([leak, *before.faults]), limit)
     replaced = tuple(fault for fault in before.faults if fault not in fit.faults)
     # The leak must save a fault by itself, not because some bias elsewhere was doubtful anyway.
     if leak in fit.faults and len(fit.faults) < len(without_insignificant(plain, before, limit)[0].faults):
         z = float(size_z(fit)[0])
-        inquiry.steps.append(Step(leak, z, limit, "accepted", "takes the place of", replaced))
-        inquiry.fit = fit
+        identification.steps.append(Step(leak, z, limit, "accepted", "takes the place of", replaced))
+        identification.fit = fit

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from tallyflow._arrays import Mask
-from tallyflow._faults.case import Blame, Case, Finding, Step, by_linearisation, in_falling_order
+from tallyflow._faults.case import Case, Finding, Identified, Step, by_linearisation, in_falling_order
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.identification.inquiry import MOST_FAULTS, Inquiry, size_z
+from tallyflow._faults.identification.inquiry import MOST_FAULTS, Identification, size_z
 from tallyflow._faults.screening.nodes import Nodes
 
 
@@ -18,36 +18,42 @@ def find(case: Case) -> Finding:
     return by_linearisation(case, _search, seeks_leaks=True)
 
 
-def _search(case: Case, plain: Fit) -> Blame:
-    inquiry, nodes = Inquiry(case, plain, case.biases_and_leaks), Nodes(case, plain)
-    suspects = inquiry.open & (
-        nodes.faults_at(nodes.z > nodes.limit) | (case.biases & (plain.z > inquiry.limit))
+def _search(case: Case, plain: Fit) -> Identified:
+    identification, nodes = Identification(case, plain, case.biases_and_leaks), Nodes(case, plain)
+    suspects = identification.open & (
+        nodes.faults_at(nodes.z > nodes.limit) | (case.biases & (plain.z > identification.limit))
     )
     if not suspects.any():
-        inquiry.stop("no balance or meter that may be blamed fails", nodes.z.max(initial=0.0), nodes.limit)
-        return inquiry.blame()
-    basis = _basis(inquiry, suspects)
-    limit = replace(case.significance, correction="bonferroni").z_limit(len(basis.faults))
+        identification.stop(
+            "no balance or meter that may be blamed fails", nodes.z.max(initial=0.0), nodes.limit
+        )
+        return identification.blame()
+    basis = _basis(identification, suspects)
+    limit = replace(case.significance, correction="bonferroni").critical_z(len(basis.faults))
     for fault, z in zip(basis.faults, size_z(basis).tolist(), strict=True):
         if z > limit:
-            inquiry.accept(fault, z, limit, "its unbiased estimate is significant")
+            identification.accept(fault, z, limit, "its unbiased estimate is significant")
         elif suspects[fault]:
-            inquiry.steps.append(
+            identification.steps.append(
                 Step(fault, z, limit, "put back", "its unbiased estimate is not significant")
             )
-    if not inquiry.fit.faults:
-        inquiry.stop("no unbiased estimate is significant", size_z(basis).max(), limit)
-    return inquiry.blame()
+    if not identification.fit.faults:
+        identification.stop("no unbiased estimate is significant", size_z(basis).max(), limit)
+    return identification.blame()
 
 
-def _basis(inquiry: Inquiry, suspects: Mask) -> Fit:
+def _basis(identification: Identification, suspects: Mask) -> Fit:
     """Independent faults: the suspects, then other biases, then other leaks; of each, the worst first."""
-    fit, biases = inquiry.plain, inquiry.case.biases
+    fit, biases = identification.plain, identification.case.biases
     groups = (suspects, ~suspects & biases, ~suspects & ~biases)
-    for fault in np.concatenate([in_falling_order(fit.z, group & inquiry.open) for group in groups]).tolist():
+    for fault in np.concatenate(
+        [in_falling_order(fit.z, group & identification.open) for group in groups]
+    ).tolist():
         if len(fit.faults) == MOST_FAULTS:
             if (suspects & fit.testable).any():
-                inquiry.warn(f"Only {MOST_FAULTS} suspects were estimated, so gross errors may be left.")
+                identification.warn(
+                    f"Only {MOST_FAULTS} suspects were estimated, so gross errors may be left."
+                )
             break
-        fit = fit.allowing_all([fault])
+        fit = fit.conditioned_on_all([fault])
     return fit

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from tallyflow._arrays import Floats
-from tallyflow._errors import Path
+from tallyflow._errors import KeyPath
 from tallyflow._model.builder import Builder
 from tallyflow._model.fields import Field, as_share
 from tallyflow._model.meter_table import FLAG_COLUMNS, NUMBER_COLUMNS, SHARE_COLUMNS, TEXT_COLUMNS, MeterTable
@@ -16,7 +16,7 @@ from tallyflow._model.plant import Correlation
 
 METER_KEYS = dict.fromkeys((*TEXT_COLUMNS, *NUMBER_COLUMNS, *FLAG_COLUMNS))
 
-Locator = Callable[[Path], str]
+Locator = Callable[[KeyPath], str]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import partial
 from operator import attrgetter
 
 from tallyflow._collector import paused_collector
-from tallyflow._errors import InputError, Path, Problem
+from tallyflow._errors import InputError, InputProblem, KeyPath
 from tallyflow._model.builder import Builder
 from tallyflow._model.description.flowsheet import add_flowsheet
 from tallyflow._model.description.lint import slip_warnings
@@ -40,14 +40,14 @@ SECTIONS = (
 _MOST_LEVELS, _MOST_PARTS = 100, 20_000  # of a derived figure
 
 
-def _keys_as_place(path: Path) -> str:
+def _keys_as_place(path: KeyPath) -> str:
     return " > ".join(map(str, path))
 
 
 @paused_collector()
 def build_plant(description: object, locate: Locator = _keys_as_place) -> Plant:
     """Check and expand a description. `locate` names the place of a path, and must survive pickling."""
-    problems: list[Problem] = []
+    problems: list[InputProblem] = []
     root = Field(description, (), problems)
     root.allow(SECTIONS)
     if root["format"].number(FORMAT) > FORMAT:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats
-from tallyflow._errors import InputError, Problem
+from tallyflow._errors import InputError, InputProblem
 from tallyflow._model.fields import MOST_SUGGESTIONS
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._model.meters.checks import own_problems
@@ -37,7 +37,7 @@ def resolve_candidates(plant: Plant, readings: Readings, table: MeterTable) -> C
 
     def refuse(row: int, column: str, fault: str, remedy: str) -> None:
         if (place := table.place(row, column)) not in refused:
-            problems.append(Problem(f"Candidate '{table.tags[row]}' {fault}.", remedy, place))
+            problems.append(InputProblem(f"Candidate '{table.tags[row]}' {fault}.", remedy, place))
 
     for count, row in enumerate(np.flatnonzero(variable < 0).tolist()):
         remedy = "Say what it reads with variable."

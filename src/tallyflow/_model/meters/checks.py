@@ -6,28 +6,28 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Mask, Texts
-from tallyflow._errors import Problem
+from tallyflow._errors import InputProblem
 from tallyflow._model.meter_table import UNCERTAINTIES, MeterTable
 
 _NEVER_NEGATIVE = ("sigma", "halfwidth", "min_sigma", "bias_sigma", "failure_rate", "repair_time")
 
 
-def own_problems(table: MeterTable) -> list[Problem]:
+def own_problems(table: MeterTable) -> list[InputProblem]:
     return [*table.problems, *impossible_cells(table), *repeated_tags(table, table.tags)]
 
 
-def repeated_tags(table: MeterTable, tags: Texts, is_known: Mask | bool = True) -> list[Problem]:
+def repeated_tags(table: MeterTable, tags: Texts, is_known: Mask | bool = True) -> list[InputProblem]:
     """`tags` are the table's, perhaps respelt."""
     if len(set(tags.tolist())) == len(tags):
         return []
     remedy = "Keep one row, or give each meter its own tag and name what it reads under variable."
     return [
-        Problem(f"The tag '{tags[row]}' is given twice.", remedy, table.place(int(row), "tag"))
+        InputProblem(f"The tag '{tags[row]}' is given twice.", remedy, table.place(int(row), "tag"))
         for row in np.flatnonzero(pd.Index(tags, dtype=object).duplicated() & is_known)
     ]
 
 
-def impossible_cells(table: MeterTable) -> list[Problem]:
+def impossible_cells(table: MeterTable) -> list[InputProblem]:
     problems = []
     for key, is_wrong, fault, remedy in _rules(table):
         column = key.rstrip("%")
@@ -35,11 +35,13 @@ def impossible_cells(table: MeterTable) -> list[Problem]:
             number = table.number(key)[row]
             shown = f"{100 * number:g}%" if key != column else f"{number:g}"
             cause = f"The {column} of '{table.tags[row]}' is {shown}, which is {fault}."
-            problems.append(Problem(cause, remedy, table.place(row, column)))
+            problems.append(InputProblem(cause, remedy, table.place(row, column)))
     ways = np.isfinite([table.number(key) for key in UNCERTAINTIES]).sum(axis=0)
     for row in np.flatnonzero(ways > 1).tolist():
         cause = f"The uncertainty of '{table.tags[row]}' is given in more than one way."
-        problems.append(Problem(cause, "Keep one of sigma, halfwidth and weight.", table.place(row, "sigma")))
+        problems.append(
+            InputProblem(cause, "Keep one of sigma, halfwidth and weight.", table.place(row, "sigma"))
+        )
     return problems
 
 

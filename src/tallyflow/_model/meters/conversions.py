@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Ints, Texts
-from tallyflow._errors import Problem
+from tallyflow._errors import InputProblem
 from tallyflow._model.flowsheet.meter_units import flow_groups, meter_conversion, unit_clashes
 from tallyflow._model.meter_table import MODEL_UNIT, MeterTable
 from tallyflow._model.plant import Plant
@@ -19,7 +19,7 @@ class Conversions(NamedTuple):
 
 
 def settle_units(
-    plant: Plant, table: MeterTable, variable: Ints, problems: list[Problem]
+    plant: Plant, table: MeterTable, variable: Ints, problems: list[InputProblem]
 ) -> tuple[Texts, Conversions, Conversions]:
     """The variables' units; and by meter, the conversion of the table's numbers and of the model's."""
     stated, declared = table.text("unit"), plant.variables.units[variable]
@@ -47,7 +47,7 @@ def settle_units(
     def refuse(row: int, column: str, fault: str, remedy: str) -> None:
         if pd.isna(stated[row]) and pd.notna(table.text(MODEL_UNIT)[row]):
             column = MODEL_UNIT
-        problems.append(Problem(f"Meter '{table.tags[row]}': {fault}", remedy, table.place(row, column)))
+        problems.append(InputProblem(f"Meter '{table.tags[row]}': {fault}", remedy, table.place(row, column)))
 
     of_table = conversions(unit, "unit")
     for row, fault, remedy in unit_clashes(plant, variable, _either(unit, target), units):

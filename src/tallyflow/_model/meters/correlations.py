@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from tallyflow._arrays import Sparse
-from tallyflow._errors import Problem
+from tallyflow._errors import InputProblem
 from tallyflow._model.fields import MOST_SUGGESTIONS
 from tallyflow._model.meters.matching import find_names
 from tallyflow._model.plant import Correlation, Plant
@@ -24,7 +24,7 @@ def correlation_matrix(
     plant: Plant,
     pairs: Sequence[Correlation],
     tags: "pd.Index[str]",
-    problems: list[Problem],
+    problems: list[InputProblem],
     warnings: list[str],
 ) -> Sparse | None:
     """The matrix over `tags`, or None if no two of them are correlated."""
@@ -42,7 +42,7 @@ def _entries(
     plant: Plant,
     pairs: Sequence[Correlation],
     tags: "pd.Index[str]",
-    problems: list[Problem],
+    problems: list[InputProblem],
     warnings: list[str],
 ) -> dict[tuple[int, int], Correlation]:
     """The sound pairs, by their row and column above the diagonal."""
@@ -60,18 +60,18 @@ def _entries(
                 "A correlation names two meters by their tags.",
             )
             remedy = suggestion(unknown, tags, remedy) if len(problems) < MOST_SUGGESTIONS else remedy
-            problems.append(Problem(f"'{unknown}' is not a meter.", remedy, pair.place()))
+            problems.append(InputProblem(f"'{unknown}' is not a meter.", remedy, pair.place()))
         elif not abs(pair.coefficient) < 1:
             remedy = "Give a number between -1 and 1, both excluded."
-            problems.append(Problem(f"{subject} is {pair.coefficient:g}.", remedy, pair.place()))
+            problems.append(InputProblem(f"{subject} is {pair.coefficient:g}.", remedy, pair.place()))
         elif first < 0:
             warnings.append(f"{subject} is unused: one has no meter so named.")
         elif first == second:
             cause = f"'{pair.first}' is correlated with itself."
-            problems.append(Problem(cause, "Name two meters.", pair.place()))
+            problems.append(InputProblem(cause, "Name two meters.", pair.place()))
         elif entries.setdefault((first, second), pair).coefficient != pair.coefficient:
             remedy = f"Keep this or the one at {entries[first, second].place()}."
-            problems.append(Problem(f"{subject} is given twice, and differs.", remedy, pair.place()))
+            problems.append(InputProblem(f"{subject} is given twice, and differs.", remedy, pair.place()))
     return {spot: pair for spot, pair in entries.items() if pair.coefficient}
 
 
@@ -79,7 +79,7 @@ def _check_definite(
     matrix: Sparse,
     entries: dict[tuple[int, int], Correlation],
     tags: "pd.Index[str]",
-    problems: list[Problem],
+    problems: list[InputProblem],
     warnings: list[str],
 ) -> None:
     count, group_of = connected_components(matrix, directed=False)
@@ -96,7 +96,7 @@ def _check_definite(
         named = listing(tags[members])
         if not _exceeds(block, _SINGULAR):
             cause = f"The correlations of {named} cannot all hold: their matrix is not positive definite."
-            problems.append(Problem(cause, "Check their signs, and lower the largest.", place()))
+            problems.append(InputProblem(cause, "Check their signs, and lower the largest.", place()))
         elif not _exceeds(block, _NEARLY_SINGULAR):
             warnings.append(
                 f"The errors of {named} are almost fully correlated, so the result leans heavily on the "

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Ints, Texts
-from tallyflow._errors import Problem
+from tallyflow._errors import InputProblem
 from tallyflow._model.fields import MOST_SUGGESTIONS
 from tallyflow._model.meter_table import MODEL_UNIT, UNCERTAINTIES, MeterTable
 from tallyflow._model.meters.checks import repeated_tags
@@ -62,7 +62,7 @@ def match_table(plant: Plant, table: MeterTable) -> tuple[MeterTable, Ints]:
     The table's known rows come first, then the model's meters that it leaves out, with no value.
     """
     model, names = plant.meters, plant.variables.names
-    problems: list[Problem] = []
+    problems: list[InputProblem] = []
     warnings = list(table.warnings)
     model_variables = find_names(model.text("variable"), names)
     model_rows, variables, tags = _identify(plant, table, model_variables, problems)
@@ -94,7 +94,7 @@ def match_table(plant: Plant, table: MeterTable) -> tuple[MeterTable, Ints]:
 
 
 def _identify(
-    plant: Plant, table: MeterTable, model_variables: Ints, problems: list[Problem]
+    plant: Plant, table: MeterTable, model_variables: Ints, problems: list[InputProblem]
 ) -> tuple[Ints, Ints, Texts]:
     """For each row: its row among the model's meters, its variable, and its tag as the model spells it."""
     model, names = plant.meters, plant.variables.names
@@ -118,7 +118,7 @@ def _identify(
             name, remedy = table.texts["variable"][row], "Name a variable of the model."
             remedy = suggestion(name, names, remedy) if count < MOST_SUGGESTIONS else remedy
             problems.append(
-                Problem(f"'{name}' is not a variable.", remedy, table.place(int(row), "variable"))
+                InputProblem(f"'{name}' is not a variable.", remedy, table.place(int(row), "variable"))
             )
     return model_rows, variables, tags
 
@@ -142,12 +142,12 @@ def _overlay(table: MeterTable, model: MeterTable, table_rows: Ints, model_rows:
     return MeterTable(numbers=numbers, texts=texts, sources=table.sources, inherited=inherited)
 
 
-def _no_known_tag(plant: Plant, table: MeterTable) -> Problem:
+def _no_known_tag(plant: Plant, table: MeterTable) -> InputProblem:
     if not len(table):
-        return Problem("The table has no readings.", "Give one row a meter.", table.place(0, "tag"))
+        return InputProblem("The table has no readings.", "Give one row a meter.", table.place(0, "tag"))
     known = listing([*plant.meters.tags[:5], *plant.variables.names[:5]], "or", most=5)
     cause = f"The model knows none of the tags ({listing(table.tags, most=4)})."
-    return Problem(cause, f"Use its meters or variables, such as {known}.", table.place(0, "tag"))
+    return InputProblem(cause, f"Use its meters or variables, such as {known}.", table.place(0, "tag"))
 
 
 def _unknown_tags(plant: Plant, tags: Texts) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Ints, Mask, Texts
-from tallyflow._errors import Problem
+from tallyflow._errors import InputProblem
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._model.meters.conversions import settle_units
 from tallyflow._model.plant import Plant
@@ -62,7 +62,7 @@ class Meters:
 
 
 def resolve_meters(
-    plant: Plant, table: MeterTable, variable: Ints, problems: list[Problem]
+    plant: Plant, table: MeterTable, variable: Ints, problems: list[InputProblem]
 ) -> tuple[Meters, Texts]:
     """The meters of a matched table, and the unit that each variable of the plant ends with."""
     units, of_table, of_model = settle_units(plant, table, variable, problems)
@@ -107,19 +107,19 @@ def _first(*columns: Floats) -> Floats:
     return result
 
 
-def _refuse_crossed(table: MeterTable, low: Floats, high: Floats, problems: list[Problem]) -> None:
+def _refuse_crossed(table: MeterTable, low: Floats, high: Floats, problems: list[InputProblem]) -> None:
     """Each of the model and the data may be sound, and give a range with no width between them."""
     for row in np.flatnonzero((low >= high) & (table.from_model("low") != table.from_model("high"))).tolist():
         own, other = ("high", "low") if table.from_model("low")[row] else ("low", "high")
         cause = f"The {own} of '{table.tags[row]}' leaves no range with the {other} that the model gives it."
-        problems.append(Problem(cause, "Give both low and high here.", table.place(row, own)))
+        problems.append(InputProblem(cause, "Give both low and high here.", table.place(row, own)))
 
 
-def _failure_probability(table: MeterTable, problems: list[Problem]) -> Floats:
+def _failure_probability(table: MeterTable, problems: list[InputProblem]) -> Floats:
     rate, repair = table.number("failure_rate"), table.number("repair_time")
     for row in np.flatnonzero(np.isfinite(rate) & np.isnan(repair)):
         cause = f"Meter '{table.tags[row]}' has a failure_rate but no repair_time."
         remedy = "Give both, in the same unit of time, or give failure_probability."
-        problems.append(Problem(cause, remedy, table.place(int(row), "failure_rate")))
+        problems.append(InputProblem(cause, remedy, table.place(int(row), "failure_rate")))
     down = np.abs(rate * repair)
     return _first(table.number("failure_probability"), down / (1 + down))

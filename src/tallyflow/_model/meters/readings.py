@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Mask, Sparse, Texts
-from tallyflow._errors import InputError, Problem, refuse
+from tallyflow._errors import InputError, InputProblem, refuse
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._model.meters.checks import impossible_cells
 from tallyflow._model.meters.correlations import correlation_matrix
@@ -114,25 +114,25 @@ def _impossible_readings(plant: Plant, meters: Meters, value: Floats, sigma: Flo
 
 def _lacking_uncertainty(
     table: MeterTable, meters: Meters, value: Floats, sigma: Floats, refused: set[str]
-) -> list[Problem]:
+) -> list[InputProblem]:
     problems = []
     for row in np.flatnonzero(np.isfinite(value) & ~meters.noise.given):
         place = table.place(int(row), "sigma")
         if place not in refused:
             remedy = "Give its sigma, halfwidth or weight, or its low and high; sigma 0 means exact."
             problems.append(
-                Problem(f"The reading of '{meters.tags[int(row)]}' has no uncertainty.", remedy, place)
+                InputProblem(f"The reading of '{meters.tags[int(row)]}' has no uncertainty.", remedy, place)
             )
     # A share of nothing would make a dead meter exact, and pull the whole plant to it.
     for row in np.flatnonzero((sigma == 0) & (meters.noise.share > 0)):
         cause = f"'{meters.tags[int(row)]}' reads 0, so a share of its reading gives it no uncertainty."
         remedy = "Give it a min_sigma or a sigma in its own unit, or leave the reading empty."
-        problems.append(Problem(cause, remedy, table.place(int(row), "value")))
+        problems.append(InputProblem(cause, remedy, table.place(int(row), "value")))
     for row in np.flatnonzero((sigma > 0) & (sigma < _SMALLEST_SIGMA) | (sigma > 1 / _SMALLEST_SIGMA)):
         place, size = table.place(int(row), "sigma"), "small" if sigma[row] < 1 else "large"
         if not refused & {place, table.place(int(row), "value")} and np.isfinite(value[row]):
             cause = (
                 f"The sigma of '{meters.tags[int(row)]}' comes to {sigma[row]:g}, too {size} to compute with."
             )
-            problems.append(Problem(cause, "Correct it, or use another unit.", place))
+            problems.append(InputProblem(cause, "Correct it, or use another unit.", place))
     return problems

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._errors import InputError, Problem
+from tallyflow._errors import InputError, InputProblem
 from tallyflow._readers.cells.grid import Cell, Grid, Row, cell_at, text_of, trimmed
 
 Arrow: TypeAlias = Any  # a pyarrow array; pyarrow ships no types
@@ -35,7 +35,7 @@ class Block:
     place: Callable[[int, int], str]  # of a row of this block, and a position
 
 
-class Table(Protocol):
+class ExportTable(Protocol):
     head: Grid  # the first rows, among which are the headings
 
     def blocks(self, first: int, width: int, positions: Sequence[int]) -> Iterator[Block]:
@@ -50,12 +50,14 @@ class Problems:
     """The cells that cannot be read. A long file is given up once there are many."""
 
     def __init__(self) -> None:
-        self.found: list[Problem] = []
+        self.found: list[InputProblem] = []
 
     def add(self, cause: str, remedy: str, place: str) -> None:
-        self.found.append(Problem(cause, remedy, place))
+        self.found.append(InputProblem(cause, remedy, place))
         if len(self.found) == _MOST_PROBLEMS - 1:
-            raise InputError([*self.found, Problem("More cells may be unreadable.", "Mend these first.")])
+            raise InputError(
+                [*self.found, InputProblem("More cells may be unreadable.", "Mend these first.")]
+            )
 
     def raise_any(self) -> None:
         if self.found:

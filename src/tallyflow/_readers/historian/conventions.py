@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pyarrow.compute as pc
 
-from tallyflow._errors import InputError, Problem
+from tallyflow._errors import InputError, InputProblem
 from tallyflow._readers.cells.numbers import POINT, ambiguity, is_ambiguous, shown_decimal
 from tallyflow._readers.historian.blocks import Block, parts_of
-from tallyflow._readers.historian.layout import Layout
+from tallyflow._readers.historian.layout import ExportLayout
 from tallyflow._readers.historian.times.dates import DateOrder, date_of, meanings
 from tallyflow._readers.historian.times.stamps import dates_in
 
@@ -22,7 +22,12 @@ class Conventions(NamedTuple):
 
 
 def settle(
-    blocks: Iterable[Block], layout: Layout, delimiter: str, decimal: str | None, dates: str | None, file: str
+    blocks: Iterable[Block],
+    layout: ExportLayout,
+    delimiter: str,
+    decimal: str | None,
+    dates: str | None,
+    file: str,
 ) -> Conventions:
     order, doubtful = DateOrder(dates), None
     for block in blocks:
@@ -36,7 +41,7 @@ def settle(
     problems, warnings = [], []
     if decimal is None and doubtful is not None:
         if "," in doubtful or delimiter == ";":
-            problems.append(Problem(*ambiguity(doubtful), file))
+            problems.append(InputProblem(*ambiguity(doubtful), file))
         elif delimiter != ",":
             warnings.append(
                 f"{file}: '{doubtful}' was read with a decimal point. If it parts thousands, give --decimal comma."
@@ -46,13 +51,13 @@ def settle(
             f"--dates {each} if it means {date_of(meanings(date)[each]):%d %B %Y}" for each in order.likely
         )
         cause = f"'{date}' is ambiguous, and no other date in the file shows which number is the day."
-        problems.append(Problem(cause, f"Give {', or '.join(choices)}.", file))
+        problems.append(InputProblem(cause, f"Give {', or '.join(choices)}.", file))
     if problems:
         raise InputError(problems)
     return Conventions(decimal or POINT, order.likely[0], warnings)
 
 
-def _decimal_of(block: Block, layout: Layout, delimiter: str) -> tuple[str | None, str | None]:
+def _decimal_of(block: Block, layout: ExportLayout, delimiter: str) -> tuple[str | None, str | None]:
     """The mark that this block shows, and a number in it that either mark would read."""
     marked: list[str] = []
     has_commas = has_texts = False

@@ -13,15 +13,15 @@ from tallyflow._errors import refuse
 from tallyflow._readers.files import FilePath
 from tallyflow._readers.historian.blocks import (
     Block,
+    ExportTable,
     Problems,
-    Table,
     distinct,
     length_of,
     one_ahead,
     texts_of,
 )
 from tallyflow._readers.historian.conventions import settle
-from tallyflow._readers.historian.layout import Layout, ValueColumn, find_layout
+from tallyflow._readers.historian.layout import ExportLayout, ValueColumn, find_layout
 from tallyflow._readers.historian.names import Names, unit_in
 from tallyflow._readers.historian.qualities import Quality, QualityReader
 from tallyflow._readers.historian.store import Store
@@ -55,7 +55,12 @@ def read_export(
 
 class _Reading:
     def __init__(
-        self, table: Table, layout: Layout, names: Names, options: ReadOptions, timing: TimeOptions
+        self,
+        table: ExportTable,
+        layout: ExportLayout,
+        names: Names,
+        options: ReadOptions,
+        timing: TimeOptions,
     ) -> None:
         self._table, self._layout, self._names = table, layout, names
         self._name = str(table.head.origin)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tallyflow._errors import InputError, Problem
+from tallyflow._errors import InputError, InputProblem
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._model.meters.readings import Readings, resolve_readings
 from tallyflow._model.model import Model
@@ -54,7 +54,8 @@ def read_series(
     if needs_sigma and (lacking := readings.meters.tags[series.exported & ~readings.meters.noise.given]).size:
         remedy = "Give its sigma under meters in the model, or take it from the data with --estimate-sigmas."
         raise InputError(
-            Problem(f"The readings of '{tag}' have no uncertainty.", remedy, export.name) for tag in lacking
+            InputProblem(f"The readings of '{tag}' have no uncertainty.", remedy, export.name)
+            for tag in lacking
         )
     return plant, replace(readings, warnings=(*readings.warnings, *series.warnings)), series
 

@@ -31,7 +31,7 @@ class ValueColumn(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class ExportLayout:
     first: int  # the row of the head at which the body starts
     width: int
     values: list[ValueColumn]
@@ -52,7 +52,7 @@ class Layout:
         return sorted(position for position in used if position is not None)
 
 
-def find_layout(head: Grid, names: Names) -> Layout:
+def find_layout(head: Grid, names: Names) -> ExportLayout:
     rows = head.rows[:MOST_TITLE_ROWS]
     at = next((at for at, row in enumerate(rows) if heads_long_table(row)), None)
     if at is not None and at + 1 == len(head.rows):
@@ -71,7 +71,7 @@ def find_layout(head: Grid, names: Names) -> Layout:
     return _wide(head, at, names)
 
 
-def _wide(head: Grid, at: int, names: Names) -> Layout:
+def _wide(head: Grid, at: int, names: Names) -> ExportLayout:
     headings = [text_of(cell) for cell in head.rows[at]]
     found = {position: name for position, name in enumerate(names.find(headings)) if name}
     metered = list(found)
@@ -92,12 +92,12 @@ def _wide(head: Grid, at: int, names: Names) -> Layout:
         )
         for position, name in found.items()
     ]
-    layout = Layout(first, _width(head, at, first), values)
+    layout = ExportLayout(first, _width(head, at, first), values)
     used = {*layout.positions, *(each for time in times for each in (time.position, time.clock))}
     return replace(layout, ignored=[text for each, text in enumerate(headings) if each not in used and text])
 
 
-def _long(head: Grid, at: int, names: Names) -> Layout:
+def _long(head: Grid, at: int, names: Names) -> ExportLayout:
     headings = read_headings(head.rows[at])
     positions, sample = dict(headings.positions), head.rows[at + 1 : at + 1 + _SAMPLED]
     if any(sample[0][len(headings.texts) :]):
@@ -116,7 +116,9 @@ def _long(head: Grid, at: int, names: Names) -> Layout:
     unit = unit_in(split_heading(text_of(cell_at(head.rows[at], position)))[1])
     value = ValueColumn(position, time, long_qualities(headings.texts, position), None, unit)
     unused = [name for name in positions if name not in ("tag", "value", "unit", "quality")]
-    return Layout(at + 1, _width(head, at, at + 1), [value], positions["tag"], positions.get("unit"), unused)
+    return ExportLayout(
+        at + 1, _width(head, at, at + 1), [value], positions["tag"], positions.get("unit"), unused
+    )
 
 
 def _width(head: Grid, at: int, first: int) -> int:

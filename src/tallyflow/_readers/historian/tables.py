@@ -13,7 +13,7 @@ from tallyflow._errors import refuse
 from tallyflow._readers.cells.delimited import HeadingTest
 from tallyflow._readers.cells.grid import Grid, Origin, Row
 from tallyflow._readers.files import XLS_MARK, ZIP_MARK, FilePath, open_file, read_file
-from tallyflow._readers.historian.blocks import BLOCK_CELLS, Block, Column, Table, column_of, columns_of
+from tallyflow._readers.historian.blocks import BLOCK_CELLS, Block, Column, ExportTable, column_of, columns_of
 from tallyflow._readers.historian.text_table import TextTable
 from tallyflow._readers.limits import MEGABYTE, MOST_TITLE_ROWS
 from tallyflow._readers.options import ReadOptions
@@ -25,7 +25,7 @@ _PARQUET_MARK = b"PAR1"
 
 def open_table(
     data: FilePath | pd.DataFrame, options: ReadOptions, names: Sequence[str], is_heading: HeadingTest
-) -> Table:
+) -> ExportTable:
     if isinstance(data, pd.DataFrame):
         return _FrameTable(data)
     with open_file(data) as stream:

@@ -10,7 +10,7 @@ from itertools import chain, islice, repeat
 import pyarrow as pa
 from pyarrow import csv
 
-from tallyflow._errors import InputError, Problem, refuse
+from tallyflow._errors import InputError, InputProblem, refuse
 from tallyflow._readers.cells.decoding import detect_encoding
 from tallyflow._readers.cells.delimited import HeadingTest, read_delimited, split_lines
 from tallyflow._readers.cells.grid import Row, is_comment
@@ -89,7 +89,9 @@ class TextTable:
         place = self.head.origin.place
         remedy = "Put quotes round a number or text that holds the delimiter, or remove the extra cell."
         cause = f"This row has more cells than the {width} headings."
-        if long := [Problem(cause, remedy, place(number)) for number, row in records if _spills(row, width)]:
+        if long := [
+            InputProblem(cause, remedy, place(number)) for number, row in records if _spills(row, width)
+        ]:
             raise InputError(long[:20])
         return Block(
             columns_of([row for _, row in records], positions), lambda row, _: place(records[row][0])

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from tallyflow._collector import paused_collector
-from tallyflow._errors import InputError, Problem, refuse
+from tallyflow._errors import InputError, InputProblem, refuse
 from tallyflow._model.description.meters import Locator
 from tallyflow._model.description.sections import build_plant
 from tallyflow._model.fields import unknown_key
@@ -22,7 +22,7 @@ from tallyflow._readers.options import DEFAULTS, ReadOptions
 class Description(NamedTuple):
     sections: dict[str, Any]
     locate: Locator
-    problems: list[Problem]
+    problems: list[InputProblem]
     encoding: Encoding
 
 
@@ -76,9 +76,9 @@ def _plant_of_workbook(file: File, options: ReadOptions) -> Plant:
     )
 
 
-def _once_a_heading(problems: Iterable[Problem]) -> Iterable[Problem]:
+def _once_a_heading(problems: Iterable[InputProblem]) -> Iterable[InputProblem]:
     """An unknown heading is an unknown key in every row below it."""
-    kept: dict[object, Problem] = {}
+    kept: dict[object, InputProblem] = {}
     for problem in problems:
         path = problem.path
         is_heading = len(path) > 2 and problem.cause == unknown_key(str(path[-1]))
@@ -86,7 +86,7 @@ def _once_a_heading(problems: Iterable[Problem]) -> Iterable[Problem]:
     return kept.values()
 
 
-def _built(description: object, locate: Locator, problems: list[Problem]) -> Plant:
+def _built(description: object, locate: Locator, problems: list[InputProblem]) -> Plant:
     try:
         plant = build_plant(description, locate)
     except InputError as error:

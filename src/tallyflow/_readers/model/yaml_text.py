@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from tallyflow._errors import InputError, Path, Problem
+from tallyflow._errors import InputError, InputProblem, KeyPath
 from tallyflow._model.description.meters import Locator
 from tallyflow._readers.model.yaml_runs import without_runs
 from tallyflow._readers.model.yaml_tree import Lines, parse_yaml
@@ -19,7 +19,7 @@ class _LinesOnDemand:
     file: str
     text: str
 
-    def __call__(self, path: Path) -> str:
+    def __call__(self, path: KeyPath) -> str:
         return self._lines(path)
 
     @cached_property
@@ -27,7 +27,7 @@ class _LinesOnDemand:
         return parse_yaml(self.file, self.text, {})[1]
 
 
-def read_yaml(file: str, text: str) -> tuple[object, Locator, list[Problem]]:
+def read_yaml(file: str, text: str) -> tuple[object, Locator, list[InputProblem]]:
     """The tree, its places, and the problems that did not stop the reading."""
     if file.lower().endswith(".json"):
         # JSON is YAML but for tabs, and for how it escapes the characters past U+FFFF.

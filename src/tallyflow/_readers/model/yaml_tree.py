@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from tallyflow._errors import InputError, Path, Problem, refuse
+from tallyflow._errors import InputError, InputProblem, KeyPath, refuse
 from tallyflow._readers.limits import MEGABYTE, MOST_ALIASED_CHARACTERS, MOST_NESTING
 from tallyflow._readers.model.yaml_runs import Run
 
@@ -24,9 +24,9 @@ class Lines:
     """Names the line of a path. Only paths that start a line of their own are kept."""
 
     file: str
-    starts: dict[Path, int] = field(default_factory=dict)
+    starts: dict[KeyPath, int] = field(default_factory=dict)
 
-    def __call__(self, path: Path) -> str:
+    def __call__(self, path: KeyPath) -> str:
         while path and path not in self.starts:
             path = path[:-1]
         return self.at(self.starts[path]) if path else self.file
@@ -35,7 +35,7 @@ class Lines:
         return f"{self.file}, line {line + 1}"
 
 
-def parse_yaml(file: str, text: str, runs: dict[int, Run]) -> tuple[object, Lines, list[Problem]]:
+def parse_yaml(file: str, text: str, runs: dict[int, Run]) -> tuple[object, Lines, list[InputProblem]]:
     """The tree, its places, and the problems that did not stop the reading.
 
     Each run that finds its place in the tree is taken out of `runs`. Its lines are not among the places.
@@ -57,7 +57,7 @@ def parse_yaml(file: str, text: str, runs: dict[int, Run]) -> tuple[object, Line
 
 class _TreeBuilder:
     def __init__(self, text: str, lines: Lines, runs: dict[int, Run]) -> None:
-        self.problems: list[Problem] = []
+        self.problems: list[InputProblem] = []
         self._next: Any = _Loader(text).get_event
         self._lines = lines
         self._runs = runs
@@ -75,7 +75,7 @@ class _TreeBuilder:
             self._next()
         return trees[0] if trees else None
 
-    def _value(self, event: Any, path: Path, line: int) -> object:
+    def _value(self, event: Any, path: KeyPath, line: int) -> object:
         kind = type(event)
         if kind is yaml.ScalarEvent and event.anchor is None and event.tag is None:
             return _scalar(event)
@@ -111,7 +111,7 @@ class _TreeBuilder:
             raise self._refusal(event, cause, "Use fewer aliases within aliases.")
         return value
 
-    def _list(self, path: Path, line: int) -> tuple[list[object], Any]:
+    def _list(self, path: KeyPath, line: int) -> tuple[list[object], Any]:
         items: list[object] = []
         while type(event := self._next()) is not yaml.SequenceEndEvent:
             inner, inner_line = (*path, len(items)), event.start_mark.line
@@ -120,7 +120,7 @@ class _TreeBuilder:
             items.append(self._value(event, inner, inner_line))
         return items, event
 
-    def _mapping(self, path: Path, line: int, is_block: bool) -> tuple[dict[str, object], Any]:
+    def _mapping(self, path: KeyPath, line: int, is_block: bool) -> tuple[dict[str, object], Any]:
         entries: dict[str, object] = {}
         merged: dict[str, object] = {}
         while type(event := self._next()) is not yaml.MappingEndEvent:
@@ -133,7 +133,9 @@ class _TreeBuilder:
                 merged = self._merged(event, inner, inner_line) | merged
             elif key in entries:
                 remedy = f"Keep one, or rename it; the first is at {self._lines(inner)}."
-                self.problems.append(Problem(f"'{key}' is given twice.", remedy, self._lines.at(inner_line)))
+                self.problems.append(
+                    InputProblem(f"'{key}' is given twice.", remedy, self._lines.at(inner_line))
+                )
                 self._value(self._next(), (*inner, "again"), inner_line)
             else:
                 if inner_line != line:
@@ -146,13 +148,13 @@ class _TreeBuilder:
         if key_start.column == run.indent and entries.keys().isdisjoint(run.entries):
             entries |= self._runs.pop(key_start.line).entries
 
-    def _key(self, event: Any, path: Path, line: int) -> str:
+    def _key(self, event: Any, path: KeyPath, line: int) -> str:
         key = self._value(event, (*path, "?"), line)
         if not isinstance(key, str):
             raise self._refusal(event, "A name belongs before the colon, not a list or mapping.", _QUOTE)
         return key
 
-    def _merged(self, key: Any, path: Path, line: int) -> dict[str, object]:
+    def _merged(self, key: Any, path: KeyPath, line: int) -> dict[str, object]:
         value = self._value(self._next(), path, line)
         merged: dict[str, object] = {}
         for source in reversed(value) if isinstance(value, list) else [value]:
@@ -162,7 +164,9 @@ class _TreeBuilder:
         return merged
 
     def _refusal(self, event: Any, cause: str, remedy: str) -> InputError:
-        return InputError([*self.problems, Problem(cause, remedy, self._lines.at(event.start_mark.line))])
+        return InputError(
+            [*self.problems, InputProblem(cause, remedy, self._lines.at(event.start_mark.line))]
+        )
 
 
 def _scalar(event: Any) -> str | None:

@@ -11,7 +11,7 @@ from tallyflow._readers.cells.headings import plain
 from tallyflow._readers.files import ZIP_MARK, File
 from tallyflow._readers.limits import MEGABYTE, MOST_PACKING, MOST_UNPACKED_BYTES
 from tallyflow._readers.sheets.ods import survey_ods
-from tallyflow._readers.sheets.survey import Survey
+from tallyflow._readers.sheets.survey import SheetSurvey
 from tallyflow._readers.sheets.xls import XlsSheets
 from tallyflow._readers.sheets.xlsx import XlsxSurveyor
 from tallyflow._wording import listing, suggestion
@@ -65,7 +65,7 @@ class _PackedSheets:
 
         archive = _checked_archive(file)
         members = {name.replace("\\", "/").lower() for name in archive.namelist()}
-        self._survey: Callable[[str], Survey]
+        self._survey: Callable[[str], SheetSurvey]
         if "xl/workbook.xml" in members:
             self._survey = XlsxSurveyor(file.name, archive)
         elif "content.xml" in members:

@@ -6,7 +6,7 @@ from zipfile import ZipFile
 
 from tallyflow._readers.cells.grid import Cell, Origin, Unsaved
 from tallyflow._readers.limits import MOST_SHEET_CELLS
-from tallyflow._readers.sheets.survey import Survey
+from tallyflow._readers.sheets.survey import SheetSurvey
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
@@ -14,15 +14,15 @@ _TEXT = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}"
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
 
 
-def survey_ods(file: str, archive: ZipFile) -> dict[str, Survey]:
-    surveys: list[Survey] = []
+def survey_ods(file: str, archive: ZipFile) -> dict[str, SheetSurvey]:
+    surveys: list[SheetSurvey] = []
     row = 0
     with archive.open("content.xml") as stream:
         for event, element in iterparse(stream, ("start", "end")):
             if event == "start" and element.tag == f"{_TABLE}table":
                 if sum(survey.height * survey.width for survey in surveys) > MOST_SHEET_CELLS:
                     raise ValueError(f"its sheets together pass the limit of {MOST_SHEET_CELLS:,} cells")
-                surveys.append(Survey(Origin(file, element.get(f"{_TABLE}name", ""))))
+                surveys.append(SheetSurvey(Origin(file, element.get(f"{_TABLE}name", ""))))
                 row = 0
             elif event == "end" and element.tag == f"{_TABLE}table-row":
                 rows = range(row, row + _count(element, f"{_TABLE}number-rows-repeated"))
@@ -33,7 +33,7 @@ def survey_ods(file: str, archive: ZipFile) -> dict[str, Survey]:
     return {str(survey.origin.sheet): survey for survey in reversed(surveys)}
 
 
-def _note_row(survey: Survey, row: Element, rows: range) -> None:
+def _note_row(survey: SheetSurvey, row: Element, rows: range) -> None:
     columns = range(0)
     for cell in row:
         columns = range(columns.stop, columns.stop + _count(cell, f"{_TABLE}number-columns-repeated"))

@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection, Sequence
 
 from tallyflow._readers.cells.grid import column_of
-from tallyflow._readers.sheets.survey import Survey
+from tallyflow._readers.sheets.survey import SheetSurvey
 
 _CELL = (
     rb'<c r="[A-Z]{1,3}+\1"(?: s="[0-9]++")?+'
@@ -25,7 +25,7 @@ _TEXT = re.compile(rb">([^<]*)</t>")
 
 
 def note_rows(
-    survey: Survey, rows: bytes, text_lengths: Sequence[int], percent_styles: Collection[str]
+    survey: SheetSurvey, rows: bytes, text_lengths: Sequence[int], percent_styles: Collection[str]
 ) -> int:
     """Add what `PLAIN_ROWS` has matched to the survey, and give the last row's number."""
     if numbers := _FILLED_ROW.findall(rows):

@@ -16,7 +16,7 @@ _LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^\[\]]*\]')
 
 
 @dataclass
-class Survey:
+class SheetSurvey:
     """Rows and columns count from 0."""
 
     origin: Origin

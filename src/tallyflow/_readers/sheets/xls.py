@@ -5,7 +5,7 @@ from typing import Any
 
 from tallyflow._readers.cells.grid import Origin, Row
 from tallyflow._readers.files import File
-from tallyflow._readers.sheets.survey import Survey, shows_percent
+from tallyflow._readers.sheets.survey import SheetSurvey, shows_percent
 
 
 class XlsSheets:
@@ -27,7 +27,7 @@ class XlsSheets:
 
     def rows(self, name: str) -> list[Row]:
         sheet = self._book.sheet_by_name(name)
-        survey = Survey(Origin(self._file, name))
+        survey = SheetSurvey(Origin(self._file, name))
         survey.merged = [(top, bottom - 1, left) for top, bottom, left, _ in sheet.merged_cells]
         values = []
         for row in range(sheet.nrows):

@@ -10,7 +10,7 @@ from zipfile import ZipFile
 
 from tallyflow._readers.cells.grid import Origin, Unsaved, column_of
 from tallyflow._readers.sheets.plain_rows import PLAIN_ROWS, PLAIN_TEXTS, lengths_of, note_rows
-from tallyflow._readers.sheets.survey import Survey, shows_percent
+from tallyflow._readers.sheets.survey import SheetSurvey, shows_percent
 
 _BUILT_IN_PERCENTAGES = ("9", "10")
 _BLOCK_BYTES = 65536
@@ -38,8 +38,8 @@ class XlsxSurveyor:
         self._percent_styles = self._find_percent_styles()
         self._text_lengths = self._measure_texts()
 
-    def __call__(self, sheet: str) -> Survey:
-        survey = Survey(Origin(self._file, sheet))
+    def __call__(self, sheet: str) -> SheetSurvey:
+        survey = SheetSurvey(Origin(self._file, sheet))
         number = 0
         for found in self._scan(self._parts[sheet], ("row", "mergeCell"), PLAIN_ROWS):
             if isinstance(found, bytes):
@@ -53,7 +53,7 @@ class XlsxSurveyor:
                 survey.merged.append((top, bottom, column))
         return survey
 
-    def _note_row(self, survey: Survey, cells: Element, row: int) -> None:
+    def _note_row(self, survey: SheetSurvey, cells: Element, row: int) -> None:
         column = -1
         for cell in cells:
             reference = cell.get("r")
@@ -61,7 +61,7 @@ class XlsxSurveyor:
             if len(cell):
                 self._note(survey, cell, at, column)
 
-    def _note(self, survey: Survey, cell: Element, row: int, column: int) -> None:
+    def _note(self, survey: SheetSurvey, cell: Element, row: int, column: int) -> None:
         namespace = cell.tag[:-1]
         kind, value = cell.get("t"), cell.findtext(namespace + "v")
         survey.reach(row, column, self._text_lengths[int(value)] if kind == "s" and value else 0)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from tallyflow._errors import Problem, refuse
+from tallyflow._errors import InputProblem, refuse
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._readers.cells.decoding import decode
 from tallyflow._readers.cells.delimited import read_delimited
@@ -81,7 +81,7 @@ def _with_cost(table: MeterTable) -> MeterTable:
         numbers={"cost" if key == "value" else key: cells for key, cells in table.numbers.items()},
         place=_CostPlaces(table.place),
         problems=tuple(
-            Problem(_reworded(each.cause), each.remedy, _reworded(each.place)) for each in table.problems
+            InputProblem(_reworded(each.cause), each.remedy, _reworded(each.place)) for each in table.problems
         ),
         warnings=tuple(map(_reworded, table.warnings)),
     )

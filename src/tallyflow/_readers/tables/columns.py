@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Mask, Texts
-from tallyflow._errors import Path
+from tallyflow._errors import KeyPath
 from tallyflow._model.meter_table import FLAG_COLUMNS, NUMBER_COLUMNS, SHARE_COLUMNS, TEXT_COLUMNS, MeterTable
 from tallyflow._model.plant import Correlation
 from tallyflow._readers.cells.headings import PAIR_COLUMNS, plain
@@ -143,7 +143,7 @@ class _KeptPlaces:
 
 def _without(table: MeterTable, dropped: Mask) -> MeterTable:
     rows = np.flatnonzero(~dropped).tolist()
-    moved: dict[Path, Path] = {(old,): (new,) for new, old in enumerate(rows)}
+    moved: dict[KeyPath, KeyPath] = {(old,): (new,) for new, old in enumerate(rows)}
     return replace(
         table,
         tags=table.tags[rows],

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
-from tallyflow._errors import InputError, Problem
+from tallyflow._errors import InputError, InputProblem
 from tallyflow._model.meter_table import UNCERTAINTIES
 from tallyflow._readers.cells.headings import Headings, split_heading
 from tallyflow._readers.cells.reader import HEADING, Place
@@ -25,11 +25,11 @@ def judged(data: Data, headings: Headings, place: Place, is_filled: Callable[[in
         text = headings.texts[position][:60]
         if column := headings.misspelt(position):
             remedy = f"Did you mean '{column}'? If not, rename it to comment."
-            problems.append(Problem(f"'{text}' is not a known heading.", remedy, where))
+            problems.append(InputProblem(f"'{text}' is not a known heading.", remedy, where))
         elif not has_uncertainty and _VAGUE.search(split_heading(text)[0]):
             remedy = "Head it sigma (a standard deviation) or halfwidth (at 95 %), or else comment."
             problems.append(
-                Problem(f"The heading '{text}' does not say what kind of uncertainty.", remedy, where)
+                InputProblem(f"The heading '{text}' does not say what kind of uncertainty.", remedy, where)
             )
         else:
             ignored.append(f"'{text}'")
@@ -56,7 +56,7 @@ def lacking_headings(headings: Headings, where: str) -> InputError:
         series = " A table with a column of times and one column a tag is for history and reconcile."
         remedy += series * any(_TIME.search(text) for text in headings.texts)
     return InputError(
-        Problem(
+        InputProblem(
             f"There is no column '{name}'. The headings here are {found}.",
             f"Is '{meant[name]}' meant for it? {remedy}" if name in meant else remedy,
             where,
@@ -66,9 +66,9 @@ def lacking_headings(headings: Headings, where: str) -> InputError:
     )
 
 
-def _rivalries(headings: Headings, where: str) -> list[Problem]:
+def _rivalries(headings: Headings, where: str) -> list[InputProblem]:
     return [
-        Problem(
+        InputProblem(
             f"Both '{headings.texts[headings.positions[name]]}' and '{headings.texts[at]}' head the {name}.",
             "Rename or remove one of them.",
             where,

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from tallyflow._errors import InputError, Problem
+from tallyflow._errors import InputError, InputProblem
 from tallyflow._readers.cells.delimited import DELIMITERS
 from tallyflow._readers.cells.grid import Grid, Origin, Row, cell_at, is_comment, text_of, trimmed
 from tallyflow._readers.cells.headings import Headings, is_heading, read_headings, split_heading
@@ -61,7 +61,7 @@ def brackets_of(headings: Headings) -> dict[str, str]:
 def _find_headings(grid: Grid) -> tuple[int, Headings]:
     if not grid.rows:
         remedy = "Give one row a meter, under the headings tag, value and sigma."
-        raise InputError([Problem("There is no table here.", remedy, str(grid.origin))])
+        raise InputError([InputProblem("There is no table here.", remedy, str(grid.origin))])
     seen = []
     for row, cells in enumerate(grid.rows[:MOST_TITLE_ROWS]):
         seen.append(read_headings(cells))
@@ -91,7 +91,7 @@ def _split_anew(row: Row, headings: Headings) -> Row:
     return row
 
 
-def _misshapen_rows(grid: Grid, body: Sequence[int], headings: Headings) -> list[Problem]:
+def _misshapen_rows(grid: Grid, body: Sequence[int], headings: Headings) -> list[InputProblem]:
     """Rows whose cells may have slipped from under their headings, or vanished into a quoted text."""
     width = len(headings.texts)
     remedy = "Remove the extra cell, or give its column a heading."
@@ -104,10 +104,10 @@ def _misshapen_rows(grid: Grid, body: Sequence[int], headings: Headings) -> list
         extra = "".join(map(str, cells[width:])) if len(cells) > width else ""
         if extra and not is_comment(extra):
             cause = f"This row has more cells than the {width} headings."
-            problems.append(Problem(cause, remedy, grid.place(row)))
+            problems.append(InputProblem(cause, remedy, grid.place(row)))
         elif (following is None or grid.numbers[following] > grid.numbers[row] + 1) and any(
             line.count(grid.delimiter) >= width - 1 for cell in cells for line in str(cell).splitlines()[1:]
         ):
             cause = "A quoted cell starts here and swallows the rows below it."
-            problems.append(Problem(cause, "Close or remove its quotation mark.", grid.place(row)))
+            problems.append(InputProblem(cause, "Close or remove its quotation mark.", grid.place(row)))
     return problems[:MOST_PROBLEMS]

@@ -11,7 +11,7 @@ from tallyflow._reports.figures.canvas import Box
 from tallyflow._reports.figures.font_metrics import width_of
 from tallyflow._reports.figures.legend import Key, draw_patch
 from tallyflow._reports.figures.palette import COLOURS, INK, MUTED
-from tallyflow._reports.figures.plot import Rows, draw_axis
+from tallyflow._reports.figures.plot import RowPlot, draw_axis
 from tallyflow._reports.spelling import amount, percentage
 
 _BAR = 15
@@ -35,7 +35,7 @@ def bar_chart(
     keys = [Key(name, COLOURS[rank], "hatched" if rank else "bar") for rank, name in enumerate(series)]
     texts = [[_figure(value, text) for value in row] for row in values]
     room = 16 + max(width_of(each, 11) for row in texts for each in row)
-    rows = Rows(list(map(str, labels)), {}, keys if len(keys) > 1 else (), _BAR * len(series) + 9, room)
+    rows = RowPlot(list(map(str, labels)), {}, keys if len(keys) > 1 else (), _BAR * len(series) + 9, room)
     canvas, x = rows.canvas, axis.scale(rows.area.left, rows.area.right)
     height = draw_axis(canvas, rows.area, axis, value_label)
     for rank, row in np.ndindex(values.shape):

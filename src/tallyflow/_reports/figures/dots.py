@@ -11,7 +11,7 @@ from tallyflow._reports.figures.canvas import WIDTH, Box
 from tallyflow._reports.figures.font_metrics import shortened, width_of
 from tallyflow._reports.figures.legend import Key
 from tallyflow._reports.figures.palette import MUTED, TONE_FILLS
-from tallyflow._reports.figures.plot import Rows, Rule, draw_axis, rule_keys
+from tallyflow._reports.figures.plot import RowPlot, Rule, draw_axis, rule_keys
 from tallyflow._reports.table import Tone
 
 _WIDEST_TEXT = 190
@@ -47,7 +47,7 @@ def dot_chart(
     widths = [18 + max(map(width_of, column)) for column in columns]
     has_intervals = any(dots.half_widths is not None for dots in series)
     keys = [*(dots.key for dots in series), *rule_keys(rules)]
-    rows = Rows(names, tones, keys, 22 if has_intervals else 19, sum(widths) + 12, headroom=20)
+    rows = RowPlot(names, tones, keys, 22 if has_intervals else 19, sum(widths) + 12, headroom=20)
     canvas, area = rows.canvas, rows.area
     for row, name in enumerate(names):
         if name in tones or row % 2:
@@ -68,7 +68,7 @@ def dot_chart(
     return canvas.svg(height)
 
 
-def _draw_dot(rows: Rows, places: Floats, y: float, key: Key) -> None:
+def _draw_dot(rows: RowPlot, places: Floats, y: float, key: Key) -> None:
     low, middle, high = np.clip(places, rows.area.left, rows.area.right)
     rows.canvas.line((low, y), (high, y), key.colour, stroke_width=1.6)
     for shown, place in zip((low, middle, high), places, strict=True):

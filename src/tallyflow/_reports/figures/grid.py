@@ -23,7 +23,7 @@ class Temperature(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Pass:
+class GridPass:
     """One side of an exchanger, or a heater or a cooler, which has a `letter`."""
 
     equipment: str
@@ -37,10 +37,10 @@ class Pass:
 class Lane:
     name: str
     is_hot: bool
-    passes: Sequence[Pass]  # in the order of the flow
+    passes: Sequence[GridPass]  # in the order of the flow
 
     @property
-    def from_the_left(self) -> Sequence[Pass]:
+    def from_the_left(self) -> Sequence[GridPass]:
         return self.passes if self.is_hot else self.passes[::-1]
 
 
@@ -76,14 +76,14 @@ def grid_diagram(lanes: Sequence[Lane], note: str, must_fit: bool) -> str | None
     return canvas.svg(top + (len(lanes) - 0.5) * _ROW, width, note)
 
 
-def _columns(lanes: Sequence[Lane]) -> dict[Pass, int]:
+def _columns(lanes: Sequence[Lane]) -> dict[GridPass, int]:
     """From the left, column by column. An exchanger's sides share one, unless the orders of its streams forbid it."""
     waiting = [list(lane.from_the_left) for lane in lanes]
     rows_of = defaultdict(list)
     for row, passes in enumerate(waiting):
         for each in passes:
             rows_of[each.equipment].append(row)
-    columns: dict[Pass, int] = {}
+    columns: dict[GridPass, int] = {}
     free_from, column = [0] * len(lanes), 0
     while any(waiting):
         heads = {row: passes[0].equipment for row, passes in enumerate(waiting) if passes}
@@ -104,12 +104,12 @@ def _columns(lanes: Sequence[Lane]) -> dict[Pass, int]:
     return columns
 
 
-def _are_joined(one: Pass, other: Pass) -> bool:
+def _are_joined(one: GridPass, other: GridPass) -> bool:
     return one.outlet.name == other.inlet.name or other.outlet.name == one.inlet.name
 
 
 def _draw_lane(
-    canvas: Canvas, lane: Lane, y: float, ends: tuple[float, float], x_of: dict[Pass, float], pitch: float
+    canvas: Canvas, lane: Lane, y: float, ends: tuple[float, float], x_of: dict[GridPass, float], pitch: float
 ) -> None:
     colour, onward = (HOT, 1) if lane.is_hot else (COLD, -1)
     start, end = ends[::onward]
@@ -130,7 +130,7 @@ def _draw_lane(
         canvas.text(x, y + 11, signed(after, tone), "middle", bold=True, fill=ink_for(tone), hint=name)
 
 
-def _draw_equipment(canvas: Canvas, sides: list[tuple[float, float, Pass]]) -> None:
+def _draw_equipment(canvas: Canvas, sides: list[tuple[float, float, GridPass]]) -> None:
     """Sides in different columns are not linked, and each then carries the name."""
     is_linked = len({x for x, _, _ in sides}) == 1
     if is_linked:

@@ -12,7 +12,7 @@ from tallyflow._reports.figures.canvas import Box, Canvas
 from tallyflow._reports.figures.font_metrics import width_of
 from tallyflow._reports.figures.legend import Key
 from tallyflow._reports.figures.palette import GRID, INK, LINE, MUTED, PAPER
-from tallyflow._reports.figures.plot import Rows, draw_axis
+from tallyflow._reports.figures.plot import RowPlot, draw_axis
 
 _SHADES = ("#e6eff8", "#cddff1", "#abcae8", "#78a9d6", "#4482bd", "#1f5f9e", "#0f3a66")
 _MOST_COLUMNS, _PITCH = 100, 17
@@ -28,7 +28,7 @@ def heat_map(names: Sequence[str], times: Any, sizes: Floats, faulty: Mask, titl
     np.fmax.at(cells, cell_of, sizes.T)
     np.logical_or.at(crosses, cell_of, faulty.T)
     shades = np.where(np.isnan(cells), -1, np.minimum(cells, _DARKEST)).astype(int)
-    frame = Rows(names, {}, [Key("Fault", INK, "cross")] * bool(crosses.any()), _PITCH, 40)
+    frame = RowPlot(names, {}, [Key("Fault", INK, "cross")] * bool(crosses.any()), _PITCH, 40)
     height = draw_axis(frame.canvas, frame.area, axis, "")
     frame.canvas.rectangle(frame.area, fill=PAPER, stroke=GRID)
     _draw_cells(frame, shades.T, crosses.T)
@@ -45,7 +45,7 @@ def _columns(times: Any) -> tuple[Axis, Ints, int]:
     return axis, np.minimum(axis.scale(0, count)(seconds + step / 2).astype(int), count - 1), count
 
 
-def _draw_cells(frame: Rows, shades: Any, crosses: Any) -> None:
+def _draw_cells(frame: RowPlot, shades: Any, crosses: Any) -> None:
     edges = np.linspace(frame.area.left, frame.area.right, shades.shape[1] + 1)
     for row, shades_of_row in enumerate(shades):
         y, start = frame.y(row), 0

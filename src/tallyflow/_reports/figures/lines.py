@@ -18,7 +18,7 @@ _MOST_STRETCHES = 500  # a longer series keeps the lowest and highest point of e
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class Curve:
     """`x` holds numbers or times. NaN leaves a gap."""
 
     name: str
@@ -38,7 +38,7 @@ class Span:
 
 
 def line_chart(
-    series: Sequence[Series],
+    series: Sequence[Curve],
     x_label: str,
     y_label: str,
     *,
@@ -68,7 +68,7 @@ def line_chart(
     return plot.svg()
 
 
-def _points(series: Series) -> Floats:
+def _points(series: Curve) -> Floats:
     """Rows of x, y, low and high."""
     x, y = as_numbers(series.x), as_numbers(series.y)
     half_width = np.nan if series.half_width is None else as_numbers(series.half_width)
@@ -85,7 +85,7 @@ def _extremes(y: Floats) -> list[int]:
     return sorted({known[0], known[y[known].argmin()], known[y[known].argmax()]}) if len(known) else [0]
 
 
-def _key(series: Series, rank: int) -> Key:
+def _key(series: Curve, rank: int) -> Key:
     colour = COLOURS[rank % len(COLOURS)]
     if series.is_line:
         return Key(series.name, colour, dashes="none")

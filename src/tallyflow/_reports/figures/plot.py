@@ -52,7 +52,7 @@ class Plot:
         return self.canvas.svg(self._height)
 
 
-class Rows:
+class RowPlot:
     """Named rows, each `pitch` high. `right` is the room kept free after them."""
 
     def __init__(

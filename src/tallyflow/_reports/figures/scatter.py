@@ -15,7 +15,7 @@ from tallyflow._reports.table import Tone
 _MOST_LABELS = 60
 
 
-class Point(NamedTuple):
+class ScatterPoint(NamedTuple):
     x: float
     y: float
     label: str = ""
@@ -23,7 +23,7 @@ class Point(NamedTuple):
 
 
 def scatter_chart(
-    points: Sequence[Point], x_label: str, y_label: str, line: Sequence[Spot] = ()
+    points: Sequence[ScatterPoint], x_label: str, y_label: str, line: Sequence[Spot] = ()
 ) -> str | None:
     """Points with a tone are labelled first. A label that finds no room shows when the mouse rests on its point."""
     points = [point for point in points if np.isfinite(as_numbers(point[:2])).all()]

@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from tallyflow._reports.document import Chart, Document, Figure, Section
-from tallyflow._reports.figures.scatter import Point, scatter_chart
+from tallyflow._reports.figures.scatter import ScatterPoint, scatter_chart
 from tallyflow._reports.presenters.value import horizon, money_column
 from tallyflow._reports.spelling import money
 from tallyflow._reports.table import Column, Table, Tone
@@ -119,17 +119,20 @@ def _ranking(result: Design) -> Table:
     return Table("candidates", candidates, columns, dict.fromkeys(result.chosen, tone))
 
 
-def _points(candidates: pd.DataFrame, heights: "pd.Series[float]") -> list[Point]:
+def _points(candidates: pd.DataFrame, heights: "pd.Series[float]") -> list[ScatterPoint]:
     rows = zip(candidates.index, candidates["cost"], heights, candidates["chosen"], strict=True)
     return [
-        Point(cost, height, tag, "good" if is_chosen else "neutral") for tag, cost, height, is_chosen in rows
+        ScatterPoint(cost, height, tag, "good" if is_chosen else "neutral")
+        for tag, cost, height, is_chosen in rows
     ]
 
 
 def _value_figure(result: Design, candidates: pd.DataFrame) -> Figure:
     points = _points(candidates, result.annuity * candidates["saving"])
     if len(result.chosen) > 1 and result.saving is not None:
-        points.append(Point(result.cost, result.annuity * result.saving, "The chosen together", "good"))
+        points.append(
+            ScatterPoint(result.cost, result.annuity * result.saving, "The chosen together", "good")
+        )
     dearest = max(point.x for point in points)
     draw = partial(
         scatter_chart, points, "Cost", "Present value of the saving", line=[(0, 0), (dearest, dearest)]

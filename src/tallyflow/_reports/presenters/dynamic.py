@@ -15,7 +15,7 @@ from tallyflow._reports.presenters.findings import (
     global_test_facts,
     tones_by_status,
 )
-from tallyflow._reports.presenters.trend import Trend
+from tallyflow._reports.presenters.trend import TrendChart
 from tallyflow._reports.spelling import titled
 from tallyflow._reports.table import Column, Table, Tone
 from tallyflow._studies.dynamic.gross_errors import DatedError, readable
@@ -116,7 +116,7 @@ def _findings(result: Dynamic) -> list[Section]:
     ]
 
 
-def _trends_section(trends: list[Trend], count: int) -> Section:
+def _trends_section(trends: list[TrendChart], count: int) -> Section:
     about = (
         "Each line is the reconciled value, with its 95 % interval as a band. The points are the readings."
     )
@@ -167,7 +167,7 @@ def _concerned(result: Dynamic, kind: str, at: str) -> list[str]:
     )
 
 
-def _trend(result: Dynamic, name: str) -> Trend:
+def _trend(result: Dynamic, name: str) -> TrendChart:
     tables = result._tables
     values, meters = tables["values"][name], tables["meters"]
     readings = {str(tag): tables["readings"][tag] for tag in meters.index[meters["variable"] == name]}
@@ -181,7 +181,7 @@ def _trend(result: Dynamic, name: str) -> Trend:
         if name in _concerned(result, error.kind, error.at)
     ]
     unit = tables["variables"]["unit"][name]
-    return Trend(name, unit, values.index, values, readings, tables["sigmas"][name], faults)
+    return TrendChart(name, unit, values.index, values, readings, tables["sigmas"][name], faults)
 
 
 def _over_time(result: Dynamic) -> pd.DataFrame:

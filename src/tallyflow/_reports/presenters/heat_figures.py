@@ -8,8 +8,8 @@ import pandas as pd
 
 from tallyflow._reports.document import Figure, Section
 from tallyflow._reports.figures.composite import composite_curves
-from tallyflow._reports.figures.grid import Lane, Pass, Temperature, grid_diagram
-from tallyflow._reports.figures.lines import Series, line_chart
+from tallyflow._reports.figures.grid import GridPass, Lane, Temperature, grid_diagram
+from tallyflow._reports.figures.lines import Curve, line_chart
 from tallyflow._reports.presenters.marks import Marks
 from tallyflow._reports.presenters.neighbourhood import network_of
 from tallyflow._reports.spelling import fixed, symbol, titled, to_sigma, with_unit
@@ -58,11 +58,11 @@ def _grid(marks: Marks) -> str | None:
     return None
 
 
-def _pass(marks: Marks, row: Mapping[Any, Any]) -> Pass:
+def _pass(marks: Marks, row: Mapping[Any, Any]) -> GridPass:
     inlet, outlet = (_temperature(marks, row, end) for end in ("inlet", "outlet"))
     duty = to_sigma(row["duty"], row[f"{row['kind']}_sigma"])
     duty = duty and with_unit(duty, marks.result._setup.plant.units.duty)
-    return Pass(row["equipment"], _LETTERS.get(row["type"], ""), inlet, outlet, duty)
+    return GridPass(row["equipment"], _LETTERS.get(row["type"], ""), inlet, outlet, duty)
 
 
 def _temperature(marks: Marks, row: Mapping[Any, Any], end: str) -> Temperature:
@@ -85,7 +85,7 @@ def _composite(pinch: Pinch) -> str | None:
 
 def _grand(pinch: Pinch) -> str | None:
     duties, temperatures = zip(*pinch.grand_curve, strict=True)
-    return line_chart([Series("", duties, temperatures)], *_titles(pinch, "Shifted temperature"))
+    return line_chart([Curve("", duties, temperatures)], *_titles(pinch, "Shifted temperature"))
 
 
 def _titles(pinch: Pinch, temperature: str) -> tuple[str, str]:

@@ -10,7 +10,7 @@ from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._reports.document import Chart, Figure, Section
 from tallyflow._reports.figures.heat_map import heat_map
 from tallyflow._reports.figures.lines import Span
-from tallyflow._reports.presenters.trend import Trend
+from tallyflow._reports.presenters.trend import TrendChart
 from tallyflow._studies.history.result import History
 
 _MOST_IN_MAP, _MOST_METERS, _MOST_ESTIMATES, _MOST_CHARTS = 60, 16, 12, 3
@@ -76,16 +76,16 @@ class Trends:
             for since, until, kind in zip(own["since"], own["until"], own["kind"], strict=True)
         ]
 
-    def _trend(self, title: str, unit: str | None, means: Floats, **more: Any) -> Trend:
-        return Trend(title, unit, self._times, means[self._points], **more)
+    def _trend(self, title: str, unit: str | None, means: Floats, **more: Any) -> TrendChart:
+        return TrendChart(title, unit, self._times, means[self._points], **more)
 
-    def _tests(self) -> Trend:
+    def _tests(self) -> TrendChart:
         title = "The global test's statistic over its limit, with the faults allowed for"
         return self._trend(
             title, None, self._ledger.tests.means[:, 0], limit=1.0, name="Statistic over limit"
         )
 
-    def _readings(self, meter: int) -> Trend:
+    def _readings(self, meter: int) -> TrendChart:
         tag, variable = self._meters.index[meter], self._setup.readings.meters.variable[meter]
         unchecked = ", which nothing checks" * (self._meters["status"].iloc[meter] == "unchecked")
         return self._trend(

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._reports.document import Chart, Figure
-from tallyflow._reports.figures.lines import Series, Span, line_chart
+from tallyflow._reports.figures.lines import Curve, Span, line_chart
 from tallyflow._reports.figures.plot import Rule
 from tallyflow._reports.spelling import SIGMAS_IN_95, titled
 from tallyflow._reports.table import Column, Table
 
 
 @dataclass(frozen=True, eq=False)
-class Trend:
+class TrendChart:
     title: str
     unit: str | None
     times: "pd.Index[Any]"
@@ -42,7 +42,7 @@ class Trend:
 
     def _draw(self) -> str | None:
         half_width = None if self.sigmas is None else SIGMAS_IN_95 * self.sigmas
-        line = Series(self.name if self.readings else "", self.times, self.values, half_width=half_width)
-        points = [Series(tag, self.times, each, is_line=False) for tag, each in self.readings.items()]
+        line = Curve(self.name if self.readings else "", self.times, self.values, half_width=half_width)
+        points = [Curve(tag, self.times, each, is_line=False) for tag, each in self.readings.items()]
         rules = [] if self.limit is None else [Rule(self.limit, "limit")]
         return line_chart([line, *points], "", "", spans=self.faults, rules=rules, height=240)

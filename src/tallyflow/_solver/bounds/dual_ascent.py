@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._solver.bounds.inequalities import Limits
+from tallyflow._solver.bounds.inequalities import Bounds
 
 _MOST_LIMITS = 30
 _MOST_SWEEPS = 200
@@ -16,7 +16,7 @@ _SLIGHT = 1e-9  # in standard deviations
 Covariance = Callable[[Floats], Floats]
 
 
-class Held(NamedTuple):
+class BoundedRows(NamedTuple):
     """The rows that breached a limit. One that is not `is_settled` needs a solve of its own."""
 
     rows: Ints
@@ -26,40 +26,42 @@ class Held(NamedTuple):
     is_settled: Mask
 
 
-def held_within_limits(limits: Limits, values: Floats, covariance_of: Callable[[Ints], Covariance]) -> Held:
+def batch_within_bounds(
+    bounds: Bounds, values: Floats, covariance_of: Callable[[Ints], Covariance]
+) -> BoundedRows:
     """`values` is NaN where not observable, and such variables' limits are not looked at.
 
     Each row has a covariance of its own, and `covariance_of` gives those of some rows.
     """
-    rows = np.flatnonzero(_breached(limits, values).any(axis=1))
+    rows = np.flatnonzero(_breached(bounds, values).any(axis=1))
     covariance_with, values = covariance_of(rows), values[rows]
     statistic, dof = np.zeros(len(rows)), np.zeros(len(rows), dtype=np.int64)
     start, met = values, np.zeros(0, dtype=np.int64)
     is_settled = np.zeros(len(rows), dtype=bool)
-    while len(new := np.setdiff1d(np.flatnonzero(_breached(limits, values).any(axis=0)), met)):
+    while len(new := np.setdiff1d(np.flatnonzero(_breached(bounds, values).any(axis=0)), met)):
         if len(met := np.concatenate([met, new])) > _MOST_LIMITS:
             break
-        values, statistic, dof, is_settled = _ascended(limits, covariance_with, start, met)
-    is_settled &= ~_breached(limits, values).any(axis=1)
-    return Held(rows, limits.clipped(values), statistic, dof, is_settled)
+        values, statistic, dof, is_settled = _ascended(bounds, covariance_with, start, met)
+    is_settled &= ~_breached(bounds, values).any(axis=1)
+    return BoundedRows(rows, bounds.clipped(values), statistic, dof, is_settled)
 
 
-def _breached(limits: Limits, values: Floats) -> Mask:
+def _breached(bounds: Bounds, values: Floats) -> Mask:
     """By row and limit."""
-    factorised, problem = limits.factorised, limits.factorised.problem
-    rounding = 100 * _SLIGHT * factorised.layout.variable_scale
+    linearised, problem = bounds.linearised, bounds.linearised.problem
+    rounding = 100 * _SLIGHT * linearised.layout.variable_scale
     parts = [values < problem.lower - rounding, values > problem.upper + rounding]
     if (is_inequality := problem.system.is_inequality).any():
-        slack = (factorised.jacobian @ values.T).T + problem.system.constant
-        parts.append((slack < -(abs(factorised.jacobian) @ rounding)) & is_inequality)
+        slack = (linearised.jacobian @ values.T).T + problem.system.constant
+        parts.append((slack < -(abs(linearised.jacobian) @ rounding)) & is_inequality)
     return np.hstack(parts)
 
 
 def _ascended(
-    limits: Limits, covariance_with: Covariance, start: Floats, met: Ints
+    bounds: Bounds, covariance_with: Covariance, start: Floats, met: Ints
 ) -> tuple[Floats, Floats, Ints, Mask]:
-    gradients = limits.gradients[met]
-    first_slack = (gradients @ start.T).T + limits.slack(np.zeros(start.shape[1]))[met]
+    gradients = bounds.gradients[met]
+    first_slack = (gradients @ start.T).T + bounds.slack(np.zeros(start.shape[1]))[met]
     moves = np.array([covariance_with(gradient) for gradient in gradients.toarray()])
     couplings = np.array([(gradients @ move.T).T for move in moves])  # by limit pushed, row and limit moved
     variances = np.einsum("iri->ri", couplings)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
-from tallyflow._solver.bounds.inequalities import Limits
+from tallyflow._solver.bounds.inequalities import Bounds
 from tallyflow._solver.problem import Unsolvable
 
 _NEAR = 1e4  # sigmas
@@ -24,24 +24,24 @@ class Projection(NamedTuple):
     active: Ints
 
 
-def project_unobservable(limits: Limits, values: Floats) -> Floats:
+def project_unobservable(bounds: Bounds, values: Floats) -> Floats:
     """The nearest values that keep the balances and meet the limits, moving only unobservable variables."""
-    layout = limits.factorised.layout
+    layout = bounds.linearised.layout
     movable = np.zeros(layout.matrix.shape[1], dtype=bool)
-    movable[: len(layout.unmeasured)] = ~limits.factorised.structure.observable
-    programme = _Programme(limits, values, movable)
+    movable[: len(layout.unmeasured)] = ~bounds.linearised.structure.observable
+    programme = _Programme(bounds, values, movable)
     programme.advance(programme.depths().max(), pull=1.0)
     return programme.values
 
 
-def project(limits: Limits, values: Floats) -> Projection:
+def project(bounds: Bounds, values: Floats) -> Projection:
     """The nearest values, in sigmas, that keep the balances and meet the limits."""
-    layout = limits.factorised.layout
-    programme = _Programme(limits, values, np.ones(layout.matrix.shape[1], dtype=bool))
+    layout = bounds.linearised.layout
+    programme = _Programme(bounds, values, np.ones(layout.matrix.shape[1], dtype=bool))
     depth = programme.depths()
     # The worst breach by an estimate counts as 1, however slight or gross it is.
     unit = max(
-        depth[limits.surely_breached(values)].max(initial=0.0) or min(depth.max(), 1.0), 1e-6 * depth.max()
+        depth[bounds.surely_breached(values)].max(initial=0.0) or min(depth.max(), 1.0), 1e-6 * depth.max()
     )
     active = programme.advance(unit, _PULL * (unit / depth.max()) ** 2)
     # Which limits bind shows only down to a share of the unit. So where the meters moved much less than that, or
@@ -59,19 +59,19 @@ def project(limits: Limits, values: Floats) -> Projection:
 class _Programme:
     """Its unknowns are the `steps` of the layout's movable columns, from the optimum without limits."""
 
-    def __init__(self, limits: Limits, values: Floats, movable: Mask) -> None:
-        factorised, layout = limits.factorised, limits.factorised.layout
-        self._limits, self._movable = limits, movable
+    def __init__(self, bounds: Bounds, values: Floats, movable: Mask) -> None:
+        linearised, layout = bounds.linearised, bounds.linearised.layout
+        self._limits, self._movable = bounds, movable
         self.values, self.steps = values, np.zeros(np.count_nonzero(movable))
         variables = np.flatnonzero(layout.column_of >= 0)
         entries = (layout.variable_scale[variables], (variables, layout.column_of[variables]))
         self._spread = sparse.csc_array(entries, shape=(len(values), len(movable)))[:, movable]
-        self._gradients = (limits.gradients @ self._spread).tocsr()
+        self._gradients = (bounds.gradients @ self._spread).tocsr()
         self._size = np.sqrt((self._gradients * self._gradients).sum(axis=1))
-        if len(stuck := np.flatnonzero(limits.breached(values) & (self._size == 0))):
-            raise limits.conflict(stuck[:0], stuck)
+        if len(stuck := np.flatnonzero(bounds.breached(values) & (self._size == 0))):
+            raise bounds.conflict(stuck[:0], stuck)
         equations = layout.scaled[:, movable]
-        self._rows = np.flatnonzero(factorised.structure.independent & (np.diff(equations.indptr) > 0))
+        self._rows = np.flatnonzero(linearised.structure.independent & (np.diff(equations.indptr) > 0))
         self._equations = equations[self._rows]
 
     def depths(self) -> Floats:
@@ -83,7 +83,7 @@ class _Programme:
 
     def advance(self, unit: float, pull: float) -> Ints:
         """Move to the optimum, counting steps in `unit`. Gives the limits that bind."""
-        limits, depth, count = self._limits, self.depths(), len(self._rows)
+        bounds, depth, count = self._limits, self.depths(), len(self._rows)
         weights, offset = self._weights(pull), self.steps / unit
         # Far limits only spoil the scaling, so they join when they are crossed.
         considered = (self._size > 0) & (-depth < _NEAR + 10 * max(depth.max(), unit))
@@ -96,18 +96,18 @@ class _Programme:
                 (normalised, -depth[chosen] / unit),
             )
             if step is None:
-                rows, of_system = self._rows[binds[:count]], limits.factorised.layout.rows
-                raise limits.conflict(of_system[rows[rows < len(of_system)]], chosen[binds[count:]])
+                rows, of_system = self._rows[binds[:count]], bounds.linearised.layout.rows
+                raise bounds.conflict(of_system[rows[rows < len(of_system)]], chosen[binds[count:]])
             moved = self.values + self._spread @ step * unit
-            if not (crossed := limits.breached(moved) & ~considered & (self._size > 0)).any():
+            if not (crossed := bounds.breached(moved) & ~considered & (self._size > 0)).any():
                 self.values, self.steps = moved, self.steps + step * unit
                 return np.asarray(chosen[binds[count:]])
             considered |= crossed
 
     def _weights(self, pull: float) -> Sparse:
-        factorised = self._limits.factorised
-        on_unmeasured = sparse.diags_array(np.where(factorised.structure.observable, 0.0, pull))
-        weights = sparse.block_diag([on_unmeasured, factorised.problem.weights], format="csr")
+        linearised = self._limits.linearised
+        on_unmeasured = sparse.diags_array(np.where(linearised.structure.observable, 0.0, pull))
+        weights = sparse.block_diag([on_unmeasured, linearised.problem.weights], format="csr")
         return weights[self._movable][:, self._movable]
 
 

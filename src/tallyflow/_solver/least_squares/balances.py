@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Sparse
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.linalg.scaling import rows_of
 
 
@@ -17,7 +17,7 @@ class Balances:
     They include dependent ones, and a comparison of each further meter on a variable with its first.
     """
 
-    factorised: Factorised
+    linearised: LinearisedProblem
     rows: Ints  # the equation that each is named after; -1 for a comparison of two meters
     matrix: Sparse  # by balance and meter
     merging: Sparse  # by balance and equation
@@ -25,14 +25,14 @@ class Balances:
     _from_layout: Sparse
 
     def imbalances(self, readings: Floats, lost: Floats | None = None) -> Floats:
-        return np.asarray(self._from_layout @ self.factorised.imbalances(readings, lost))
+        return np.asarray(self._from_layout @ self.linearised.imbalances(readings, lost))
 
     def z(self, readings: Floats, lost: Floats | None = None) -> Floats:
         """The absolute nodal statistics of one data set."""
         return np.abs(self.imbalances(readings, lost)) / self.sigma
 
     def covariance(self) -> Sparse:
-        problem = self.factorised.problem
+        problem = self.linearised.problem
         scaled = self.matrix[:, problem.weighed] @ sparse.diags_array(problem.sigma[problem.weighed])
         return scaled @ problem.weighed_correlation @ scaled.T
 
@@ -40,13 +40,13 @@ class Balances:
         return np.asarray(self.covariance().toarray() / np.outer(self.sigma, self.sigma))
 
 
-def balances_of(factorised: Factorised) -> Balances:
-    problem, layout, structure = factorised.problem, factorised.layout, factorised.structure
+def balances_of(linearised: LinearisedProblem) -> Balances:
+    problem, layout, structure = linearised.problem, linearised.layout, linearised.structure
     matrix, merging, own_rows = structure.balances, structure.merging, structure.balance_rows
     if not (has_meters := np.diff(matrix.indptr) > 0).all():
         matrix, merging, own_rows = matrix[has_meters], merging[has_meters], own_rows[has_meters]
     if len(layout.tied):
-        matrix, merging = _on_weighted_means(factorised, matrix, merging, own_rows)
+        matrix, merging = _on_weighted_means(linearised, matrix, merging, own_rows)
     scaled = sparse.csr_array(
         (matrix.data * problem.sigma[problem.weighed][matrix.indices], matrix.indices, matrix.indptr),
         matrix.shape,
@@ -56,7 +56,7 @@ def balances_of(factorised: Factorised) -> Balances:
     else:
         variance = ((scaled @ problem.weighed_correlation) * scaled).sum(axis=1)
     return Balances(
-        factorised,
+        linearised,
         np.concatenate([layout.rows, np.full(len(layout.tied), -1)])[own_rows],
         _widened(matrix, problem.weighed, problem.meter_count),
         _widened(
@@ -74,10 +74,10 @@ def _widened(matrix: Sparse, columns: Ints, width: int) -> Sparse:
 
 
 def _on_weighted_means(
-    factorised: Factorised, matrix: Sparse, merging: Sparse, own_rows: Ints
+    linearised: LinearisedProblem, matrix: Sparse, merging: Sparse, own_rows: Ints
 ) -> tuple[Sparse, Sparse]:
     """Let a variable with several meters enter its balances by their weighted mean, not by its first meter."""
-    problem, layout = factorised.problem, factorised.layout
+    problem, layout = linearised.problem, linearised.layout
     weight = np.zeros(problem.meter_count)
     weight[problem.weighed] = problem.sigma[problem.weighed] ** -2.0
     variables = problem.variable[layout.tied]

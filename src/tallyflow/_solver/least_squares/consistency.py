@@ -3,7 +3,7 @@
 import numpy as np
 
 from tallyflow._arrays import Floats
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.problem import Problem, Unsolvable
 
 _AGREEMENT = 1e-9
@@ -19,10 +19,10 @@ def check_exact_readings(problem: Problem) -> None:
         raise Unsolvable("contradiction", meters=exact[np.isin(variables, variables[differs])].tolist())
 
 
-def check_dependent_rows(factorised: Factorised, values: Floats) -> None:
+def check_dependent_rows(linearised: LinearisedProblem, values: Floats) -> None:
     """`values` closes the kept rows of a linear problem; a dependent row that it leaves open contradicts them."""
-    problem, layout = factorised.problem, factorised.layout
-    dependent = np.flatnonzero(~factorised.is_kept)
+    problem, layout = linearised.problem, linearised.layout
+    dependent = np.flatnonzero(~linearised.is_kept)
     if not len(dependent):
         return
     constant = (problem.system.constant - problem.lost)[layout.rows]
@@ -39,7 +39,7 @@ def check_dependent_rows(factorised: Factorised, values: Floats) -> None:
     involved = np.zeros(len(gap), dtype=bool)
     open_rows = dependent[np.abs(gap[dependent]) > 1e-3 * _AGREEMENT * size[dependent]]
     for row in open_rows[np.argsort(-np.abs(gap[open_rows]) / size[open_rows])][:20]:
-        weights = factorised.dependency(int(row))[: len(gap)]
+        weights = linearised.dependency(int(row))[: len(gap)]
         if abs(weights @ known) > _AGREEMENT * (np.abs(weights) @ known_size):
             involved |= weights != 0
     if involved.any():

@@ -14,7 +14,7 @@ _ROUNDING = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class ColumnLayout:
     """A variable shares the column of its first meter. Each further meter gets a row that ties it to that.
 
     A variable with an exact reading has no column.
@@ -42,7 +42,7 @@ class Layout:
         return np.append(self.column_scale, 0.0)[self.column_of]
 
 
-def lay_out(problem: Problem, jacobian: Sparse, point: Floats) -> Layout:
+def lay_out(problem: Problem, jacobian: Sparse, point: Floats) -> ColumnLayout:
     weighed, variable = problem.weighed, problem.variable
     source = np.full(len(point), -1)
     source[variable[weighed[::-1]]] = weighed[::-1]
@@ -68,7 +68,7 @@ def lay_out(problem: Problem, jacobian: Sparse, point: Floats) -> Layout:
     matrix = sparse.csr_array((entries[stored], (at_row[stored], at_column[stored])), shape=shape)
     column_scale = column_scales(matrix, np.concatenate([np.zeros(len(unmeasured)), problem.sigma[weighed]]))
     row_scale = row_scales(matrix, column_scale)
-    return Layout(matrix, rows, jacobian, unmeasured, column_of, tied, source, column_scale, row_scale)
+    return ColumnLayout(matrix, rows, jacobian, unmeasured, column_of, tied, source, column_scale, row_scale)
 
 
 def without_rounding(problem: Problem, jacobian: Sparse, point: Floats) -> Sparse:

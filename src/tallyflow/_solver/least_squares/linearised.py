@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._solver.least_squares.covariance import EstimateCovariance
 from tallyflow._solver.least_squares.layout import lay_out
 from tallyflow._solver.least_squares.precision import Precision, precision_of
 from tallyflow._solver.least_squares.responses import Responses
-from tallyflow._solver.least_squares.saddle import A, Saddle
+from tallyflow._solver.least_squares.saddle import Saddle
 from tallyflow._solver.least_squares.structure import analyse
 from tallyflow._solver.problem import Problem
 
@@ -30,7 +31,7 @@ class Adjusted(NamedTuple):
     statistic: Floats
 
 
-class Factorised:
+class LinearisedProblem:
     def __init__(self, problem: Problem, point: Floats | None = None) -> None:
         self.problem = problem
         self.point = np.zeros(len(problem.lower)) if point is None else point
@@ -70,9 +71,9 @@ class Factorised:
         return precision_of(self.saddle, self.dof)
 
     @cached_property
-    def equally_weighted(self) -> "Factorised":
+    def equally_weighted(self) -> "LinearisedProblem":
         """The same, as if every sigma that is not zero were 1, with no correlation."""
-        return Factorised(
+        return LinearisedProblem(
             replace(self.problem, sigma=np.sign(self.problem.sigma), correlation=None), self.point
         )
 
@@ -110,14 +111,10 @@ class Factorised:
         rows, count = self._responses.of_each(faults), self.problem.fault_count
         return rows[:, :count], rows[:, count:]
 
-    def covariance_with(self, gradients: Floats) -> Floats:
-        """The covariance of the estimates with linear functions of them, given one a column."""
-        saddle, scale = self.saddle, self.saddle.scale[:, None]
-        right_side = np.zeros((saddle.size, gradients.shape[1]))
-        right_side[saddle.unknowns] = scale * gradients[saddle.variables]
-        covariance = np.zeros(gradients.shape)
-        covariance[saddle.variables] = A * scale * saddle.factors.solve(right_side)[saddle.unknowns]
-        return covariance
+    @property
+    def covariance(self) -> EstimateCovariance:
+        saddle = self.saddle
+        return EstimateCovariance(saddle.factors, saddle.variables, saddle.unknowns, saddle.scale)
 
     def dependency(self, row: int) -> Floats:
         """Weights on the layout's rows under which a dependent row and the kept ones sum to nothing."""

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
-from tallyflow._solver.least_squares.layout import Layout
+from tallyflow._solver.least_squares.layout import ColumnLayout
 from tallyflow._solver.least_squares.structure import Structure
 from tallyflow._solver.linalg.factors import Factors
 from tallyflow._solver.linalg.ordering import dissection_order, symmetric_order
@@ -34,7 +34,7 @@ class KeptEquations(NamedTuple):
 class Saddle:
     """K's unknowns: the unmeasured columns that are solved for, the meters, a multiplier for each kept row."""
 
-    def __init__(self, problem: Problem, layout: Layout, structure: Structure) -> None:
+    def __init__(self, problem: Problem, layout: ColumnLayout, structure: Structure) -> None:
         self.problem, self.layout, self._structure = problem, layout, structure
         self.columns = np.flatnonzero(np.concatenate([structure.solved, np.ones(len(problem.weighed), bool)]))
         self.rows = np.flatnonzero(structure.independent)

@@ -21,7 +21,7 @@ _INVERTED_WHOLE = 200
 class Factors:
     def __init__(self, matrix: Sparse, order: PivotOrder | None = None) -> None:
         """`order` is a cheap pivot order, used only while it proves accurate. Raises RuntimeError if singular."""
-        self._matrix = matrix
+        self._matrix, self._order = matrix, order
         self.size: int = matrix.shape[0]
         if order is not None:
             with suppress(RuntimeError):
@@ -30,6 +30,10 @@ class Factors:
                     return
         if self.size:
             self._lu = _LU(matrix, band_order(matrix))
+
+    def __reduce__(self) -> tuple[type["Factors"], tuple[Sparse, PivotOrder | None]]:
+        """SuperLU's factors cannot be pickled, so the matrix travels and is factorised again."""
+        return Factors, (self._matrix, self._order)
 
     def solve(self, right_side: Floats) -> Floats:
         """With one step of refinement. The right side is a vector, or has a column for each case."""

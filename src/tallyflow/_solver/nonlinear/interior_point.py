@@ -5,7 +5,7 @@ import numpy as np
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Sparse
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.linalg.scaling import row_scales
 from tallyflow._solver.nonlinear.ipopt import ipopt_options
 
@@ -19,27 +19,27 @@ def _dm(matrix: Sparse) -> casadi.DM:
 
 
 class InteriorPoint:
-    """Built once, scaled as `factorised` is, and run from any number of starts."""
+    """Built once, scaled as `linearised` is, and run from any number of starts."""
 
-    def __init__(self, factorised: Factorised) -> None:
-        problem, layout = factorised.problem, factorised.layout
+    def __init__(self, linearised: LinearisedProblem) -> None:
+        problem, layout = linearised.problem, linearised.layout
         system, terms = problem.system, problem.system.nonlinear
         assert terms is not None
         self._terms, self._problem = terms, problem
-        self._origin = factorised.start(problem.readings)
+        self._origin = linearised.start(problem.readings)
         self._is_fixed = layout.column_of < 0
         self._scale = scale = np.where(self._is_fixed, 1.0, layout.variable_scale)
 
-        kept = layout.rows[factorised.is_kept]
+        kept = layout.rows[linearised.is_kept]
         rows = np.concatenate([kept, np.flatnonzero(system.is_inequality)])
         self._upper = np.where(system.is_inequality[rows], np.inf, 0.0)
         step, anchor = casadi.SX.sym("step", len(scale)), casadi.SX.sym("anchor", len(scale))
         values = casadi.DM(self._origin) + casadi.DM(scale) * step
         residual = casadi.mtimes(_dm(system.matrix), values) + casadi.DM(system.constant - problem.lost)
         residual += casadi.substitute(terms.terms, terms.variables, values)
-        constraints = (residual * casadi.DM(row_scales(factorised.jacobian, scale)))[rows.tolist(), :]
+        constraints = (residual * casadi.DM(row_scales(linearised.jacobian, scale)))[rows.tolist(), :]
 
-        objective = _PULL * casadi.dot(casadi.DM(1.0 * ~factorised.observable), (step - anchor) ** 2)
+        objective = _PULL * casadi.dot(casadi.DM(1.0 * ~linearised.observable), (step - anchor) ** 2)
         if len(weighed := problem.weighed):
             errors = values[problem.variable[weighed].tolist()] - casadi.DM(problem.readings[weighed])
             errors /= casadi.DM(problem.sigma[weighed])

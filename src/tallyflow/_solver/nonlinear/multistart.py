@@ -8,11 +8,16 @@ import numpy as np
 
 from tallyflow._arrays import Floats
 from tallyflow._solver.bounds.inequalities import Optimum
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.nonlinear.interior_point import InteriorPoint
-from tallyflow._solver.nonlinear.outliers import is_bent
+from tallyflow._solver.nonlinear.outliers import is_linearisation_invalid
 from tallyflow._solver.nonlinear.starts import first_start, scattered_starts
-from tallyflow._solver.nonlinear.successive_linearisation import CLOSED, descend, gaps_at, is_defined
+from tallyflow._solver.nonlinear.successive_linearisation import (
+    CLOSED,
+    gaps_at,
+    is_defined,
+    linearise_successively,
+)
 from tallyflow._solver.problem import Problem, Unsolvable
 
 _RESTARTS, _RESTARTS_AFTER_FAILURE = 8, 24
@@ -23,7 +28,7 @@ _OTHER_CHOICES = 40
 
 def optimise(problem: Problem, near: Floats | None = None) -> Optimum:
     """The best optimum found. With `near`, a solution of a like problem, other starts are tried only at need."""
-    is_warm = near is not None and not is_bent(problem, problem.sum_of_squares(near))
+    is_warm = near is not None and not is_linearisation_invalid(problem, problem.sum_of_squares(near))
     found = _descents(problem, [near] if is_warm else [])
     if found and _fits_well(problem, found[0]):
         return found[0]
@@ -39,7 +44,7 @@ def optimise(problem: Problem, near: Floats | None = None) -> Optimum:
 
 
 def _descents(problem: Problem, starts: list[Floats | None]) -> list[Optimum]:
-    optima = (descend(problem, start) for start in starts if start is not None)
+    optima = (linearise_successively(problem, start) for start in starts if start is not None)
     return [optimum for optimum in optima if optimum is not None]
 
 
@@ -59,10 +64,10 @@ def _restart(problem: Problem, start: Floats, near: Floats | None, found: list[O
             continue
         # Equations that had no slope at the first start were left out as dependent.
         if interior is None or (tried == 2 and not found):
-            interior = InteriorPoint(Factorised(problem, point))
+            interior = InteriorPoint(LinearisedProblem(problem, point))
         stops.append(interior.run(point))
         is_known = any(np.allclose(stops[-1], optimum.values, rtol=1e-5, atol=0) for optimum in found)
-        if not is_known and (optimum := descend(problem, stops[-1])) is not None:
+        if not is_known and (optimum := linearise_successively(problem, stops[-1])) is not None:
             found.append(optimum)
     return stops
 
@@ -78,7 +83,7 @@ def _from_other_choices(problem: Problem) -> Iterator[Optimum]:
         starts.append(first_start(problem, rng))
         if len(starts) > 1 and np.array_equal(starts[-1], starts[0]):
             return
-        if (optimum := descend(problem, starts[-1])) is not None:
+        if (optimum := linearise_successively(problem, starts[-1])) is not None:
             yield optimum
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from tallyflow._arrays import Mask
 from tallyflow._solver.bounds.inequalities import Optimum
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.nonlinear.starts import first_start
-from tallyflow._solver.nonlinear.successive_linearisation import descend, is_defined
+from tallyflow._solver.nonlinear.successive_linearisation import is_defined, linearise_successively
 from tallyflow._solver.problem import Problem, Unsolvable
 
 _MOST_WILD = 3
@@ -18,16 +18,16 @@ _MOST_SOLVED = 4
 _BENT = 1000.0  # a sum of squares, beyond what the meters' number explains
 
 
-class Wild(NamedTuple):
+class Outliers(NamedTuple):
     meters: tuple[int, ...]
     optimum: Optimum  # without them
 
 
-def is_bent(problem: Problem, statistic: float) -> bool:
+def is_linearisation_invalid(problem: Problem, statistic: float) -> bool:
     return not statistic < _BENT + 3 * len(problem.weighed)
 
 
-def wild_readings(problem: Problem, among: Mask, known: tuple[int, ...] = ()) -> Wild | None:
+def find_outliers(problem: Problem, among: Mask, known: tuple[int, ...] = ()) -> Outliers | None:
     """The few of these meters without which the plant is no longer bent, if there are such."""
     rest = problem.without(known)
     tried = _suspects(rest, among)[: _MOST_TRIED if problem.is_small else _MOST_TRIED_IF_LARGE]
@@ -35,13 +35,16 @@ def wild_readings(problem: Problem, among: Mask, known: tuple[int, ...] = ()) ->
     ranked, found = sorted(misfits, key=misfits.__getitem__), []
     for meter in ranked[:_MOST_SOLVED]:
         trial = rest.without([meter])
-        if misfits[meter] < 10 * _BENT and (optimum := descend(trial, first_start(trial))) is not None:
-            found.append(Wild((*known, meter), optimum))
+        if (
+            misfits[meter] < 10 * _BENT
+            and (optimum := linearise_successively(trial, first_start(trial))) is not None
+        ):
+            found.append(Outliers((*known, meter), optimum))
     best = min(found, key=lambda wild: round(wild.optimum.statistic, 4), default=None)
-    if best is not None and not is_bent(problem, best.optimum.statistic):
+    if best is not None and not is_linearisation_invalid(problem, best.optimum.statistic):
         return best
     if ranked and len(known) + 1 < _MOST_WILD and misfits[ranked[0]] < 0.7 * _rough_misfit(rest):
-        return wild_readings(problem, among, (*known, ranked[0]))
+        return find_outliers(problem, among, (*known, ranked[0]))
     return None
 
 
@@ -50,19 +53,19 @@ def _suspects(problem: Problem, among: Mask) -> list[int]:
     meters = problem.weighed[among[problem.weighed]]
     badness = np.abs(problem.readings[meters]) / problem.sigma[meters]
     with suppress(Unsolvable):
-        if (factorised := _at_first_start(problem)) is not None:
-            badness = np.abs(factorised.adjust(problem.readings).score[meters]) * problem.sigma[meters]
+        if (linearised := _at_first_start(problem)) is not None:
+            badness = np.abs(linearised.adjust(problem.readings).score[meters]) * problem.sigma[meters]
     return [int(meter) for meter in meters[np.argsort(-badness, kind="stable")]]
 
 
 def _rough_misfit(problem: Problem) -> float:
     """The sum of squares of one linearisation, without limits."""
     with suppress(Unsolvable):
-        if (factorised := _at_first_start(problem)) is not None:
-            return float(factorised.adjust(problem.readings).statistic)
+        if (linearised := _at_first_start(problem)) is not None:
+            return float(linearised.adjust(problem.readings).statistic)
     return np.inf
 
 
-def _at_first_start(problem: Problem) -> Factorised | None:
+def _at_first_start(problem: Problem) -> LinearisedProblem | None:
     start = first_start(problem)
-    return Factorised(problem, start) if is_defined(problem, start) else None
+    return LinearisedProblem(problem, start) if is_defined(problem, start) else None

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._solver.least_squares.layout import without_rounding
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.linalg.scaling import rows_of
 from tallyflow._solver.problem import Problem
 
@@ -30,10 +30,10 @@ def first_start(problem: Problem, rng: np.random.Generator | None = None) -> Flo
         problem, system=replace(system, nonlinear=None), enforced=problem.enforced & is_linear_row
     )
     has_guess = np.isfinite(problem.guess)
-    factorised = Factorised(linear, np.where(has_guess, problem.guess, _defaults(problem)))
-    is_known = factorised.observable | has_guess
-    values = factorised.adjust(problem.readings).values
-    values = _inside_limits(problem, np.where(factorised.observable, values, factorised.point))
+    linearised = LinearisedProblem(linear, np.where(has_guess, problem.guess, _defaults(problem)))
+    is_known = linearised.observable | has_guess
+    values = linearised.adjust(problem.readings).values
+    values = _inside_limits(problem, np.where(linearised.observable, values, linearised.point))
     values = _with_slopes(problem, values, ~is_known)
 
     equations = problem.enforced & ~system.is_inequality

@@ -10,9 +10,9 @@ from itertools import islice
 import numpy as np
 
 from tallyflow._arrays import Floats
-from tallyflow._solver.bounds.active_set import within_limits
+from tallyflow._solver.bounds.active_set import optimum_within_bounds
 from tallyflow._solver.bounds.inequalities import Optimum
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.linalg.scaling import rows_of
 from tallyflow._solver.problem import Problem, Unsolvable
 
@@ -29,7 +29,7 @@ def is_defined(problem: Problem, point: Floats) -> bool:
     return bool((np.abs(residual) < 1e100).all() and (np.abs(jacobian.data) < 1e100).all())
 
 
-def descend(problem: Problem, point: Floats) -> Optimum | None:
+def linearise_successively(problem: Problem, point: Floats) -> Optimum | None:
     assert problem.system.nonlinear is not None
     if not is_defined(problem, point):
         return None
@@ -37,20 +37,20 @@ def descend(problem: Problem, point: Floats) -> Optimum | None:
     active: tuple[int, ...] = ()
     for _ in range(_MOST_STEPS):
         try:
-            factorised = Factorised(problem, point)
-            values, _, statistic = factorised.adjust(problem.readings)
-            target = within_limits(factorised, values, float(statistic), active)
+            linearised = LinearisedProblem(problem, point)
+            values, _, statistic = linearised.adjust(problem.readings)
+            target = optimum_within_bounds(linearised, values, float(statistic), active)
         except Unsolvable:
             break
         step, active = target.values - point, target.active
-        size = np.max(np.abs(step) / _yardstick(factorised))
-        if size < least and gaps_at(problem, target.values, factorised.layout.variable_scale).max() < CLOSED:
+        size = np.max(np.abs(step) / _yardstick(linearised))
+        if size < least and gaps_at(problem, target.values, linearised.layout.variable_scale).max() < CLOSED:
             best, least = target, size
         setbacks += bool(size >= previous)
         if size < _SETTLED or setbacks > (0 if best else 4):
             break
         if not active:
-            step = _pursued(factorised, target.values) - point
+            step = _pursued(linearised, target.values) - point
         for shrink in 0.5 ** np.arange(8):
             if is_defined(problem, point + shrink * step):
                 break
@@ -62,22 +62,22 @@ def descend(problem: Problem, point: Floats) -> Optimum | None:
     return None if problem.system.nonlinear.crossed_rows(best.values) else best
 
 
-def _yardstick(factorised: Factorised) -> Floats:
+def _yardstick(linearised: LinearisedProblem) -> Floats:
     """What a step is measured in: about a sigma, but no more than the value of a variable that is hardly known."""
-    scale, size = factorised.layout.variable_scale, np.abs(factorised.point)
+    scale, size = linearised.layout.variable_scale, np.abs(linearised.point)
     return (
-        np.where(factorised.layout.source < 0, np.minimum(scale, size + 1e-9 * scale), scale)
+        np.where(linearised.layout.source < 0, np.minimum(scale, size + 1e-9 * scale), scale)
         + 1e-6 * size
         + 1e-300
     )
 
 
-def _pursued(factorised: Factorised, values: Floats) -> Floats:
+def _pursued(linearised: LinearisedProblem, values: Floats) -> Floats:
     """Cheap steps beyond a linearisation's answer, while they shrink and stay within the variables' limits."""
-    problem, previous = factorised.problem, factorised.point
-    size, scale = np.inf, _yardstick(factorised)
+    problem, previous = linearised.problem, linearised.point
+    size, scale = np.inf, _yardstick(linearised)
     with np.errstate(all="ignore"):
-        for proposal in islice(_chord_steps(factorised), _MOST_STEPS):
+        for proposal in islice(_chord_steps(linearised), _MOST_STEPS):
             change = np.max(np.abs(proposal - previous) / scale)
             if (
                 not change < 0.7 * size
@@ -91,11 +91,11 @@ def _pursued(factorised: Factorised, values: Floats) -> Floats:
     return values
 
 
-def _chord_steps(factorised: Factorised) -> Iterator[Floats]:
+def _chord_steps(linearised: LinearisedProblem) -> Iterator[Floats]:
     """Ever better values, without limits: each step mends the optimality conditions with the same factors."""
-    problem, saddle, equations = factorised.problem, factorised.saddle, factorised.saddle.equations
-    start, of_entry = factorised.start(problem.readings), rows_of(factorised.jacobian)
-    right_side = saddle.right_side(factorised.imbalances(problem.readings))
+    problem, saddle, equations = linearised.problem, linearised.saddle, linearised.saddle.equations
+    start, of_entry = linearised.start(problem.readings), rows_of(linearised.jacobian)
+    right_side = saddle.right_side(linearised.imbalances(problem.readings))
     while True:
         solution = saddle.factors.solve(right_side)
         values, weights = start.copy(), np.zeros(len(problem.lost))
@@ -103,7 +103,7 @@ def _chord_steps(factorised: Factorised) -> Iterator[Floats]:
         yield values
         residual, jacobian = problem.system.evaluate(values)
         weights[equations.rows] = equations.scale * solution[equations.multipliers]
-        turned = (jacobian.data - factorised.jacobian.data) * weights[of_entry]
+        turned = (jacobian.data - linearised.jacobian.data) * weights[of_entry]
         pull = np.bincount(jacobian.indices, turned, len(start))
         right_side[saddle.unknowns] = -saddle.scale * pull[saddle.variables]
         right_side[equations.multipliers] -= equations.scale * (residual - problem.lost)[equations.rows]

@@ -10,7 +10,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats
 from tallyflow._solver.problem import Unsolvable
-from tallyflow._solver.state_space.model import Motion, Record
+from tallyflow._solver.state_space.model import Record, StateSpaceModel
 
 POINTS = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
 BULGE = 3**0.5 * POINTS * (1 - POINTS)
@@ -22,7 +22,7 @@ _MOST_REMEMBERED = 500
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class Transition:
     """The scaled variables at the points, one point after another, as a linear function of what drives them.
 
     For a linear plant only the last point is kept, which is the end of the step.
@@ -36,7 +36,7 @@ class Step:
 
 
 class Collocation:
-    def __init__(self, motion: Motion) -> None:
+    def __init__(self, motion: StateSpaceModel) -> None:
         self.motion = motion
         count, rows, points = len(motion.scale), len(motion.rows), np.eye(len(POINTS))
         picks, slopes = np.zeros((2, count, count))
@@ -49,14 +49,14 @@ class Collocation:
         leaks = np.tile(identity[:, np.searchsorted(motion.rows, motion.leaks)], (len(POINTS), 1))
         self._drives = np.hstack([np.zeros((len(leaks), 1)), np.kron(_SHAPES, identity[:, rows:]), leaks])
         self._scaling = motion.row_scale[motion.rows, None] * motion.scale
-        self._known: dict[float, Step] = {}
+        self._known: dict[float, Transition] = {}
 
-    def steps(self, record: Record, path: Floats | None) -> list[Step]:
+    def steps(self, record: Record, path: Floats | None) -> list[Transition]:
         """Linearised along the path; a linear plant needs none."""
         lengths = record.steps.tolist()
         return list(map(self._linear_step, lengths) if path is None else map(self.step_at, lengths, path))
 
-    def _linear_step(self, length: float) -> Step:
+    def _linear_step(self, length: float) -> Transition:
         if length not in self._known:
             if len(self._known) > _MOST_REMEMBERED:
                 self._known.clear()
@@ -64,11 +64,11 @@ class Collocation:
             self._known[length] = self._solved(length, np.zeros((len(POINTS), count)), count)
         return self._known[length]
 
-    def step_at(self, length: float, points: Floats) -> Step:
+    def step_at(self, length: float, points: Floats) -> Transition:
         """Linearised at these values, by point and variable."""
         return self._solved(length, points, points.size)
 
-    def _solved(self, length: float, points: Floats, kept: int) -> Step:
+    def _solved(self, length: float, points: Floats, kept: int) -> Transition:
         motion, system = self.motion, self.motion.problem.system
         count, rows = len(motion.scale), motion.rows
         matrix, drives = self._picks - length * self._slopes, self._drives.copy()
@@ -86,7 +86,7 @@ class Collocation:
         except np.linalg.LinAlgError:
             raise Unsolvable("ill-conditioned") from None
         carry, ramp, bulge, leak = np.split(solution[:, 1:], len(motion.carried) * np.arange(1, 4), axis=1)
-        return Step(solution[:, 0], carry, ramp, bulge, leak)
+        return Transition(solution[:, 0], carry, ramp, bulge, leak)
 
     def fastest_rate(self, length: float, point: Floats) -> float:
         """The inverse of the shortest time constant, as far as it shows within a twentieth of this length."""

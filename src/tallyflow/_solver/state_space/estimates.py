@@ -7,8 +7,8 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Mask
 from tallyflow._solver.problem import Unsolvable
-from tallyflow._solver.state_space.filter_pass import Course, Fault, Means, is_flat
-from tallyflow._solver.state_space.model import NEGLIGIBLE, Motion
+from tallyflow._solver.state_space.filter_pass import FilterPass, Means, TimedFault, is_flat
+from tallyflow._solver.state_space.model import NEGLIGIBLE, StateSpaceModel
 
 _AGREEMENT = 1e-6
 # Of a scale: a breach of a limit that is only this must not move other values far.
@@ -16,7 +16,7 @@ _LINEARISATION_ERROR = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates:
+class Trajectory:
     """NaN where a variable is unobservable, and in the rows that failed."""
 
     values: Floats
@@ -26,21 +26,21 @@ class Estimates:
 
 
 @dataclass(frozen=True, eq=False)
-class Doubt:
+class FaultCovariance:
     """The covariance of the errors in the sizes of faults that were taken out of the record."""
 
-    faults: Sequence[Fault]
+    faults: Sequence[TimedFault]
     covariance: Floats
 
 
 def estimates_of(
-    course: Course,
-    doubt: Doubt,
+    course: FilterPass,
+    doubt: FaultCovariance,
     is_smoothed: bool,
     is_hidden: Mask,
     failures: dict[int, str],
     values: Floats | None,
-) -> Estimates:
+) -> Trajectory:
     """`values` are for a method that has its own, and takes only the standard deviations from the course."""
     motion, failures = course.motion, dict(failures)
 
@@ -69,10 +69,10 @@ def estimates_of(
     nearness = np.minimum(values - motion.problem.lower, motion.problem.upper - values) / motion.scale
     sigma = np.sqrt(np.where(variances > NEGLIGIBLE**2, variances, 0.0)) * motion.scale
     at_limit = (nearness < 1e-5) & (sigma > 0)
-    return Estimates(values, np.where(np.isnan(values), np.nan, sigma), at_limit, failures)
+    return Trajectory(values, np.where(np.isnan(values), np.nan, sigma), at_limit, failures)
 
 
-def _check_exact_readings(course: Course, values: Floats) -> None:
+def _check_exact_readings(course: FilterPass, values: Floats) -> None:
     record, motion, variable = course.record, course.motion, course.motion.problem.variable
     allowed = _AGREEMENT * (np.abs(record.readings) + 10 * motion.scale[variable])
     differs = (record.sigma == 0) & (np.abs(record.readings - values[:, variable]) > allowed)
@@ -82,7 +82,7 @@ def _check_exact_readings(course: Course, values: Floats) -> None:
         )
 
 
-def _within_limits(motion: Motion, values: Floats, noise: Floats, unknown: Mask) -> Floats | None:
+def _within_limits(motion: StateSpaceModel, values: Floats, noise: Floats, unknown: Mask) -> Floats | None:
     """The likeliest values that keep to the limits, if there are any. They move as `noise` allows."""
     problem, scale = motion.problem, motion.scale
     slack = np.concatenate([(values - problem.lower) / scale, (problem.upper - values) / scale])

@@ -10,9 +10,9 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Mask
 from tallyflow._solver.problem import Unsolvable
-from tallyflow._solver.state_space.collocation import POINTS, Collocation, Step
-from tallyflow._solver.state_space.filter_pass import Course, is_flat, scaled_data
-from tallyflow._solver.state_space.kalman import Spread, Update, update
+from tallyflow._solver.state_space.collocation import POINTS, Collocation, Transition
+from tallyflow._solver.state_space.filter_pass import FilterPass, is_flat, scaled_data
+from tallyflow._solver.state_space.kalman import CovarianceFactor, Update, update
 from tallyflow._solver.state_space.model import Record
 
 _SETTLED = 0.02  # of a variable's scale; the error left is of second order in it
@@ -24,7 +24,9 @@ _FIRST_DOUBT = 0.1  # of a value: keeps the first path near the start; the smoot
 class ExtendedFilter:
     """Takes the rows one at a time. `known[row]` is the mean and spread of the carried variables before a row."""
 
-    def __init__(self, collocation: Collocation, record: Record, start: Floats, spread: Spread) -> None:
+    def __init__(
+        self, collocation: Collocation, record: Record, start: Floats, spread: CovarianceFactor
+    ) -> None:
         self.collocation, self.motion, self.record = collocation, collocation.motion, record
         self.known = [(start[self.motion.carried] / self.motion.scale[self.motion.carried], spread)]
         self.latest = self.estimate = start  # the first is where the last row was linearised
@@ -55,8 +57,8 @@ class ExtendedFilter:
         self.latest, self.estimate = points[-1], estimate[-1]
         return is_settled
 
-    def course(self) -> Course:
-        return Course(self.motion, self.record, self._updates, self.known[0][0])
+    def course(self) -> FilterPass:
+        return FilterPass(self.motion, self.record, self._updates, self.known[0][0])
 
 
 def first_path(collocation: Collocation, record: Record, start: Floats) -> Floats:
@@ -64,7 +66,9 @@ def first_path(collocation: Collocation, record: Record, start: Floats) -> Float
     motion = collocation.motion
     doubt = (30 + _FIRST_DOUBT * np.abs(start) / motion.scale)[motion.carried]
     start = motion.within_limits(start)
-    running = ExtendedFilter(collocation, record, start, Spread(np.diag(doubt), np.zeros((len(doubt), 0))))
+    running = ExtendedFilter(
+        collocation, record, start, CovarianceFactor(np.diag(doubt), np.zeros((len(doubt), 0)))
+    )
     for _ in range(len(record)):
         running.take(np.tile(running.latest, (len(POINTS), 1)), lambda estimate: estimate)
     return _smoothed_path(collocation, running.course())
@@ -72,7 +76,7 @@ def first_path(collocation: Collocation, record: Record, start: Floats) -> Float
 
 def settled_course(
     collocation: Collocation, record: Record, path: Floats, is_hidden: Mask
-) -> tuple[Course, Floats]:
+) -> tuple[FilterPass, Floats]:
     """The course whose smoothed path is the one it is linearised at: the least-squares solution for all rows.
 
     The variables that are known to be unobservable stay where they are.
@@ -80,7 +84,9 @@ def settled_course(
     share, previous, earlier = 1.0, np.inf, path
     for _ in range(_MOST_SWEEPS):
         try:
-            course = Course.along(collocation.motion, record, collocation.steps(record, path), path[0, -1])
+            course = FilterPass.along(
+                collocation.motion, record, collocation.steps(record, path), path[0, -1]
+            )
         except Unsolvable:
             if earlier is path:
                 raise
@@ -103,7 +109,7 @@ class Guide:
     Its own wandering guesses at an unobservable variable would make that variable seem observable.
     """
 
-    def __init__(self, course: Course, path: Floats | None, is_hidden: Mask) -> None:
+    def __init__(self, course: FilterPass, path: Floats | None, is_hidden: Mask) -> None:
         if path is None:
             ends = np.array(course.smoothed(course.means))[:, None, :, 0] * course.motion.scale
             path = np.repeat(course.motion.within_limits(ends), len(POINTS), axis=1)
@@ -126,10 +132,12 @@ class Guide:
         return lambda estimate: np.where(self.vague[row], self.path[row], estimate)
 
 
-def filtered_course(collocation: Collocation, record: Record, guide: Guide) -> tuple[Course, dict[int, str]]:
+def filtered_course(
+    collocation: Collocation, record: Record, guide: Guide
+) -> tuple[FilterPass, dict[int, str]]:
     """The extended filter, and the rows at which it failed, with the reason."""
     running = ExtendedFilter(
-        collocation, record, guide.path[0, -1], Spread.unknown(len(collocation.motion.carried))
+        collocation, record, guide.path[0, -1], CovarianceFactor.unknown(len(collocation.motion.carried))
     )
     failures = {}
     for row in range(len(record)):
@@ -141,7 +149,7 @@ def filtered_course(collocation: Collocation, record: Record, guide: Guide) -> t
     return running.course(), failures
 
 
-def _smoothed_path(collocation: Collocation, course: Course) -> Floats:
+def _smoothed_path(collocation: Collocation, course: FilterPass) -> Floats:
     means = np.reshape(course.smoothed(course.means), (len(course.updates), len(POINTS), -1))
     path = collocation.motion.within_limits(means * collocation.motion.scale)
     path[0] = path[0, -1]
@@ -160,7 +168,9 @@ def _distance(collocation: Collocation, first: Floats, second: Floats) -> float:
     return float(changes[..., motion.curved].max(initial=0.0))
 
 
-def _towards(collocation: Collocation, length: float, points: Floats, target: Floats) -> tuple[Floats, Step]:
+def _towards(
+    collocation: Collocation, length: float, points: Floats, target: Floats
+) -> tuple[Floats, Transition]:
     """As far towards the target as the equations are defined."""
     for share in 0.5 ** np.arange(8):
         with suppress(Unsolvable):

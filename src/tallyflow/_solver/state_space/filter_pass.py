@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Mask
-from tallyflow._solver.state_space.collocation import Step
-from tallyflow._solver.state_space.kalman import Spread, Update, update
-from tallyflow._solver.state_space.model import NEGLIGIBLE, Motion, Record
+from tallyflow._solver.state_space.collocation import Transition
+from tallyflow._solver.state_space.kalman import CovarianceFactor, Update, update
+from tallyflow._solver.state_space.model import NEGLIGIBLE, Record, StateSpaceModel
 
 
-class Fault(NamedTuple):
+class TimedFault(NamedTuple):
     """A constant error at a place, which is a meter or one of the leaks, from row `start` to before `stop`."""
 
     place: int
@@ -34,16 +34,18 @@ class Means(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
-    motion: Motion
+class FilterPass:
+    motion: StateSpaceModel
     record: Record
     updates: Sequence[Update]
     start: Floats  # the scaled carried variables before the first row; only the unobservable stay there
 
     @classmethod
-    def along(cls, motion: Motion, record: Record, steps: Iterable[Step], start: Floats) -> "Course":
+    def along(
+        cls, motion: StateSpaceModel, record: Record, steps: Iterable[Transition], start: Floats
+    ) -> "FilterPass":
         """`start` is by variable, and not scaled."""
-        updates, spread = [], Spread.unknown(len(motion.carried))
+        updates, spread = [], CovarianceFactor.unknown(len(motion.carried))
         for row, step in enumerate(steps):
             updates.append(update(motion, record, row, step, spread))
             spread = updates[-1].onward
@@ -54,7 +56,7 @@ class Course:
         """For the record's own readings."""
         return self._run(scaled_data(self.motion, self.record)[:, :, None], self.start[:, None], 1.0)
 
-    def effects(self, faults: Sequence[Fault]) -> Means:
+    def effects(self, faults: Sequence[TimedFault]) -> Means:
         """What each fault adds to the means, for each unit of its scale."""
         data = np.zeros((len(self.record), len(self.motion.fault_scale), len(faults)))
         for column, (place, start, stop) in enumerate(faults):
@@ -83,25 +85,27 @@ class Course:
             later = means.earlier[row] + change[len(filtered) :]
         return result[::-1]
 
-    def filtered_spreads(self) -> Iterator[tuple[int, Spread]]:
+    def filtered_spreads(self) -> Iterator[tuple[int, CovarianceFactor]]:
         """Each row, with the spread of its scaled variables."""
         for row, each in enumerate(self.updates):
             end = self._end(each)
             yield (
                 row,
-                Spread(*(np.hstack([a[end], b[end]]) for a, b in zip(each.kept, each.left, strict=True))),
+                CovarianceFactor(
+                    *(np.hstack([a[end], b[end]]) for a, b in zip(each.kept, each.left, strict=True))
+                ),
             )
 
-    def smoothed_spreads(self) -> Iterator[tuple[int, Spread]]:
+    def smoothed_spreads(self) -> Iterator[tuple[int, CovarianceFactor]]:
         """As above, from the last row to the first."""
         proper, flat = (part.shape[1] for part in self.updates[-1].kept)
-        later = Spread(np.eye(proper + flat, proper), np.eye(proper + flat, flat, -proper))
+        later = CovarianceFactor(np.eye(proper + flat, proper), np.eye(proper + flat, flat, -proper))
         for row in reversed(range(len(self.updates))):
             each = self.updates[row]
             kept, end = np.hstack(each.kept), self._end(each)
             noise, unknown = (np.hstack([kept @ a, b]) for a, b in zip(later, each.left, strict=True))
-            yield row, Spread(noise[end], unknown[end])
-            later = Spread(
+            yield row, CovarianceFactor(noise[end], unknown[end])
+            later = CovarianceFactor(
                 np.transpose(np.linalg.qr(noise[end.stop :].T, mode="r")), _basis(unknown[end.stop :])
             )
 
@@ -109,12 +113,12 @@ class Course:
         return slice(len(each.step.offset) - len(self.motion.scale), len(each.step.offset))
 
 
-def scaled_data(motion: Motion, record: Record) -> Floats:
+def scaled_data(motion: StateSpaceModel, record: Record) -> Floats:
     """By row and place: the readings, followed by what is lost."""
     return np.hstack([record.readings, record.lost]) / motion.fault_scale
 
 
-def is_flat(spread: Spread) -> Mask:
+def is_flat(spread: CovarianceFactor) -> Mask:
     return np.asarray(np.abs(spread.flat).max(axis=1, initial=0.0) > 10 * NEGLIGIBLE)
 
 

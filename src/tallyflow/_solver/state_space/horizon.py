@@ -13,9 +13,9 @@ from tallyflow._arrays import Floats
 from tallyflow._solver.nonlinear.ipopt import ipopt_options
 from tallyflow._solver.state_space.collocation import BULGE, INTEGRALS, POINTS, Collocation
 from tallyflow._solver.state_space.extended import ExtendedFilter, Guide
-from tallyflow._solver.state_space.filter_pass import Course, scaled_data
-from tallyflow._solver.state_space.kalman import Spread
-from tallyflow._solver.state_space.model import NEGLIGIBLE, Motion, Record
+from tallyflow._solver.state_space.filter_pass import FilterPass, scaled_data
+from tallyflow._solver.state_space.kalman import CovarianceFactor
+from tallyflow._solver.state_space.model import NEGLIGIBLE, Record, StateSpaceModel
 
 _OPTIONS = ipopt_options(
     tol=1e-7,
@@ -40,7 +40,7 @@ class Window:
     A row has its variables at the points, the three drives of each carried variable, and the meters' errors.
     """
 
-    def __init__(self, motion: Motion, length: int) -> None:
+    def __init__(self, motion: StateSpaceModel, length: int) -> None:
         self._motion, self._length = motion, length
         carried = len(motion.carried)
         arrival, known = (
@@ -108,7 +108,7 @@ class Window:
         return scaled[carried, -1], cost
 
     def solve(
-        self, record: Record, data: Floats, last: int, known: tuple[Floats, Spread], guess: Floats
+        self, record: Record, data: Floats, last: int, known: tuple[Floats, CovarianceFactor], guess: Floats
     ) -> Floats | str:
         """The path of the window that ends at row `last`, or IPOPT's reason for finding none."""
         motion, terms = self._motion, self._motion.problem.system.nonlinear
@@ -167,10 +167,10 @@ class Window:
 
 def moving_horizon(
     collocation: Collocation, record: Record, guide: Guide, length: int
-) -> tuple[Course, Floats, dict[int, str]]:
+) -> tuple[FilterPass, Floats, dict[int, str]]:
     """The arrival filter's course, each window's last values, and the windows that failed, with the reason."""
     motion, path = collocation.motion, guide.path.copy()
-    running = ExtendedFilter(collocation, record, path[0, -1], Spread.unknown(len(motion.carried)))
+    running = ExtendedFilter(collocation, record, path[0, -1], CovarianceFactor.unknown(len(motion.carried)))
     data, values, failures = scaled_data(motion, record), np.full(path[:, -1].shape, np.nan), {}
     is_hidden = np.all(guide.vague[:, motion.carried], axis=0)
     is_pinned = is_hidden & np.isin(motion.carried, motion.curved)
@@ -184,7 +184,7 @@ def moving_horizon(
         moves = np.abs(flat) > NEGLIGIBLE
         # Along the tangent of what is never observable, a nonlinear term could shed its arrival cost.
         flat = flat[:, ~(moves[is_pinned].any(axis=0) & ~moves[~is_hidden].any(axis=0))]
-        found = window.solve(record, data, row, (mean, Spread(noise, flat)), path[first : row + 1])
+        found = window.solve(record, data, row, (mean, CovarianceFactor(noise, flat)), path[first : row + 1])
         if isinstance(found, str):
             failures[row] = found
             # An exact reading that cannot be met would fail the later windows too.

@@ -12,16 +12,16 @@ import numpy as np
 from scipy import linalg
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._solver.state_space.collocation import Step
-from tallyflow._solver.state_space.model import NEGLIGIBLE, Motion, Record
+from tallyflow._solver.state_space.collocation import Transition
+from tallyflow._solver.state_space.model import NEGLIGIBLE, Record, StateSpaceModel
 
 
-class Spread(NamedTuple):
+class CovarianceFactor(NamedTuple):
     noise: Floats
     flat: Floats
 
     @classmethod
-    def unknown(cls, count: int) -> "Spread":
+    def unknown(cls, count: int) -> "CovarianceFactor":
         return cls(np.zeros((count, 0)), np.eye(count))
 
 
@@ -32,18 +32,18 @@ class Update:
     The rows of `gain`, `kept` and `left` are the step's variables, followed by the e and f of the row before.
     """
 
-    step: Step
+    step: Transition
     meters: Ints  # those that were read
     read: Ints  # the step's variable that each one reads
     carried: Ints  # the step's variables that go on to the next
     whiten: Floats  # from the innovations to independent standard normal ones
     gain: Floats
-    kept: Spread  # in the e and f that go on
-    left: Spread  # in those that no later reading can tell about
+    kept: CovarianceFactor  # in the e and f that go on
+    left: CovarianceFactor  # in those that no later reading can tell about
 
     @property
-    def onward(self) -> Spread:
-        return Spread(self.kept.noise[self.carried], self.kept.flat[self.carried])
+    def onward(self) -> CovarianceFactor:
+        return CovarianceFactor(self.kept.noise[self.carried], self.kept.flat[self.carried])
 
     def predict(self, before: Floats, lost: Floats) -> Floats:
         """Without the step's offset. Like the next, for one data set or with a column for each."""
@@ -53,7 +53,9 @@ class Update:
         return readings[self.meters] - predicted[self.read]
 
 
-def update(motion: Motion, record: Record, row: int, step: Step, before: Spread) -> Update:
+def update(
+    motion: StateSpaceModel, record: Record, row: int, step: Transition, before: CovarianceFactor
+) -> Update:
     size, variable = len(step.offset), motion.problem.variable
     end = size - len(motion.scale)
     meters = np.flatnonzero(np.isfinite(record.readings[row]))
@@ -82,11 +84,16 @@ def update(motion: Motion, record: Record, row: int, step: Step, before: Spread)
 
     noise = noise @ np.linalg.qr(noise[carried].T, mode="complete")[0]
     kept_flat, left_flat = _divided(flat, carried)
-    kept, left_over = Spread(noise[:, : len(carried)], kept_flat), Spread(noise[:, len(carried) :], left_flat)
+    kept, left_over = (
+        CovarianceFactor(noise[:, : len(carried)], kept_flat),
+        CovarianceFactor(noise[:, len(carried) :], left_flat),
+    )
     return Update(step, meters, read, carried, whiten, gain, kept, left_over)
 
 
-def _predicted(motion: Motion, record: Record, row: int, step: Step, before: Spread) -> Spread:
+def _predicted(
+    motion: StateSpaceModel, record: Record, row: int, step: Transition, before: CovarianceFactor
+) -> CovarianceFactor:
     wander = record.wander[row] / motion.scale[motion.carried]
     moves = np.flatnonzero(wander)
     noise = [
@@ -96,7 +103,7 @@ def _predicted(motion: Motion, record: Record, row: int, step: Step, before: Spr
     ]
     flat = [step.carry @ before.flat, step.carry[:, record.free[row]], step.ramp[:, record.loose[row]]]
     earlier_noise, earlier_flat = before.noise.shape[1], before.flat.shape[1]
-    return Spread(
+    return CovarianceFactor(
         _with_earlier(np.hstack(noise), 0, earlier_noise, earlier_noise + earlier_flat),
         _with_earlier(np.hstack(flat), earlier_noise, earlier_flat, earlier_noise + earlier_flat),
     )

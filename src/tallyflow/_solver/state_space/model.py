@@ -23,7 +23,7 @@ _INSIDE = 1e-4  # of a variable's scale: a root has no slope on the limit itself
 
 
 @dataclass(frozen=True, eq=False)
-class Motion:
+class StateSpaceModel:
     problem: Problem  # of one moment, with the derivatives free; its readings are not used
     rows: Ints  # the independent equations
     row_scale: Floats
@@ -78,7 +78,7 @@ class Record:
 
 def motion_of(
     problem: Problem, point: Floats, derivative_of: dict[int, int], preferred: Iterable[int], step: float
-) -> Motion:
+) -> StateSpaceModel:
     """Choose the inputs, as far as possible from `preferred`, at a typical point and for a typical step."""
     count, jacobian = len(point), problem.system.evaluate(point)[1]
     states, derivatives = (
@@ -106,7 +106,7 @@ def motion_of(
         raise Unsolvable("ill-conditioned")
     terms = problem.system.nonlinear
     curved = np.zeros(0, dtype=np.int64) if terms is None else np.unique(terms.pattern[1])
-    return Motion(problem, rows, row_scale, scale, states, derivatives, np.sort(inputs), curved)
+    return StateSpaceModel(problem, rows, row_scale, scale, states, derivatives, np.sort(inputs), curved)
 
 
 def _scales(problem: Problem, rows: Ints, matrix: Sparse) -> Floats:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from tallyflow._arrays import Floats
-from tallyflow._solver.state_space.filter_pass import Course, Fault
+from tallyflow._solver.state_space.filter_pass import FilterPass, TimedFault
 from tallyflow._solver.state_space.kalman import Update
 from tallyflow._solver.state_space.model import NEGLIGIBLE
 
@@ -18,18 +18,18 @@ LASTING, PASSING = 0, 1
 _UNNOTICED = 1e-16
 
 
-class Shocks:
+class InnovationSignatures:
     """`pushes` asks about other shocks than faults: what each adds to a step's variables, and to the readings."""
 
     def __init__(
-        self, course: Course, pushes: Callable[[Update], tuple[Floats, Floats]] | None = None
+        self, course: FilterPass, pushes: Callable[[Update], tuple[Floats, Floats]] | None = None
     ) -> None:
         self._course, self._count = course, len(course.start)
         self._transfers = [self._transfer(each, *(pushes or self._faults)(each)) for each in course.updates]
         self._bounds = np.cumsum([len(each.whiten) for each in course.updates])[:-1]
         self.innovations = np.concatenate(course.means.whitened)[:, 0]
         self.score = self._scores(self.innovations)
-        self._signatures: dict[Fault, tuple[Floats, Floats]] = {}
+        self._signatures: dict[TimedFault, tuple[Floats, Floats]] = {}
 
     def _faults(self, each: Update) -> tuple[Floats, Floats]:
         meters = self._course.motion.problem.meter_count
@@ -76,7 +76,7 @@ class Shocks:
         information = np.array([np.where(lasting > NEGLIGIBLE * gross, lasting, 0.0), passing])[:, ::-1]
         return np.where(information > _UNNOTICED, information, 0.0)
 
-    def signature(self, fault: Fault) -> tuple[Floats, Floats]:
+    def signature(self, fault: TimedFault) -> tuple[Floats, Floats]:
         """What the fault adds to the whitened innovations, and to the scores."""
         if fault not in self._signatures:
             whitened = np.concatenate(self._course.effects([fault]).whitened)[:, 0]

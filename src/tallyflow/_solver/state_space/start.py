@@ -7,7 +7,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats
 from tallyflow._solver.least_squares.consistency import check_dependent_rows, check_exact_readings
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.nonlinear.starts import first_start
 from tallyflow._solver.optimum import optimum_of
 from tallyflow._solver.problem import Problem, Unsolvable
@@ -25,15 +25,15 @@ def starting_point(problem: Problem, derivatives: list[int]) -> Floats:
     problem = replace(problem, correlation=None)
     if problem.is_linear:
         check_exact_readings(problem)
-        factorised = Factorised(problem)
-        check_dependent_rows(factorised, factorised.adjust(problem.readings).values)
+        linearised = LinearisedProblem(problem)
+        check_dependent_rows(linearised, linearised.adjust(problem.readings).values)
         return optimum_of(problem).values
     point = optimum_of(problem, first_start(problem)).values
-    factorised = Factorised(problem, point)
-    if factorised.observable.all() or not derivatives:
+    linearised = LinearisedProblem(problem, point)
+    if linearised.observable.all() or not derivatives:
         return point
-    guessed = np.flatnonzero(~factorised.observable & (np.nan_to_num(problem.guess) != 0))
-    guesses, rate_scale = problem.guess[guessed], factorised.layout.variable_scale[derivatives]
+    guessed = np.flatnonzero(~linearised.observable & (np.nan_to_num(problem.guess) != 0))
+    guesses, rate_scale = problem.guess[guessed], linearised.layout.variable_scale[derivatives]
     at_rest = replace(
         problem,
         variable=np.concatenate([problem.variable, guessed, derivatives]),

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from tallyflow._arrays import Floats, Mask
-from tallyflow._solver.state_space.collocation import Step
-from tallyflow._solver.state_space.filter_pass import Course
+from tallyflow._solver.state_space.collocation import Transition
+from tallyflow._solver.state_space.filter_pass import FilterPass
 from tallyflow._solver.state_space.kalman import Update
-from tallyflow._solver.state_space.model import Motion, Record
-from tallyflow._solver.state_space.signatures import PASSING, Shocks
+from tallyflow._solver.state_space.model import Record, StateSpaceModel
+from tallyflow._solver.state_space.signatures import PASSING, InnovationSignatures
 from tallyflow._solver.state_space.wander import JUMP
 
 _MOST_PASSES = 20
@@ -25,7 +25,7 @@ _WIDEST = 1e8  # the variance of a usual step's change, in the variable's scale
 class Unmetered:
     """Of the inputs that a record leaves free. One about whose changes the readings say nothing stays free."""
 
-    def __init__(self, motion: Motion, record: Record) -> None:
+    def __init__(self, motion: StateSpaceModel, record: Record) -> None:
         self._motion, self._inputs = motion, np.flatnonzero(record.free.any(axis=0))
         # The first guess lets an input move by a few sigmas over the whole record.
         self._rate = np.full(len(self._inputs), 10 / record.steps.sum())
@@ -48,12 +48,14 @@ class Unmetered:
         usual[self._inputs] = np.where(self._is_known, np.sqrt(self._rate) * scale, np.nan)
         return usual
 
-    def judge(self, record: Record, steps: Sequence[Step], start: Floats) -> None:
+    def judge(self, record: Record, steps: Sequence[Transition], start: Floats) -> None:
         if not len(self._inputs):
             return
         self._is_known[:], self._jumps[:] = True, 0.0
         for _ in range(_MOST_PASSES):
-            shocks = Shocks(Course.along(self._motion, self.filled(record), steps, start), self._pushes)
+            shocks = InnovationSignatures(
+                FilterPass.along(self._motion, self.filled(record), steps, start), self._pushes
+            )
             score, information = (
                 part[PASSING].reshape(len(record), 2, -1) for part in (shocks.score, shocks.information)
             )

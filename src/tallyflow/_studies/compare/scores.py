@@ -95,7 +95,7 @@ def _of_values(trial: Trial, outcome: Outcome) -> Ratios:
     before = np.abs(problem.readings - trial.truth[problem.variable])[read] / problem.sigma[read]
     after = errors[problem.variable[read]] / problem.sigma[read]
     spread_before, spread_after = float(np.sqrt(np.mean(before**2))), float(np.sqrt(np.mean(after**2)))
-    is_uncertain = outcome.sigmas > 1e-6 * trial.sound.factorised.layout.variable_scale
+    is_uncertain = outcome.sigmas > 1e-6 * trial.sound.linearised.layout.variable_scale
     is_covered = is_uncertain & (errors <= VDI_LIMIT * outcome.sigmas)
     return {
         "alarms": (bool(len(outcome.faults)) or outcome.verdict == "inconsistent", 1),

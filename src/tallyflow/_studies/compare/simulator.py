@@ -25,7 +25,7 @@ class Trial:
 
     @cached_property
     def _spanned(self) -> Fit:
-        return self.sound.allowing_all(sorted(self.planted))
+        return self.sound.conditioned_on_all(sorted(self.planted))
 
     def is_equivalent(self, blamed: list[int]) -> bool:
         """Whether these faults can explain exactly the data that the planted ones can."""

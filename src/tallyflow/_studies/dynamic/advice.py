@@ -7,7 +7,7 @@ import pandas as pd
 from tallyflow._faults.significance import GlobalTest
 from tallyflow._solver.state_space.signatures import LASTING
 from tallyflow._studies.dynamic.gross_errors import DatedError
-from tallyflow._studies.dynamic.study import Study
+from tallyflow._studies.dynamic.study import DynamicRun
 from tallyflow._wording import counted, listing
 
 _MOST_ADVISED = 5
@@ -30,7 +30,7 @@ def verdict_of(test: GlobalTest, errors: Sequence[DatedError]) -> tuple[str, str
 
 
 def advice_for(
-    study: Study, verdict: str, errors: Sequence[DatedError], meters: pd.DataFrame
+    study: DynamicRun, verdict: str, errors: Sequence[DatedError], meters: pd.DataFrame
 ) -> tuple[str, ...]:
     lasting = [error for error in errors if error.kind != "spike"]
     advice = [_about(error) for error in lasting[:_MOST_ADVISED]]

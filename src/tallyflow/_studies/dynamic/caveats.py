@@ -11,7 +11,7 @@ from tallyflow._faults.change_points.onsets import MOST_FAULTS
 from tallyflow._faults.significance import GlobalTest
 from tallyflow._readers.historian.series import Series
 from tallyflow._studies.dynamic.gross_errors import Namer, readable
-from tallyflow._studies.dynamic.study import Study
+from tallyflow._studies.dynamic.study import DynamicRun
 from tallyflow._wording import counted, listing
 
 _TOO_GOOD = 0.5  # the statistic over its degrees of freedom
@@ -22,7 +22,9 @@ _SPRING_MONTHS = (3, 4, 9, 10)  # north and south
 _MOST_DOUBTS, _POINTS_JUDGED = 5, 50
 
 
-def warnings_for(study: Study, test: GlobalTest, variables: pd.DataFrame, namer: Namer) -> tuple[str, ...]:
+def warnings_for(
+    study: DynamicRun, test: GlobalTest, variables: pd.DataFrame, namer: Namer
+) -> tuple[str, ...]:
     return (
         *study.timeline.setup.readings.warnings,
         *_on_failures(study, namer),
@@ -62,7 +64,7 @@ def on_skipped_hour(index: pd.DatetimeIndex) -> Iterator[str]:
         )
 
 
-def _on_failures(study: Study, namer: Namer) -> Iterator[str]:
+def _on_failures(study: DynamicRun, namer: Namer) -> Iterator[str]:
     if failures := study.failures:
         row, reason = next(iter(failures.items()))
         yield (
@@ -71,7 +73,7 @@ def _on_failures(study: Study, namer: Namer) -> Iterator[str]:
         )
 
 
-def _on_variables(study: Study, variables: pd.DataFrame) -> Iterator[str]:
+def _on_variables(study: DynamicRun, variables: pd.DataFrame) -> Iterator[str]:
     plant, carried = study.timeline.setup.plant, study.timeline.motion.carried
     names, is_unknown = plant.variables.names, variables["status"] == "unobservable"
     if len(unknown := variables.index[is_unknown]):
@@ -89,7 +91,7 @@ def _on_variables(study: Study, variables: pd.DataFrame) -> Iterator[str]:
         yield f"The values of {listing(limited)} are held at a limit for part of the time."
 
 
-def _on_faults(study: Study, namer: Namer) -> Iterator[str]:
+def _on_faults(study: DynamicRun, namer: Namer) -> Iterator[str]:
     if not study.search.is_complete:
         yield (
             f"The search stopped at {MOST_FAULTS} gross errors. "
@@ -103,7 +105,7 @@ def _on_faults(study: Study, namer: Namer) -> Iterator[str]:
         )
 
 
-def _on_noise(study: Study, test: GlobalTest) -> Iterator[str]:
+def _on_noise(study: DynamicRun, test: GlobalTest) -> Iterator[str]:
     if test.dof > _FEWEST_PAIRS and test.statistic < _TOO_GOOD * test.dof:
         yield (
             "The readings agree better than their sigmas allow: "
@@ -118,7 +120,7 @@ def _on_noise(study: Study, test: GlobalTest) -> Iterator[str]:
         )
 
 
-def _is_sticky(study: Study, meter: int) -> bool:
+def _is_sticky(study: DynamicRun, meter: int) -> bool:
     values = study.estimates.values[:, study.timeline.setup.readings.meters.variable[meter]]
     readings, sigma = study.record.readings[:, meter], study.record.sigma[:, meter]
     is_weighed = (sigma > 0) & np.isfinite(values)
@@ -128,7 +130,7 @@ def _is_sticky(study: Study, meter: int) -> bool:
     )
 
 
-def _on_properties(study: Study) -> Iterator[str]:
+def _on_properties(study: DynamicRun) -> Iterator[str]:
     if (terms := study.timeline.motion.problem.system.nonlinear) is not None:
         known = study.estimates.values[np.isfinite(study.estimates.values).any(axis=1)]
         points = known[:: 1 + len(known) // _POINTS_JUDGED]

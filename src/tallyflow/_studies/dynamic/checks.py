@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tallyflow._errors import InputError, Problem
+from tallyflow._errors import InputError, InputProblem
 from tallyflow._studies.dynamic.study import METHODS
 from tallyflow._studies.dynamic.timeline import Timeline
 from tallyflow._wording import counted
@@ -20,13 +20,13 @@ def check_options(method: str, horizon: int, strategy: str) -> None:
         remedy = (
             "Choose smoother, filter (the Kalman filter, extended if need be) or horizon (moving horizon)."
         )
-        problems.append(Problem(f"'{method}' is not a method.", remedy, "method"))
+        problems.append(InputProblem(f"'{method}' is not a method.", remedy, "method"))
     if not isinstance(horizon, int | np.integer) or not 1 <= horizon <= _LONGEST_HORIZON:
         remedy = f"Give the number of steps in a window, from 1 to {_LONGEST_HORIZON}."
-        problems.append(Problem(f"{horizon!r} is no length for the horizon.", remedy, "horizon"))
+        problems.append(InputProblem(f"{horizon!r} is no length for the horizon.", remedy, "horizon"))
     if strategy not in ("auto", "none"):
         problems.append(
-            Problem(f"'{strategy}' is not a strategy over time.", "Choose auto or none.", "strategy")
+            InputProblem(f"'{strategy}' is not a strategy over time.", "Choose auto or none.", "strategy")
         )
     if problems:
         raise InputError(problems)
@@ -37,24 +37,24 @@ def check_timeline(timeline: Timeline, model: str, data: str, stamps: Sequence[s
     plant, meters, problems = timeline.setup.plant, timeline.setup.readings.meters, []
     if plant.time_unit is None and (plant.derivatives or any(plant.variables.wander.values())):
         cause = "The model has rates of change, but does not say per what unit of time."
-        problems.append(Problem(cause, "Add `units: {time: h}`, with s, min, h or d.", model))
+        problems.append(InputProblem(cause, "Add `units: {time: h}`, with s, min, h or d.", model))
     samples, count = len(timeline.stamps), len(plant.variables)
     if samples < 2:
         cause = f"There are readings for {counted(samples, 'time')} only."
-        problems.append(Problem(cause, "Give a time series, or use `tallyflow reconcile`.", data))
+        problems.append(InputProblem(cause, "Give a time series, or use `tallyflow reconcile`.", data))
     # The smoother keeps dense matrices for every step.
     most = int(_MOST_BYTES / (8 * (5 if plant.is_linear else 12) * count * (count + len(meters)) + 10_000))
     if count > _MOST_VARIABLES:
         cause = (
             f"The model has {count:,} variables, and dynamic reconciliation takes at most {_MOST_VARIABLES}."
         )
-        problems.append(Problem(cause, "Model the part of the plant around the tanks.", model))
+        problems.append(InputProblem(cause, "Model the part of the plant around the tanks.", model))
     elif samples > most:
         cause = f"There are {samples:,} times, and at most {most:,} fit in memory for a model of this size."
-        problems.append(Problem(cause, "Choose a shorter period, with --since and --until.", data))
+        problems.append(InputProblem(cause, "Choose a shorter period, with --since and --until.", data))
     for tag in meters.tags[np.isfinite(timeline.readings).any(axis=0) & ~meters.noise.given]:
         remedy = "Give its sigma under meters in the model; sigma 0 means exact."
-        problems.append(Problem(f"The readings of '{tag}' have no uncertainty.", remedy, model))
+        problems.append(InputProblem(f"The readings of '{tag}' have no uncertainty.", remedy, model))
     is_dead = (timeline.sigma == 0) & (meters.noise.share > 0)
     for meter in np.flatnonzero(is_dead.any(axis=0)).tolist():
         when = stamps[is_dead[:, meter].argmax()]
@@ -64,6 +64,6 @@ def check_timeline(timeline: Timeline, model: str, data: str, stamps: Sequence[s
         remedy = (
             "If the line was closed, give it a min_sigma; if the meter was dead, leave those readings empty."
         )
-        problems.append(Problem(cause, remedy, data))
+        problems.append(InputProblem(cause, remedy, data))
     if problems:
         raise InputError(problems)

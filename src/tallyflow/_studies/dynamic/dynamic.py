@@ -18,7 +18,7 @@ from tallyflow._studies.dynamic.caveats import on_frozen_meters, on_skipped_hour
 from tallyflow._studies.dynamic.checks import check_options, check_timeline
 from tallyflow._studies.dynamic.gross_errors import Namer
 from tallyflow._studies.dynamic.result import Dynamic
-from tallyflow._studies.dynamic.study import Study, study_of
+from tallyflow._studies.dynamic.study import DynamicRun, study_of
 from tallyflow._studies.dynamic.tables import balance_table, meter_table, variable_table
 from tallyflow._studies.dynamic.timeline import Timeline
 from tallyflow._studies.setup.setup import Setup
@@ -76,7 +76,11 @@ def _place(source: object, otherwise: str) -> str:
 
 
 def _result(
-    study: Study, significance: Significance, provenance: Provenance, stamps: Sequence[str], index: pd.Index
+    study: DynamicRun,
+    significance: Significance,
+    provenance: Provenance,
+    stamps: Sequence[str],
+    index: pd.Index,
 ) -> Dynamic:
     timeline, estimates, namer = study.timeline, study.estimates, Namer(study, stamps)
     plant, rows = timeline.setup.plant, timeline.rows

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tallyflow._faults.change_points.onsets import Found
-from tallyflow._solver.state_space.filter_pass import Fault
-from tallyflow._studies.dynamic.study import Study
+from tallyflow._solver.state_space.filter_pass import TimedFault
+from tallyflow._studies.dynamic.study import DynamicRun
 from tallyflow._studies.reconcile.gross_errors import DIFFERENCE_UNITS
 from tallyflow._wording import listing, rounded
 
@@ -40,7 +40,7 @@ def readable(stamp: str) -> str:
 class Namer:
     """`stamps` holds each sample's time."""
 
-    def __init__(self, study: Study, stamps: Sequence[str]) -> None:
+    def __init__(self, study: DynamicRun, stamps: Sequence[str]) -> None:
         self._study, self._stamps, timeline = study, stamps, study.timeline
         self._setup, self._scale = timeline.setup, timeline.motion.fault_scale
         self._meters = len(timeline.setup.readings.meters)
@@ -97,7 +97,7 @@ class Namer:
             text=f"{text} (or {listing(others, 'or', _MOST_TOLD)})" if others else text,
         )
 
-    def _in_words(self, fault: Fault, size: float, beside: Fault | None = None) -> str:
+    def _in_words(self, fault: TimedFault, size: float, beside: TimedFault | None = None) -> str:
         name, unit = self.name(fault.place), self.unit(fault.place) or ""
         amount = f"{rounded(abs(size) * self._scale[fault.place])} {DIFFERENCE_UNITS.get(unit, unit)}".strip()
         is_meter = fault.place < self._meters

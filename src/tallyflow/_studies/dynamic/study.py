@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Mask
-from tallyflow._faults.change_points.onsets import Found, Search, doubt_of
+from tallyflow._faults.change_points.onsets import Found, OnsetSearch, doubt_of
 from tallyflow._faults.significance import Significance
-from tallyflow._solver.state_space.estimates import Estimates, estimates_of
+from tallyflow._solver.state_space.estimates import Trajectory, estimates_of
 from tallyflow._solver.state_space.extended import Guide, filtered_course, first_path, settled_course
-from tallyflow._solver.state_space.filter_pass import Course, is_flat
+from tallyflow._solver.state_space.filter_pass import FilterPass, is_flat
 from tallyflow._solver.state_space.model import Record
 from tallyflow._solver.state_space.unmetered import Unmetered
 from tallyflow._studies.dynamic.timeline import Timeline
@@ -20,13 +20,13 @@ _MOST_LINEARISATIONS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class DynamicRun:
     timeline: Timeline
-    search: Search
+    search: OnsetSearch
     findings: list[Found]
     record: Record  # with the faults taken out
     wander: Floats  # by carried variable; NaN for an input that is free
-    estimates: Estimates
+    estimates: Trajectory
 
     @property
     def failures(self) -> dict[int, str]:
@@ -36,17 +36,17 @@ class Study:
 
 
 class _Smoothed(NamedTuple):
-    search: Search
+    search: OnsetSearch
     record: Record
     wander: Floats
-    course: Course
+    course: FilterPass
     path: Floats | None  # None for a linear plant
     is_hidden: Mask  # by variable: the balances never determine it
 
 
 def study_of(
     timeline: Timeline, method: str, horizon: int, significance: Significance, blames: bool
-) -> Study:
+) -> DynamicRun:
     search, record, wander, course, path, is_hidden = _smoothed(timeline, significance, blames)
     findings, values, failures = search.findings(), None, dict[int, str]()
     if method == "horizon":
@@ -59,7 +59,7 @@ def study_of(
         course, failures = filtered_course(timeline.collocation, record, Guide(course, path, is_hidden))
     doubt = doubt_of(search.fit, findings)
     estimates = estimates_of(course, doubt, method == "smoother", is_hidden, failures, values)
-    return Study(timeline, search, findings, record, wander, estimates)
+    return DynamicRun(timeline, search, findings, record, wander, estimates)
 
 
 def _smoothed(timeline: Timeline, significance: Significance, blames: bool) -> _Smoothed:
@@ -71,13 +71,13 @@ def _smoothed(timeline: Timeline, significance: Significance, blames: bool) -> _
     # A gross error distorts the path at which a nonlinear plant is linearised, so the search is repeated.
     for _ in range(_MOST_LINEARISATIONS):
         steps, start = collocation.steps(tested, path), start if path is None else path[0, -1]
-        balances = Course.along(motion, tested, steps, start)
-        search = Search(balances, timeline.setup.readings.meters.trusted, significance, blames)
+        balances = FilterPass.along(motion, tested, steps, start)
+        search = OnsetSearch(balances, timeline.setup.readings.meters.trusted, significance, blames)
         record, wander = timeline.record(search.fit.faults, search.fit.sizes)
         unmetered.judge(record, steps, start)
         record = unmetered.filled(record)
         if path is None:
-            course = Course.along(motion, record, steps, start)
+            course = FilterPass.along(motion, record, steps, start)
             break
         if tested.free.any():
             # A wander that was only judged could make a nonlinear term's unobservable factors seem known.

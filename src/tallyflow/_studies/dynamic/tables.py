@@ -9,10 +9,10 @@ from tallyflow._arrays import Floats
 from tallyflow._results.saved import frame
 from tallyflow._solver.state_space.signatures import LASTING, PASSING
 from tallyflow._studies.dynamic.gross_errors import DatedError, Namer
-from tallyflow._studies.dynamic.study import Study
+from tallyflow._studies.dynamic.study import DynamicRun
 
 
-def variable_table(study: Study) -> pd.DataFrame:
+def variable_table(study: DynamicRun) -> pd.DataFrame:
     """A variable's role, and its value at the last time."""
     timeline, motion = study.timeline, study.timeline.motion
     plant, given = timeline.setup.plant, list(timeline.setup.plant.variables.wander)
@@ -40,7 +40,7 @@ def variable_table(study: Study) -> pd.DataFrame:
     )
 
 
-def meter_table(study: Study, errors: Sequence[DatedError]) -> pd.DataFrame:
+def meter_table(study: DynamicRun, errors: Sequence[DatedError]) -> pd.DataFrame:
     timeline = study.timeline
     meters, readings = timeline.setup.readings.meters, timeline.setup.readings
     count = np.isfinite(timeline.readings).sum(axis=0)
@@ -63,7 +63,7 @@ def meter_table(study: Study, errors: Sequence[DatedError]) -> pd.DataFrame:
     )
 
 
-def balance_table(study: Study, errors: Sequence[DatedError], namer: Namer) -> pd.DataFrame:
+def balance_table(study: DynamicRun, errors: Sequence[DatedError], namer: Namer) -> pd.DataFrame:
     places = range(study.timeline.readings.shape[1], len(study.timeline.motion.fault_scale))
     names = pd.Index([namer.name(place) for place in places], dtype=object)
     loss, loss_sigma = (part[places.start :] for part in _further_faults(study))
@@ -78,7 +78,7 @@ def balance_table(study: Study, errors: Sequence[DatedError], namer: Namer) -> p
 
 
 def _statuses(
-    study: Study, errors: Sequence[DatedError], places: range, names: "pd.Index[str]"
+    study: DynamicRun, errors: Sequence[DatedError], places: range, names: "pd.Index[str]"
 ) -> np.ndarray:
     size, sigma = (part[places] for part in _further_faults(study))
     status = np.where(
@@ -93,7 +93,7 @@ def _statuses(
     return status
 
 
-def _further_faults(study: Study) -> tuple[Floats, Floats]:
+def _further_faults(study: DynamicRun) -> tuple[Floats, Floats]:
     """By place: the size and sigma of a constant fault beyond those found; NaN if it would not show."""
     fit, scale = study.search.fit, study.timeline.motion.fault_scale
     information = np.where(fit.information[LASTING, 0] > 0, fit.information[LASTING, 0], np.nan)

@@ -11,8 +11,8 @@ from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._model.units import SECONDS
 from tallyflow._solver.problem import Problem
 from tallyflow._solver.state_space.collocation import Collocation
-from tallyflow._solver.state_space.filter_pass import Fault
-from tallyflow._solver.state_space.model import Motion, Record, motion_of
+from tallyflow._solver.state_space.filter_pass import TimedFault
+from tallyflow._solver.state_space.model import Record, StateSpaceModel, motion_of
 from tallyflow._solver.state_space.start import starting_point
 from tallyflow._solver.state_space.wander import FEWEST_READINGS, wander_of
 from tallyflow._studies.setup.setup import Setup
@@ -94,7 +94,7 @@ class Timeline:
         return float(np.median(np.diff(self.times)))
 
     @cached_property
-    def motion(self) -> Motion:
+    def motion(self) -> StateSpaceModel:
         """The inputs are the variables with a given wander, then the metered ones that are calmest."""
         plant, counts = self.setup.plant, np.isfinite(self.readings).sum(axis=0)
 
@@ -156,7 +156,10 @@ class Timeline:
         return usual, by_sample
 
     def record(
-        self, faults: Sequence[Fault] = (), sizes: Sequence[float] | Floats = (), doubts_spikes: bool = False
+        self,
+        faults: Sequence[TimedFault] = (),
+        sizes: Sequence[float] | Floats = (),
+        doubts_spikes: bool = False,
     ) -> tuple[Record, Floats]:
         """With faults of these (scaled) sizes taken out; and the usual wanders."""
         motion, count = self.motion, self.readings.shape[1]

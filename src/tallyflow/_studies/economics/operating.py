@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Mask
-from tallyflow._errors import InputError, Problem
+from tallyflow._errors import InputError, InputProblem
 from tallyflow._faults.conditioning.solution import Solution, solve
 from tallyflow._faults.significance import Significance
 from tallyflow._model.meters.readings import with_values
 from tallyflow._model.model import Model
 from tallyflow._readers.files import FilePath
 from tallyflow._readers.options import ReadOptions
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.problem import Unsolvable
-from tallyflow._studies.economics.study import Study, place_of
+from tallyflow._studies.economics.study import MeterNetwork, place_of
 from tallyflow._studies.setup.data_set import read_single_set
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import counted, listing
@@ -34,7 +34,7 @@ class Inputs(NamedTuple):
     options: ReadOptions
 
 
-def study_of(inputs: Inputs, alpha: float, correction: str, problems: list[Problem]) -> Study:
+def study_of(inputs: Inputs, alpha: float, correction: str, problems: list[InputProblem]) -> MeterNetwork:
     """With readings, the meters that have one count; without, all do. `problems` join any error raised."""
     try:
         significance = Significance(alpha, correction)
@@ -49,7 +49,7 @@ def study_of(inputs: Inputs, alpha: float, correction: str, problems: list[Probl
         raise InputError([*problems, *error.problems]) from None
 
 
-def _running(setup: Setup, significance: Significance) -> Study:
+def _running(setup: Setup, significance: Significance) -> MeterNetwork:
     readings = setup.readings
     _check_meters(setup, readings.present, np.zeros_like(readings.present))
     solution = solve(setup.problem)
@@ -62,10 +62,10 @@ def _running(setup: Setup, significance: Significance) -> Study:
             "The readings fail the global test, so the point at which the plant was studied may be off. "
             "Reconcile them, and leave out the faulty ones."
         )
-    return Study(setup, solution.fit.factorised, significance, _estimates(solution), tuple(warnings))
+    return MeterNetwork(setup, solution.fit.linearised, significance, _estimates(solution), tuple(warnings))
 
 
-def _planned(setup: Setup, significance: Significance) -> Study:
+def _planned(setup: Setup, significance: Significance) -> MeterNetwork:
     plant, meters = setup.plant, setup.readings.meters
     guess, every = plant.variables.guess, np.ones(len(meters), dtype=bool)
     setup = _reading(setup, guess)
@@ -77,15 +77,17 @@ def _planned(setup: Setup, significance: Significance) -> Study:
         raise
     values = _estimates(solution)
     if setup.readings.present.all():
-        factorised = solution.fit.factorised
+        linearised = solution.fit.linearised
     else:
         # The values that are given may settle those that are not.
         setup = _reading(setup, values)
         _check_meters(setup, every, np.isfinite(meters.noise.share) | (not plant.is_linear))
         problem = replace(setup.problem, readings=np.nan_to_num(setup.problem.readings))
-        factorised = Factorised(problem) if plant.is_linear else solve(problem, solution).fit.factorised
+        linearised = (
+            LinearisedProblem(problem) if plant.is_linear else solve(problem, solution).fit.linearised
+        )
     values = np.where(np.isnan(values), guess, values)
-    return Study(setup, factorised, significance, values, setup.readings.warnings)
+    return MeterNetwork(setup, linearised, significance, values, setup.readings.warnings)
 
 
 def _reading(setup: Setup, values: Floats) -> Setup:
@@ -96,7 +98,7 @@ def _reading(setup: Setup, values: Floats) -> Setup:
 
 
 def _estimates(solution: Solution) -> Floats:
-    return np.where(solution.fit.factorised.observable, solution.optimum.values, np.nan)
+    return np.where(solution.fit.linearised.observable, solution.optimum.values, np.nan)
 
 
 def _check_meters(setup: Setup, counted_in: Mask, needs_value: Mask) -> None:
@@ -114,7 +116,7 @@ def _check_meters(setup: Setup, counted_in: Mask, needs_value: Mask) -> None:
         ),
     )
     problems = [
-        Problem(f"Meter '{meters.tags[meter]}' {fault}.", remedy, place_of(setup, meter, column))
+        InputProblem(f"Meter '{meters.tags[meter]}' {fault}.", remedy, place_of(setup, meter, column))
         for applies, column, fault, remedy in faults
         for meter in np.flatnonzero(applies & counted_in).tolist()
     ]

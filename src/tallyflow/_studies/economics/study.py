@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._errors import Problem
+from tallyflow._errors import InputProblem
 from tallyflow._faults.significance import Significance
 from tallyflow._model.meters.matching import find_names
 from tallyflow._model.meters.meters import Meters
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import suggestion
 
@@ -28,20 +28,20 @@ class Effects(NamedTuple):
     covariance: Floats  # with every variable
 
 
-def effects_on(factorised: Factorised, variables: Ints) -> Iterator[Effects]:
+def effects_on(linearised: LinearisedProblem, variables: Ints) -> Iterator[Effects]:
     """In blocks, so that memory stays small. The rows of unobservable variables mean nothing."""
-    problem, scale = factorised.problem, factorised.layout.variable_scale
+    problem, scale = linearised.problem, linearised.layout.variable_scale
     weighed = problem.weighed
     step = max(_BLOCK // (len(scale) + problem.fault_count), 1)
     for start in range(0, len(variables), step):
         block = variables[start : start + step]
         picks = np.zeros((len(scale), len(block)))
         picks[block, np.arange(len(block))] = 1.0
-        covariance = factorised.covariance_with(picks)
+        covariance = linearised.covariance.times(picks)
         of_meters = np.zeros((len(block), problem.meter_count))
         with_meters = covariance[problem.variable[weighed]] / problem.sigma[weighed, None]
         of_meters[:, weighed] = (problem.weights @ with_meters).T
-        variances = factorised.precision.variances[block]
+        variances = linearised.precision.variances[block]
         yield Effects(block, without_rounding(of_meters, variances, scale[block]), covariance.T)
 
 
@@ -52,11 +52,11 @@ def without_rounding(effects: Floats, variances: Floats, scale: Floats) -> Float
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class MeterNetwork:
     """A meter's bias is counted in its own sigmas, here and in all that builds on this."""
 
     setup: Setup  # its readings may be nominal ones, and are NaN where none is needed
-    factorised: Factorised
+    linearised: LinearisedProblem
     significance: Significance
     values: Floats  # by variable; NaN where nothing says
     warnings: tuple[str, ...]
@@ -67,17 +67,17 @@ class Study:
 
     @cached_property
     def in_use(self) -> Mask:
-        return np.isfinite(self.factorised.problem.readings)
+        return np.isfinite(self.linearised.problem.readings)
 
     @cached_property
     def sigma(self) -> Floats:
         """By meter; 0 for one that is exact or not in use."""
-        return np.where(self.in_use, self.factorised.problem.sigma, 0.0)
+        return np.where(self.in_use, self.linearised.problem.sigma, 0.0)
 
     @cached_property
     def information(self) -> Floats:
         """By meter: the square of its test statistic under a bias of one sigma; 0 if nothing checks it."""
-        return self.factorised.precision.information[: len(self.meters)] * self.sigma**2
+        return self.linearised.precision.information[: len(self.meters)] * self.sigma**2
 
     @cached_property
     def checked(self) -> Mask:
@@ -90,7 +90,7 @@ class Study:
     @cached_property
     def limit(self) -> float:
         """Of the measurement test, for the meters that can be tested."""
-        return self.significance.z_limit(int(np.count_nonzero(self.checked)))
+        return self.significance.critical_z(int(np.count_nonzero(self.checked)))
 
     @cached_property
     def detectable_bias(self) -> Floats:
@@ -104,10 +104,10 @@ class Study:
         scale = (self.sigma * self.checked)[tested]
         for row, meter in enumerate(biased.tolist()):
             if self.checked[meter]:
-                rows[row] = self.factorised.response(meter)[tested] * scale * self.sigma[meter]
+                rows[row] = self.linearised.response(meter)[tested] * scale * self.sigma[meter]
         return rows
 
-    def variable_named(self, name: str, option: str, problems: list[Problem]) -> int:
+    def variable_named(self, name: str, option: str, problems: list[InputProblem]) -> int:
         """A stream stands for its flow, and a meter for what it reads. -1, and a problem, if it is unknown."""
         names = self.setup.plant.variables.names
         spellings = np.array([str(name), f"{name}.flow"], dtype=object)
@@ -117,7 +117,7 @@ class Study:
             if variable >= 0:
                 return int(variable)
         remedy = suggestion(str(name), names, "Name a variable of the model.")
-        problems.append(Problem(f"'{name}' is not a variable.", remedy, option))
+        problems.append(InputProblem(f"'{name}' is not a variable.", remedy, option))
         return -1
 
 

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from tallyflow._conditioning.survey import Survey
+from tallyflow._conditioning.survey import SignalSurvey
 from tallyflow._faults.change_points.evidence import FEWEST_ROWS
 from tallyflow._faults.change_points.search import MOST_SHAPES
 from tallyflow._model.meters.meters import Meters
@@ -31,9 +31,9 @@ def summary_of(verdict: str, ledger: Ledger, faults: pd.DataFrame, noun: str) ->
     if verdict == "unchecked":
         return f"{_found(faults) if len(faults) else ''} No balance is left to check the readings against.".strip()
     passed, failed = ledger.counts["passed"], ledger.counts["failed"]
-    allowing = f"With {'it' if len(faults) == 1 else 'them'} allowed for, " if len(faults) else ""
+    conditioned_on = f"With {'it' if len(faults) == 1 else 'them'} allowed for, " if len(faults) else ""
     passing = f"{passed:,} of {counted(passed + failed, noun)} {'passes' if passed == 1 else 'pass'}"
-    return f"{_found(faults)} {allowing}{passing} the global test."
+    return f"{_found(faults)} {conditioned_on}{passing} the global test."
 
 
 def _found(faults: pd.DataFrame) -> str:
@@ -74,7 +74,9 @@ def advice_for(
     return tuple(advice)
 
 
-def warnings_for(ledger: Ledger, survey: Survey, meters: Meters, is_complete: bool, noun: str) -> list[str]:
+def warnings_for(
+    ledger: Ledger, survey: SignalSurvey, meters: Meters, is_complete: bool, noun: str
+) -> list[str]:
     warnings = []
     if spared := dict.fromkeys(meters.tags[meter] for meter, _ in survey.frozen if meters.trusted[meter]):
         warnings.append(

@@ -13,7 +13,7 @@ from tallyflow._conditioning.filters import Filter
 from tallyflow._conditioning.grid import round_length
 from tallyflow._conditioning.remarks import remarks_on
 from tallyflow._conditioning.sigmas import meters_of
-from tallyflow._conditioning.survey import Survey, survey_of
+from tallyflow._conditioning.survey import SignalSurvey, survey_of
 from tallyflow._errors import NoSolutionError, refuse
 from tallyflow._faults.significance import Significance
 from tallyflow._model.model import Model
@@ -26,7 +26,7 @@ from tallyflow._results.saved import Provenance
 from tallyflow._studies.history.advice import advice_for, summary_of, verdict_of, warnings_for
 from tallyflow._studies.history.diagnosis.diagnosis import Diagnoser, Diagnosis
 from tallyflow._studies.history.ledger import Ledger
-from tallyflow._studies.history.reconciling import Job
+from tallyflow._studies.history.reconciling import WindowReconciler
 from tallyflow._studies.history.result import History
 from tallyflow._studies.history.sweep import Sweep
 from tallyflow._studies.history.tables import fault_table, maintenance_table, meter_table
@@ -88,7 +88,7 @@ def history(
         diagnosis = Diagnoser(
             problem, lenient, series, survey, length, alpha, not estimate_sigmas
         ).diagnosis()
-    job = Job(plant, setup.readings, diagnosis.faults[diagnosis.leaking], diagnosis.typical)
+    job = WindowReconciler(plant, setup.readings, diagnosis.faults[diagnosis.leaking], diagnosis.typical)
     ledger = Ledger(plant, meters, series, diagnosis.episodes, alpha)
     sweep = Sweep(job, series, survey, diagnosis, length, smoothing, not estimate_sigmas)
     sweep.run(ledger, workers, scheduler, progress or (lambda done, total: None))
@@ -107,7 +107,7 @@ def _check_size(plant: Plant, series: Series) -> None:
 def _result(
     setup: Setup,
     series: Series,
-    survey: Survey,
+    survey: SignalSurvey,
     diagnosis: Diagnosis,
     ledger: Ledger,
     options: dict[str, Any],

@@ -9,12 +9,12 @@ from tallyflow._arrays import Floats, Ints
 from tallyflow._conditioning.windows import Windows
 from tallyflow._studies.history.diagnosis.diagnosis import Diagnosis
 from tallyflow._studies.history.diagnosis.episodes import Episode
-from tallyflow._studies.history.reconciling import Answer, Job
+from tallyflow._studies.history.reconciling import Answer, WindowReconciler
 
 
 @dataclass(frozen=True, eq=False)
 class Rivals:
-    job: Job
+    job: WindowReconciler
     diagnosis: Diagnosis
     unread: Ints  # the meters that the export lacks
 
@@ -40,7 +40,7 @@ class Rivals:
         beside = [place for place in beside if place != episode.place]
         if self.job.start is None:
             return None
-        fit = self.job.start.plain.allowing_all([*self.unread, *faults[beside]])
+        fit = self.job.start.plain.conditioned_on_all([*self.unread, *faults[beside]])
         odds = np.array([1.0] * len(episode.equivalent) + list(episode.odds)) * fit.testable[faults[rivals]]
         if not odds.any():
             return None

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._faults.conditioning.batch import Allowance, Batch
+from tallyflow._faults.conditioning.batch import Batch, BatchConditioning
 from tallyflow._faults.conditioning.solution import Solution, solve
 from tallyflow._model.expressions.functions import evaluate
 from tallyflow._model.meters.readings import Readings
@@ -23,7 +23,7 @@ _TOLERANCE = 1e-9  # of the logarithm of a sigma: as close as the number of fact
 _OPEN = 1e-7  # of an equation's terms
 
 
-class Item(NamedTuple):
+class WindowBatch(NamedTuple):
     readings: Floats  # by window and meter; NaN where missing or faulty
     sigma: Floats
     leaking: Mask  # by window and leak of the job
@@ -44,7 +44,7 @@ class Answer(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class WindowReconciler:
     plant: Plant
     readings: Readings
     leaks: Ints  # as faults
@@ -64,7 +64,7 @@ class Job:
         return None
 
 
-def reconciled_item(job: Job, item: Item) -> Answer:
+def reconciled_item(job: WindowReconciler, item: WindowBatch) -> Answer:
     count, variables = len(item.readings), len(job.plant.variables)
     values, sigmas = np.full((2, count, variables), np.nan)
     statistic, worst_z = np.full((2, count), np.nan)
@@ -80,7 +80,7 @@ def reconciled_item(job: Job, item: Item) -> Answer:
     return answer
 
 
-def _in_batches(job: Job, item: Item, answer: Answer) -> Iterator[int]:
+def _in_batches(job: WindowReconciler, item: WindowBatch, answer: Answer) -> Iterator[int]:
     """Gives the rows that need a solve of their own."""
     is_exact, meters = job.readings.meters.noise.amount == 0, item.readings.shape[1]
     for rows, sigma, scale, reach in shares_of(item.sigma, is_exact, _TOLERANCE, item.most_shares):
@@ -90,20 +90,20 @@ def _in_batches(job: Job, item: Item, answer: Answer) -> Iterator[int]:
         except Unsolvable:
             yield from rows.tolist()
             continue
-        batch = Batch(solution.plain.factorised, job.leaks)
-        allowance = Allowance(batch, np.hstack([np.isnan(readings), item.leaking[rows]]))
-        values, score, statistic = batch.adjust(readings, allowance)
+        batch = Batch(solution.plain.linearised, job.leaks)
+        conditioning = BatchConditioning(batch, np.hstack([np.isnan(readings), item.leaking[rows]]))
+        values, score, statistic = batch.adjust(readings, conditioning)
         if is_exact.any():
             yield from rows[_is_open(job.problem, values) & ~item.leaking[rows].any(axis=1)].tolist()
-        values[np.isnan(allowance.variances)] = np.nan
-        held, dof = allowance.within_bounds(values), allowance.dof.copy()
+        values[np.isnan(conditioning.variances)] = np.nan
+        held, dof = conditioning.within_bounds(values), conditioning.dof.copy()
         values[held.rows] = held.values
         statistic[held.rows] += held.added_statistic
         dof[held.rows] += held.added_dof
         yield from rows[held.rows[~held.is_settled]].tolist()
-        squares = score[:, :meters] ** 2 / np.maximum(allowance.information[:, :meters], 1e-300)
-        squares[allowance.information[:, :meters] == 0] = 0.0
-        answer.values[rows], answer.sigmas[rows] = values, np.sqrt(allowance.variances) * scale[:, None]
+        squares = score[:, :meters] ** 2 / np.maximum(conditioning.information[:, :meters], 1e-300)
+        squares[conditioning.information[:, :meters] == 0] = 0.0
+        answer.values[rows], answer.sigmas[rows] = values, np.sqrt(conditioning.variances) * scale[:, None]
         answer.statistic[rows], answer.dof[rows], answer.reach[rows] = statistic / scale**2, dof, reach
         answer.worst_meter[rows] = squares.argmax(axis=1)
         answer.worst_z[rows] = np.sqrt(squares.max(axis=1)) / scale
@@ -120,15 +120,17 @@ def _is_open(problem: Problem, values: Floats) -> Mask:
     )
 
 
-def _alone(job: Job, item: Item, row: int, near: Solution | None, answer: Answer) -> Solution:
+def _alone(
+    job: WindowReconciler, item: WindowBatch, row: int, near: Solution | None, answer: Answer
+) -> Solution:
     problem = replace(job.problem, readings=item.readings[row], sigma=item.sigma[row])
-    solution = solve(problem, near).allowing(job.leaks[item.leaking[row]].tolist())
+    solution = solve(problem, near).conditioned_on(job.leaks[item.leaking[row]].tolist())
     fit, optimum = solution.fit, solution.optimum
-    observable, z = fit.factorised.observable, fit.z[: problem.meter_count]
+    observable, z = fit.linearised.observable, fit.z[: problem.meter_count]
     answer.values[row] = np.where(observable, optimum.values, np.nan)
     answer.sigmas[row] = np.where(observable, np.sqrt(np.maximum(fit.variances, 0)), np.nan)
     if job.plant.derived:
-        answer.derived[row] = derived_values(job.plant, optimum.values, fit.factorised.null_probe)
+        answer.derived[row] = derived_values(job.plant, optimum.values, fit.linearised.null_probe)
     answer.statistic[row], answer.dof[row] = optimum.statistic, fit.dof + optimum.added_dof
     answer.reach[row] = 0.0
     answer.worst_meter[row], answer.worst_z[row] = z.argmax(), z.max()

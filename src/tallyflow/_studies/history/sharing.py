@@ -8,7 +8,7 @@ import numpy as np
 from tallyflow._arrays import Floats, Ints, Mask
 
 
-class Group(NamedTuple):
+class RowGroup(NamedTuple):
     rows: Ints
     centre: Floats  # halfway between the extremes of each feature
     reach: float  # the furthest that any feature of a row is from the centre
@@ -27,12 +27,12 @@ class Share(NamedTuple):
     reach: float
 
 
-def groups_of(features: Floats, kinds: Mask, tolerance: float, most: int) -> list[Group]:
+def groups_of(features: Floats, kinds: Mask, tolerance: float, most: int) -> list[RowGroup]:
     """Halve the widest group until all are within the tolerance, or there are `most`.
 
     A feature that is NaN fits anywhere. Rows that differ in `kinds` are never grouped.
     """
-    heap: list[tuple[float, int, int, Group]] = []
+    heap: list[tuple[float, int, int, RowGroup]] = []
 
     def push(rows: Ints) -> None:
         own = features if len(rows) == len(features) else features[rows]
@@ -40,7 +40,8 @@ def groups_of(features: Floats, kinds: Mask, tolerance: float, most: int) -> lis
         reach = np.nan_to_num(high - low) / 2
         widest = int(np.argmax(reach))
         heapq.heappush(
-            heap, (-reach[widest], int(rows[0]), widest, Group(rows, (low + high) / 2, float(reach[widest])))
+            heap,
+            (-reach[widest], int(rows[0]), widest, RowGroup(rows, (low + high) / 2, float(reach[widest]))),
         )
 
     kind = (

@@ -10,13 +10,13 @@ import numpy as np
 from tallyflow._arrays import Floats
 from tallyflow._conditioning.filters import Filter
 from tallyflow._conditioning.grid import Even
-from tallyflow._conditioning.survey import Survey
+from tallyflow._conditioning.survey import SignalSurvey
 from tallyflow._conditioning.windows import Windows, rows_as_windows, windows_of
 from tallyflow._readers.historian.series import Series
 from tallyflow._studies.history.diagnosis.diagnosis import Diagnosis
 from tallyflow._studies.history.ledger import Ledger
 from tallyflow._studies.history.model_averaging import Rivals
-from tallyflow._studies.history.reconciling import Item, Job, reconciled_item
+from tallyflow._studies.history.reconciling import WindowBatch, WindowReconciler, reconciled_item
 from tallyflow._workers import map_in_order
 
 _COVER = 0.5  # of a window, for which a meter must have read
@@ -26,9 +26,9 @@ _FACTORISATIONS, _FEWEST_SHARES = 120, 4  # for a run whose sigmas vary, and for
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    job: Job
+    job: WindowReconciler
     series: Series
-    survey: Survey
+    survey: SignalSurvey
     diagnosis: Diagnosis
     window: int | None
     smoothing: Filter | None
@@ -39,7 +39,7 @@ class Sweep:
     ) -> None:
         waiting: deque[tuple[Windows, Floats, Floats]] = deque()
 
-        def items() -> Iterator[Item]:
+        def items() -> Iterator[WindowBatch]:
             for windows in self._windows():
                 sigma, steady = self._judged(windows)
                 waiting.append((windows, sigma, steady))
@@ -89,7 +89,7 @@ class Sweep:
             return np.where(own == 0, 0.0, np.hypot(own, scatter)), steady
         return np.fmax(own / np.sqrt(np.maximum(windows.samples, 1)), scatter * (own > 0)), steady
 
-    def _item(self, windows: Windows, sigma: Floats) -> Item:
+    def _item(self, windows: Windows, sigma: Floats) -> WindowBatch:
         readings = windows.values.copy()
         leaking = np.zeros((len(readings), len(self.job.leaks)), dtype=bool)
         lingering = 0 if self.smoothing is None else self.smoothing.memory * self.survey.sampling.interval
@@ -101,4 +101,4 @@ class Sweep:
                 readings[rows, episode.place] = np.nan
         readings[(sigma == 0) & (self.job.readings.meters.noise.share > 0)] = np.nan
         shares = max(round(_FACTORISATIONS * windows.rows.sum() / self.series.rows), _FEWEST_SHARES)
-        return Item(readings, np.where(np.isnan(readings), np.nan, sigma), leaking, shares)
+        return WindowBatch(readings, np.where(np.isnan(readings), np.nan, sigma), leaking, shares)

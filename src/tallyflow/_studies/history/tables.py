@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._conditioning.survey import Survey
+from tallyflow._conditioning.survey import SignalSurvey
 from tallyflow._readers.historian.series import Series
 from tallyflow._readers.historian.times.clock import NO_TIME
 from tallyflow._results.saved import frame
@@ -75,7 +75,7 @@ def maintenance_table(faults: pd.DataFrame, end: pd.Timestamp, tags: pd.Index) -
 
 
 def meter_table(
-    setup: Setup, survey: Survey, is_checked: Mask, ledger: Ledger, faults: pd.DataFrame
+    setup: Setup, survey: SignalSurvey, is_checked: Mask, ledger: Ledger, faults: pd.DataFrame
 ) -> pd.DataFrame:
     meters, is_group = setup.readings.meters, faults["equivalent"].map(len) > 0
     of_meters = faults[(faults["kind"] != "leak") & ~is_group]

@@ -41,8 +41,8 @@ def advice_for(
     if suspects := _other_suspects(errors, meters, by_adjustment=is_held):
         advice.append(f"{look} {listing(suspects)}: in doubt, but not blamed.")
     advice += _about_trust(setup, errors, meters)
-    belief = outcome.finding.belief
-    if errors and belief is not None and max(each.probability for each in belief.explanations) <= 0.5:
+    posterior = outcome.finding.posterior
+    if errors and posterior is not None and max(each.probability for each in posterior.explanations) <= 0.5:
         advice.append(
             "No one explanation is more likely than not. The values blend them, and the sigmas include that doubt."
         )
@@ -50,7 +50,7 @@ def advice_for(
         if not suspects and (worst := _worst_fitting(meters)):
             advice.append(f"{look} {listing(worst)}, which fit worst.")
         if active := outcome.optimum.active:
-            advice.append(f"Check the limits in force: {listing(map(setup.limit_name, active))}.")
+            advice.append(f"Check the limits in force: {listing(map(setup.bound_name, active))}.")
         advice.append(
             "Check that the plant was steady, the balances are complete, and the sigmas are not too small."
         )

@@ -29,7 +29,7 @@ def warnings_for(setup: Setup, outcome: Outcome, meters: pd.DataFrame) -> Iterat
             "For a time series, use `tallyflow dynamic`."
         )
     if active := outcome.optimum.active:
-        yield f"The values are held at {listing(map(setup.limit_name, active))}."
+        yield f"The values are held at {listing(map(setup.bound_name, active))}."
     test = outcome.global_test
     if test.p_value is not None and test.p_value > _TOO_GOOD and test.dof > 2:
         yield (

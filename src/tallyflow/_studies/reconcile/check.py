@@ -14,7 +14,7 @@ from tallyflow._model.model import Model
 from tallyflow._readers.options import ReadOptions
 from tallyflow._results.saved import Provenance, Saveable, by_name, frame, plain
 from tallyflow._solver.least_squares.consistency import check_dependent_rows, check_exact_readings
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.problem import Problem
 from tallyflow._studies.reconcile.suggestions import Suggestion, to_check, to_observe
 from tallyflow._studies.reconcile.tables import labelled, variable_statuses
@@ -72,15 +72,15 @@ def check(
     is_planned = data is None and setup.plant.data is None
     present = setup.readings.present | is_planned
     with setup.naming_failures():
-        factorised, warnings = _factorised(setup.problem, present)
+        linearised, warnings = _linearised(setup.problem, present)
     names, meters = setup.plant.variables.names, setup.readings.meters
-    checked = factorised.detectable[: len(meters)]
+    checked = linearised.detectable[: len(meters)]
     unobservable, unchecked = (
-        np.count_nonzero(~factorised.observable),
-        np.flatnonzero(present & ~checked & (factorised.problem.sigma > 0)),
+        np.count_nonzero(~linearised.observable),
+        np.flatnonzero(present & ~checked & (linearised.problem.sigma > 0)),
     )
     meter_status = labelled("unchecked", (checked, "checked"), (~present, "missing"))
-    layout = factorised.layout
+    layout = linearised.layout
     return Check(
         title=setup.plant.title,
         warnings=(*setup.readings.warnings, *warnings),
@@ -90,25 +90,25 @@ def check(
                 names,
                 "variable",
                 unit=setup.readings.units,
-                status=variable_statuses(factorised, present, checked),
+                status=variable_statuses(linearised, present, checked),
             ),
             "meters": frame(
                 meters.tags, "meter", variable=names.to_numpy()[meters.variable], status=meter_status
             ),
         },
-        summary=_summary(int(unobservable), len(unchecked), factorised.dof),
-        **structure_counts(factorised),
-        dependent_equations=tuple(setup.plant.equations.names[layout.rows[~factorised.is_kept]]),
-        suggestions=(*to_observe(factorised, names), *to_check(setup, factorised, unchecked)),
+        summary=_summary(int(unobservable), len(unchecked), linearised.dof),
+        **structure_counts(linearised),
+        dependent_equations=tuple(setup.plant.equations.names[layout.rows[~linearised.is_kept]]),
+        suggestions=(*to_observe(linearised, names), *to_check(setup, linearised, unchecked)),
     )
 
 
-def structure_counts(factorised: Factorised) -> Mapping[str, Any]:
+def structure_counts(linearised: LinearisedProblem) -> Mapping[str, Any]:
     """Exact readings count as constants."""
-    layout = factorised.layout
-    rank = int(factorised.structure.independent.sum()) - len(layout.tied)
+    layout = linearised.layout
+    rank = int(linearised.structure.independent.sum()) - len(layout.tied)
     free = int(np.count_nonzero(layout.column_of >= 0))
-    return {"rank": rank, "degrees_of_freedom": free - rank, "redundancy": factorised.dof}
+    return {"rank": rank, "degrees_of_freedom": free - rank, "redundancy": linearised.dof}
 
 
 def _summary(unobservable: int, unchecked: int, redundancy: int) -> str:
@@ -120,16 +120,16 @@ def _summary(unobservable: int, unchecked: int, redundancy: int) -> str:
     return f"{state}. The redundancy is {redundancy}."
 
 
-def _factorised(problem: Problem, present: Mask) -> tuple[Factorised, list[str]]:
+def _linearised(problem: Problem, present: Mask) -> tuple[LinearisedProblem, list[str]]:
     is_complete = bool(np.isfinite(problem.readings[present]).all())
     if not problem.is_linear and not is_complete:
         caution = "This nonlinear plant was classified at made-up values; give readings to be sure."
         return at_made_up_values(problem, present), [caution]
     problem = with_stand_ins(problem, present)
     if not problem.is_linear:
-        return solve(problem).fit.factorised, []
-    factorised = Factorised(problem)
+        return solve(problem).fit.linearised, []
+    linearised = LinearisedProblem(problem)
     if is_complete or not len(problem.exact):
         check_exact_readings(problem)
-        check_dependent_rows(factorised, factorised.adjust(problem.readings).values)
-    return factorised, []
+        check_dependent_rows(linearised, linearised.adjust(problem.readings).values)
+    return linearised, []

@@ -14,7 +14,7 @@ from tallyflow._studies.setup.setup import Setup
 
 def equation_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
     equations, problem, initial = setup.plant.equations, setup.problem, outcome.case.solution.fit
-    balances = balances_of(initial.factorised)
+    balances = balances_of(initial.linearised)
     merging, entries = balances.merging, _entries_by_equation(balances)
     rows, balance, weight = merging.indices[entries], rows_of(merging)[entries], merging.data[entries]
 
@@ -22,15 +22,15 @@ def equation_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
     imbalance[rows] = balances.imbalances(problem.readings)[balance] / weight
     sigma[rows] = balances.sigma[balance] / np.abs(weight)
     is_alone = np.diff(merging.indptr)[balance] == 1
-    if not problem.is_linear and not len(initial.factorised.layout.tied):
-        on_readings = problem.system.evaluate(initial.factorised.start(problem.readings))[0]
+    if not problem.is_linear and not len(initial.linearised.layout.tied):
+        on_readings = problem.system.evaluate(initial.linearised.start(problem.readings))[0]
         imbalance[rows[is_alone]] = on_readings[rows[is_alone]]
     merged_into = np.full(len(equations), None, dtype=object)
     named_after = balances.rows[balance[~is_alone]]
     merged_into[rows[~is_alone]] = np.append(equations.names.to_numpy(), np.array([None]))[named_after]
 
     z, leaks = np.abs(imbalance) / sigma, slice(problem.meter_count, None)
-    limit = outcome.case.significance.z_limit(int(np.count_nonzero(balances.rows >= 0)))
+    limit = outcome.case.significance.critical_z(int(np.count_nonzero(balances.rows >= 0)))
     columns = {
         "imbalance": imbalance,
         "sigma": sigma,
@@ -39,9 +39,9 @@ def equation_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
         "passed": labelled(None, (z <= limit, True), (z > limit, False)),
         "merged_into": merged_into,
     }
-    if (belief := outcome.finding.belief) is not None:
+    if (posterior := outcome.finding.posterior) is not None:
         columns["probability"] = only_where(
-            initial.testable[leaks] & equations.may_leak, belief.probability[leaks]
+            initial.testable[leaks] & equations.may_leak, posterior.probability[leaks]
         )
     table = frame(equations.names, "equation", **columns)
     return table[~equations.is_inequality] if equations.is_inequality.any() else table

@@ -35,11 +35,11 @@ def glr_test(setup: Setup, case: Case) -> dict[str, Any]:
 def principal_component_test(setup: Setup, case: Case) -> dict[str, Any] | None:
     """None above 500 balances, since its cost grows with their cube."""
     plain = case.solution.plain
-    if len(plain.factorised.structure.balance_rows) > _MOST_BALANCES:
+    if len(plain.linearised.structure.balance_rows) > _MOST_BALANCES:
         return None
-    balances = balances_of(plain.factorised)
+    balances = balances_of(plain.linearised)
     variances, statistics, contributions = principal_components(balances, plain.readings)
-    limit = case.significance.z_limit(len(statistics))
+    limit = case.significance.critical_z(len(statistics))
     components = [
         {
             "variance": float(variance),

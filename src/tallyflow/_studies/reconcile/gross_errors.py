@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tallyflow._faults.equivalence import StandIn, biases_like, settling_variables, stand_ins
+from tallyflow._faults.equivalence import EquivalentFault, biases_like, equivalent_faults, settling_variables
 from tallyflow._faults.outcome import Outcome
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import listing, rounded
@@ -44,19 +44,19 @@ class Explanation:
 
 def gross_errors_of(setup: Setup, outcome: Outcome) -> tuple[tuple[GrossError, ...], list[int]]:
     """The gross errors, and the faults that are in doubt because they could stand in for one."""
-    fit, belief = outcome.fit, outcome.finding.belief
-    groups = stand_ins(fit, outcome.case.biases_and_leaks)
+    fit, posterior = outcome.fit, outcome.finding.posterior
+    groups = equivalent_faults(fit, outcome.case.biases_and_leaks)
     errors = tuple(_gross_error(setup, outcome, position, others) for position, others in enumerate(groups))
-    unsure = frozenset() if belief is None else belief.unsure
+    group_leaders = frozenset() if posterior is None else posterior.group_leaders
     return errors, [
         other.fault
         for fault, others in zip(fit.faults, groups, strict=True)
-        if fault in unsure
+        if fault in group_leaders
         for other in others
     ]
 
 
-def _gross_error(setup: Setup, outcome: Outcome, position: int, others: list[StandIn]) -> GrossError:
+def _gross_error(setup: Setup, outcome: Outcome, position: int, others: list[EquivalentFault]) -> GrossError:
     fit, finding = outcome.fit, outcome.finding
     fault, size = fit.faults[position], float(outcome.sizes[position])
     leaks = [other for other in others if not setup.is_bias(other.fault)]
@@ -65,13 +65,13 @@ def _gross_error(setup: Setup, outcome: Outcome, position: int, others: list[Sta
     )
     settling = settling_variables(fit, others, setup.meterable) if others else []
     probability = compensation = None
-    if finding.belief is not None:
+    if finding.posterior is not None:
         accepted = (step for step in finding.steps if step.fault == fault and step.outcome == "accepted")
         probability = next((step.statistic for step in accepted), None)
     elif finding.compensation is not None:
         compensation = float(finding.compensation[fault])
 
-    def names(members: Iterable[StandIn]) -> tuple[str, ...]:
+    def names(members: Iterable[EquivalentFault]) -> tuple[str, ...]:
         return tuple(setup.fault_name(member.fault) for member in members)
 
     return GrossError(
@@ -86,17 +86,17 @@ def _gross_error(setup: Setup, outcome: Outcome, position: int, others: list[Sta
         settled_by=tuple(setup.plant.variables.names[variable] for variable in settling),
         probability=probability,
         compensation=compensation,
-        text=_in_words(setup, [StandIn(fault, size), *others]),
+        text=_in_words(setup, [EquivalentFault(fault, size), *others]),
     )
 
 
 def explanations_of(setup: Setup, outcome: Outcome) -> tuple[Explanation, ...]:
-    belief, explanations = outcome.finding.belief, []
-    for faults, probability, area in () if belief is None else belief.explanations:
-        fit = outcome.finding.solution.plain.allowing_all(faults)
-        alternatives = stand_ins(fit, outcome.case.biases_and_leaks)
+    posterior, explanations = outcome.finding.posterior, []
+    for faults, probability, area in () if posterior is None else posterior.explanations:
+        fit = outcome.finding.solution.plain.conditioned_on_all(faults)
+        alternatives = equivalent_faults(fit, outcome.case.biases_and_leaks)
         parts = [
-            _in_words(setup, [StandIn(fault, size), *others])
+            _in_words(setup, [EquivalentFault(fault, size), *others])
             for fault, size, others in zip(fit.faults, fit.sizes, alternatives, strict=True)
         ]
         text = "; and ".join(parts) or "no gross error: the misfit is chance"
@@ -104,9 +104,9 @@ def explanations_of(setup: Setup, outcome: Outcome) -> tuple[Explanation, ...]:
     return tuple(explanations)
 
 
-def _in_words(setup: Setup, group: list[StandIn]) -> str:
+def _in_words(setup: Setup, group: list[EquivalentFault]) -> str:
     """`T20 reads 13 K high`, or for a group `T10 or T11 is off by 46 K`."""
-    meters: dict[str, list[StandIn]] = {}
+    meters: dict[str, list[EquivalentFault]] = {}
     leaks = []
     for member in group:
         unit = setup.fault_unit(member.fault) or ""

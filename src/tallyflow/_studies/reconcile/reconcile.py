@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from tallyflow._errors import InputError, Problem, noting
+from tallyflow._errors import InputError, InputProblem, noting
 from tallyflow._faults.case import Strategy
-from tallyflow._faults.conditioning.solution import solve, solve_around_wild
+from tallyflow._faults.conditioning.solution import solve, solve_without_outliers
 from tallyflow._faults.outcome import Outcome
 from tallyflow._faults.significance import Significance
 from tallyflow._faults.strategies import strategy_named
@@ -58,7 +58,7 @@ def reconcile(
     A time series is reconciled as its mean from `since` to `until`.
     Raises `InputError` for bad input, and `NoSolutionError` if no values satisfy the model.
     """
-    problems: list[Problem] = []
+    problems: list[InputProblem] = []
     with noting(problems):
         significance = Significance(alpha, correction)
     with noting(problems):
@@ -108,11 +108,11 @@ def reconciled(
             advice=advice_for(setup, outcome, errors, meters),
             initial_global_test=outcome.initial_global_test,
             global_test=outcome.global_test,
-            z_limit=case.meter_limit(outcome.fit),
+            z_limit=case.critical_z(outcome.fit),
             gross_errors=errors,
             explanations=explanations_of(setup, outcome),
-            active_limits=tuple(map(setup.limit_name, outcome.optimum.active)),
-            _structure=structure_counts(case.solution.fit.factorised),
+            active_limits=tuple(map(setup.bound_name, outcome.optimum.active)),
+            _structure=structure_counts(case.solution.fit.linearised),
             _steps=step_rows(setup, outcome),
             _setup=setup,
             _outcome=outcome,
@@ -133,7 +133,7 @@ def _outcome_despite(
 ) -> Outcome:
     """A wild reading can leave a nonlinear plant no optimum. There is still a result if the strategy blames it."""
     problem = setup.problem
-    around = None if problem.is_linear else solve_around_wild(problem, ~setup.readings.meters.trusted)
+    around = None if problem.is_linear else solve_without_outliers(problem, ~setup.readings.meters.trusted)
     if around is None:
         raise failure
     case, wild = setup.case(around.linearised_without_faults(), significance), around.fit.faults

@@ -112,7 +112,7 @@ class Result(Saveable):
         for block in np.array_split(np.arange(len(wanted)), 1 + len(wanted) * len(names) // 10**7):
             gradients = np.zeros((len(names), len(block)))
             gradients[positions[block], np.arange(len(block))] = 1.0
-            covariance[:, block] = self._outcome.covariance_with(gradients)[positions]
+            covariance[:, block] = self._outcome.covariance.times(gradients)[positions]
         unknown = np.isnan(self._outcome.values[positions])
         covariance[unknown] = covariance[:, unknown] = np.nan
         return pd.DataFrame((covariance + covariance.T) / 2, index=wanted, columns=wanted)

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from tallyflow._arrays import Ints
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._studies.setup.setup import Setup
 
 _MOST_TRACED = 300  # unchecked meters; for the rest, the advice is a second meter
@@ -22,8 +22,8 @@ class Suggestion:
     cures: tuple[str, ...]
 
 
-def to_observe(factorised: Factorised, names: "pd.Index[str]") -> list[Suggestion]:
-    layout, structure = factorised.layout, factorised.structure
+def to_observe(linearised: LinearisedProblem, names: "pd.Index[str]") -> list[Suggestion]:
+    layout, structure = linearised.layout, linearised.structure
     columns = np.flatnonzero(~structure.observable)
     links = abs(layout.matrix[:, columns])
     _, group = connected_components(links.T @ links, directed=False)
@@ -39,15 +39,15 @@ def to_observe(factorised: Factorised, names: "pd.Index[str]") -> list[Suggestio
     ]
 
 
-def to_check(setup: Setup, factorised: Factorised, unchecked: Ints) -> list[Suggestion]:
+def to_check(setup: Setup, linearised: LinearisedProblem, unchecked: Ints) -> list[Suggestion]:
     """A meter on any variable that is worked out from an unchecked meter checks it. The most useful come first."""
-    problem, layout = factorised.problem, factorised.layout
+    problem, layout = linearised.problem, linearised.layout
     cured_by: dict[int, set[int]] = {}
     for rank, meter in enumerate(unchecked.tolist()):
         variables = [int(problem.variable[meter])]
         if rank < _MOST_TRACED:
-            effect = np.abs(factorised.response(meter)[problem.fault_count :]) * problem.sigma[meter]
-            is_moved = (effect > 1e-9 * layout.variable_scale) & factorised.observable & (layout.source < 0)
+            effect = np.abs(linearised.response(meter)[problem.fault_count :]) * problem.sigma[meter]
+            is_moved = (effect > 1e-9 * layout.variable_scale) & linearised.observable & (layout.source < 0)
             variables = [*np.flatnonzero(is_moved).tolist(), *variables]
         for variable in variables:
             cured_by.setdefault(variable, set()).add(meter)

@@ -8,7 +8,7 @@ from tallyflow._faults.case import Step
 from tallyflow._faults.outcome import Outcome
 from tallyflow._faults.significance import VDI_LIMIT
 from tallyflow._results.saved import frame
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import listing
 
@@ -23,16 +23,16 @@ def labelled(default: str | None, *cases: tuple[Mask, object]) -> Texts:
     return np.array([default, *(label for _, label in cases)], dtype=object)[choice]
 
 
-def variable_statuses(factorised: Factorised, in_use: Mask, checked: Mask) -> Texts:
+def variable_statuses(linearised: LinearisedProblem, in_use: Mask, checked: Mask) -> Texts:
     """`in_use` and `checked` are by meter."""
-    problem = factorised.problem
+    problem = linearised.problem
 
     def read_by(meters: Mask) -> Mask:
         return np.bincount(problem.variable[meters], minlength=len(problem.lower)) > 0
 
     return labelled(
         "unobservable",
-        (factorised.observable, "observable"),
+        (linearised.observable, "observable"),
         (read_by(in_use), "nonredundant"),
         (read_by(checked), "redundant"),
         (read_by(in_use & (problem.sigma == 0)), "fixed"),
@@ -40,7 +40,7 @@ def variable_statuses(factorised: Factorised, in_use: Mask, checked: Mask) -> Te
 
 
 def variable_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
-    status = variable_statuses(outcome.fit.factorised, _in_use(setup, outcome), _checked(outcome))
+    status = variable_statuses(outcome.fit.linearised, _in_use(setup, outcome), _checked(outcome))
     is_rounding = outcome.sigmas < np.spacing(np.abs(outcome.values))
     columns = {
         "value": outcome.values,
@@ -54,13 +54,13 @@ def variable_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
 def meter_table(setup: Setup, outcome: Outcome, grouped: list[int]) -> pd.DataFrame:
     """`grouped` holds the faults that cannot be told apart from one that is reported."""
     readings, meters, fit = setup.readings, setup.readings.meters, outcome.fit
-    count, initial, belief = len(meters), outcome.case.solution.fit, outcome.finding.belief
+    count, initial, posterior = len(meters), outcome.case.solution.fit, outcome.finding.posterior
     value, checked = outcome.values[meters.variable], _checked(outcome)
     is_weighed = _in_use(setup, outcome) & (readings.sigma > 0)
     sigma = np.where(is_weighed, readings.sigma, np.nan)
 
     # The tests belong to the least-squares fit, even where the values blend several explanations.
-    precision = fit.factorised.precision
+    precision = fit.linearised.precision
     adjustment = np.abs(fit.values[meters.variable] - readings.value)
     spent = (fit.variances - precision.variances)[meters.variable]
     adjustment_variance = np.maximum(precision.adjustment_variances - spent, 0)
@@ -88,28 +88,28 @@ def meter_table(setup: Setup, outcome: Outcome, grouped: list[int]) -> pd.DataFr
         "in_range": labelled(None, (has_range, True), (is_outside[0] | is_outside[1], False)),
         "note": readings.notes,
     }
-    if belief is not None:
-        columns["probability"] = only_where(initial.testable[:count], belief.probability[:count])
+    if posterior is not None:
+        columns["probability"] = only_where(initial.testable[:count], posterior.probability[:count])
     return frame(meters.tags, "meter", **columns)
 
 
 def _meter_statuses(setup: Setup, outcome: Outcome, grouped: list[int]) -> Texts:
-    fit, belief, count = outcome.fit, outcome.finding.belief, len(setup.readings.meters)
-    is_suspect = fit.z > outcome.case.meter_limit(fit)
+    fit, posterior, count = outcome.fit, outcome.finding.posterior, len(setup.readings.meters)
+    is_suspect = fit.z > outcome.case.critical_z(fit)
     if (optimum := outcome.finding.solution.optimum).active:
         # The tests ignore limits, so they miss a reading that a limit drags far.
         dragged = np.abs(optimum.values - fit.values)[setup.readings.meters.variable]
-        is_suspect[:count] |= dragged > outcome.case.meter_limit(fit) * np.where(
+        is_suspect[:count] |= dragged > outcome.case.critical_z(fit) * np.where(
             setup.readings.sigma > 0, setup.readings.sigma, np.inf
         )
     is_faulty = np.zeros(len(is_suspect), dtype=bool)
     is_faulty[outcome.faults] = True
-    if belief is not None and belief.explanations:
+    if posterior is not None and posterior.explanations:
         initial = outcome.case.solution.fit
-        failed_at_first = initial.z > outcome.case.meter_limit(initial)
-        is_suspect |= belief.probability > np.where(failed_at_first, _NOT_CLEARED, _WORTH_SUSPECTING)
-        is_suspect[[*grouped, *belief.unsure]] = True
-        is_faulty[list(belief.unsure)] = False
+        failed_at_first = initial.z > outcome.case.critical_z(initial)
+        is_suspect |= posterior.probability > np.where(failed_at_first, _NOT_CLEARED, _WORTH_SUSPECTING)
+        is_suspect[[*grouped, *posterior.group_leaders]] = True
+        is_faulty[list(posterior.group_leaders)] = False
     return labelled(
         "unchecked",
         (_checked(outcome), "ok"),
@@ -133,7 +133,7 @@ def step_rows(setup: Setup, outcome: Outcome) -> list[dict[str, object]]:
 
 
 def _reason_of(setup: Setup, step: Step) -> str:
-    names = [*map(setup.fault_name, step.meters), *map(setup.limit_name, step.limits)]
+    names = [*map(setup.fault_name, step.meters), *map(setup.bound_name, step.limits)]
     return f"{step.reason} {listing(names)}".strip()
 
 

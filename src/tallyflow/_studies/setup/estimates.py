@@ -56,14 +56,14 @@ def determined(
 
 def estimate(expressions: Sequence[Expression], outcome: Outcome) -> Estimates:
     """To first order, with the covariance of the reconciled values."""
-    factorised = outcome.fit.factorised
+    linearised = outcome.fit.linearised
     point = outcome.optimum.values
-    values, gradients = determined(expressions, point, factorised.null_probe, factorised.problem.is_linear)
+    values, gradients = determined(expressions, point, linearised.null_probe, linearised.problem.is_linear)
     sigmas = abs(gradients) @ outcome.sigmas  # right for one variable, at no cost
     others = np.flatnonzero((np.diff(gradients.indptr) > 1) & np.isfinite(values + gradients.sum(axis=1)))
     for block in np.array_split(others, 1 + len(others) * len(point) // _BLOCK) if len(others) else ():
         rows = gradients[block]
         sigmas[block] = np.sqrt(
-            np.maximum((rows * outcome.covariance_with(rows.T.toarray()).T).sum(axis=1), 0)
+            np.maximum((rows * outcome.covariance.times(rows.T.toarray()).T).sum(axis=1), 0)
         )
     return Estimates(values, np.where(np.isnan(values), np.nan, sigmas))

@@ -8,9 +8,9 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Mask
 from tallyflow._faults.conditioning.solution import solve
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.linalg.scaling import rows_of
-from tallyflow._solver.nonlinear.successive_linearisation import descend
+from tallyflow._solver.nonlinear.successive_linearisation import linearise_successively
 from tallyflow._solver.problem import Problem, Unsolvable
 
 _RANGES = ((1, 100), (300, 400), (1, 100), (300, 400), (0.5, 2), (1, 100))  # exp(-E / T) needs kelvins
@@ -25,7 +25,7 @@ def with_stand_ins(problem: Problem, present: Mask, values: Floats | None = None
     return replace(problem, readings=readings, sigma=sigma)
 
 
-def at_made_up_values(problem: Problem, present: Mask) -> Factorised:
+def at_made_up_values(problem: Problem, present: Mask) -> LinearisedProblem:
     """A nonlinear plant's structure holds only where its equations close, and where no flow or slope vanishes."""
     best, fewest = _usual(problem, 0), np.inf
     for point in _random_solutions(problem):
@@ -33,13 +33,13 @@ def at_made_up_values(problem: Problem, present: Mask) -> Factorised:
             best, fewest = point, vanished
         if not vanished:
             break
-    return Factorised(with_stand_ins(problem, present, best), best)
+    return LinearisedProblem(with_stand_ins(problem, present, best), best)
 
 
 def _random_solutions(problem: Problem) -> Iterator[Floats]:
     """The nearest to random values of all variables. Fitting the meters alone would often shut a line."""
     trials = [_drawn_to(problem, _usual(problem, trial)) for trial in range(len(_RANGES))]
-    optima = (descend(each, each.readings) for each in trials)
+    optima = (linearise_successively(each, each.readings) for each in trials)
     yield from (optimum.values for optimum in optima if optimum is not None)
     for each in trials[:2]:
         with suppress(Unsolvable):

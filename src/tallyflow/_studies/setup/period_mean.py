@@ -10,9 +10,9 @@ from tallyflow._arrays import Floats
 from tallyflow._conditioning.grid import Whole
 from tallyflow._conditioning.remarks import remarks_on
 from tallyflow._conditioning.sigmas import meters_of
-from tallyflow._conditioning.survey import Survey, survey_of
+from tallyflow._conditioning.survey import SignalSurvey, survey_of
 from tallyflow._conditioning.windows import Windows, windows_of
-from tallyflow._faults.conditioning.batch import Allowance, Batch
+from tallyflow._faults.conditioning.batch import Batch, BatchConditioning
 from tallyflow._model.meters.readings import Readings
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
@@ -21,7 +21,7 @@ from tallyflow._readers.historian.inputs import read_series
 from tallyflow._readers.historian.series import Chunk, Series
 from tallyflow._readers.historian.times.options import TimeOptions
 from tallyflow._readers.options import ReadOptions
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import counted, listing
 
@@ -74,7 +74,7 @@ def read_mean(
     )
 
 
-def _mean(chunks: Iterable[Chunk], series: Series, survey: Survey, level: Floats) -> Windows:
+def _mean(chunks: Iterable[Chunk], series: Series, survey: SignalSurvey, level: Floats) -> Windows:
     whole = Whole(series.first, series.last + survey.sampling.interval)
     (mean,) = windows_of(chunks, survey.sampling, whole, level, _COVER)
     return mean
@@ -82,10 +82,10 @@ def _mean(chunks: Iterable[Chunk], series: Series, survey: Survey, level: Floats
 
 def _disagreements(setup: Setup, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
     """Each reading less what the other meters make of it. That holds all its noise, and none of the load."""
-    batch = Batch(Factorised(setup.problem), np.zeros(0, dtype=np.int64))
+    batch = Batch(LinearisedProblem(setup.problem), np.zeros(0, dtype=np.int64))
     exact = setup.problem.exact
     for chunk in chunks:
-        allowance = Allowance(batch, np.isnan(chunk.values))
-        is_told = (allowance.information > 0) & ~allowance.allowed[:, exact].any(axis=1, keepdims=True)
-        score = batch.adjust(chunk.values, allowance).score
-        yield chunk._replace(values=score / np.where(is_told, allowance.information, np.nan))
+        conditioning = BatchConditioning(batch, np.isnan(chunk.values))
+        is_told = (conditioning.information > 0) & ~conditioning.allowed[:, exact].any(axis=1, keepdims=True)
+        score = batch.adjust(chunk.values, conditioning).score
+        yield chunk._replace(values=score / np.where(is_told, conditioning.information, np.nan))

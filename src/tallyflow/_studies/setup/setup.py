@@ -116,7 +116,7 @@ class Setup:
         is_plain = (np.abs(matrix.data[terms]) == 1).all() and row not in self.plant.equations.nonlinear
         return found.pop() if is_plain and len(found) == 1 else None
 
-    def limit_name(self, limit: int) -> str:
+    def bound_name(self, limit: int) -> str:
         variables = self.plant.variables
         side, index = divmod(limit, len(variables))
         if side > 1:
@@ -134,7 +134,7 @@ class Setup:
 
     def _in_words(self, failure: Unsolvable) -> NoSolutionError:
         equations = [self.plant.equations.names[row] for row in failure.rows]
-        limits = [self.limit_name(limit) for limit in failure.limits]
+        limits = [self.bound_name(limit) for limit in failure.bounds]
         meters = [self.fault_name(meter) for meter in failure.meters]
         kinds = (("equation", equations), ("limit", limits), ("exact reading", meters))
         parts = [

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from tallyflow._errors import Problem
+from tallyflow._errors import InputProblem
 from tallyflow._model.fields import as_number
 from tallyflow._readers.cells.grid import Cell, Grid, Percent, fault_of, is_comment, text_of
 from tallyflow._readers.cells.headings import plain
@@ -21,7 +21,7 @@ class Matrix:
     places: SheetPlaces
 
 
-def read_matrix(grid: Grid, known: Collection[str], problems: list[Problem]) -> Matrix:
+def read_matrix(grid: Grid, known: Collection[str], problems: list[InputProblem]) -> Matrix:
     """`known` are the names that the other sheets declare or measure."""
     matrix = Matrix([], {}, SheetPlaces(grid.origin))
     if len(grid.rows) < 2:
@@ -44,7 +44,9 @@ def read_matrix(grid: Grid, known: Collection[str], problems: list[Problem]) -> 
         if is_comment(name):
             continue
         if name in matrix.equations:
-            problems.append(Problem(f"'{name}' is given twice.", "Rename one.", grid.place(row, used[0])))
+            problems.append(
+                InputProblem(f"'{name}' is given twice.", "Rename one.", grid.place(row, used[0]))
+            )
         numbers = {at: _coefficient(grid, row, at, problems) for at in columns if grid.rows[row][at] != ""}
         terms = [f"{numbers[at]!r} * `{left[at]}`" for at in numbers if left.get(at) and numbers[at]]
         side = 0.0 if right is None else numbers.get(right, 0.0)
@@ -61,7 +63,7 @@ def _heading_problems(
     known: Collection[str],
     has_names: bool,
     has_right_side: bool,
-) -> list[Problem]:
+) -> list[InputProblem]:
     problems = []
     seen: set[str] = set()
     for at, name in left.items():
@@ -78,7 +80,7 @@ def _heading_problems(
             cause = "'b' may head the right side, or be a variable that no other sheet names."
         seen.add(name)
         if cause is not None:
-            problems.append(Problem(cause, _FORM, grid.place(start, at)))
+            problems.append(InputProblem(cause, _FORM, grid.place(start, at)))
     return problems
 
 
@@ -88,7 +90,7 @@ def _number(cell: Cell) -> float | None:
     return 0.0 if cell == "" else as_number(cell)
 
 
-def _coefficient(grid: Grid, row: int, column: int, problems: list[Problem]) -> float:
+def _coefficient(grid: Grid, row: int, column: int, problems: list[InputProblem]) -> float:
     cell = grid.rows[row][column]
     number = _number(cell)
     if number is None:
@@ -96,5 +98,5 @@ def _coefficient(grid: Grid, row: int, column: int, problems: list[Problem]) -> 
             f"'{text_of(cell)[:60]}' is not a number.",
             "Give a coefficient, or nothing.",
         )
-        problems.append(Problem(*fault, grid.place(row, column)))
+        problems.append(InputProblem(*fault, grid.place(row, column)))
     return number or 0.0

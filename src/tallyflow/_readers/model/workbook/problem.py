@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
 
-from tallyflow._errors import InputError, Path, Problem, refuse
+from tallyflow._errors import InputError, InputProblem, KeyPath, refuse
 from tallyflow._model.description.sections import SECTIONS
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._model.plant import Correlation
@@ -32,7 +32,7 @@ class WorkbookPlaces:
     file: str
     sheets: dict[str, SheetPlaces] = field(default_factory=dict)
 
-    def __call__(self, path: Path) -> str:
+    def __call__(self, path: KeyPath) -> str:
         matrix, settings = self.sheets.get("matrix"), self.sheets.get(SETTINGS_SHEET)
         if matrix and path[:1] == ("equations",) and path[1:] and path[1] in matrix.rows:
             return matrix(path[1:])
@@ -47,7 +47,7 @@ class ProblemSheets:
     def __init__(self, book: Workbook, options: ReadOptions) -> None:
         self.description: dict[str, Any] = {}
         self.locate = WorkbookPlaces(book.name)
-        self.problems: list[Problem] = []
+        self.problems: list[InputProblem] = []
         self.warnings: list[str] = []
         self.data: MeterTable | None = None
         self.correlations: tuple[Correlation, ...] = ()
@@ -78,7 +78,7 @@ class ProblemSheets:
                 others += [] if sheet == readings or plain(sheet) == GUIDE_SHEET else [sheet]
             elif sheets.setdefault(section, sheet) != sheet:
                 cause = f"The sheets {sheets[section]} and {sheet} both hold the {section}."
-                self.problems.append(Problem(cause, "Rename one of them.", self._book.name))
+                self.problems.append(InputProblem(cause, "Rename one of them.", self._book.name))
         if not sheets:
             cause = f"This workbook holds no model: its sheets are {listing(self._book.sheets)}."
             remedy = "Describe the plant on sheets named streams, variables, equations or matrix."
@@ -87,7 +87,9 @@ class ProblemSheets:
         for sheet in others:
             if meant := get_close_matches(plain(sheet), absent, n=1, cutoff=0.82):
                 remedy = f"Did you mean '{meant[0]}'? If not, give it a name less like that."
-                self.problems.append(Problem(f"'{sheet}' is not a known sheet.", remedy, self._book.name))
+                self.problems.append(
+                    InputProblem(f"'{sheet}' is not a known sheet.", remedy, self._book.name)
+                )
         if others:
             self.warnings.append(
                 f"{self._book.name}: ignored {counted(len(others), 'sheet')}: {listing(others)}."
@@ -120,12 +122,14 @@ class ProblemSheets:
         if not isinstance(settings, dict):
             settings = {}
             place = self.locate((SETTINGS_SHEET,))
-            self.problems.append(Problem("This sheet is not a list.", "Head it name and value.", place))
+            self.problems.append(InputProblem("This sheet is not a list.", "Head it name and value.", place))
         for name, value in settings.items():
             rows = self.locate.sheets[SETTINGS_SHEET].rows
             rows[name.lower()] = rows[name]
             if self.description.setdefault(name.lower(), value) is not value:
-                self.problems.append(Problem(f"'{name}' is given twice.", "Keep one.", self.locate((name,))))
+                self.problems.append(
+                    InputProblem(f"'{name}' is given twice.", "Keep one.", self.locate((name,)))
+                )
 
     def _read_matrix(self, sheet: str) -> None:
         variables, equations = (
@@ -142,7 +146,7 @@ class ProblemSheets:
         self.locate.sheets["matrix"] = matrix.places
         for name in filter(equations.__contains__, matrix.equations):
             cause = f"There is already an equation named '{name}'."
-            self.problems.append(Problem(cause, "Rename one of them.", matrix.places((name,))))
+            self.problems.append(InputProblem(cause, "Rename one of them.", matrix.places((name,))))
         if matrix.variables:
             self.description["variables"] = dict.fromkeys([*variables, *matrix.variables]) | variables
             self.description["equations"] = equations | matrix.equations

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from tallyflow._errors import InputError, Path, Problem
+from tallyflow._errors import InputError, InputProblem, KeyPath
 from tallyflow._readers.cells.grid import Grid, Origin, Row, fault_of, filled_columns, is_comment, text_of
 from tallyflow._readers.cells.headings import plain
 from tallyflow._readers.cells.statuses import ERROR_STARTS, is_error_value
@@ -20,9 +20,9 @@ class SheetPlaces:
 
     origin: Origin
     rows: dict[str | int, int] = field(default_factory=dict)  # each entry's row number
-    columns: dict[Path, int] = field(default_factory=dict)
+    columns: dict[KeyPath, int] = field(default_factory=dict)
 
-    def __call__(self, path: Path) -> str:
+    def __call__(self, path: KeyPath) -> str:
         if not path or path[0] not in self.rows:
             return str(self.origin)
         keys = path[1:]
@@ -36,7 +36,7 @@ class SheetPlaces:
 
 
 class SectionReader:
-    def __init__(self, section: str, grid: Grid, problems: list[Problem]) -> None:
+    def __init__(self, section: str, grid: Grid, problems: list[InputProblem]) -> None:
         self.places = SheetPlaces(grid.origin)
         self._section = section
         self._grid = grid
@@ -154,16 +154,16 @@ class SectionReader:
         return value
 
     def _refuse(self, row: int, column: int | None, cause: str, remedy: str) -> None:
-        self._problems.append(Problem(cause, remedy, self._grid.place(row, column)))
+        self._problems.append(InputProblem(cause, remedy, self._grid.place(row, column)))
 
 
-def _nested(keys: Path, value: object) -> object:
+def _nested(keys: KeyPath, value: object) -> object:
     for key in reversed(keys):
         value = {key: value}
     return value
 
 
-def _put(entry: object, keys: Path, value: object) -> bool:
+def _put(entry: object, keys: KeyPath, value: object) -> bool:
     """False if the entry already holds something there."""
     if not keys or not isinstance(entry, dict):
         return False

@@ -10,14 +10,14 @@ import pandas as pd
 from scipy.special import ndtri
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._errors import InputError, Problem
+from tallyflow._errors import InputError, InputProblem
 from tallyflow._model.model import Model
 from tallyflow._readers.options import ReadOptions
 from tallyflow._results.saved import Provenance, Saveable, by_name, frame, records
-from tallyflow._studies.economics.accuracy.induced import MOST_SETS, Search
+from tallyflow._studies.economics.accuracy.induced import MOST_SETS, InducedBiasSearch
 from tallyflow._studies.economics.operating import Inputs, study_of
 from tallyflow._studies.economics.options import Names, count_of, names_in
-from tallyflow._studies.economics.study import Effects, Study, effects_on
+from tallyflow._studies.economics.study import Effects, MeterNetwork, effects_on
 from tallyflow._studies.reconcile.tables import labelled
 from tallyflow._wording import listing
 
@@ -76,7 +76,7 @@ def accuracy(
     sheet: str | None = None,
 ) -> Accuracy:
     """How far each estimate can be off with this many undetected biases; of all variables unless some are named."""
-    problems: list[Problem] = []
+    problems: list[InputProblem] = []
     errors = count_of(errors, "errors", problems, 1, _MOST_ERRORS)
     inputs = Inputs(model, data, correlations, ReadOptions(decimal, encoding, sheet))
     study = study_of(inputs, alpha, correction, problems)
@@ -85,7 +85,7 @@ def accuracy(
     if problems:
         raise InputError(problems)
     with study.setup.naming_failures():
-        search = Search(study, errors)
+        search = InducedBiasSearch(study, errors)
         tables = _variable_tables(search, np.array(wanted or range(len(study.values))))
     caution = (
         f"There are more than {MOST_SETS:,} sets of meters, so only those near each variable were tried. "
@@ -104,12 +104,12 @@ def accuracy(
     )
 
 
-def _variable_tables(search: Search, wanted: Ints) -> dict[str, pd.DataFrame]:
+def _variable_tables(search: InducedBiasSearch, wanted: Ints) -> dict[str, pd.DataFrame]:
     study = search.study
     names = study.setup.plant.variables.names
     found: dict[int, dict[str, Any]] = {}
     sources: list[tuple[str, str, float, float]] = []
-    for effects in effects_on(study.factorised, wanted[study.factorised.observable[wanted]]):
+    for effects in effects_on(study.linearised, wanted[study.linearised.observable[wanted]]):
         without = _sigma_without(study, effects)
         found.update(zip(effects.variables.tolist(), _rows(search, effects, without), strict=True))
         sources += _sources(study, effects, without)
@@ -128,9 +128,9 @@ def _variable_tables(search: Search, wanted: Ints) -> dict[str, pd.DataFrame]:
     }
 
 
-def _rows(search: Search, effects: Effects, without: Floats) -> Iterator[dict[str, Any]]:
+def _rows(search: InducedBiasSearch, effects: Effects, without: Floats) -> Iterator[dict[str, Any]]:
     study, worst = search.study, search.worst(effects.of_meters)
-    for row, sigma in enumerate(np.sqrt(study.factorised.precision.variances[effects.variables])):
+    for row, sigma in enumerate(np.sqrt(study.linearised.precision.variances[effects.variables])):
         tags, biases = study.meters.tags[worst.meters[row]].tolist(), worst.biases[row].tolist()
         size, after_loss = worst.size[row], without[row].max(initial=sigma)
         reason = None
@@ -149,14 +149,16 @@ def _rows(search: Search, effects: Effects, without: Floats) -> Iterator[dict[st
         }
 
 
-def _sigma_without(study: Study, effects: Effects) -> Floats:
+def _sigma_without(study: MeterNetwork, effects: Effects) -> Floats:
     """By variable and meter: the residual precision; infinite if the variable would be unobservable."""
     rise = np.where(effects.of_meters != 0, np.inf, 0.0)
     np.divide(effects.of_meters**2, study.information, out=rise, where=study.checked)
-    return np.asarray(np.sqrt(study.factorised.precision.variances[effects.variables, None] + rise))
+    return np.asarray(np.sqrt(study.linearised.precision.variances[effects.variables, None] + rise))
 
 
-def _sources(study: Study, effects: Effects, without: Floats) -> Iterator[tuple[str, str, float, float]]:
+def _sources(
+    study: MeterNetwork, effects: Effects, without: Floats
+) -> Iterator[tuple[str, str, float, float]]:
     """A meter's part of a variance is its weight in the estimate times its covariance with it."""
     parts = (
         effects.of_meters
@@ -170,7 +172,7 @@ def _sources(study: Study, effects: Effects, without: Floats) -> Iterator[tuple[
             yield names[variable], study.meters.tags[meter], part[meter] / part.sum(), sigmas[meter]
 
 
-def _meter_table(study: Study) -> pd.DataFrame:
+def _meter_table(study: MeterNetwork) -> pd.DataFrame:
     meters = study.meters
     status = labelled(
         "exact", (study.checked, "checked"), (study.unchecked, "unchecked"), (~study.in_use, "missing")

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._studies.economics.accuracy.polytope import Pool, Worst
-from tallyflow._studies.economics.study import ROUNDING, Study
+from tallyflow._studies.economics.accuracy.polytope import MeterPool, Worst
+from tallyflow._studies.economics.study import ROUNDING, MeterNetwork
 
 MOST_SETS = 200_000  # of one size, for the search to be exact
 _MOST_NEARBY_SETS = 5_000  # for each variable, beyond that
@@ -18,10 +18,10 @@ _LEADS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class InducedBiasSearch:
     """A trusted meter is taken to be free of bias. It is tested like any other."""
 
-    study: Study
+    study: MeterNetwork
     errors: int
 
     @cached_property
@@ -35,7 +35,7 @@ class Search:
     @cached_property
     def _counts(self) -> range:
         """One meter more than the redundancy can always hide, and a larger set adds nothing to that."""
-        return range(2, min(self.errors, len(self._suspects), self.study.factorised.dof + 1) + 1)
+        return range(2, min(self.errors, len(self._suspects), self.study.linearised.dof + 1) + 1)
 
     @property
     def is_exact(self) -> bool:
@@ -80,10 +80,10 @@ class Search:
             pool.search(count, np.array([row]), at_limit[row, pool.meters][None], worst)
 
     @cached_property
-    def _whole(self) -> Pool:
+    def _whole(self) -> MeterPool:
         return self._pool(self._suspects)
 
-    def _nearby(self, count: int, size: Floats, known: Ints) -> Pool:
+    def _nearby(self, count: int, size: Floats, known: Ints) -> MeterPool:
         """The meters with the most effect on a variable, and those that can best hide their biases."""
         suspects = self._suspects
         room = (
@@ -94,10 +94,10 @@ class Search:
         promise = np.where(np.isin(suspects, known), np.inf, size[suspects] + passed)
         return self._pool(np.sort(suspects[np.argsort(-promise, kind="stable")[:room]]))
 
-    def _pool(self, meters: Ints) -> Pool:
+    def _pool(self, meters: Ints) -> MeterPool:
         coupling = self._correlations(meters, self._tested)
         felt = np.abs(coupling).max(axis=0) > ROUNDING
-        return Pool(meters, coupling[:, felt], np.searchsorted(self._tested[felt], meters))
+        return MeterPool(meters, coupling[:, felt], np.searchsorted(self._tested[felt], meters))
 
     def _correlations(self, biased: Ints, tested: Ints) -> Floats:
         root = np.sqrt(self.study.information)

@@ -36,7 +36,7 @@ class Worst:
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
+class MeterPool:
     """The meters among which biases are placed."""
 
     meters: Ints

@@ -59,5 +59,5 @@ class Appraisal:
             estimates.effects[-1],
             self._information + balances.T @ balances,
             float(estimates.variances[-1]),
-            self._study.significance.z_limit(int(np.count_nonzero(self._study.checked) + newly_checked)),
+            self._study.significance.critical_z(int(np.count_nonzero(self._study.checked) + newly_checked)),
         ).near()

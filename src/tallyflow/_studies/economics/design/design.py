@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats
-from tallyflow._errors import InputError, Problem, refuse
+from tallyflow._errors import InputError, InputProblem, refuse
 from tallyflow._model.meters.candidates import Candidates, resolve_candidates
 from tallyflow._model.model import Model
 from tallyflow._readers.files import FilePath
@@ -24,7 +24,7 @@ from tallyflow._studies.economics.design.site import Site
 from tallyflow._studies.economics.design.targets import Targets, targets_of
 from tallyflow._studies.economics.operating import NOMINAL_REMEDY, Inputs, study_of
 from tallyflow._studies.economics.options import Names, Terms, amount_of, names_in
-from tallyflow._studies.economics.study import Study
+from tallyflow._studies.economics.study import MeterNetwork
 from tallyflow._studies.economics.value.failures import failures_of, plant_failures
 from tallyflow._studies.economics.value.value import Reconciling, reconciling
 
@@ -63,7 +63,7 @@ def design(
     With targets (`observable`, `redundant`, `precision`), the choice is the cheapest set that meets them. With
     only a `product` and its `worth` for a year, it is the set within `budget` with the most net present value.
     """
-    problems: list[Problem] = []
+    problems: list[InputProblem] = []
     observable, redundant, precision = (
         names_in(observable),
         names_in(redundant),
@@ -119,37 +119,39 @@ def design(
     )
 
 
-def _by_name(precision: object, problems: list[Problem]) -> dict[str, float | str]:
+def _by_name(precision: object, problems: list[InputProblem]) -> dict[str, float | str]:
     if isinstance(precision, Mapping | pd.Series):
         return {str(name): sigma for name, sigma in precision.items()}
     if precision is not None:
         problems.append(
-            Problem(f"{precision!r} is no mapping.", 'Give it as {"top.flow": 0.5}.', "precision")
+            InputProblem(f"{precision!r} is no mapping.", 'Give it as {"top.flow": 0.5}.', "precision")
         )
     return {}
 
 
 def _conflicts(
     product: object, worth: object, budget: object, search: str, has_targets: bool
-) -> list[Problem]:
+) -> list[InputProblem]:
     problems = []
     if (product is None) != (worth is None):
         lacking = "worth" if worth is None else "product"
-        problems.append(Problem("A product and its worth go together.", "Give both.", lacking))
+        problems.append(InputProblem("A product and its worth go together.", "Give both.", lacking))
     elif budget is not None and product is None and not has_targets:
         remedy = "Give a product and its worth, or targets such as observable."
-        problems.append(Problem("There is nothing to spend the budget on.", remedy, "budget"))
+        problems.append(InputProblem("There is nothing to spend the budget on.", remedy, "budget"))
     if search not in _SEARCHES:
-        problems.append(Problem(f"{search!r} is not known.", "Choose auto, exact or heuristic.", "search"))
+        problems.append(
+            InputProblem(f"{search!r} is not known.", "Choose auto, exact or heuristic.", "search")
+        )
     return problems
 
 
 def _offer(
-    study: Study,
+    study: MeterNetwork,
     source: pd.DataFrame | FilePath | None,
     options: ReadOptions,
     search: str,
-    problems: list[Problem],
+    problems: list[InputProblem],
 ) -> tuple[Candidates, Floats, Floats]:
     """The candidates, what each would read, and its sigma. A table takes the place of the model's."""
     plant = study.setup.plant
@@ -163,7 +165,7 @@ def _offer(
         raise InputError([*problems, *error.problems]) from None
     if len(offer) > (most := _MOST_WHEN_EXACT if search == "exact" else _MOST_CANDIDATES):
         cause = f"There are {len(offer):,} candidates, and the search '{search}' takes at most {most:,}."
-        problems.append(Problem(cause, "Shorten the list.", "candidates"))
+        problems.append(InputProblem(cause, "Shorten the list.", "candidates"))
     meters = offer.meters
     values = meters.converted(table.number("value"))
     values = np.where(np.isnan(values), study.values[meters.variable], values)
@@ -171,5 +173,5 @@ def _offer(
     sigma = meters.sigma(values)
     for row in np.flatnonzero(~(sigma > 0)).tolist():
         cause = f"The sigma of candidate '{meters.tags[row]}' is a share of a value that is unknown or 0."
-        problems.append(Problem(cause, NOMINAL_REMEDY, table.place(row, "sigma")))
+        problems.append(InputProblem(cause, NOMINAL_REMEDY, table.place(row, "sigma")))
     return offer, values, sigma

@@ -42,7 +42,7 @@ def worths_of(question: Question, sets: list[Chosen]) -> list[Worth]:
 def candidate_table(question: Question, tags: "pd.Index[str]") -> pd.DataFrame:
     """Best first: by net present value, or without a product by what it makes observable and checked."""
     site, study, count = question.site, question.site.study, len(tags)
-    names, unobservable = study.setup.plant.variables.names, np.flatnonzero(~study.factorised.observable)
+    names, unobservable = study.setup.plant.variables.names, np.flatnonzero(~study.linearised.observable)
     upgrades = site.for_variables(unobservable)
     observes, checks = np.empty((2, count), dtype=object)
     sigma_after = np.zeros(count)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
-from tallyflow._solver.least_squares.linearised import Factorised
-from tallyflow._studies.economics.design.upgrade import Estimates, Upgrades
-from tallyflow._studies.economics.study import Study, effects_on, without_rounding
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
+from tallyflow._studies.economics.design.upgrade import UpgradedEstimates, Upgrades
+from tallyflow._studies.economics.study import MeterNetwork, effects_on, without_rounding
 
 _COLUMNS_AT_ONCE = 32
 
@@ -18,23 +18,23 @@ _COLUMNS_AT_ONCE = 32
 class Site:
     """The plant as the candidates would find it."""
 
-    study: Study
+    study: MeterNetwork
     variables: Ints  # by candidate
     sigma: Floats
 
     @cached_property
-    def _anchored(self) -> Factorised:
+    def _anchored(self) -> LinearisedProblem:
         """With a make-believe meter on each variable that is free to take any value: its effects are an unknown's."""
-        factorised = self.study.factorised
-        free = factorised.layout.unmeasured[~factorised.structure.solved]
+        linearised = self.study.linearised
+        free = linearised.layout.unmeasured[~linearised.structure.solved]
         if not len(free):
-            return factorised
+            return linearised
         # Their sigmas cancel out later, and cost no digits if they are about as good as the candidates.
-        sigma = factorised.layout.variable_scale[free]
-        blocks = effects_on(_with_meters(factorised, free, sigma), self.variables)
+        sigma = linearised.layout.variable_scale[free]
+        blocks = effects_on(_with_meters(linearised, free, sigma), self.variables)
         effects = np.vstack([block.of_meters[:, -len(free) :] for block in blocks])
         excess = np.abs(effects / self.sigma[:, None]).max(axis=0)
-        return _with_meters(factorised, free, sigma / np.where(excess, excess, 1))
+        return _with_meters(linearised, free, sigma / np.where(excess, excess, 1))
 
     def effects_on(self, variables: Ints) -> Floats:
         """By variable, and by meter and then unknown."""
@@ -86,18 +86,18 @@ class Site:
     def _covariance(self, gradients: Sparse, rows: Ints) -> Floats:
         starts = range(0, gradients.shape[1], _COLUMNS_AT_ONCE)
         blocks = (gradients[:, start : start + _COLUMNS_AT_ONCE].toarray() for start in starts)
-        return np.hstack([self._anchored.covariance_with(block)[rows] for block in blocks])
+        return np.hstack([self._anchored.covariance.times(block)[rows] for block in blocks])
 
-    def _start(self, rows: Ints, effects: Floats, unknowns: Floats, checked: Mask) -> Estimates:
+    def _start(self, rows: Ints, effects: Floats, unknowns: Floats, checked: Mask) -> UpgradedEstimates:
         anchored, count = self._anchored, len(self.sigma)
         variances, scale = anchored.precision.variances[rows], anchored.layout.variable_scale[rows]
-        unknowns = unknowns * ~self.study.factorised.observable[rows, None]
+        unknowns = unknowns * ~self.study.linearised.observable[rows, None]
         lengths = np.linalg.norm(unknowns, axis=1)
         unknowns = np.hstack([unknowns / np.where(lengths, lengths, 1)[:, None], np.zeros((len(rows), 1))])
         picks = sparse.csr_array(
             (np.ones(count), (self.variables, np.arange(count))), (len(anchored.point), count)
         )
-        return Estimates(
+        return UpgradedEstimates(
             self.sigma,
             scale,
             variances,
@@ -109,15 +109,15 @@ class Site:
         )
 
 
-def _with_meters(factorised: Factorised, variables: Ints, sigma: Floats) -> Factorised:
-    problem, correlation = factorised.problem, factorised.problem.correlation
+def _with_meters(linearised: LinearisedProblem, variables: Ints, sigma: Floats) -> LinearisedProblem:
+    problem, correlation = linearised.problem, linearised.problem.correlation
     if correlation is not None:
         correlation = sparse.block_diag([correlation, sparse.eye_array(len(variables))], format="csr")
     wider = replace(
         problem,
         variable=np.concatenate([problem.variable, variables]),
-        readings=np.concatenate([problem.readings, factorised.point[variables]]),
+        readings=np.concatenate([problem.readings, linearised.point[variables]]),
         sigma=np.concatenate([problem.sigma, sigma]),
         correlation=correlation,
     )
-    return Factorised(wider, factorised.point)
+    return LinearisedProblem(wider, linearised.point)

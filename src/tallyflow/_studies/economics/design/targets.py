@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._errors import Problem
+from tallyflow._errors import InputProblem
 from tallyflow._model.fields import as_number, as_share
 from tallyflow._studies.economics.design.site import Site
 from tallyflow._studies.economics.design.upgrade import Chosen, Upgrades
-from tallyflow._studies.economics.study import Study
+from tallyflow._studies.economics.study import MeterNetwork
 
 _EVERY = "all"
 _SLACK = 1e-9
@@ -25,11 +25,11 @@ class Target(NamedTuple):
 
 
 def targets_of(
-    study: Study,
+    study: MeterNetwork,
     observable: Sequence[str],
     redundant: Sequence[str],
     precision: Mapping[str, float | str],
-    problems: list[Problem],
+    problems: list[InputProblem],
 ) -> list[Target]:
     targets = [
         Target(variable, kind)
@@ -43,23 +43,25 @@ def targets_of(
 
 
 def _precision_targets(
-    study: Study, name: str, wanted: float | str, problems: list[Problem]
+    study: MeterNetwork, name: str, wanted: float | str, problems: list[InputProblem]
 ) -> Iterator[Target]:
     share = as_share(wanted)
     size = as_number(wanted) if share is None else share
     if size is None or size <= 0:
         remedy = "Give a sigma above 0, or a share such as 1%."
-        problems.append(Problem(f"{wanted!r} is no precision for '{name}'.", remedy, "precision"))
+        problems.append(InputProblem(f"{wanted!r} is no precision for '{name}'.", remedy, "precision"))
         return
     for variable in _variables(study, name, "precision", problems):
         sigma = size if share is None else size * abs(study.values[variable])
         if not sigma > 0:
             cause = f"'{study.setup.plant.variables.names[variable]}' has no value to take {wanted} of."
-            problems.append(Problem(cause, "Give the sigma in its unit, or give it a guess.", "precision"))
+            problems.append(
+                InputProblem(cause, "Give the sigma in its unit, or give it a guess.", "precision")
+            )
         yield Target(variable, "precision", sigma)
 
 
-def _variables(study: Study, name: str, option: str, problems: list[Problem]) -> list[int]:
+def _variables(study: MeterNetwork, name: str, option: str, problems: list[InputProblem]) -> list[int]:
     names = study.setup.plant.variables.names
     if name == _EVERY and name not in names:
         return list(range(len(names)))

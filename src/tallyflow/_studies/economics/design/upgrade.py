@@ -18,7 +18,7 @@ _MOST_REMEMBERED = 20_000_000  # entries
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates:
+class UpgradedEstimates:
     """A row for each candidate's variable, then for some others; a column for each candidate, then for some meters."""
 
     sigma: Floats  # by candidate
@@ -44,7 +44,7 @@ class Estimates:
     def sigmas(self) -> Floats:
         return np.where(self.observable, np.sqrt(self.variances), np.inf)
 
-    def adding(self, candidate: int) -> "Estimates":
+    def adding(self, candidate: int) -> "UpgradedEstimates":
         # The news is the new reading less its variable's estimate.
         news = -self.effects[candidate]
         news[candidate] = self.sigma[candidate]
@@ -76,15 +76,15 @@ class Estimates:
 class Upgrades:
     """The estimates with any set of candidates. Sets that start alike share their work."""
 
-    def __init__(self, start: Estimates, meters: Ints) -> None:
+    def __init__(self, start: UpgradedEstimates, meters: Ints) -> None:
         self.start = start
         self.meters = meters  # of the columns after the candidates'
-        self._known: dict[Chosen, Estimates] = {}
+        self._known: dict[Chosen, UpgradedEstimates] = {}
         self._room = _MOST_REMEMBERED // (
             start.effects.size + start.covariance.size + start.unknowns.size + 1000
         )
 
-    def __getitem__(self, chosen: Chosen) -> Estimates:
+    def __getitem__(self, chosen: Chosen) -> UpgradedEstimates:
         done = len(chosen)
         while done and chosen[:done] not in self._known:
             done -= 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults.conditioning.fit import DEPENDENT
-from tallyflow._studies.economics.study import Study
+from tallyflow._studies.economics.study import MeterNetwork
 from tallyflow._studies.economics.value.failures import Failures
 
 _MOST_POOLED = 2_000  # meters
@@ -53,7 +53,7 @@ class Exposure:
     def together(self, meters: Ints, biases: Floats, lots: Floats) -> tuple[Floats, Floats]:
         """The product's bias and sigma after serial elimination among the biased meters, a state a row.
 
-        This is `Fit.allowing` for many states at once, each on its own few meters. Only a meter that is still
+        This is `Fit.conditioned_on` for many states at once, each on its own few meters. Only a meter that is still
         checked can be eliminated, so the product stays observable.
         """
         effect, left = self.effect[meters], self._own[meters]
@@ -127,7 +127,7 @@ def pool_of(failures: Failures, effects: Floats, warnings: list[str]) -> Ints:
     return np.sort(order[:_MOST_POOLED])
 
 
-def information_among(study: Study, meters: Ints) -> Floats:
+def information_among(study: MeterNetwork, meters: Ints) -> Floats:
     information = study.coupling(meters, meters)
     np.fill_diagonal(information, study.information[meters])
     return information

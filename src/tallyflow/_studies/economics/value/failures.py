@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._errors import Problem
+from tallyflow._errors import InputProblem
 from tallyflow._model.meters.meters import Meters
 from tallyflow._studies.economics.operating import NOMINAL_REMEDY
-from tallyflow._studies.economics.study import Study, place_of
+from tallyflow._studies.economics.study import MeterNetwork, place_of
 from tallyflow._wording import listing
 
 _FEWEST_TRIALS = 2_000
@@ -39,7 +39,7 @@ def failures_of(
     values: Floats,
     sigma: Floats,
     place: Callable[[int, str], str],
-    problems: list[Problem],
+    problems: list[InputProblem],
     warnings: list[str],
 ) -> Failures:
     """A meter whose sigma is 0 never fails."""
@@ -51,7 +51,9 @@ def failures_of(
         fault, remedy = "may fail, but has no bias_sigma", "Give the typical size of its bias."
         if meters.bias_sigma.given[meter]:
             fault, remedy = "needs a value, since its bias is a share of it", NOMINAL_REMEDY
-        problems.append(Problem(f"Meter '{meters.tags[meter]}' {fault}.", remedy, place(meter, "bias_sigma")))
+        problems.append(
+            InputProblem(f"Meter '{meters.tags[meter]}' {fault}.", remedy, place(meter, "bias_sigma"))
+        )
     if len(leaning := meters.tags[may_fail & (mean != 0)]):
         warnings.append(
             "The loss counts only an estimate that falls short, so a bias_mean that raises the estimate looks "
@@ -65,7 +67,7 @@ def failures_of(
     return Failures(probability, in_sigmas(mean), in_sigmas(spread), ~meters.trusted)
 
 
-def plant_failures(study: Study, problems: list[Problem], warnings: list[str]) -> Failures:
+def plant_failures(study: MeterNetwork, problems: list[InputProblem], warnings: list[str]) -> Failures:
     meters, setup = study.meters, study.setup
     exact = meters.tags[study.in_use & (study.sigma == 0) & (meters.failure_probability > 0)]
     if len(exact):

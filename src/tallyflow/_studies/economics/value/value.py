@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Ints
-from tallyflow._errors import InputError, Problem
+from tallyflow._errors import InputError, InputProblem
 from tallyflow._model.model import Model
 from tallyflow._readers.options import ReadOptions
 from tallyflow._results.saved import Provenance, Saveable, by_name, frame, records
 from tallyflow._studies.economics.operating import Inputs, study_of
 from tallyflow._studies.economics.options import Terms
-from tallyflow._studies.economics.study import Study, effects_on
+from tallyflow._studies.economics.study import MeterNetwork, effects_on
 from tallyflow._studies.economics.value.exposure import Exposure, information_among, pool_of
 from tallyflow._studies.economics.value.failures import Failures, plant_failures, sample_states, usual_trials
 from tallyflow._studies.economics.value.loss import (
@@ -99,7 +99,7 @@ def value(
     `worth` is what one unit of the product's flow is worth over the period, which `npv` takes to be a year.
     `spread` is the standard deviation of the true flow about its target.
     """
-    problems: list[Problem] = []
+    problems: list[InputProblem] = []
     money = {"worth": worth, "years": years, "discount_rate": discount_rate, "software_cost": software_cost}
     terms = Terms.checked(problems, spread=spread, trials=trials, seed=seed, **money)
     inputs = Inputs(model, data, correlations, ReadOptions(decimal, encoding, sheet))
@@ -133,7 +133,7 @@ def value(
         trials=len(loss.faults) if loss.faults.any() else 0,
         reason=None if own.meter else f"No meter reads {name}, so without reconciliation it has no estimate.",
     )
-    if study.factorised.observable[variable]:
+    if study.linearised.observable[variable]:
         return result
     unknown: dict[str, Any] = dict.fromkeys(("sigma", "loss", "standard_error", "probability"))
     tables = {key: table.iloc[:0] for key, table in result._tables.items()}
@@ -142,7 +142,9 @@ def value(
     )
 
 
-def reconciling(study: Study, product: int, failures: Failures, terms: Terms, loss: float) -> Reconciling:
+def reconciling(
+    study: MeterNetwork, product: int, failures: Failures, terms: Terms, loss: float
+) -> Reconciling:
     """Of several meters on the product, the one with the least loss stands for doing without."""
     own = np.flatnonzero((study.meters.variable == product) & study.in_use)
     if not len(own):
@@ -155,12 +157,12 @@ def reconciling(study: Study, product: int, failures: Failures, terms: Terms, lo
 
 
 def _loss_on(
-    study: Study, product: int, failures: Failures, terms: Terms, warnings: list[str]
+    study: MeterNetwork, product: int, failures: Failures, terms: Terms, warnings: list[str]
 ) -> tuple[Loss, Ints]:
     """The loss, and the meters of its exposure."""
-    effects = next(effects_on(study.factorised, np.array([product]))).of_meters
-    pool = pool_of(failures, effects, warnings)[: None if study.factorised.observable[product] else 0]
-    variance = float(study.factorised.precision.variances[product])
+    effects = next(effects_on(study.linearised, np.array([product]))).of_meters
+    pool = pool_of(failures, effects, warnings)[: None if study.linearised.observable[product] else 0]
+    variance = float(study.linearised.precision.variances[product])
     information = information_among(study, pool)
     near = Exposure(pool, failures.of(pool), effects[0, pool], information, variance, study.limit).near()
     trials = terms.trials or usual_trials(_TRIALS, near.failures, near.failures)
@@ -183,7 +185,7 @@ def _fault_table(loss: Loss, terms: Terms) -> pd.DataFrame:
     )
 
 
-def _meter_table(study: Study, loss: Loss, meters: Ints, terms: Terms) -> pd.DataFrame:
+def _meter_table(study: MeterNetwork, loss: Loss, meters: Ints, terms: Terms) -> pd.DataFrame:
     table = frame(
         study.meters.tags[meters],
         "meter",

@@ -8,8 +8,8 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults.change_points.evidence import FEWEST_ROWS
-from tallyflow._faults.change_points.explanation import Explanation
-from tallyflow._faults.conditioning.batch import Allowance
+from tallyflow._faults.change_points.explanation import ProfileFit
+from tallyflow._faults.conditioning.batch import BatchConditioning
 from tallyflow._readers.historian.series import Chunk
 from tallyflow._studies.history.diagnosis.episodes import Episode
 
@@ -23,7 +23,7 @@ class _Rows(NamedTuple):
 
 
 def sharpened(
-    episode: Episode, explanation: Explanation, chunks: Callable[[int, int], Iterator[Chunk]]
+    episode: Episode, explanation: ProfileFit, chunks: Callable[[int, int], Iterator[Chunk]]
 ) -> Episode | None:
     """None if the rows do not bear it out: a gap in one meter while the load moves can upset a span's mean."""
     spans = explanation.baseline.evidence.spans
@@ -74,7 +74,7 @@ def _running_gain(rows: _Rows, size: float) -> Floats:
 
 
 def _rows(
-    explanation: Explanation, place: int, spans: range, chunks: Callable[[int, int], Iterator[Chunk]]
+    explanation: ProfileFit, place: int, spans: range, chunks: Callable[[int, int], Iterator[Chunk]]
 ) -> _Rows:
     evidence = explanation.baseline.evidence
     others = explanation.all_errors[spans.start : spans.stop]
@@ -82,18 +82,20 @@ def _rows(
     ends = np.append(evidence.spans.starts[1:], evidence.spans.ends[-1])
     found = [_Rows(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))]
     for span, errors in zip(spans, others, strict=True):
-        batches = [allowance.batch for members, allowance in evidence.parts if span in members]
+        batches = [conditioning.batch for members, conditioning in evidence.parts if span in members]
         for batch in batches:
             for times, values, _ in chunks(int(evidence.spans.starts[span]), int(ends[span])):
-                allowance = Allowance(batch, np.pad(np.isnan(values), ((0, 0), (0, len(evidence.leaks)))))
-                explained = allowance.remaining(
-                    np.broadcast_to(errors @ batch.coupling, allowance.allowed.shape)
+                conditioning = BatchConditioning(
+                    batch, np.pad(np.isnan(values), ((0, 0), (0, len(evidence.leaks))))
                 )
-                score = batch.adjust(values, allowance).score - explained
-                is_seen = (allowance.information[:, place] > 0) & ~np.isnan(
-                    values[:, batch.factorised.problem.exact]
+                explained = conditioning.remaining(
+                    np.broadcast_to(errors @ batch.coupling, conditioning.allowed.shape)
+                )
+                score = batch.adjust(values, conditioning).score - explained
+                is_seen = (conditioning.information[:, place] > 0) & ~np.isnan(
+                    values[:, batch.linearised.problem.exact]
                 ).any(axis=1)
                 found.append(
-                    _Rows(times[is_seen], score[is_seen, place], allowance.information[is_seen, place])
+                    _Rows(times[is_seen], score[is_seen, place], conditioning.information[is_seen, place])
                 )
     return _Rows(*map(np.concatenate, zip(*found, strict=True)))

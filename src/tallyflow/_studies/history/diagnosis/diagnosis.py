@@ -7,12 +7,12 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._conditioning.grid import Even, round_length
-from tallyflow._conditioning.survey import Stretch, Survey
+from tallyflow._conditioning.survey import SignalSurvey, Stretch
 from tallyflow._conditioning.windows import rows_as_windows, windows_of
 from tallyflow._faults.change_points.evidence import FEWEST_ROWS, Evidence, Spans
-from tallyflow._faults.change_points.explanation import Baseline, Explanation
-from tallyflow._faults.change_points.profiles import Shape
-from tallyflow._faults.change_points.search import MOST_SHAPES, Search
+from tallyflow._faults.change_points.explanation import Baseline, ProfileFit
+from tallyflow._faults.change_points.profiles import FaultProfile
+from tallyflow._faults.change_points.search import MOST_SHAPES, ChangePointSearch
 from tallyflow._faults.change_points.variance_inflation import further_slack
 from tallyflow._model.meters.meters import Meters
 from tallyflow._readers.historian.series import Chunk, Series
@@ -51,7 +51,7 @@ class Diagnoser:
     problem: Problem
     meters: Meters
     series: Series
-    survey: Survey
+    survey: SignalSurvey
     window: int | None
     alpha: float
     is_sigma_stated: bool
@@ -85,7 +85,7 @@ class Diagnoser:
             len(explanation.shapes) < MOST_SHAPES,
         )
 
-    def _mended(self, explanation: Explanation, steady: list[Shape]) -> Explanation:
+    def _mended(self, explanation: ProfileFit, steady: list[FaultProfile]) -> ProfileFit:
         """A bias moves the linearisation, and a sigma that is a share of the reading. Take it out and look again."""
         for _ in range(1 if self.problem.is_linear else _MOST_MENDINGS):
             evidence, biases = explanation.baseline.evidence, explanation.errors[:, : len(self.meters)]
@@ -113,15 +113,15 @@ class Diagnoser:
             evidence = SpanEvidence(self.problem, self.meters, evidence.spans, evidence.biases, slack)
         return evidence
 
-    def _explained(self, evidence: Evidence, steady: list[Shape]) -> Explanation:
+    def _explained(self, evidence: Evidence, steady: list[FaultProfile]) -> ProfileFit:
         may_blame = np.append(~self.meters.trusted, np.ones(len(evidence.leaks), dtype=bool))
         search = self._search(Baseline(evidence, may_blame))
         return search.with_steady(search.run(), steady)
 
-    def _search(self, baseline: Baseline) -> Search:
-        return Search(baseline, _CHANGES_SHARE * self.alpha, self.is_sigma_stated)
+    def _search(self, baseline: Baseline) -> ChangePointSearch:
+        return ChangePointSearch(baseline, _CHANGES_SHARE * self.alpha, self.is_sigma_stated)
 
-    def _dated(self, explanation: Explanation, frozen: Sequence[Stretch]) -> Iterator[Episode]:
+    def _dated(self, explanation: ProfileFit, frozen: Sequence[Stretch]) -> Iterator[Episode]:
         spans, sampling = explanation.baseline.evidence.spans, self.survey.sampling
         for episode in episodes_of(explanation, self.is_sigma_stated):
             if spans.rows.max() > 1 and not sampling.is_held.any():

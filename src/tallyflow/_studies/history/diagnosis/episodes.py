@@ -7,8 +7,9 @@ from operator import attrgetter
 import numpy as np
 
 from tallyflow._arrays import Mask
+from tallyflow._conditioning.windows import Windows
 from tallyflow._faults.change_points.evidence import Spans
-from tallyflow._faults.change_points.explanation import Explanation
+from tallyflow._faults.change_points.explanation import ProfileFit
 from tallyflow._faults.change_points.noise import noise_at
 from tallyflow._faults.change_points.search import SMALLEST
 from tallyflow._readers.historian.times.options import DAY
@@ -45,12 +46,12 @@ class Episode:
         until = other.until if self.until is None else min(self.until, other.until)
         return 2 * (until - max(self.since, other.since)) >= other.until - other.since
 
-    def touches(self, windows: Spans, lingering: int = 0) -> Mask:
+    def touches(self, windows: Spans | Windows, lingering: int = 0) -> Mask:
         is_begun = windows.ends > self.since
         return is_begun if self.until is None else is_begun & (windows.starts < self.until + lingering)
 
 
-def episodes_of(explanation: Explanation, is_sigma_stated: bool) -> list[Episode]:
+def episodes_of(explanation: ProfileFit, is_sigma_stated: bool) -> list[Episode]:
     found = [
         _episode(explanation, place, start, stop, is_sigma_stated)
         for place in dict.fromkeys(shape.place for shape in explanation.shapes)
@@ -59,7 +60,7 @@ def episodes_of(explanation: Explanation, is_sigma_stated: bool) -> list[Episode
     return [each for each in found if each.in_sigmas >= _REMAINDER]
 
 
-def _stretches(explanation: Explanation, place: int) -> list[tuple[int, int]]:
+def _stretches(explanation: ProfileFit, place: int) -> list[tuple[int, int]]:
     """The spans from one to before another in which a place is at fault. A jump to or past zero ends a fault."""
     seen = np.flatnonzero(explanation.baseline.evidence.information[:, place] > 0)
     own = [shape for shape in explanation.shapes if shape.place == place]
@@ -80,7 +81,7 @@ def _stretches(explanation: Explanation, place: int) -> list[tuple[int, int]]:
     return stretches
 
 
-def _is_faulty(explanation: Explanation, place: int, start: int, stop: int) -> bool:
+def _is_faulty(explanation: ProfileFit, place: int, start: int, stop: int) -> bool:
     """Between two neighbouring edges. Shapes that cancel leave a remainder, which is judged against them."""
     baseline, evidence = explanation.baseline, explanation.baseline.evidence
     covering = _overlapping(explanation, place, start, stop)
@@ -97,12 +98,12 @@ def _is_faulty(explanation: Explanation, place: int, start: int, stop: int) -> b
     return bool(np.abs(errors).max() >= least)
 
 
-def _overlapping(explanation: Explanation, place: int, start: int, stop: int) -> list[int]:
+def _overlapping(explanation: ProfileFit, place: int, start: int, stop: int) -> list[int]:
     shapes = enumerate(explanation.shapes)
     return [at for at, each in shapes if each.place == place and each.start < stop and each.stop > start]
 
 
-def _episode(explanation: Explanation, place: int, start: int, stop: int, is_sigma_stated: bool) -> Episode:
+def _episode(explanation: ProfileFit, place: int, start: int, stop: int, is_sigma_stated: bool) -> Episode:
     baseline, evidence = explanation.baseline, explanation.baseline.evidence
     own = _overlapping(explanation, place, start, stop)
     ramp = _ramp(explanation, own, start, stop)
@@ -136,7 +137,7 @@ def _episode(explanation: Explanation, place: int, start: int, stop: int, is_sig
     )
 
 
-def _ramp(explanation: Explanation, own: list[int], start: int, stop: int) -> int | None:
+def _ramp(explanation: ProfileFit, own: list[int], start: int, stop: int) -> int | None:
     """The shape that makes this stretch a drift, if one does."""
     shapes, sizes = explanation.shapes, np.abs(explanation.sizes)
     shortest, smallest = max(_RAMP_SPANS, _RAMP_SHARE * (stop - start)), _RAMP_SIZE * sizes[own].max()
@@ -144,13 +145,13 @@ def _ramp(explanation: Explanation, own: list[int], start: int, stop: int) -> in
     return max(ramps, key=lambda at: sizes[at], default=None)
 
 
-def _rate(explanation: Explanation, ramp: int) -> float:
+def _rate(explanation: ProfileFit, ramp: int) -> float:
     shape, spans = explanation.shapes[ramp], explanation.baseline.evidence.spans
     return float(explanation.sizes[ramp] * DAY / (spans.ends[shape.full - 1] - spans.starts[shape.start]))
 
 
 def _rivals(
-    explanation: Explanation, own: list[int], variance: float, has_offsets: bool
+    explanation: ProfileFit, own: list[int], variance: float, has_offsets: bool
 ) -> tuple[tuple[int, ...], dict[int, float]]:
     """The places that fit exactly as well, and those that fit about as well, with their odds."""
     baseline, evidence = explanation.baseline, explanation.baseline.evidence

@@ -15,10 +15,10 @@ from tallyflow._faults.change_points.evidence import (
     SpanGroup,
     Spans,
 )
-from tallyflow._faults.conditioning.batch import Allowance, Batch
+from tallyflow._faults.conditioning.batch import Batch, BatchConditioning
 from tallyflow._faults.conditioning.solution import Solution, solve
 from tallyflow._model.meters.meters import Meters
-from tallyflow._solver.least_squares.linearised import Factorised
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.problem import Problem, Unsolvable
 from tallyflow._studies.history.sharing import Share, groups_of, mean_of, shares_of
 
@@ -32,8 +32,8 @@ class SpanEvidence(Evidence):
     def __init__(self, problem: Problem, meters: Meters, spans: Spans, biases: Floats, slack: Floats) -> None:
         super().__init__(problem, spans, biases, slack)
         self.meters = meters
-        for rows, factorised, scale in self._factorised(spans.values - biases):
-            self._add(rows, Batch(factorised, self.leaks), scale)
+        for rows, linearised, scale in self._linearised(spans.values - biases):
+            self._add(rows, Batch(linearised, self.leaks), scale)
         # A span that a gap has cut short is the noisier for it.
         share = np.minimum(spans.rows / np.median(spans.rows), 1.0)
         self._weigh(share * ~self._outliers())
@@ -54,7 +54,7 @@ class SpanEvidence(Evidence):
         groups = groups_of(features, kinds, _LINEARISED_WITHIN, min(_MOST_LINEARISATIONS, most))
         return [Share(rows, mean_of(sigma[rows]), np.ones(len(rows)), reach) for rows, _, reach in groups]
 
-    def _factorised(self, readings: Floats) -> Iterator[tuple[Ints, Factorised, Floats]]:
+    def _linearised(self, readings: Floats) -> Iterator[tuple[Ints, LinearisedProblem, Floats]]:
         near: Solution | None = None
         failures = []
         for rows, shared, scale, _ in sorted(self._groups(readings), key=lambda group: -len(group.rows)):
@@ -65,23 +65,25 @@ class SpanEvidence(Evidence):
                 continue
             if near is None:
                 near, self.typical = solution, solution.plain.values
-            yield rows, solution.plain.factorised, scale
+            yield rows, solution.plain.linearised, scale
         # Exact readings may disagree on average, and not in each row.
         if near is None and not (self.meters.noise.amount == 0).any():
             raise failures[0]
 
     def _add(self, spans: Ints, batch: Batch, scale: Floats) -> None:
         readings = self.spans.values[spans]
-        allowance = Allowance(batch, np.pad(np.isnan(readings), ((0, 0), (0, len(self.leaks)))))
-        values, score, _ = batch.adjust(readings, allowance)
+        conditioning = BatchConditioning(batch, np.pad(np.isnan(readings), ((0, 0), (0, len(self.leaks)))))
+        values, score, _ = batch.adjust(readings, conditioning)
         if self.biases[spans].any():
             # Sigmas that followed a fault would let the offsets imitate it.
-            values = batch.adjust(readings - self.biases[spans], allowance).values
-        self.values[spans] = np.where(np.isnan(allowance.variances), np.nan, values)
-        self.information[spans] = allowance.information / scale[:, None] ** 2
-        self.score[spans] = score * (allowance.information > 0) / scale[:, None] ** 2
+            values = batch.adjust(readings - self.biases[spans], conditioning).values
+        self.values[spans] = np.where(np.isnan(conditioning.variances), np.nan, values)
+        self.information[spans] = conditioning.information / scale[:, None] ** 2
+        self.score[spans] = score * (conditioning.information > 0) / scale[:, None] ** 2
         self.weight[spans] = scale**-2
-        self.parts.append(SpanGroup(spans, Allowance(batch, allowance.allowed)))  # without the cached arrays
+        self.parts.append(
+            SpanGroup(spans, BatchConditioning(batch, conditioning.allowed))
+        )  # without the cached arrays
 
     def _weigh(self, factor: Floats) -> None:
         self.weight *= factor

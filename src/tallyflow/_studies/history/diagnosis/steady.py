@@ -7,9 +7,9 @@ from scipy import special
 
 from tallyflow._arrays import Floats
 from tallyflow._faults.case import Case
-from tallyflow._faults.change_points.explanation import Explanation
+from tallyflow._faults.change_points.explanation import ProfileFit
 from tallyflow._faults.change_points.noise import noise_at
-from tallyflow._faults.change_points.profiles import Shape
+from tallyflow._faults.change_points.profiles import FaultProfile
 from tallyflow._faults.change_points.search import SMALLEST
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.conditioning.solution import Solution, solve
@@ -23,8 +23,8 @@ _PLAIN_SHARE = 0.75  # of alpha
 
 
 def steady_shapes(
-    explanation: Explanation, meters: Meters, alpha: float, is_sigma_stated: bool
-) -> list[Shape]:
+    explanation: ProfileFit, meters: Meters, alpha: float, is_sigma_stated: bool
+) -> list[FaultProfile]:
     """The offsets that are too large for calibration. An estimated sigma allows for none."""
     baseline, evidence = explanation.baseline, explanation.baseline.evidence
     count = evidence.problem.meter_count
@@ -46,7 +46,7 @@ def steady_shapes(
         )
         found = dict(zip(fit.faults, fit.sizes, strict=True))
         if is_sigma_stated and row_variance > _SPENT:
-            fit = _solved(explanation, meters, scatter).allowing(fit.faults).fit
+            fit = _solved(explanation, meters, scatter).conditioned_on(fit.faults).fit
             found |= _outstanding(explanation, fit, (1 - _PLAIN_SHARE) * alpha)
     except Unsolvable:
         return []
@@ -58,10 +58,12 @@ def steady_shapes(
     ]
     # Each has the course of its meter's offset, which is what it was taken for.
     is_share = np.append(np.isfinite(meters.noise.share), np.zeros(len(evidence.leaks), dtype=bool))
-    return [Shape(place, 0, 0, len(evidence), bool(is_share[place])) for place in dict.fromkeys(places)]
+    return [
+        FaultProfile(place, 0, 0, len(evidence), bool(is_share[place])) for place in dict.fromkeys(places)
+    ]
 
 
-def _judged(explanation: Explanation, meters: Meters, variances: Floats, alpha: float) -> Fit:
+def _judged(explanation: ProfileFit, meters: Meters, variances: Floats, alpha: float) -> Fit:
     """With the faults that the default strategy finds among the offsets."""
     baseline = explanation.baseline
     solution, significance = _solved(explanation, meters, variances), Significance(alpha)
@@ -71,10 +73,12 @@ def _judged(explanation: Explanation, meters: Meters, variances: Floats, alpha: 
     if (worst := _worst(explanation, fit)) is None:
         return fit
     fault = int(baseline.evidence.faults[worst])
-    return fit.allowing(fault) if fit.z[fault] > significance.z_limit(2 * len(baseline.places)) else fit
+    return (
+        fit.conditioned_on(fault) if fit.z[fault] > significance.critical_z(2 * len(baseline.places)) else fit
+    )
 
 
-def _solved(explanation: Explanation, meters: Meters, variances: Floats) -> Solution:
+def _solved(explanation: ProfileFit, meters: Meters, variances: Floats) -> Solution:
     """The plant in its usual state, with each meter off by its offset. The variances are in sigmas squared."""
     evidence = explanation.baseline.evidence
     true = evidence.typical[meters.variable]
@@ -85,7 +89,7 @@ def _solved(explanation: Explanation, meters: Meters, variances: Floats) -> Solu
     return solve(replace(evidence.problem, readings=readings, sigma=sigma, guess=evidence.typical))
 
 
-def _worst(explanation: Explanation, fit: Fit) -> int | None:
+def _worst(explanation: ProfileFit, fit: Fit) -> int | None:
     """The place that may be blamed and fails its test by most; a meter before a leak that fits as well."""
     baseline = explanation.baseline
     faults = baseline.evidence.faults[baseline.places]
@@ -95,7 +99,7 @@ def _worst(explanation: Explanation, fit: Fit) -> int | None:
     return int(baseline.places[np.argmax(fit.z[faults] * (1 - 1e-6 * is_leak))])
 
 
-def _outstanding(explanation: Explanation, fit: Fit, alpha: float) -> dict[int, float]:
+def _outstanding(explanation: ProfileFit, fit: Fit, alpha: float) -> dict[int, float]:
     """One offset beyond its sigma, where the other balances close so well that no other meter can have one."""
     baseline, place = explanation.baseline, _worst(explanation, fit)
     if fit.dof < 2 or place is None:
