@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Mask
-from tallyflow._faults.conditioning.fit import DEPENDENT, Fit
+from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.conditioning.sizing import is_independent
 
 _MOST_COMPARED = 12
 _LONGEST_PATH = 12
@@ -28,7 +29,7 @@ def equivalent_faults(fit: Fit, among: Mask) -> list[list[EquivalentFault]]:
     if not len(others):
         return [[] for _ in fit.faults]
     weights = fit.size_covariance @ np.array([fit.linearised.response(fault)[others] for fault in fit.faults])
-    is_needed = weights**2 / np.diag(fit.size_covariance)[:, None] > DEPENDENT * information[others]
+    is_needed = is_independent((weights / fit.size_sigmas[:, None]) ** 2, information[others])
     return [
         [
             EquivalentFault(int(other), float(size / weight))
@@ -53,8 +54,8 @@ def biases_like(plain: Fit, found: Fit, leak: int, among: Mask) -> list[Equivale
         fit = fit.conditioned_on(int(np.argmax(likeness)))
     if fit.testable[leak]:
         return []
-    weights, spread = fit.response(leak)[2], np.sqrt(np.diag(fit.size_covariance))
-    is_needed = np.abs(weights) / spread > np.sqrt(DEPENDENT * plain.information[leak])
+    weights = fit.response(leak)[2]
+    is_needed = is_independent((weights / fit.size_sigmas) ** 2, plain.information[leak])
     size = found.size_by_fault[leak]
     return sorted(
         EquivalentFault(fit.faults[member], float(size * weights[member]))

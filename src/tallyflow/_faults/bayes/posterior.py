@@ -10,7 +10,8 @@ from scipy import sparse, special
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
 from tallyflow._faults.bayes.prior import GAIN_SHARE, GROSS, Prior
 from tallyflow._faults.bayes.sets import Sets, weigh_sets
-from tallyflow._faults.conditioning.fit import DEPENDENT, Fit
+from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.conditioning.sizing import JointEstimator, is_independent
 
 _BEYOND_SEEDS = 4
 _UNSEEN = 0.3  # the share of its prior variance that a size keeps
@@ -55,10 +56,14 @@ class AreaPosterior:
 
     def fit_gain(self, faults: tuple[int, ...]) -> float:
         """By how much these candidates lower the sum of squares."""
-        members = np.searchsorted(self.candidates, np.array(faults, dtype=int))
-        return float(
-            self.score[members] @ np.linalg.solve(self.gram[np.ix_(members, members)], self.score[members])
-        )
+        members = self._positions(faults)
+        return float(self.score[members] @ self._estimator(members).sizes(self.score[members]))
+
+    def _positions(self, faults: tuple[int, ...]) -> Ints:
+        return np.searchsorted(self.candidates, np.array(faults, dtype=int))
+
+    def _estimator(self, members: Ints) -> JointEstimator:
+        return JointEstimator.of(self.gram[members[:, None], members])
 
     def essential_faults(self, row: int) -> tuple[int, ...]:
         """The set without the members whose size cannot be told from zero."""
@@ -69,8 +74,8 @@ class AreaPosterior:
             members = members[np.arange(len(z)) != np.argmin(z)]
             if is_last:
                 break
-            covariance = np.linalg.inv(self.gram[members[:, None], members])
-            z = np.abs(covariance @ self.score[members]) / np.sqrt(np.abs(covariance.diagonal()))
+            estimator = self._estimator(members)
+            z = np.abs(estimator.sizes(self.score[members])) / np.sqrt(estimator.covariance.diagonal())
         return tuple(self.candidates[members].tolist())
 
     def probability_of_any(self, faults: Ints) -> float:
@@ -98,12 +103,9 @@ class AreaPosterior:
 
     def spans(self, faults: tuple[int, ...], others: tuple[int, ...]) -> bool:
         """Whether these faults can mimic each of the others."""
-        members, wanted = (
-            np.searchsorted(self.candidates, np.array(each, dtype=int)) for each in (faults, others)
-        )
-        coupling = self.gram[np.ix_(members, wanted)]
-        explained = (coupling * np.linalg.solve(self.gram[np.ix_(members, members)], coupling)).sum(axis=0)
-        return bool((explained > (1 - DEPENDENT) * self.gram[wanted, wanted]).all())
+        members, wanted = self._positions(faults), self._positions(others)
+        coupling = self.gram[members[:, None], wanted]
+        return not self._estimator(members).information_left(self.gram[wanted, wanted], coupling).any()
 
     def mean_sizes(self, among: Mask) -> Floats:
         return np.asarray(special.softmax(self.log_weight[among]) @ self.sizes[among])
@@ -128,7 +130,7 @@ def best_of(posteriors: Sequence[AreaPosterior]) -> tuple[int, ...]:
 def posterior_of(given: Fit, candidates: Ints, seeds: int, prior: Prior) -> AreaPosterior:
     """`given` allows for the faults of the other areas."""
     candidates = candidates[
-        given.information[candidates] > DEPENDENT * given.linearised.precision.information[candidates]
+        is_independent(given.information[candidates], given.linearised.precision.information[candidates])
     ]
     on_scores, on_values = given.responses(candidates)
     scale = prior.scale[candidates]

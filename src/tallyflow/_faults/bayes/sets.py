@@ -11,7 +11,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults.bayes.prior import GROSS, GROSS_DENSITY, TAIL
-from tallyflow._faults.conditioning.fit import DEPENDENT
+from tallyflow._faults.conditioning.sizing import is_independent
 
 _WORK = 5000  # sets kept of each size, times candidates
 _FEWEST_KEPT = 80
@@ -57,7 +57,7 @@ def _larger(sets: Sets, gram: Floats, score: Floats, log_odds: Floats, kept: int
     information = np.maximum(np.diag(gram) - ((sets.covariance @ coupling) * coupling).sum(axis=1), 0)
     rest = score - (sets.mean[:, None, :] @ coupling)[:, 0]
     # A size that the data hardly sees starts near zero, unless it stands out all the same.
-    stands_out = (rest**2 > 9 * information) & (information > DEPENDENT * np.diag(gram))
+    stands_out = (rest**2 > 9 * information) & is_independent(information, np.diag(gram))
     precision = _precision(1 + (rest / np.where(stands_out, information, information + 0.01)) ** 2)
     gain = (
         rest**2 / (information + precision) / 2 - np.log1p(information / precision) / 2 - _surprise(precision)
@@ -84,7 +84,7 @@ def _larger(sets: Sets, gram: Floats, score: Floats, log_odds: Floats, kept: int
     members = np.column_stack([sets.members[parent], added])
     block = gram[members[:, :, None], members[:, None, :]]
     sign, log_volume = np.linalg.slogdet(block)
-    is_regular = (sign > 0) & (log_volume - sets.log_volume[parent] > np.log(DEPENDENT * gram[added, added]))
+    is_regular = is_independent(sign * np.exp(log_volume - sets.log_volume[parent]), gram[added, added])
     start = np.column_stack([sets.precision[parent], precision[parent, added]])
     return _fitted(
         members[is_regular], block[is_regular], start[is_regular], log_volume[is_regular], score, log_odds

@@ -27,6 +27,6 @@ def winsorised(case: Case) -> Case:
     if not fit.faults:
         return case
     meters, readings = list(fit.faults), problem.readings.copy()
-    most = _TAME * np.sqrt(np.diag(fit.size_covariance))
+    most = _TAME * fit.size_sigmas
     readings[meters] = fit.values[problem.variable[meters]] + np.clip(fit.sizes, -most, most)
     return replace(case, solution=solve(replace(problem, readings=readings), case.solution))

@@ -14,10 +14,10 @@ from scipy import linalg
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._faults.change_points.evidence import Evidence
 from tallyflow._faults.change_points.profiles import FaultProfile
+from tallyflow._faults.conditioning.sizing import JointEstimator
 
 _ALIKE = 1 - 1e-6
 _SLIGHT = 1e-6
-_SINGULAR = 1e-11
 
 
 class Baseline:
@@ -101,16 +101,25 @@ class ProfileFit:
             gram[at] = self.courses[at, own] @ (
                 evidence.coupling(shape.place)[own, places] * self.courses.T[own]
             )
-        return gram + np.diag(_SINGULAR * np.diag(gram) + 1e-100)
+        return gram
+
+    @cached_property
+    def estimator(self) -> JointEstimator:
+        """Of the sizes, with the offsets eliminated."""
+        return JointEstimator.regularised(self.information - self._shared @ self._shared.T)
+
+    @cached_property
+    def estimator_without_offsets(self) -> JointEstimator:
+        return JointEstimator.regularised(self.information)
 
     @cached_property
     def covariance(self) -> Floats:
         """Of the sizes, if the spans were independent and scattered by their sigmas."""
-        return np.asarray(np.linalg.inv(self.information - self._shared @ self._shared.T))
+        return self.estimator.covariance
 
     @cached_property
     def sizes(self) -> Floats:
-        return self.covariance @ self._scores
+        return self.estimator.sizes(self._scores)
 
     @cached_property
     def gain(self) -> float:
@@ -119,12 +128,13 @@ class ProfileFit:
 
     @property
     def gain_without_offsets(self) -> float:
-        return float(self._plain_scores @ np.linalg.solve(self.information, self._plain_scores))
+        return float(self._plain_scores @ self.estimator_without_offsets.sizes(self._plain_scores))
 
     @cached_property
     def own_gains(self) -> Floats:
         """By shape: what is lost without it."""
-        return np.asarray(self.sizes**2 / np.abs(np.diag(self.covariance)))
+        variances = self.covariance.diagonal()
+        return np.asarray(self.sizes**2 / np.where(variances > 0, variances, np.inf))
 
     @cached_property
     def offsets(self) -> Floats:
@@ -157,7 +167,7 @@ class ProfileFit:
         What they would take of its information is the sum of squares of the rows times its course.
         """
         couplings = [self.baseline.evidence.coupling(shape.place)[:, place] for shape in self.shapes]
-        rows = self._root.T @ (self._centred * np.array(couplings).reshape(self.courses.shape))
+        rows = self.estimator.root.T @ (self._centred * np.array(couplings).reshape(self.courses.shape))
         strength = (rows**2).sum(axis=1)
         return np.asarray(rows[strength > _SLIGHT * strength.max(initial=0.0)])
 
@@ -168,14 +178,7 @@ class ProfileFit:
             (course * own) @ evidence.coupling(shape.place)
             for shape, own in zip(self.shapes, self._centred, strict=True)
         ]
-        return np.asarray(
-            ((self._root.T @ np.array(shared).reshape(-1, len(evidence.faults))) ** 2).sum(axis=0)
-        )
-
-    @cached_property
-    def _root(self) -> Floats:
-        strengths, vectors = np.linalg.eigh(self.covariance)
-        return np.asarray(vectors * np.sqrt(np.maximum(strengths, 0)))
+        return self.estimator.variance_through(np.array(shared).reshape(-1, len(evidence.faults)))
 
     @cached_property
     def _centred(self) -> Floats:

@@ -49,12 +49,12 @@ class OnsetSearch:
         self._significance, self._rows, self._meters = significance, len(course.record), len(trusted)
         self._shocks = shocks = InnovationSignatures(course)
         self._standout = _standout(scaled_data(course.motion, course.record)[:, : len(trusted)])
-        self._eligible = _eligible(course, trusted) & (shocks.information > 0)
+        self.plain = self.fit = InnovationFit(shocks, [])
+        self._eligible = _eligible(course, trusted) & (self.plain.information > 0)
         half = replace(significance, alpha=significance.alpha / 2)
         self.z_limit = half.critical_z(int(self._eligible[LASTING, 0].sum()))
         self._limits = np.full((2, self._rows, 1), half.critical_z(int(self._eligible.sum())) ** 2)
         self._limits[LASTING, 0] = self.z_limit**2
-        self.plain = self.fit = InnovationFit(shocks, [])
         for _ in range(2 * MOST_FAULTS):
             fault = self._best(self._merits(self.fit)) if blames else None
             if fault is None or len(self.fit.faults) == MOST_FAULTS:

@@ -1,6 +1,6 @@
 """Many data sets on one factorisation, as dense products. Here a data set is a row.
 
-A missing reading is a fault that is allowed for, so any pattern of them is a low-rank update.
+A missing reading is treated as a bias of unknown size, so rows with any pattern of gaps share the factorisation.
 """
 
 from collections.abc import Iterator
@@ -12,13 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
-from tallyflow._faults.conditioning.fit import DEPENDENT
+from tallyflow._faults.conditioning.sizing import JointEstimator
 from tallyflow._solver.bounds.dual_ascent import BoundedRows, batch_within_bounds
 from tallyflow._solver.bounds.inequalities import Bounds
 from tallyflow._solver.least_squares.linearised import LinearisedProblem
 
 _MOST_NUMBERS = 2_000_000  # in one step of the updates
-_UNSEEN = 1e-6  # of a variable's standard deviation
+_UNMOVED = 1e-6  # of a variable's standard deviation
 
 
 class AdjustedRows(NamedTuple):
@@ -49,9 +49,12 @@ class Batch:
         self._on_scores = np.ascontiguousarray(scores[:, self.faults])
         self.information = linearised.precision.information[self.faults]
         self.coupling = self._on_scores * np.outer(self.information > 0, self.information > 0)
+        # By fault: the standard deviation of its size alone, or of its meter if nothing checks that.
+        self.scale = np.concatenate([np.nan_to_num(problem.sigma), np.zeros(len(leaks))])
+        self.scale[self.information > 0] = self.information[self.information > 0] ** -0.5
 
     def adjust(self, readings: Floats, conditioning: "BatchConditioning | None" = None) -> AdjustedRows:
-        """Least squares, without limits. A reading may be NaN only if it is allowed for, or never read."""
+        """Least squares, without bounds. A reading may be NaN only if conditioned on, or never read."""
         count, variable = len(self.reference), self.linearised.problem.variable
         changes = readings - self.reference
         if conditioning is not None or not self.is_read.all():
@@ -72,18 +75,19 @@ class Batch:
         return AdjustedRows(values, score, np.maximum(statistic, 0))
 
 
-class _Part(NamedTuple):
-    """Rows with the same number of faults allowed for."""
+class _Patterns(NamedTuple):
+    """Rows that are conditioned on the same number of faults, and the distinct sets among them."""
 
     rows: Ints
     pattern: Ints  # by row
     members: Ints  # by pattern: its faults
-    root: Floats  # by pattern: times its transpose, the covariance of the sizes
-    blind: Floats  # by pattern: in its columns, the combinations of sizes that nothing notices
+    estimator: JointEstimator  # by pattern
 
 
 @dataclass(frozen=True, eq=False)
 class BatchConditioning:
+    """A set of faults for each row, on which that row is conditioned."""
+
     batch: Batch
     allowed: Mask  # by row and fault of the batch
 
@@ -92,18 +96,17 @@ class BatchConditioning:
         return self.allowed[:, : len(self.batch.is_read)] | ~self.batch.is_read
 
     @cached_property
-    def parts(self) -> list[_Part]:
+    def parts(self) -> list[_Patterns]:
         return list(self._parts())
 
     def sizes(self, score: Floats) -> Sparse:
-        """By row and fault: the sizes of those allowed for that explain these scores."""
+        """By row and fault: the sizes of the row's faults that explain these scores."""
         if not self.parts:
             return sparse.csr_array(self.allowed.shape)
         rows, faults, sizes = [], [], []
         for part in self.parts:
-            members, root = part.members[part.pattern], part.root[part.pattern]
-            whitened = np.einsum("rij,ri->rj", root, score[part.rows[:, None], members])
-            sizes.append(np.einsum("rij,rj->ri", root, whitened).ravel())
+            members, estimator = part.members[part.pattern], JointEstimator(part.estimator.root[part.pattern])
+            sizes.append(estimator.sizes(score[part.rows[:, None], members]).ravel())
             rows.append(np.repeat(part.rows, members.shape[1]))
             faults.append(members.ravel())
         where = np.concatenate(rows), np.concatenate(faults)
@@ -133,8 +136,8 @@ class BatchConditioning:
         whole = self.batch.information
         information = np.tile(whole, (len(self.allowed), 1))
         for part in self.parts:
-            left = whole - _squares(part.root, self.batch.coupling[part.members])
-            information[part.rows] = np.where(left > 100 * DEPENDENT * whole, left, 0.0)[part.pattern]
+            left = part.estimator.information_left(whole, self.batch.coupling[part.members])
+            information[part.rows] = left[part.pattern]
         return information
 
     @cached_property
@@ -142,13 +145,12 @@ class BatchConditioning:
         """By row and variable; NaN where it is not observable."""
         linearised = self.batch.linearised
         plain = np.where(linearised.observable, linearised.precision.variances, np.nan)
-        unseen = _UNSEEN**2 * (plain + (1e-3 * linearised.layout.variable_scale) ** 2)
+        rounding = _UNMOVED**2 * (plain + (1e-3 * linearised.layout.variable_scale) ** 2)
         variances = np.tile(plain, (len(self.allowed), 1))
         for part in self.parts:
             effects = self.batch.effects[part.members]
-            own = plain + _squares(part.root, effects)
-            if part.blind.any():
-                own[_squares(part.blind, effects) > unseen] = np.nan
+            own = plain + part.estimator.variance_through(effects)
+            own[part.estimator.unnoticed_through(effects, self.batch.scale[part.members]) > rounding] = np.nan
             variances[part.rows] = own[part.pattern]
         return variances
 
@@ -156,17 +158,12 @@ class BatchConditioning:
     def dof(self) -> Ints:
         dof = np.full(len(self.allowed), self.batch.linearised.dof)
         for part in self.parts:
-            dof[part.rows] -= part.root.any(axis=1).sum(axis=1)[part.pattern]
+            dof[part.rows] -= part.estimator.rank[part.pattern]
         return dof
 
-    def _parts(self) -> Iterator[_Part]:
-        batch, problem = self.batch, self.batch.linearised.problem
-        unit = np.concatenate(
-            [np.nan_to_num(problem.sigma), np.zeros(len(batch.faults) - problem.meter_count)]
-        )
-        unit[batch.information > 0] = batch.information[batch.information > 0] ** -0.5
-        matters = self.allowed.copy()
-        matters[:, : problem.meter_count] &= batch.is_read
+    def _parts(self) -> Iterator[_Patterns]:
+        batch, matters = self.batch, self.allowed.copy()
+        matters[:, : len(batch.is_read)] &= batch.is_read
         counts = matters.sum(axis=1)
         for count in np.unique(counts[counts > 0]).tolist():
             every = np.flatnonzero(counts == count)
@@ -177,19 +174,6 @@ class BatchConditioning:
                     members = np.nonzero(matters[rows])[1].reshape(-1, count)
                     keys = np.ascontiguousarray(members).view(f"V{members.itemsize * count}").ravel()
                     _, firsts, pattern = np.unique(keys, return_index=True, return_inverse=True)
-                    yield _Part(
-                        rows, pattern, members[firsts], *_decomposed(batch.coupling, members[firsts], unit)
-                    )
-
-
-def _decomposed(coupling: Floats, members: Ints, unit: Floats) -> tuple[Floats, Floats]:
-    units = unit[members][:, :, None]
-    strengths, vectors = np.linalg.eigh(coupling[members[:, :, None], members[:, None, :]] * units * units.mT)
-    is_seen = (strengths > DEPENDENT)[:, None, :]
-    vectors *= units
-    return vectors * is_seen / np.sqrt(np.maximum(strengths, DEPENDENT))[:, None, :], vectors * ~is_seen
-
-
-def _squares(combinations: Floats, responses: Floats) -> Floats:
-    combined = combinations.mT @ responses
-    return np.asarray(np.einsum("pij,pij->pj", combined, combined))
+                    members = members[firsts]
+                    information = batch.coupling[members[:, :, None], members[:, None, :]]
+                    yield _Patterns(rows, pattern, members, JointEstimator.of(information))

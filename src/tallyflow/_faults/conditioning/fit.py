@@ -1,6 +1,7 @@
-"""One data set on a factorised problem, with some faults allowed for by low-rank updates.
+"""One data set on a linearised problem, conditioned on a set of faults (bias augmentation).
 
-Estimating a meter's bias gives the same values and statistics as removing the meter.
+Estimating a meter's bias gives the same values and statistics as removing the meter, but needs no new factorisation:
+each further fault is an update of rank one.
 """
 
 from collections.abc import Iterable, Sequence
@@ -10,12 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._faults.conditioning.sizing import JointEstimator
 from tallyflow._solver.bounds.inequalities import Bounds
 from tallyflow._solver.least_squares.linearised import LinearisedProblem
 
-# A fault that keeps less than this share of its information depends on those already allowed for.
-DEPENDENT = 1e-9
-_COUPLED = 1e-13
+_COUPLED = 1e-13  # a weaker correlation between two faults is rounding
 _DIGITS_LOST = 1e5
 
 
@@ -23,14 +23,14 @@ _DIGITS_LOST = 1e5
 class Fit:
     linearised: LinearisedProblem
     readings: Floats  # by meter
-    faults: tuple[int, ...]
-    sizes: Floats  # of `faults`, estimated together
-    size_covariance: Floats
-    values: Floats  # by variable, ignoring limits; arbitrary where not observable
+    values: Floats  # by variable, ignoring bounds; arbitrary where not observable
     variances: Floats
     score: Floats  # by fault
     information: Floats  # by fault: the variance of its score, 0 where it cannot be tested
     statistic: float
+    faults: tuple[int, ...]
+    sizes: Floats  # of `faults`, estimated together
+    estimator: JointEstimator
     _subtracted: float = 0.0  # from the statistic since it was last computed afresh
 
     @classmethod
@@ -39,19 +39,8 @@ class Fit:
         readings = linearised.problem.readings if readings is None else readings
         values, score, statistic = linearised.adjust(readings)
         variances, information, _ = linearised.precision
-        sizes, covariance = np.zeros(0), np.zeros((0, 0))
-        return cls(
-            linearised,
-            readings,
-            (),
-            sizes,
-            covariance,
-            values,
-            variances,
-            score,
-            information,
-            float(statistic),
-        )
+        no_faults = (), np.zeros(0), JointEstimator(np.zeros((0, 0)))
+        return cls(linearised, readings, values, variances, score, information, float(statistic), *no_faults)
 
     @property
     def dof(self) -> int:
@@ -79,6 +68,14 @@ class Fit:
         )
 
     @cached_property
+    def size_covariance(self) -> Floats:
+        return self.estimator.covariance
+
+    @property
+    def size_sigmas(self) -> Floats:
+        return np.sqrt(self.size_covariance.diagonal())
+
+    @cached_property
     def size_by_fault(self) -> Floats:
         sizes = np.zeros(len(self.score))
         sizes[list(self.faults)] = self.sizes
@@ -86,12 +83,11 @@ class Fit:
 
     def response(self, fault: int) -> tuple[Floats, Floats, Floats]:
         """What a further fault of size 1 adds to the scores, the estimates, and the sizes already estimated."""
-        response, count = self.linearised.response(fault), len(self.score)
-        absorbed = self.size_covariance @ response[list(self.faults)]
-        information = self.linearised.precision.information
-        coupling = np.abs(absorbed) * np.sqrt(information[list(self.faults)])
-        for position in np.flatnonzero(coupling > _COUPLED * np.sqrt(information[fault])):
-            response = response - absorbed[position] * self.linearised.response(self.faults[position])
+        response, count, members = self.linearised.response(fault), len(self.score), list(self.faults)
+        absorbed, information = self.estimator.sizes(response[members]), self.linearised.precision.information
+        coupling = np.abs(absorbed) * np.sqrt(information[members])
+        for position in (coupling > _COUPLED * information[fault] ** 0.5).nonzero()[0].tolist():
+            response = response - absorbed[position] * self.linearised.response(members[position])
         return response[:count], response[count:], absorbed
 
     def responses(self, faults: Sequence[int] | Ints) -> tuple[Floats, Floats]:
@@ -101,38 +97,38 @@ class Fit:
         scores, estimates, _ = zip(*(self.response(int(fault)) for fault in faults), strict=True)
         return np.array(scores), np.array(estimates)
 
+    def information_among(self, faults: Ints) -> Floats:
+        """The covariance of these further faults' scores."""
+        columns = np.concatenate([faults, self.faults]).astype(int)
+        rows = np.array([self.linearised.response(int(fault))[columns] for fault in faults])
+        own, shared = rows[:, : len(faults)], rows[:, len(faults) :]
+        return np.asarray(own - self.estimator.sizes(shared) @ shared.T)
+
     def conditioned_on(self, fault: int) -> "Fit":
         """With one more fault estimated. It must be testable, so a singular set is never estimated."""
         if not self.testable[fault]:
-            raise ValueError("this fault depends on those already allowed for")
+            raise ValueError("this fault depends on those already estimated")
         on_scores, on_values, absorbed = self.response(fault)
-        variance = 1 / self.information[fault]
-        size = self.score[fault] * variance
-        information = self.information - variance * on_scores**2
-        is_spent = information <= DEPENDENT * self.linearised.precision.information
-        is_spent[fault] = True
-        if self.dof == 1:
-            is_spent[:] = True
-        information[is_spent] = 0.0
-        score = self.score - size * on_scores
-        score[is_spent] = 0.0
-        direction = np.append(-absorbed, 1.0)
-        covariance = variance * np.outer(direction, direction)
-        covariance[:-1, :-1] += self.size_covariance
+        further, whole = JointEstimator.of_one(self.information[fault]), self.linearised.precision.information
+        size = self.score[fault] / self.information[fault]
+        information = further.information_left(self.information, on_scores[None], whole)
+        # These two are known exactly, so they are not left to the rule for dependence.
+        information[fault if self.dof > 1 else slice(None)] = 0.0
+        gain = float(size * self.score[fault])
         fit = Fit(
             self.linearised,
             self.readings,
-            (*self.faults, fault),
-            np.append(self.sizes, 0.0) + size * direction,
-            covariance,
             self.values - size * on_values,
-            self.variances + variance * on_values**2,
-            score,
+            self.variances + further.variance_through(on_values[None]),
+            np.where(information > 0, self.score - size * on_scores, 0.0),
             information,
-            max(float(self.statistic - size * self.score[fault]), 0.0) if self.dof > 1 else 0.0,
-            self._subtracted + size * self.score[fault],
+            max(self.statistic - gain, 0.0) if self.dof > 1 else 0.0,
+            (*self.faults, fault),
+            np.concatenate([self.sizes - size * absorbed, [size]]),
+            self.estimator.followed_by(further, absorbed[:, None]),
+            self._subtracted + gain,
         )
-        return fit._recomputed() if fit._subtracted > _DIGITS_LOST * (1 + fit.statistic) else fit
+        return fit._refined() if fit._subtracted > _DIGITS_LOST * (1 + fit.statistic) else fit
 
     def conditioned_on_all(self, faults: Iterable[int]) -> "Fit":
         """With these faults too, passing over each that depends on those before it."""
@@ -142,8 +138,8 @@ class Fit:
                 fit = fit.conditioned_on(int(fault))
         return fit
 
-    def _recomputed(self) -> "Fit":
-        """Subtracting a wild reading's share leaves few digits, so start again from mended readings."""
+    def _refined(self) -> "Fit":
+        """Iterative refinement: subtracting an outlier's share leaves few digits, so fit the corrected readings."""
         problem, faults = self.linearised.problem, np.array(self.faults)
         is_bias, fit = faults < problem.meter_count, self
         biased = faults[is_bias]
@@ -155,7 +151,7 @@ class Fit:
             values, score, statistic = self.linearised.adjust(
                 readings, problem.lost + fit.size_by_fault[len(readings) :]
             )
-            rest = self.size_covariance @ score[faults]
+            rest = self.estimator.sizes(score[faults])
             fit = replace(
                 self,
                 sizes=taken + rest,

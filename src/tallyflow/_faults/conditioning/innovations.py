@@ -5,36 +5,42 @@ from functools import cached_property
 import numpy as np
 
 from tallyflow._arrays import Floats
-from tallyflow._faults.conditioning.fit import DEPENDENT
+from tallyflow._faults.conditioning.sizing import JointEstimator
 from tallyflow._solver.state_space.filter_pass import TimedFault
 from tallyflow._solver.state_space.signatures import InnovationSignatures
 
 
 class InnovationFit:
-    """Least squares with these faults estimated together. `score` and `information` are of a further one."""
+    """Least squares with these faults estimated together. Arrays on further faults are by profile, row and place."""
 
-    def __init__(self, shocks: InnovationSignatures, faults: list[TimedFault]) -> None:
-        self.shocks, self.faults = shocks, faults
-        signatures = np.array([shocks.signature(fault)[0] for fault in faults])
-        q, r = np.linalg.qr(signatures.reshape(len(faults), len(shocks.innovations)).T)
-        self._root, self._explained = np.linalg.inv(r), q.T @ shocks.innovations
-        self.sizes, self.covariance = self._root @ self._explained, self._root @ self._root.T
-        self.statistic = float(np.sum((shocks.innovations - q @ self._explained) ** 2))
-        self.dof = len(shocks.innovations) - len(faults)
+    def __init__(self, signatures: InnovationSignatures, faults: list[TimedFault]) -> None:
+        self._signatures, self.faults, innovations = signatures, faults, signatures.innovations
+        members = np.array([signatures.signature(fault)[0] for fault in faults]).reshape(
+            len(faults), len(innovations)
+        )
+        self._estimator = JointEstimator.of(members @ members.T)
+        self.sizes = self._estimator.sizes(members @ innovations)
+        # One step of refinement wins back the digits that the normal equations lose.
+        self.sizes += self._estimator.sizes(members @ (innovations - self.sizes @ members))
+        self.covariance = self._estimator.covariance
+        self.statistic = float(np.sum((innovations - self.sizes @ members) ** 2))
+        self.dof = len(innovations) - int(self._estimator.rank)
 
     @cached_property
-    def _overlaps(self) -> Floats:
-        scores = np.array([self.shocks.signature(fault)[1] for fault in self.faults])
-        return np.tensordot(self._root.T, scores.reshape(len(self.faults), *self.shocks.score.shape), 1)
+    def _coupling(self) -> Floats:
+        scores = [self._signatures.signature(fault)[1] for fault in self.faults]
+        return np.array(scores).reshape(len(self.faults), self._signatures.score.size)
 
     @cached_property
     def information(self) -> Floats:
-        left = self.shocks.information - np.sum(self._overlaps**2, axis=0)
-        return np.where(left > 1e3 * DEPENDENT * self.shocks.information, left, 0.0)
+        """Of each further fault; 0 where it would go unnoticed."""
+        information, terms = self._signatures.information
+        left = self._estimator.information_left(information.ravel(), self._coupling, terms.ravel())
+        return left.reshape(information.shape)
 
     @cached_property
     def further_size(self) -> Floats:
-        score = self.shocks.score - np.tensordot(self._explained, self._overlaps, 1)
+        score = self._signatures.score - (self.sizes @ self._coupling).reshape(self.information.shape)
         return np.asarray(score / np.where(self.information > 0, self.information, np.inf))
 
     @property

@@ -99,7 +99,7 @@ class Identification:
 
 def size_z(fit: Fit) -> Floats:
     """Each estimated size over its standard deviation."""
-    return np.asarray(np.abs(fit.sizes) / np.sqrt(np.diag(fit.size_covariance)))
+    return np.asarray(np.abs(fit.sizes) / fit.size_sigmas)
 
 
 def without_insignificant(plain: Fit, fit: Fit, limit: float) -> tuple[Fit, dict[int, float]]:
@@ -116,14 +116,6 @@ def without_insignificant(plain: Fit, fit: Fit, limit: float) -> tuple[Fit, dict
         sizes, covariance = sizes - slope * sizes[weakest], covariance - np.outer(slope, covariance[weakest])
         kept = kept[kept != weakest]
     return plain.conditioned_on_all(fit.faults[position] for position in kept) if dropped else fit, dropped
-
-
-def score_covariance(fit: Fit, faults: Ints) -> Floats:
-    """Of these further faults' scores, given the faults of the fit."""
-    columns = np.concatenate([faults, fit.faults]).astype(int)
-    rows = np.array([fit.linearised.response(int(fault))[columns] for fault in faults])
-    own, shared = rows[:, : len(faults)], rows[:, len(faults) :]
-    return np.asarray(own - shared @ fit.size_covariance @ shared.T)
 
 
 def widened(solution: Solution, fault: int) -> Solution | None:

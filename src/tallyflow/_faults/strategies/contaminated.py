@@ -12,7 +12,7 @@ from scipy import special
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults.case import Case, Finding, Identified, by_linearisation, in_falling_order, largest
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.identification.inquiry import Identification, score_covariance
+from tallyflow._faults.identification.inquiry import Identification
 
 _CHANCE = 0.05  # of a wide error
 _WIDTH = 20.0
@@ -40,7 +40,7 @@ def _search(case: Case, plain: Fit) -> Identified:
         # Of a correlated meter's sigma, only the part that the others do not predict counts.
         weight = problem.weights.diagonal()[np.searchsorted(problem.weighed, meters)]
         sigma = problem.sigma[meters] / np.sqrt(weight)
-        score, covariance = fit.score[meters] * sigma, score_covariance(fit, meters) * np.outer(sigma, sigma)
+        score, covariance = fit.score[meters] * sigma, fit.information_among(meters) * np.outer(sigma, sigma)
         starts = (
             np.zeros(len(meters)),
             np.where(np.isin(meters, _eliminated(fit, meters)), _WIDTH**2 - 1, 0.0),

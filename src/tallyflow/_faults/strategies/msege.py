@@ -7,7 +7,8 @@ import numpy as np
 
 from tallyflow._arrays import Mask
 from tallyflow._faults.case import Case, Finding, Identified, Step, by_linearisation
-from tallyflow._faults.conditioning.fit import DEPENDENT, Fit
+from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.conditioning.sizing import is_independent
 from tallyflow._faults.identification.inquiry import Identification
 from tallyflow._faults.identification.subsets import NOT_EXHAUSTIVE, best_sets
 from tallyflow._faults.screening.nodes import Nodes
@@ -79,7 +80,7 @@ def _left_out(identification: Identification, nodes: Nodes) -> Mask:
     statistic, dof = 0.0, 0
     for node in range(count):
         column = correlation[node] - factor[:dof, node] @ factor[:dof]
-        if column[node] <= DEPENDENT:
+        if not is_independent(column[node], correlation[node, node]):
             continue
         added = left[node] ** 2 / column[node]
         left_out[node] = statistic + added > identification.case.significance.critical_chi_square(dof + 1)

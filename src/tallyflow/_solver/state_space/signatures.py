@@ -12,7 +12,6 @@ import numpy as np
 from tallyflow._arrays import Floats
 from tallyflow._solver.state_space.filter_pass import FilterPass, TimedFault
 from tallyflow._solver.state_space.kalman import Update
-from tallyflow._solver.state_space.model import NEGLIGIBLE
 
 LASTING, PASSING = 0, 1
 _UNNOTICED = 1e-16
@@ -56,8 +55,8 @@ class InnovationSignatures:
         return np.array([np.cumsum(passing, axis=0), passing])[:, ::-1]
 
     @cached_property
-    def information(self) -> Floats:
-        """0 where a fault would go unnoticed."""
+    def information(self) -> tuple[Floats, Floats]:
+        """That of each fault, and the largest term that it was summed from, which sets its rounding."""
         count, places = self._count, self.score.shape[2]
         later, with_lasting = np.zeros((count, count)), np.zeros((count, places))
         passing, shared = [], []
@@ -73,8 +72,8 @@ class InnovationSignatures:
             )
         gross = np.cumsum(passing, axis=0)
         lasting = gross + np.cumsum(shared, axis=0)
-        information = np.array([np.where(lasting > NEGLIGIBLE * gross, lasting, 0.0), passing])[:, ::-1]
-        return np.where(information > _UNNOTICED, information, 0.0)
+        information, terms = np.array([[lasting, passing], [np.maximum(lasting, gross), passing]])[:, :, ::-1]
+        return np.where(information > _UNNOTICED, information, 0.0), terms
 
     def signature(self, fault: TimedFault) -> tuple[Floats, Floats]:
         """What the fault adds to the whitened innovations, and to the scores."""

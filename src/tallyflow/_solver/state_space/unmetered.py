@@ -57,7 +57,7 @@ class Unmetered:
                 FilterPass.along(self._motion, self.filled(record), steps, start), self._pushes
             )
             score, information = (
-                part[PASSING].reshape(len(record), 2, -1) for part in (shocks.score, shocks.information)
+                part[PASSING].reshape(len(record), 2, -1) for part in (shocks.score, shocks.information[0])
             )
             usual = (self._variances(record) * (self._jumps == 0))[:, None]
             determined = np.sum(usual * information, axis=(0, 1))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._faults.conditioning.fit import DEPENDENT
+from tallyflow._faults.conditioning.sizing import JointEstimator
 from tallyflow._studies.economics.study import MeterNetwork
 from tallyflow._studies.economics.value.failures import Failures
 
@@ -53,37 +53,32 @@ class Exposure:
     def together(self, meters: Ints, biases: Floats, lots: Floats) -> tuple[Floats, Floats]:
         """The product's bias and sigma after serial elimination among the biased meters, a state a row.
 
-        This is `Fit.conditioned_on` for many states at once, each on its own few meters. Only a meter that is still
-        checked can be eliminated, so the product stays observable.
+        Only a meter that is still checked can be eliminated, so the product stays observable.
         """
-        effect, left = self.effect[meters], self._own[meters]
+        effect, own = self.effect[meters], self._own[meters] * self.failures.blamable[meters]
         information = self.information[meters[:, :, None], meters[:, None, :]]
-        score = np.einsum("sij,sj->si", information, biases)
+        score, favour = np.einsum("sij,sj->si", information, biases), 1 + _TIE * lots
         bias, variance = np.sum(effect * biases, axis=1), np.full(len(meters), self.variance)
-        spent = np.where(self.failures.blamable[meters], DEPENDENT * left, np.inf)
-        states, favour = np.arange(len(meters)), 1 + _TIE * lots
-        earlier: list[Floats] = []
-        while len(states):
-            squares = np.divide(score**2, left, out=np.zeros(left.shape), where=left > spent)
-            worst = np.argmax(squares * favour, axis=1)
-            going = np.flatnonzero(squares[np.arange(len(states)), worst] > self.limit**2)
-            states, worst, rows = states[going], worst[going], np.arange(len(going))
-            effect, left, score, spent, favour, *earlier = (
-                each[going] for each in (effect, left, score, spent, favour, *earlier)
+        states, eliminated = np.arange(len(meters))[:, None], np.zeros((len(meters), 0), dtype=np.int64)
+        rest, left, raw_bias = score, own, bias.copy()
+        while True:
+            squares = np.divide(rest**2, left, out=np.zeros(left.shape), where=left > 0)
+            worst = np.argmax(squares * favour[states[:, 0]], axis=1)
+            fails = squares[np.arange(len(worst)), worst] > self.limit**2
+            if not fails.any():
+                return bias, np.sqrt(variance)
+            states, eliminated = states[fails], np.column_stack([eliminated, worst])[fails]
+            rows, coupling, effects = (
+                states[:, 0],
+                information[states, eliminated],
+                effect[states, eliminated],
             )
-            column, root = information[states, worst], np.sqrt(left[rows, worst])
-            for before in earlier:
-                column -= before * before[rows, worst, None]
-            column /= root[:, None]
-            z, on_product = score[rows, worst] / root, effect[rows, worst] / root
-            bias[states] -= z * on_product
-            variance[states] += on_product**2
-            score -= column * z[:, None]
-            effect -= column * on_product[:, None]
-            left -= column**2
-            spent[rows, worst] = np.inf
-            earlier.append(column)
-        return bias, np.sqrt(variance)
+            estimator = JointEstimator.of(np.take_along_axis(coupling, eliminated[:, None, :], axis=2))
+            sizes = estimator.sizes(score[states, eliminated])
+            bias[rows] = raw_bias[rows] - np.einsum("si,si->s", sizes, effects)
+            variance[rows] = self.variance + estimator.variance_through(effects[:, :, None])[:, 0]
+            rest = score[rows] - np.einsum("si,sij->sj", sizes, coupling)
+            left = estimator.information_left(own[rows], coupling)
 
     def near(self) -> "Exposure":
         """Without the meters that never fail, nor, in a large plant, those too far away to matter."""

@@ -118,7 +118,7 @@ def _episode(explanation: ProfileFit, place: int, start: int, stop: int, is_sigm
     if all(explanation.shapes[at].is_throughout(len(evidence)) for at in own):
         # One too weak against the full sigmas was found because the other meters proved to have no offsets.
         has_offsets = is_sigma_stated and explanation.own_gains[own].max() >= _PLAIN * baseline.prior
-        doubt = variance * float(weights @ np.linalg.solve(explanation.information, weights))
+        doubt = variance * float(weights @ explanation.estimator_without_offsets.sizes(weights))
         if has_offsets:
             doubt, variance = doubt + baseline.prior * spread, baseline.prior
     equivalent, alternatives = _rivals(explanation, own, variance, has_offsets)
