@@ -99,7 +99,7 @@ def test_a_bias_is_found_in_a_nonlinear_plant(strategy):
 @every_strategy
 def test_a_spent_budget_is_told(strategy, monkeypatch):
     for module in (
-        "identification.inquiry",
+        "identification.bookkeeping",
         "identification.subsets",
         "strategies.ubet",
         "strategies.conventional",

@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import tallyflow as tf
-from tallyflow._faults.identification import highs, subsets
-from tallyflow._faults.screening import nodes
+from tallyflow._faults.identification import highs, pseudonodes, subsets
 from tests.strategies.networks import biased_plant, blamed, line, sum_of_squares
 
 
@@ -155,7 +154,7 @@ def test_errors_that_cancel_in_a_balance_hide_from_pseudonodes(recycle):
 
 
 def test_too_many_combinations_are_told(monkeypatch):
-    monkeypatch.setattr(nodes, "MOST_COMBINATIONS", 2)
+    monkeypatch.setattr(pseudonodes, "MOST_COMBINATIONS", 2)
     result = tf.reconcile(*line([100, 100, 100, 120, 100, 100]), "pseudonodes")
     assert any("combinations" in warning for warning in result.warnings)
 

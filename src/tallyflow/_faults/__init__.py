@@ -1,1 +1,4 @@
-"""Tests for gross errors, and the strategies that find them. Nothing here factorises by itself."""
+"""Finding and sizing gross errors, on arrays. A fault is an index: the meters' biases, then the balances' leaks.
+
+A strategy takes a `case.Case` and gives a `case.Finding`, from which `outcome` derives the values and the verdict.
+"""

@@ -1,21 +1,17 @@
 """What every strategy is given, and what it gives back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from tallyflow._arrays import Floats, Ints, Mask, Sparse
+from tallyflow._arrays import Floats, Mask, Sparse
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.conditioning.solution import Solution, solve_without_outliers
 from tallyflow._faults.significance import Significance
 from tallyflow._solver.nonlinear.outliers import is_linearisation_invalid
-from tallyflow._solver.problem import Unsolvable
-
-_TIE = 1e-8
-_MOST_LINEARISATIONS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +40,7 @@ class Case:
 
     @cached_property
     def without_outliers(self) -> Solution | None:
-        """The solution without the wild readings, if they have bent a nonlinear plant."""
+        """The solution without the outliers, if they make a nonlinear plant's linearisation invalid."""
         problem = self.solution.problem
         if problem.is_linear or not is_linearisation_invalid(problem, self.solution.optimum.statistic):
             return None
@@ -52,12 +48,12 @@ class Case:
 
     @property
     def start(self) -> Solution:
-        """Where a published strategy begins. Its tests cannot see a wild reading that limits hold in place."""
+        """Where a published strategy begins. Its tests cannot see an outlier whose value is at a bound."""
         is_held = not self.solution.problem.is_linear and self.solution.optimum.active
         return (self.without_outliers if is_held else None) or self.solution
 
     def critical_z(self, fit: Fit) -> float:
-        """The limit of the measurement test, for the meters that can be tested."""
+        """The critical value of the measurement test, for the meters that can be tested."""
         return self.significance.critical_z(int(np.count_nonzero(fit.testable[: self.meter_count])))
 
 
@@ -82,7 +78,7 @@ class FaultSet(NamedTuple):
 
 
 class ModelAveragingCovariance(NamedTuple):
-    """The covariance of the sizes of one area's faults about those applied, and their effects on the estimates."""
+    """Of one area's sizes about those applied, within and between its sets of faults; and their effects by variable."""
 
     covariance: Floats
     effects: Sparse
@@ -90,6 +86,8 @@ class ModelAveragingCovariance(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PosteriorSummary:
+    """What a Bayesian strategy adds to its finding."""
+
     probability: Floats  # by fault
     explanations: tuple[FaultSet, ...] = ()
     covariances: tuple[ModelAveragingCovariance, ...] = ()
@@ -99,7 +97,7 @@ class PosteriorSummary:
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """`solution` has the gross errors allowed for.
+    """`solution` is conditioned on the gross errors.
 
     A strategy that takes sizes of its own out of the data, rather than estimating them together, gives them as
     `compensation`, by fault.
@@ -124,40 +122,3 @@ class Identified(NamedTuple):
 
 
 Strategy = Callable[[Case], Finding]
-
-
-def largest(statistic: Floats, among: Mask) -> int:
-    """The index of the largest statistic. Ties go to the first."""
-    return int(np.argmax(among & (statistic >= statistic[among].max() * (1 - _TIE))))
-
-
-def in_falling_order(statistic: Floats, among: Mask) -> Ints:
-    """The indices by falling statistic. Ties go to the first."""
-    indices = np.flatnonzero(among)
-    order = indices[np.argsort(-statistic[indices], kind="stable")]
-    is_lower = statistic[order][1:] < statistic[order][:-1] * (1 - _TIE)
-    return order[np.lexsort((order, np.concatenate([[0], np.cumsum(is_lower)])[: len(order)]))]
-
-
-def by_linearisation(
-    case: Case, search: Callable[[Case, Fit], Identified], seeks_leaks: bool = False
-) -> Finding:
-    """Run a search made for linear plants, which is given the fit with no fault.
-
-    A gross error distorts the point at which a nonlinear plant is linearised, so the search is repeated at the
-    solution that it leads to, until it finds a set that it found before.
-    """
-    solution, seen = case.start, {frozenset[int]()}
-    finding = Finding(case.solution, seeks_leaks=seeks_leaks)
-    for _ in range(_MOST_LINEARISATIONS):
-        blame = search(case, solution.plain)
-        try:
-            solution = solution.conditioned_on(blame.faults)
-        except Unsolvable:
-            warning = "The plant has no solution without the meters that the strategy tried last, so they were kept."
-            return replace(finding, warnings=(*finding.warnings, warning))
-        finding = Finding(solution, blame.steps, blame.compensation, seeks_leaks, warnings=blame.warnings)
-        if solution.problem.is_linear or frozenset(blame.faults) in seen:
-            break
-        seen.add(frozenset(blame.faults))
-    return finding

@@ -64,13 +64,13 @@ def biases_like(plain: Fit, found: Fit, leak: int, among: Mask) -> list[Equivale
     )
 
 
-def _swap_shift(fit: Fit, stand_in: EquivalentFault) -> Floats:
-    """How the estimates move if the stand-in takes the place of its fault."""
-    return -stand_in.size * fit.response(stand_in.fault)[1]
+def _swap_shift(fit: Fit, equivalent: EquivalentFault) -> Floats:
+    """How the estimates move if the equivalent fault takes the place of the one found."""
+    return -equivalent.size * fit.response(equivalent.fault)[1]
 
 
 def settling_variables(fit: Fit, alternatives: list[EquivalentFault], meterable: Mask) -> list[int]:
-    """Variables on which further meters would tell a fault and its stand-ins apart; unmetered ones first."""
+    """Variables on which further meters would tell a fault and its equivalents apart; unmetered ones first."""
     linearised = fit.linearised
     shifts = np.array([0 * fit.values, *(_swap_shift(fit, other) for other in alternatives[:_MOST_COMPARED])])
     sigma = np.sqrt(fit.variances)

@@ -106,7 +106,7 @@ class Outcome:
 
     @property
     def _as_reported(self) -> Optimum:
-        """A belief's values blend several explanations; its test and biases are those of the one reported."""
+        """Values may average several explanations, but the test and the biases are those of the one reported."""
         return self.optimum if self.finding.posterior is None else self.finding.solution.optimum
 
     @cached_property
@@ -119,5 +119,5 @@ class Outcome:
 
 def _global_test(significance: Significance, optimum: Optimum, dof: int) -> GlobalTest:
     test = significance.global_test(optimum.statistic, dof + optimum.added_dof)
-    # Readings that a limit alone can check may fail, but they cannot be confirmed.
+    # Readings that a bound alone can check may fail, but they cannot be confirmed.
     return significance.global_test(0.0, 0) if dof == 0 and test.passed else test

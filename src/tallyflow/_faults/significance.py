@@ -1,4 +1,4 @@
-"""The limits of the statistical tests."""
+"""The critical values of the global test, and of many z tests at once."""
 
 import math
 from dataclasses import dataclass
@@ -44,7 +44,7 @@ class Significance:
             raise InputError(problems)
 
     def critical_z(self, tests: int) -> float:
-        """The two-sided normal limit that any of this many tests passes by chance at most alpha of the time."""
+        """The two-sided critical value that any of this many tests exceeds by chance at most alpha of the time."""
         tests = max(int(tests), 1)
         level = (
             -math.expm1(math.log1p(-self.alpha) / tests) if self.correction == "sidak" else self.alpha / tests

@@ -1,1 +1,4 @@
-"""Arrays in, arrays out: structure, factorisation, covariance, limits and the nonlinear solve."""
+"""Arrays in, arrays out: least squares under equations and bounds. It knows no tags, files or faults found.
+
+`problem` states the problem and `optimum` solves it. The algebra is set out in `least_squares.saddle`.
+"""

@@ -20,7 +20,7 @@ _SMALL_PLANT = 200  # variables
 
 @dataclass
 class Unsolvable(Exception):
-    """Why there is no solution, and the equations, limits and exact readings concerned."""
+    """Why there is no solution, and the equations, bounds and exact readings concerned."""
 
     reason: str
     rows: Sequence[int] = ()

@@ -6,8 +6,8 @@ import numpy as np
 
 from tallyflow._arrays import Ints
 from tallyflow._faults.bayes.prior import Prior
-from tallyflow._faults.case import largest
 from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.ranking import largest
 
 MOST_SEEDS = 300
 _WORTH_A_LOOK = -2.0  # log odds
@@ -23,7 +23,7 @@ class Area(NamedTuple):
 
 
 def seeded(plain: Fit, prior: Prior) -> Fit:
-    """Allow for the likeliest single fault, again and again, while one stands out."""
+    """Condition on the likeliest single fault, again and again, while one stands out."""
     fit = plain
     while len(fit.faults) < MOST_SEEDS:
         log_odds = prior.rough_log_odds(fit)

@@ -1,5 +1,10 @@
-"""From the posteriors to what is reported: which faults, how surely, and with what sizes."""
+"""From the posteriors to what is reported: the faults, the competing explanations, and the sizes by model averaging.
 
+Equivalent faults share their probability, so a certain fault may have no single place above one half. It is then
+reported as a group, under its likeliest member.
+"""
+
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +13,13 @@ from scipy import sparse
 from tallyflow._arrays import Floats
 from tallyflow._faults.bayes.posterior import AreaPosterior
 from tallyflow._faults.bayes.search import PlantPosterior
-from tallyflow._faults.case import Case, ModelAveragingCovariance, Step, in_falling_order
+from tallyflow._faults.case import Case, FaultSet, ModelAveragingCovariance, Step
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.equivalence import equivalent_faults
+from tallyflow._faults.ranking import in_falling_order
 
 _TIE = 1e-6
-_CLEAR_LEAD = 1.2  # over each stand-in, for a fault to be named alone
+_CLEAR_LEAD = 1.2  # over each equivalent fault, for a fault to be named alone
 
 
 def decide(case: Case, found: PlantPosterior) -> tuple[list[Step], tuple[int, ...]]:
@@ -41,7 +47,7 @@ def decide(case: Case, found: PlantPosterior) -> tuple[list[Step], tuple[int, ..
     return steps, fit.faults
 
 
-def unsure_among(case: Case, reported: Fit, probability: Floats) -> frozenset[int]:
+def group_leaders_among(case: Case, reported: Fit, probability: Floats) -> frozenset[int]:
     """The reported faults that only stand for a group."""
     return frozenset(
         fault
@@ -53,13 +59,13 @@ def unsure_among(case: Case, reported: Fit, probability: Floats) -> frozenset[in
     )
 
 
-class Blend(NamedTuple):
+class ModelAverage(NamedTuple):
     compensation: Floats  # by fault: the sizes to take out of the data
     covariances: tuple[ModelAveragingCovariance, ...]  # about them, by area
     rms_bias: Floats
 
 
-def blend(found: PlantPosterior, reported: Fit, is_mean: bool = True) -> Blend:
+def model_average(found: PlantPosterior, reported: Fit, is_mean: bool = True) -> ModelAverage:
     """With the mean sizes, or else just those of the reported faults."""
     problem = reported.linearised.problem
     compensation, rms_bias, covariances = np.zeros(problem.fault_count), np.zeros(problem.fault_count), []
@@ -67,24 +73,24 @@ def blend(found: PlantPosterior, reported: Fit, is_mean: bool = True) -> Blend:
         own = reported.size_by_fault[posterior.candidates]
         sizes = _mean_sizes(posterior, reported, problem.meter_count) if is_mean else own
         compensation[posterior.candidates] = sizes
-        covariances.append(_doubt_about(sizes, posterior))
+        covariances.append(_covariance_about(sizes, posterior))
         rms_bias[posterior.candidates] = np.sqrt(
             sizes**2 + covariances[-1].covariance.diagonal()[: len(sizes)]
         )
-    return Blend(compensation, tuple(covariances), rms_bias[: problem.meter_count])
+    return ModelAverage(compensation, tuple(covariances), rms_bias[: problem.meter_count])
 
 
-def _doubt_about(sizes: Floats, posterior: AreaPosterior) -> ModelAveragingCovariance:
-    """A set's bend counts as one more fault, of size 1 in that set and 0 in all others."""
-    covariance, rows = posterior.covariance_about(sizes), list(posterior.bends)
+def _covariance_about(sizes: Floats, posterior: AreaPosterior) -> ModelAveragingCovariance:
+    """A set's nonlinear shift counts as one more fault, of size 1 in that set and 0 in all others."""
+    covariance, rows = posterior.covariance_about(sizes), list(posterior.nonlinear_shifts)
     if not rows:
         return ModelAveragingCovariance(covariance, posterior.effects)
     weight = posterior.weight[rows]
     with_sizes = weight[:, None] * (posterior.sizes[rows] - sizes)
-    bends = sparse.csr_array(-np.array(list(posterior.bends.values())))
+    nonlinear_shifts = sparse.csr_array(-np.array(list(posterior.nonlinear_shifts.values())))
     return ModelAveragingCovariance(
         np.block([[covariance, with_sizes.T], [with_sizes, np.diag(weight)]]),
-        sparse.vstack([posterior.effects, bends], format="csr"),
+        sparse.vstack([posterior.effects, nonlinear_shifts], format="csr"),
     )
 
 
@@ -94,3 +100,40 @@ def _mean_sizes(posterior: AreaPosterior, reported: Fit, meter_count: int) -> Fl
     is_reported = np.isin(posterior.candidates[is_leak], reported.faults)
     agrees = (posterior.holds[:, is_leak] == is_reported).all(axis=1) & np.isfinite(posterior.log_weight)
     return posterior.mean_sizes(agrees) if agrees.any() else reported.size_by_fault[posterior.candidates]
+
+
+_MOST_LISTED = 5
+_MOST_MERGED = 40
+_WORTH_LISTING = 0.02
+
+
+def explanations_in(posterior: AreaPosterior, area: int) -> list[FaultSet]:
+    listed: list[FaultSet] = []
+    for each in sorted(_merged(posterior, area), key=lambda each: -each.probability):
+        if listed and each.probability < _WORTH_LISTING:
+            break
+        # A different explanation tells the user more than a better one with a fault added.
+        only_adds = any(other.faults and posterior.spans(each.faults, other.faults) for other in listed)
+        if not only_adds or each.probability >= 5 * _WORTH_LISTING:
+            listed.append(each)
+    return listed[:_MOST_LISTED]
+
+
+def _merged(posterior: AreaPosterior, area: int) -> list[FaultSet]:
+    """The best sets, each with the weight of all those that fit exactly as it does."""
+    merged: list[FaultSet] = []
+    gain = cache(posterior.fit_gain)
+    for row in posterior.ranking[:_MOST_MERGED].tolist():
+        weight = float(posterior.weight[row])
+        if merged and weight < _WORTH_LISTING / 10:
+            break
+        faults = posterior.essential_faults(row)
+        for position, other in enumerate(merged):
+            if len(other.faults) == len(faults) and abs(gain(faults) - gain(other.faults)) <= 1e-9 * gain(
+                faults
+            ):
+                merged[position] = other._replace(probability=min(other.probability + weight, 1.0))
+                break
+        else:
+            merged.append(FaultSet(faults, weight, area))
+    return merged

@@ -9,7 +9,7 @@ from scipy import sparse, special
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
 from tallyflow._faults.bayes.prior import GAIN_SHARE, GROSS, Prior
-from tallyflow._faults.bayes.sets import Sets, weigh_sets
+from tallyflow._faults.bayes.sets import WeightedSets, weigh_sets
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.conditioning.sizing import JointEstimator, is_independent
 
@@ -25,7 +25,7 @@ class AreaPosterior:
     """Arrays have a row for each set and a column for each candidate. Sizes are in the faults' own units."""
 
     candidates: Ints
-    levels: list[Sets]
+    levels: list[WeightedSets]
     scale: Floats
     gram: Floats  # the covariance of the candidates' scores, and the scores, both for sizes in prior scales
     score: Floats
@@ -34,7 +34,7 @@ class AreaPosterior:
     sizes: Floats
     variances: Floats
     log_weight: Floats
-    bends: dict[int, Floats] = field(
+    nonlinear_shifts: dict[int, Floats] = field(
         default_factory=dict
     )  # by set: its exact values less its linearised ones
 
@@ -87,7 +87,7 @@ class AreaPosterior:
     def supported(self) -> "AreaPosterior":
         """Without the sets that hold a fault of which the data can say next to nothing.
 
-        Any meter might be wrong unseen. Blending that in would make a barely checked meter look worse than an
+        Any meter might be wrong unseen. Averaging that in would make a barely checked meter look worse than an
         unchecked one, only because there is an alarm somewhere else.
         """
         is_supported = []
@@ -128,7 +128,7 @@ def best_of(posteriors: Sequence[AreaPosterior]) -> tuple[int, ...]:
 
 
 def posterior_of(given: Fit, candidates: Ints, seeds: int, prior: Prior) -> AreaPosterior:
-    """`given` allows for the faults of the other areas."""
+    """`given` is conditioned on the faults of the other areas."""
     candidates = candidates[
         is_independent(given.information[candidates], given.linearised.precision.information[candidates])
     ]
@@ -157,7 +157,7 @@ def posterior_of(given: Fit, candidates: Ints, seeds: int, prior: Prior) -> Area
         * given.linearised.observable
     )
     if given.linearised.problem.is_linear:
-        log_weight += _log_chance_within_limits(given, on_values, sizes, variances)
+        log_weight += _log_chance_within_bounds(given, on_values, sizes, variances)
     return AreaPosterior(
         candidates,
         levels,
@@ -172,14 +172,14 @@ def posterior_of(given: Fit, candidates: Ints, seeds: int, prior: Prior) -> Area
     )
 
 
-def _log_chance_within_limits(given: Fit, on_values: Floats, sizes: Floats, variances: Floats) -> Floats:
+def _log_chance_within_bounds(given: Fit, on_values: Floats, sizes: Floats, variances: Floats) -> Floats:
     """An explanation that needs, say, a negative flow is discounted by how far it needs it."""
     problem = given.linearised.problem
-    limited = np.flatnonzero(
+    bounded = np.flatnonzero(
         on_values.any(axis=0) & (np.isfinite(problem.lower) | np.isfinite(problem.upper))
     )
-    effects = on_values[:, limited]
-    values = given.values[limited] - sizes @ effects
-    beyond = np.maximum(np.maximum(problem.lower[limited] - values, values - problem.upper[limited]), 0)
-    spread = given.variances[limited] + variances @ effects**2 + 1e-300
+    effects = on_values[:, bounded]
+    values = given.values[bounded] - sizes @ effects
+    beyond = np.maximum(np.maximum(problem.lower[bounded] - values, values - problem.upper[bounded]), 0)
+    spread = given.variances[bounded] + variances @ effects**2 + 1e-300
     return np.asarray(-(beyond**2 / spread).max(axis=1, initial=0.0) / 2)

@@ -20,7 +20,7 @@ TAIL = 3.0
 # A dead meter or a slip of unit may be off by any number of sigmas. So from this many scales on, the density falls
 # only as 1 / size, with the factor at which Student's t has arrived there.
 GROSS, GROSS_DENSITY = 12.0, 0.0018
-_IMPOSSIBLE = 32.0  # log odds for a reading 8 sigmas past its variable's limit
+_IMPOSSIBLE = 32.0  # log odds for a reading 8 sigmas past its variable's bound
 
 _VARIANCES = np.exp(np.linspace(-3, 27, 31))
 # Student's t is a mixture of normals; these are its weights on a grid of their variances.
@@ -73,12 +73,12 @@ def prior_of(case: Case, plain: Fit, faults_seen: int = 0) -> Prior:
         scale[leaks] = np.sqrt((slopes * slopes) @ plain.linearised.layout.variable_scale**2 / streams)
     # Even a meter said never to fail can be outweighed by the data; only `trusted` rules it out.
     log_odds = special.logit(np.clip(chance, 1e-8, 0.9))
-    if not problem.is_linear:  # a linear plant's explanations are each checked against the limits
-        log_odds[:count] += _IMPOSSIBLE * _is_past_limit(problem)
+    if not problem.is_linear:  # a linear plant's explanations are each checked against the bounds
+        log_odds[:count] += _IMPOSSIBLE * _is_past_bound(problem)
     return Prior(possible & (scale > 0), log_odds, SIZE_SCALE * scale)
 
 
-def _is_past_limit(problem: Problem) -> Mask:
+def _is_past_bound(problem: Problem) -> Mask:
     lower, upper = problem.lower[problem.variable], problem.upper[problem.variable]
     beyond = np.maximum(lower - problem.readings, problem.readings - upper)
     return np.asarray(beyond > np.sqrt(2 * _IMPOSSIBLE) * problem.sigma)

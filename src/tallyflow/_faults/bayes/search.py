@@ -10,16 +10,16 @@ from scipy import special
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults.bayes.areas import MOST_SEEDS, areas_around, seeded
-from tallyflow._faults.bayes.exact import MOST_SOLVED, solved_exactly
+from tallyflow._faults.bayes.nonlinear import MOST_SOLVED, solved_exactly
 from tallyflow._faults.bayes.posterior import AreaPosterior, best_of, posterior_of
 from tallyflow._faults.bayes.prior import Prior, prior_of
-from tallyflow._faults.case import Case, in_falling_order
+from tallyflow._faults.case import Case
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.conditioning.solution import Solution
 from tallyflow._faults.identification.serial_elimination import eliminate_serially
+from tallyflow._faults.ranking import in_falling_order
+from tallyflow._faults.relinearisation import relinearise
 from tallyflow._solver.problem import Unsolvable
-
-_MOST_LINEARISATIONS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ def search(case: Case) -> PlantPosterior:
     if case.solution.problem.is_linear:
         return _search_at(case, case.solution)
     seen: dict[frozenset[int], PlantPosterior] = {}
-    # At a point that a wild reading has bent, every explanation is wrong, and slow to solve.
+    # Where an outlier has made the linearisation invalid, every explanation is wrong, and slow to solve.
     if case.without_outliers is not None:
         _follow(case, case.without_outliers, seen)
     if seen:
@@ -65,14 +65,17 @@ def search(case: Case) -> PlantPosterior:
 
 def _follow(case: Case, solution: Solution, seen: dict[frozenset[int], PlantPosterior]) -> None:
     """Search, and linearise again at the best explanation, until that leads nowhere new."""
+
+    def advance(at: Solution) -> tuple[Solution, tuple[int, ...]]:
+        found = _search_at(case, at)
+        found = seen[frozenset(at.fit.faults)] = replace(
+            found, posteriors=solved_exactly(at, found.posteriors)
+        )
+        at = at.conditioned_on(found.best)
+        return at, at.fit.faults
+
     with suppress(Unsolvable):
-        for _ in range(_MOST_LINEARISATIONS):
-            if frozenset(solution.fit.faults) in seen:
-                return
-            found = _search_at(case, solution)
-            found = replace(found, posteriors=solved_exactly(solution, found.posteriors))
-            seen[frozenset(solution.fit.faults)] = found
-            solution = solution.conditioned_on(found.best)
+        relinearise(solution, advance, False, frozenset(solution.fit.faults), seen)
 
 
 def _leader(seen: dict[frozenset[int], PlantPosterior]) -> PlantPosterior:
@@ -81,7 +84,7 @@ def _leader(seen: dict[frozenset[int], PlantPosterior]) -> PlantPosterior:
 
 
 def _single_removals(case: Case) -> Iterator[Solution]:
-    """A wild reading can bend a small plant so far that its own meter does not stand out."""
+    """An outlier can distort a small plant so far that its own meter does not stand out."""
     fit = case.solution.fit
     failing = in_falling_order(fit.z, case.biases & (fit.z > 2 * case.critical_z(fit)))
     for meter in failing[: MOST_SOLVED if case.solution.problem.is_small else 0].tolist():
@@ -107,7 +110,7 @@ def _search_at(case: Case, solution: Solution) -> PlantPosterior:
     posteriors = []
     for number, area in enumerate(areas):
         others = [fault for other, faults in enumerate(held) if other != number for fault in faults]
-        # Faults that this area's scores hardly feel need not be allowed for.
+        # Faults that this area's scores hardly feel need not be conditioned on.
         felt = [fault for fault in others if _is_felt(solution, fault, area.candidates)]
         posteriors.append(
             posterior_of(plain.conditioned_on_all(felt), area.candidates, len(area.seeds), prior)

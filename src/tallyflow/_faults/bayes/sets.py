@@ -23,7 +23,7 @@ _GROSS_SURPRISE = -np.log(
 
 
 @dataclass(frozen=True, eq=False)
-class Sets:
+class WeightedSets:
     """Sets of one size, one a row, with the posterior of their sizes."""
 
     members: Ints
@@ -34,10 +34,14 @@ class Sets:
     log_volume: Floats  # of the members' signatures: it vanishes for a singular set
 
 
-def weigh_sets(gram: Floats, score: Floats, log_odds: Floats, most: int) -> list[Sets]:
+def weigh_sets(gram: Floats, score: Floats, log_odds: Floats, most: int) -> list[WeightedSets]:
     """From the empty set up to at most `most` faults, given the candidates' scores and their covariance."""
     nothing = np.zeros((1, 0))
-    levels = [Sets(nothing.astype(np.int64), np.zeros(1), nothing, np.zeros((1, 0, 0)), nothing, np.zeros(1))]
+    levels = [
+        WeightedSets(
+            nothing.astype(np.int64), np.zeros(1), nothing, np.zeros((1, 0, 0)), nothing, np.zeros(1)
+        )
+    ]
     kept = max(_WORK // max(len(score), 1), _FEWEST_KEPT)
     best = 0.0
     for size in range(1, min(most, len(score)) + 1):
@@ -51,7 +55,7 @@ def weigh_sets(gram: Floats, score: Floats, log_odds: Floats, most: int) -> list
     return levels
 
 
-def _larger(sets: Sets, gram: Floats, score: Floats, log_odds: Floats, kept: int) -> Sets:
+def _larger(sets: WeightedSets, gram: Floats, score: Floats, log_odds: Floats, kept: int) -> WeightedSets:
     # Each set with each further candidate, by a rank-one update.
     coupling = gram[sets.members]
     information = np.maximum(np.diag(gram) - ((sets.covariance @ coupling) * coupling).sum(axis=1), 0)
@@ -99,7 +103,7 @@ def _fingerprints(count: int) -> Ints:
 
 def _fitted(
     members: Ints, block: Floats, precision: Floats, log_volume: Floats, score: Floats, log_odds: Floats
-) -> Sets:
+) -> WeightedSets:
     identity, scores = np.eye(members.shape[1]), score[members]
     for is_last in (False, False, True):
         posterior = block + precision[:, :, None] * identity
@@ -109,7 +113,7 @@ def _fitted(
             precision = _precision(mean**2 + np.diagonal(covariance, axis1=1, axis2=2))
     of_members = scores * mean / 2 + np.log(precision) / 2 - _surprise(precision) + log_odds[members]
     log_weight = of_members.sum(axis=1) - np.linalg.slogdet(posterior)[1] / 2
-    return Sets(members, log_weight, mean, covariance, precision, log_volume)
+    return WeightedSets(members, log_weight, mean, covariance, precision, log_volume)
 
 
 def log_size_evidence(sizes: Floats, covariance: Floats) -> float:

@@ -1,32 +1,36 @@
-"""A reading such as 1e9 leaves the weights of the sets no digits, so they are found for a milder one."""
+"""Winsorising: a reading such as 1e9 would leave the sets' weights no significant digits.
+
+So it is clipped to a bias that is just as certain, and the weights are found for the clipped reading.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from tallyflow._faults.case import Case, largest
+from tallyflow._faults.case import Case
 from tallyflow._faults.conditioning.solution import solve
+from tallyflow._faults.ranking import largest
 
 # In sigmas of the bias. At either size, the fault is as good as certain.
-_WILD, _TAME = 1e5, 1e4
+_OUTLIER, _WINSORISED = 1e5, 1e4
 _OWN_SHARE = 0.1
 
 
 def winsorised(case: Case) -> Case:
-    """The same case, if it has no wild reading. A nonlinear plant is bent too far by one to be mended so."""
+    """The case itself if it has no outlier, or is nonlinear: clipping needs a valid linearisation."""
     problem, fit = case.solution.problem, case.solution.plain
     if not problem.is_linear:
         return case
     magnitude = np.append(np.abs(problem.readings), np.zeros(len(problem.lost)))
-    while (is_wild := case.biases & (fit.z > _WILD)).any():
-        # Its neighbours fail as badly, but only the wild meter reads about as much as it is off.
-        is_wild &= magnitude * fit.information > _OWN_SHARE * np.abs(fit.score)
-        if not is_wild.any():
+    while (is_outlier := case.biases & (fit.z > _OUTLIER)).any():
+        # Its neighbours fail as badly, but only the outlier itself reads about as much as it is off.
+        is_outlier &= magnitude * fit.information > _OWN_SHARE * np.abs(fit.score)
+        if not is_outlier.any():
             break
-        fit = fit.conditioned_on(largest(fit.z, is_wild))
+        fit = fit.conditioned_on(largest(fit.z, is_outlier))
     if not fit.faults:
         return case
     meters, readings = list(fit.faults), problem.readings.copy()
-    most = _TAME * fit.size_sigmas
+    most = _WINSORISED * fit.size_sigmas
     readings[meters] = fit.values[problem.variable[meters]] + np.clip(fit.sizes, -most, most)
     return replace(case, solution=solve(replace(problem, readings=readings), case.solution))

@@ -12,8 +12,8 @@ import pandas as pd
 
 from tallyflow._arrays import Floats, Mask
 from tallyflow._faults.bayes.prior import LEAK_SHARE
-from tallyflow._faults.case import largest
 from tallyflow._faults.conditioning.innovations import InnovationFit
+from tallyflow._faults.ranking import largest
 from tallyflow._faults.significance import Significance
 from tallyflow._solver.state_space.estimates import FaultCovariance
 from tallyflow._solver.state_space.filter_pass import FilterPass, TimedFault, scaled_data

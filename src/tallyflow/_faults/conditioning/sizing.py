@@ -51,7 +51,7 @@ class JointEstimator:
 
     @classmethod
     def regularised(cls, information: Floats) -> "JointEstimator":
-        """For a set whose order means nothing: members that depend on each other share their size, with a vast variance.
+        """For a set whose order means nothing: dependent members share their size, and have a vast variance.
 
         Each size gets a prior that is worth just the share of its information that counts as rounding.
         """

@@ -1,4 +1,7 @@
-"""Solving a problem, linear or not, and solving it again with gross errors allowed for."""
+"""A data set solved, linear or not and within its bounds, and solved again for a set of faults.
+
+On a linear plant that is an update of the fit. A nonlinear one is solved without the faulty meters and balances.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,7 +14,7 @@ from tallyflow._arrays import Floats, Mask
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._solver.bounds.active_set import feasible_by_unobservables, optimum_within_bounds
 from tallyflow._solver.bounds.inequalities import Bounds, Optimum
-from tallyflow._solver.least_squares.consistency import check_dependent_rows, check_exact_readings
+from tallyflow._solver.least_squares.contradictions import check_dependent_rows, check_exact_readings
 from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.nonlinear.outliers import find_outliers
 from tallyflow._solver.optimum import optimum_of
@@ -20,11 +23,11 @@ from tallyflow._solver.problem import Problem, Unsolvable
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`plain` and `fit` are linearised at this solution and ignore limits; `optimum` obeys everything."""
+    """`plain` and `fit` are linearised at this solution and ignore bounds; `optimum` is within them."""
 
     problem: Problem
     plain: Fit  # with no fault
-    fit: Fit  # with the faults allowed for
+    fit: Fit  # conditioned on the faults
     _found: Optimum | None = None
     # The nonlinear solutions for this data set so far, shared by all of them: searches return to the same sets.
     _family: dict[frozenset[int], "Solution"] = field(default_factory=dict)
@@ -64,7 +67,8 @@ class Solution:
     def compensated(self, sizes: Floats, rms_bias: Floats | None = None) -> Optimum:
         """The optimum once gross errors of these sizes, by fault, are taken out of the data.
 
-        The sizes ignore limits and curvature. Each meter gives way to those as if `rms_bias` were added to its sigma.
+        The sizes ignore bounds and curvature. To meet those, each meter is weighed as if `rms_bias` were added to its
+        sigma.
         """
         linearised = self.plain.linearised
         problem = self._leaking(np.flatnonzero(sizes).tolist()).compensated(sizes)
@@ -106,12 +110,12 @@ def solve(problem: Problem, near: Solution | None = None) -> Solution:
 
 
 def solve_without_outliers(problem: Problem, among: Mask) -> Solution | None:
-    """A nonlinear plant with its wild readings allowed for, if it has such among these meters."""
-    if (wild := find_outliers(problem, among)) is None:
+    """A nonlinear plant conditioned on its outliers, if it has any among these meters."""
+    if (outliers := find_outliers(problem, among)) is None:
         return None
     with suppress(Unsolvable):
-        solution = _at(problem, wild.optimum)
-        if (fit := solution.plain.conditioned_on_all(wild.meters)).faults == wild.meters:
+        solution = _at(problem, outliers.optimum)
+        if (fit := solution.plain.conditioned_on_all(outliers.meters)).faults == outliers.meters:
             return replace(solution, fit=fit)
     return None
 

@@ -8,7 +8,7 @@ import numpy as np
 from tallyflow._arrays import Floats, Mask
 from tallyflow._faults.case import Case, Finding, Identified
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.identification.inquiry import Identification
+from tallyflow._faults.identification.bookkeeping import Identification
 from tallyflow._solver.least_squares.linearised import Adjusted
 from tallyflow._solver.problem import Unsolvable
 
@@ -36,10 +36,10 @@ class Compensation(Identification):
         self.remove_outliers(_NO_DIGITS_LEFT)
         if self.fit.faults:
             self.warn("A reading is too far off to be compensated, so the search stopped. Leave it empty.")
-            return self.blame()
+            return self.result()
         while self.has_room() and compensate_one(self):
             pass
-        return self.blame(self.sizes)
+        return self.result(self.sizes)
 
 
 def solvable(finding: Finding) -> Finding:

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
-from tallyflow._faults.case import Case, Finding, Step, in_falling_order, largest
+from tallyflow._faults.case import Case, Finding, Step
 from tallyflow._faults.conditioning.solution import Solution
+from tallyflow._faults.ranking import in_falling_order, largest
 from tallyflow._solver.problem import Unsolvable
 
 # Given the solutions before and after a removal, and its step as accepted: the step as put back, if it is.
@@ -14,7 +15,8 @@ def eliminate_serially(case: Case, objection: Objection | None = None) -> Findin
     solution, plain = case.start, case.start.plain
     limit = case.critical_z(plain)
     steps = [
-        Step(wild, float(plain.z[wild]), limit, "accepted", "is wildly off") for wild in solution.fit.faults
+        Step(meter, float(plain.z[meter]), limit, "accepted", "is wildly off")
+        for meter in solution.fit.faults
     ]
     while (improved := _remove_one(case, solution, objection, steps)) is not None:
         solution = improved

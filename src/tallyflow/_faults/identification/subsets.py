@@ -8,10 +8,10 @@ from itertools import chain, combinations
 import numpy as np
 
 from tallyflow._arrays import Ints, Mask
-from tallyflow._faults.case import in_falling_order, largest
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.conditioning.sizing import gains
-from tallyflow._faults.identification.inquiry import MOST_FAULTS
+from tallyflow._faults.identification.bookkeeping import MOST_FAULTS
+from tallyflow._faults.ranking import in_falling_order, largest
 
 MOST_CANDIDATES = 60
 MOST_SETS = 40_000  # of one size

@@ -1,1 +1,1 @@
-"""TODO"""
+"""Tests of the raw readings that blame nobody: nodal, likelihood ratio and principal component."""

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._faults.case import Case, in_falling_order
+from tallyflow._faults.case import Case
+from tallyflow._faults.ranking import in_falling_order
 
 
 class LikelihoodRatios(NamedTuple):

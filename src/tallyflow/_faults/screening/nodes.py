@@ -1,21 +1,12 @@
-"""The nodal test of single balances, and of several taken together."""
-
-from collections.abc import Iterator
-from functools import cached_property
+"""The nodal test (Mah, Stanley and Downing): each balance's imbalance on the readings, over its standard deviation."""
 
 import numpy as np
 from scipy import sparse
 
-from tallyflow._arrays import Floats, Mask, Sparse
-from tallyflow._faults.case import Case, in_falling_order
+from tallyflow._arrays import Mask
+from tallyflow._faults.case import Case
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.identification.inquiry import Identification
 from tallyflow._solver.least_squares.balances import balances_of
-
-MOST_COMBINATIONS = 5000
-_CANCELLED = 1e-9
-
-Combination = dict[int, float]  # the weight of each balance
 
 
 class Nodes:
@@ -31,82 +22,3 @@ class Nodes:
     def faults_at(self, chosen: Mask) -> Mask:
         """By fault: whether one of the chosen balances would notice it."""
         return np.asarray(chosen @ abs(self.signatures) > 0)
-
-    def blame_uncleared(
-        self, identification: Identification, limit: float, partners: Mask, most_nodes: int
-    ) -> None:
-        """A balance that passes clears all that it would notice. Failing ones are merged with `partners`."""
-        fails = self.z > limit
-        suspects = identification.open & self.faults_at(fails) & ~self.faults_at(~fails)
-        if suspects.any():
-            covariance = self.balances.covariance()
-            seeds = np.flatnonzero(self.signatures[:, suspects].count_nonzero(axis=1))
-            for weights in self._combinations(identification, seeds.tolist(), partners, most_nodes):
-                variance = ((weights @ covariance) * weights).sum(axis=1)
-                passing = weights[(weights @ self.imbalances) ** 2 <= limit**2 * variance]
-                suspects[_product(passing, self.signatures).indices] = False
-                if not suspects.any():
-                    break
-        if not suspects.any():
-            identification.stop("each meter is in a balance that passes", self.z.max(initial=0.0), limit)
-            return
-        is_bias, z = np.arange(len(suspects)) < identification.case.meter_count, identification.plain.z
-        worst_node = (sparse.diags_array(self.z) @ (self.signatures != 0)).max(axis=0).toarray().ravel()
-        for kind in (is_bias, ~is_bias):
-            identification.accept_all(
-                in_falling_order(z, suspects & kind), worst_node, limit, "is in no balance that passes"
-            )
-
-    def _combinations(
-        self, identification: Identification, seeds: list[int], partners: Mask, most_nodes: int
-    ) -> Iterator[Sparse]:
-        """The weights of the connected combinations of two balances, then of three, and so on."""
-        level, room = [{seed: 1.0} for seed in seeds], MOST_COMBINATIONS
-        weights = self._as_matrix(level)
-        for _ in range(1, most_nodes):
-            found: dict[tuple[tuple[int, str], ...], Combination] = {}
-            for grown in self._grown(level, _product(weights, self.balances.matrix), partners):
-                first = grown[min(grown)]
-                found[tuple((node, f"{grown[node] / first:.8g}") for node in sorted(grown))] = grown
-                if len(found) >= room:
-                    break
-            if not found:
-                return
-            level, room = list(found.values()), room - len(found)
-            yield (weights := self._as_matrix(level))
-            if not room:
-                identification.warn(
-                    f"Only {MOST_COMBINATIONS:,} combinations of balances were tested, so sound meters may be blamed."
-                )
-                return
-
-    def _grown(self, level: list[Combination], merged: Sparse, partners: Mask) -> Iterator[Combination]:
-        """Each combination with one more balance, weighted so that a meter that they share drops out."""
-        for row, combination in enumerate(level):
-            for meter, entry in _entries(merged, row):
-                for node, own in _entries(self._by_meter, meter):
-                    if partners[node] and node not in combination:
-                        yield {**combination, node: -entry / own}
-
-    @cached_property
-    def _by_meter(self) -> Sparse:
-        return self.balances.matrix.T.tocsr()
-
-    def _as_matrix(self, level: list[Combination]) -> Sparse:
-        entries: Floats = np.array([weight for each in level for weight in each.values()])
-        nodes = [node for each in level for node in each]
-        starts = np.cumsum([0, *map(len, level)])
-        return sparse.csr_array((entries, nodes, starts), shape=(len(level), len(self.z)))
-
-
-def _entries(matrix: Sparse, row: int) -> Iterator[tuple[int, float]]:
-    stored = slice(matrix.indptr[row], matrix.indptr[row + 1])
-    return zip(matrix.indices[stored].tolist(), matrix.data[stored].tolist(), strict=True)
-
-
-def _product(weights: Sparse, matrix: Sparse) -> Sparse:
-    """Without the entries that cancel but for rounding."""
-    product = weights @ matrix
-    product = product.multiply(abs(product) > _CANCELLED * (abs(weights) @ abs(matrix))).tocsr()
-    product.eliminate_zeros()
-    return product

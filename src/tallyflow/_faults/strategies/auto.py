@@ -7,15 +7,15 @@ from scipy import special
 
 from tallyflow._arrays import Floats
 from tallyflow._faults.bayes.areas import MOST_SEEDS
-from tallyflow._faults.bayes.decision import blend, decide, unsure_among
-from tallyflow._faults.bayes.explanations import explanations_in
+from tallyflow._faults.bayes.decision import decide, explanations_in, group_leaders_among, model_average
 from tallyflow._faults.bayes.prior import prior_of
 from tallyflow._faults.bayes.search import search
 from tallyflow._faults.bayes.winsorising import winsorised
-from tallyflow._faults.case import Case, Finding, PosteriorSummary, Step, largest
+from tallyflow._faults.case import Case, Finding, PosteriorSummary, Step
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.conditioning.solution import Solution
-from tallyflow._faults.identification.inquiry import too_many
+from tallyflow._faults.identification.bookkeeping import too_many
+from tallyflow._faults.ranking import largest
 from tallyflow._solver.problem import Unsolvable
 
 _GLOBAL_SHARE = 0.8  # of alpha; the rest goes to the worst single fault, which a large plant's sum would hide
@@ -33,8 +33,8 @@ def find(case: Case) -> Finding:
         log_odds = prior_of(case, plain).single_log_odds(plain)
         probability = special.softmax(np.append(log_odds, 0.0))[:-1]
         return Finding(case.solution, (alarm,), seeks_leaks=True, posterior=PosteriorSummary(probability))
-    finding = _weighed(mild := winsorised(case), alarm)
-    if mild is case:
+    finding = _weighed(clipped := winsorised(case), alarm)
+    if clipped is case:
         return finding
     return replace(finding, solution=case.solution.conditioned_on(finding.solution.fit.faults))
 
@@ -48,14 +48,14 @@ def _weighed(case: Case, alarm: Step) -> Finding:
     except Unsolvable:
         solution = found.solution
         warnings.append(_NO_SOLUTION)
-    sizes, covariances, rms_bias = blend(found, solution.fit)
+    sizes, covariances, rms_bias = model_average(found, solution.fit)
     compensation = sizes if solution.problem.is_linear or _solves(found.solution, sizes, rms_bias) else None
     if compensation is None:
-        covariances = blend(found, solution.fit, is_mean=False).covariances
+        covariances = model_average(found, solution.fit, is_mean=False).covariances
     explanations = tuple(
         each for area, posterior in enumerate(found.posteriors) for each in explanations_in(posterior, area)
     )
-    group_leaders = unsure_among(case, solution.fit, found.probability)
+    group_leaders = group_leaders_among(case, solution.fit, found.probability)
     posterior = PosteriorSummary(found.probability, explanations, covariances, group_leaders, rms_bias)
     finding = Finding(solution, (alarm, *steps), compensation, True, posterior, tuple(warnings))
     return replace(finding, compensates=found.solution)

@@ -1,10 +1,11 @@
-"""Bounded GLR (after Harikumar and Narasimhan): likelihood ratios between fits that obey the limits."""
+"""Bounded GLR (after Harikumar and Narasimhan): likelihood ratios between fits that obey the bounds."""
 
 import numpy as np
 
-from tallyflow._faults.case import Case, Finding, Step, in_falling_order
+from tallyflow._faults.case import Case, Finding, Step
 from tallyflow._faults.conditioning.solution import Solution
-from tallyflow._faults.identification.inquiry import MOST_FAULTS, too_many, widened
+from tallyflow._faults.identification.bookkeeping import MOST_FAULTS, too_many, with_further_fault
+from tallyflow._faults.ranking import in_falling_order
 
 _MOST_TRIED = 12  # in a step
 _MOST_SOLVES = 300
@@ -31,7 +32,7 @@ class _BoundedLikelihoodRatios:
         fit, now = self.solution.fit, self.solution.optimum.statistic
         candidates = self._case.biases_and_leaks & fit.testable
         limit = self._case.significance.critical_z(int(candidates.sum())) ** 2
-        # Limits only worsen a fit, so no fault gains more than it would if they then fell away.
+        # Bounds only worsen a fit, so no fault gains more than it would if they then fell away.
         ceiling = fit.z**2 + max(now - fit.statistic, 0.0)
         best: Solution | None = None
         to_beat = limit
@@ -42,7 +43,7 @@ class _BoundedLikelihoodRatios:
                 self.warnings[_SPENT] = None
                 break
             self._solves += 1
-            trial = widened(self.solution, fault)
+            trial = with_further_fault(self.solution, fault)
             gain = np.nan if trial is None else now - trial.optimum.statistic
             if gain > to_beat * (1 + 1e-8):
                 best, to_beat = trial, gain

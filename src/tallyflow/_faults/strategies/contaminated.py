@@ -10,9 +10,11 @@ import numpy as np
 from scipy import special
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._faults.case import Case, Finding, Identified, by_linearisation, in_falling_order, largest
+from tallyflow._faults.case import Case, Finding, Identified
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.identification.inquiry import Identification
+from tallyflow._faults.identification.bookkeeping import Identification
+from tallyflow._faults.ranking import in_falling_order, largest
+from tallyflow._faults.relinearisation import by_linearisation
 
 _CHANCE = 0.05  # of a wide error
 _WIDTH = 20.0
@@ -28,12 +30,12 @@ def find(case: Case) -> Finding:
 
 
 def _search(case: Case, plain: Fit) -> Identified:
-    identification = Identification(case, plain, case.biases)
-    identification.remove_outliers()
-    fit, problem, errors = identification.fit, plain.linearised.problem, np.zeros(len(plain.score))
-    ranked = in_falling_order(fit.z, identification.open)
-    if (fit.z[ranked[_MOST_METERS:]] > identification.limit).any():
-        identification.warn(
+    search = Identification(case, plain, case.biases)
+    search.remove_outliers()
+    fit, problem, errors = search.fit, plain.linearised.problem, np.zeros(len(plain.score))
+    ranked = in_falling_order(fit.z, search.open)
+    if (fit.z[ranked[_MOST_METERS:]] > search.limit).any():
+        search.warn(
             f"Only the {_MOST_METERS} meters that fit worst were reweighted, so gross errors may be left."
         )
     if len(meters := ranked[:_MOST_METERS]):
@@ -49,12 +51,12 @@ def _search(case: Case, plain: Fit) -> Identified:
             (_reweighted(score, covariance, start) for start in starts), key=lambda found: round(found[0], 6)
         )
         if not is_settled:
-            identification.warn(f"The weights had not settled after {_MOST_ROUNDS} rounds.")
-    if identification.worst_failing(errors, _LIMIT) is not None:
+            search.warn(f"The weights had not settled after {_MOST_ROUNDS} rounds.")
+    if search.worst_failing(errors, _LIMIT) is not None:
         wide = in_falling_order(errors, errors > _LIMIT)
-        identification.accept_all(wide, errors, _LIMIT, "its error is more likely gross than random")
-        identification.put_back_insignificant(case.significance.critical_z(1))
-    return identification.blame()
+        search.accept_all(wide, errors, _LIMIT, "its error is more likely gross than random")
+        search.put_back_insignificant(case.significance.critical_z(1))
+    return search.result()
 
 
 def _eliminated(fit: Fit, meters: Ints) -> tuple[int, ...]:

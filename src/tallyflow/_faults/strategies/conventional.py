@@ -6,9 +6,10 @@ An adjustment scatters less than its reading does, so this test is weak. It is h
 import numpy as np
 
 from tallyflow._arrays import Mask
-from tallyflow._faults.case import Case, Finding, Step, largest
+from tallyflow._faults.case import Case, Finding, Step
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.identification.inquiry import MOST_FAULTS, too_many, widened
+from tallyflow._faults.identification.bookkeeping import MOST_FAULTS, too_many, with_further_fault
+from tallyflow._faults.ranking import largest
 
 
 def find(case: Case) -> Finding:
@@ -18,7 +19,7 @@ def find(case: Case) -> Finding:
         if len(steps) == MOST_FAULTS:
             return Finding(solution, tuple(steps), warnings=(too_many(),))
         untried[step.fault] = False
-        if (trial := widened(solution, step.fault)) is None:
+        if (trial := with_further_fault(solution, step.fault)) is None:
             step = step._replace(outcome="put back", reason="the plant has no solution without it")
         solution = trial or solution
         steps.append(step)

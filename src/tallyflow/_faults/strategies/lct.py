@@ -1,9 +1,10 @@
 """The linear combination technique (Rollins, Cheng and Devanathan): failing balances are tested together."""
 
-from tallyflow._faults.case import Case, Finding, Identified, by_linearisation
+from tallyflow._faults.case import Case, Finding, Identified
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.identification.inquiry import Identification
-from tallyflow._faults.screening.nodes import Nodes
+from tallyflow._faults.identification.bookkeeping import Identification
+from tallyflow._faults.identification.pseudonodes import Pseudonodes
+from tallyflow._faults.relinearisation import by_linearisation
 
 _MOST_NODES = 6
 
@@ -13,7 +14,7 @@ def find(case: Case) -> Finding:
 
 
 def _search(case: Case, plain: Fit) -> Identified:
-    identification, nodes = Identification(case, plain, case.biases_and_leaks), Nodes(case, plain)
-    nodes.blame_uncleared(identification, nodes.limit, nodes.z > nodes.limit, _MOST_NODES)
-    identification.put_back_insignificant(case.significance.critical_z(1))
-    return identification.blame()
+    search, nodes = Identification(case, plain, case.biases_and_leaks), Pseudonodes(case, plain)
+    nodes.blame_uncleared(search, nodes.limit, nodes.z > nodes.limit, _MOST_NODES)
+    search.put_back_insignificant(case.significance.critical_z(1))
+    return search.result()

@@ -7,10 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Sparse
-from tallyflow._faults.case import Case, Finding, Identified, by_linearisation, in_falling_order
+from tallyflow._faults.case import Case, Finding, Identified
 from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.identification.bookkeeping import Identification
 from tallyflow._faults.identification.highs import minimise
-from tallyflow._faults.identification.inquiry import Identification
+from tallyflow._faults.ranking import in_falling_order
+from tallyflow._faults.relinearisation import by_linearisation
 from tallyflow._solver.least_squares.balances import balances_of
 
 _MOST_CANDIDATES = 100
@@ -22,26 +24,24 @@ def find(case: Case) -> Finding:
 
 
 def _search(case: Case, plain: Fit) -> Identified:
-    identification = Identification(case, plain, case.biases)
-    identification.remove_outliers()
-    if not identification.is_alarmed():
-        return identification.blame()
-    fit, price = identification.fit, case.critical_z(plain)
-    ranked = in_falling_order(fit.z, identification.open)
+    search = Identification(case, plain, case.biases)
+    search.remove_outliers()
+    if not search.is_alarmed():
+        return search.result()
+    fit, price = search.fit, case.critical_z(plain)
+    ranked = in_falling_order(fit.z, search.open)
     if (fit.z[ranked[_MOST_CANDIDATES:]] > price).any():
-        identification.warn(
+        search.warn(
             f"Only the {_MOST_CANDIDATES} meters that fit worst were tried, so gross errors may be left."
         )
     candidates, sizes = np.sort(ranked[:_MOST_CANDIDATES]), np.zeros(len(fit.score))
     sizes[candidates], warning = _biases(fit, candidates, price)
     if warning:
-        identification.warn(warning)
-    if identification.worst_failing(sizes, price) is not None:
-        identification.accept_all(
-            in_falling_order(sizes, sizes > price), sizes, price, "its bias is worth its price"
-        )
-        identification.put_back_insignificant(case.significance.critical_z(1))
-    return identification.blame()
+        search.warn(warning)
+    if search.worst_failing(sizes, price) is not None:
+        search.accept_all(in_falling_order(sizes, sizes > price), sizes, price, "its bias is worth its price")
+        search.put_back_insignificant(case.significance.critical_z(1))
+    return search.result()
 
 
 def _biases(fit: Fit, candidates: Ints, price: float) -> tuple[Floats, str | None]:

@@ -1,8 +1,9 @@
 """Modified serial compensation (Keller, Darouach and Krzakala): all sizes are estimated anew at each step."""
 
-from tallyflow._faults.case import Case, Finding, Identified, by_linearisation
+from tallyflow._faults.case import Case, Finding, Identified
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.identification.inquiry import Identification
+from tallyflow._faults.identification.bookkeeping import Identification
+from tallyflow._faults.relinearisation import by_linearisation
 
 
 def find(case: Case) -> Finding:
@@ -10,14 +11,7 @@ def find(case: Case) -> Finding:
 
 
 def _search(case: Case, plain: Fit) -> Identified:
-    identification = Identification(case, plain, case.biases_and_leaks)
-    while (
-        worst := identification.worst_failing(identification.fit.z**2, identification.limit**2)
-    ) is not None:
-        identification.accept(
-            worst,
-            identification.fit.z[worst] ** 2,
-            identification.limit**2,
-            "has the largest likelihood ratio",
-        )
-    return identification.blame()
+    search = Identification(case, plain, case.biases_and_leaks)
+    while (worst := search.worst_failing(search.fit.z**2, search.limit**2)) is not None:
+        search.accept(worst, search.fit.z[worst] ** 2, search.limit**2, "has the largest likelihood ratio")
+    return search.result()

@@ -6,11 +6,12 @@ The smallest set of suspects with which the global test passes is blamed.
 import numpy as np
 
 from tallyflow._arrays import Mask
-from tallyflow._faults.case import Case, Finding, Identified, Step, by_linearisation
+from tallyflow._faults.case import Case, Finding, Identified, Step
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.conditioning.sizing import is_independent
-from tallyflow._faults.identification.inquiry import Identification
+from tallyflow._faults.identification.bookkeeping import Identification
 from tallyflow._faults.identification.subsets import NOT_EXHAUSTIVE, best_sets
+from tallyflow._faults.relinearisation import by_linearisation
 from tallyflow._faults.screening.nodes import Nodes
 from tallyflow._faults.significance import GlobalTest
 
@@ -22,41 +23,31 @@ def find(case: Case) -> Finding:
 
 
 def _search(case: Case, plain: Fit) -> Identified:
-    identification = Identification(case, plain, case.biases_and_leaks)
-    identification.remove_outliers()
-    best = (
-        _smallest_passing(identification)
-        if _test(case, identification.fit).passed is False
-        else identification.fit
-    )
+    search = Identification(case, plain, case.biases_and_leaks)
+    search.remove_outliers()
+    best = _smallest_passing(search) if _test(case, search.fit).passed is False else search.fit
     test = _test(case, best)
     figures = test.statistic, test.limit or np.nan
-    for fault in best.faults[len(identification.fit.faults) :]:
-        identification.accept(fault, *figures, "is in the set that fits best")
+    for fault in best.faults[len(search.fit.faults) :]:
+        search.accept(fault, *figures, "is in the set that fits best")
     if test.passed is not False:
-        identification.stop("the global test does not fail", *figures)
-    elif identification.has_room():
-        identification.stop("no further suspect helps", *figures)
-    return identification.blame()
+        search.stop("the global test does not fail", *figures)
+    elif search.has_room():
+        search.stop("no further suspect helps", *figures)
+    return search.result()
 
 
-def _smallest_passing(identification: Identification) -> Fit:
+def _smallest_passing(search: Identification) -> Fit:
     """Where no set passes, the last one to which a further suspect made a difference."""
-    case, best, nodes = (
-        identification.case,
-        identification.fit,
-        Nodes(identification.case, identification.plain),
-    )
-    for fit, is_exhaustive in best_sets(
-        best, identification.open & nodes.faults_at(_left_out(identification, nodes))
-    ):
+    case, best, nodes = (search.case, search.fit, Nodes(search.case, search.plain))
+    for fit, is_exhaustive in best_sets(best, search.open & nodes.faults_at(_left_out(search, nodes))):
         failed, passed = _test(case, best), _test(case, fit).passed
         if not passed and best.statistic - fit.statistic < case.significance.critical_chi_square(1):
             break
         if not is_exhaustive:
-            identification.warn(NOT_EXHAUSTIVE)
+            search.warn(NOT_EXHAUSTIVE)
         reason = "too few to pass the global test:" if best.faults else "the global test fails"
-        identification.steps.append(
+        search.steps.append(
             Step(None, failed.statistic, failed.limit or np.nan, "alarm", reason, best.faults)
         )
         best = fit
@@ -69,11 +60,11 @@ def _test(case: Case, fit: Fit) -> GlobalTest:
     return case.significance.global_test(fit.statistic, fit.dof)
 
 
-def _left_out(identification: Identification, nodes: Nodes) -> Mask:
+def _left_out(search: Identification, nodes: Nodes) -> Mask:
     """Add the balances one at a time, and leave out each with which the global test fails."""
     count = len(nodes.z)
     if count > _MOST_BALANCES:
-        identification.warn(f"With over {_MOST_BALANCES:,} balances, the nodal test chose the suspects.")
+        search.warn(f"With over {_MOST_BALANCES:,} balances, the nodal test chose the suspects.")
         return nodes.z > nodes.limit
     correlation, left = nodes.balances.correlation(), nodes.imbalances / nodes.balances.sigma
     factor, left_out = np.zeros((count, count)), np.zeros(count, dtype=bool)
@@ -83,7 +74,7 @@ def _left_out(identification: Identification, nodes: Nodes) -> Mask:
         if not is_independent(column[node], correlation[node, node]):
             continue
         added = left[node] ** 2 / column[node]
-        left_out[node] = statistic + added > identification.case.significance.critical_chi_square(dof + 1)
+        left_out[node] = statistic + added > search.case.significance.critical_chi_square(dof + 1)
         if not left_out[node]:
             factor[dof] = column / np.sqrt(column[node])
             left, statistic, dof = left - column * left[node] / column[node], statistic + added, dof + 1

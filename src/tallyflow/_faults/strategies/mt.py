@@ -1,8 +1,10 @@
 """The simultaneous measurement test (Mah and Tamhane): blame every meter that fails, at once."""
 
-from tallyflow._faults.case import Case, Finding, Identified, by_linearisation, in_falling_order
+from tallyflow._faults.case import Case, Finding, Identified
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.identification.inquiry import Identification
+from tallyflow._faults.identification.bookkeeping import Identification
+from tallyflow._faults.ranking import in_falling_order
+from tallyflow._faults.relinearisation import by_linearisation
 
 
 def find(case: Case) -> Finding:
@@ -10,8 +12,8 @@ def find(case: Case) -> Finding:
 
 
 def _search(case: Case, plain: Fit) -> Identified:
-    identification, limit = Identification(case, plain, case.biases), case.critical_z(plain)
-    if identification.worst_failing(plain.z, limit) is not None:
-        failing = in_falling_order(plain.z, identification.open & (plain.z > limit))
-        identification.accept_all(failing, plain.z, limit, "fails the measurement test")
-    return identification.blame()
+    search, limit = Identification(case, plain, case.biases), case.critical_z(plain)
+    if search.worst_failing(plain.z, limit) is not None:
+        failing = in_falling_order(plain.z, search.open & (plain.z > limit))
+        search.accept_all(failing, plain.z, limit, "fails the measurement test")
+    return search.result()

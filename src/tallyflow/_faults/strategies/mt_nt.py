@@ -4,9 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from tallyflow._faults.case import Case, Finding, Identified, by_linearisation, largest
+from tallyflow._faults.case import Case, Finding, Identified
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.identification.compensation import Compensation, solvable
+from tallyflow._faults.ranking import largest
+from tallyflow._faults.relinearisation import by_linearisation
 from tallyflow._faults.screening.nodes import Nodes
 
 
@@ -18,23 +20,19 @@ def _search(case: Case, plain: Fit) -> Identified:
     return Compensation(case, plain, case.biases).repeat(partial(_compensate_one, Nodes(case, plain)))
 
 
-def _compensate_one(nodes: Nodes, identification: Compensation) -> bool:
-    plain, readings, (adjusted, z) = identification.plain, identification.readings, identification.adjusted()
-    problem, limit = plain.linearised.problem, identification.case.critical_z(plain)
-    if (worst := identification.worst_failing(z, limit)) is None:
+def _compensate_one(nodes: Nodes, search: Compensation) -> bool:
+    plain, readings, (adjusted, z) = search.plain, search.readings, search.adjusted()
+    problem, limit = plain.linearised.problem, search.case.critical_z(plain)
+    if (worst := search.worst_failing(z, limit)) is None:
         return False
-    confirmed = (
-        identification.open & (z > limit) & ~nodes.faults_at(nodes.balances.z(readings) <= nodes.limit)
-    )
+    confirmed = search.open & (z > limit) & ~nodes.faults_at(nodes.balances.z(readings) <= nodes.limit)
     if not confirmed.any():
-        identification.stop("each meter that fails is in a balance that passes", z[worst], limit, worst)
+        search.stop("each meter that fails is in a balance that passes", z[worst], limit, worst)
         return False
     read, relative = problem.weighed, np.zeros(len(z))
     adjustment = np.abs(readings - adjusted.values[problem.variable])
     relative[read] = adjustment[read] / np.maximum(np.abs(readings), problem.sigma)[read]
     meter = largest(relative, confirmed)
-    identification.accept(
-        meter, z[meter], limit, "fails with all its balances, and is adjusted by the largest share"
-    )
-    identification.sizes[meter] = adjusted.score[meter] / plain.information[meter]
+    search.accept(meter, z[meter], limit, "fails with all its balances, and is adjusted by the largest share")
+    search.sizes[meter] = adjusted.score[meter] / plain.information[meter]
     return True

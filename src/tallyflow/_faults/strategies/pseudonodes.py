@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from tallyflow._faults.case import Case, Finding, Identified, by_linearisation
+from tallyflow._faults.case import Case, Finding, Identified
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.identification.inquiry import Identification
-from tallyflow._faults.screening.nodes import Nodes
+from tallyflow._faults.identification.bookkeeping import Identification
+from tallyflow._faults.identification.pseudonodes import Pseudonodes
+from tallyflow._faults.relinearisation import by_linearisation
 
 _MOST_NODES = 4
 
@@ -15,9 +16,7 @@ def find(case: Case) -> Finding:
 
 
 def _search(case: Case, plain: Fit) -> Identified:
-    identification, nodes = Identification(case, plain, case.biases), Nodes(case, plain)
-    # A meter is blamed only if all its tests fail, so the limit is that of a single test.
-    nodes.blame_uncleared(
-        identification, case.significance.critical_z(1), np.ones(len(nodes.z), bool), _MOST_NODES
-    )
-    return identification.blame()
+    search, nodes = Identification(case, plain, case.biases), Pseudonodes(case, plain)
+    # A meter is blamed only if all its tests fail, so the critical value is that of a single test.
+    nodes.blame_uncleared(search, case.significance.critical_z(1), np.ones(len(nodes.z), bool), _MOST_NODES)
+    return search.result()

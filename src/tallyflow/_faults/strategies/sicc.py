@@ -3,10 +3,12 @@
 It looks for biases. A leak shows as a set of them, and takes their place where that needs fewer faults.
 """
 
-from tallyflow._faults.case import Case, Finding, Identified, Step, by_linearisation, largest
+from tallyflow._faults.case import Case, Finding, Identified, Step
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.equivalence import equivalent_faults
-from tallyflow._faults.identification.inquiry import Identification, size_z, without_insignificant
+from tallyflow._faults.identification.bookkeeping import Identification, size_z, without_insignificant
+from tallyflow._faults.ranking import largest
+from tallyflow._faults.relinearisation import by_linearisation
 
 _MOST_LEAKS_TRIED = 50
 
@@ -16,24 +18,22 @@ def find(case: Case) -> Finding:
 
 
 def _search(case: Case, plain: Fit) -> Identified:
-    identification, limit = Identification(case, plain, case.biases), case.critical_z(plain)
-    while identification.worst_failing(z := plain.standardised(identification.fit.score), limit) is not None:
-        best = largest(identification.fit.z, identification.open & (z > limit))
-        identification.accept(best, z[best], limit, "of the meters that fail, it improves the fit most")
-    identification.put_back_insignificant(case.significance.critical_z(1))
-    groups = equivalent_faults(identification.fit, case.biases_and_leaks & ~case.biases)
+    search, limit = Identification(case, plain, case.biases), case.critical_z(plain)
+    while search.worst_failing(z := plain.standardised(search.fit.score), limit) is not None:
+        best = largest(search.fit.z, search.open & (z > limit))
+        search.accept(best, z[best], limit, "of the meters that fail, it improves the fit most")
+    search.put_back_insignificant(case.significance.critical_z(1))
+    groups = equivalent_faults(search.fit, case.biases_and_leaks & ~case.biases)
     leaks = sorted({other.fault for group in groups for other in group}, key=lambda leak: -plain.z[leak])
     if len(leaks) > _MOST_LEAKS_TRIED:
-        identification.warn(
-            f"Only {_MOST_LEAKS_TRIED} of the leaks that could stand in for biases were tried."
-        )
+        search.warn(f"Only {_MOST_LEAKS_TRIED} of the leaks that could stand in for biases were tried.")
     for leak in leaks[:_MOST_LEAKS_TRIED]:
-        _try_leak(identification, leak, limit)
-    return identification.blame()
+        _try_leak(search, leak, limit)
+    return search.result()
 
 
-def _try_leak(identification: Identification, leak: int, limit: float) -> None:
-    plain, before = identification.plain, identification.fit
+def _try_leak(search: Identification, leak: int, limit: float) -> None:
+    plain, before = search.plain, search.fit
     if before.testable[leak]:
         return
     fit, _ = without_insignificant(plain, plain.conditioned_on_all([leak, *before.faults]), limit)
@@ -41,5 +41,5 @@ def _try_leak(identification: Identification, leak: int, limit: float) -> None:
     # The leak must save a fault by itself, not because some bias elsewhere was doubtful anyway.
     if leak in fit.faults and len(fit.faults) < len(without_insignificant(plain, before, limit)[0].faults):
         z = float(size_z(fit)[0])
-        identification.steps.append(Step(leak, z, limit, "accepted", "takes the place of", replaced))
-        identification.fit = fit
+        search.steps.append(Step(leak, z, limit, "accepted", "takes the place of", replaced))
+        search.fit = fit

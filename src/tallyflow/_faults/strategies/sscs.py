@@ -1,8 +1,9 @@
 """Simple serial compensation (Narasimhan and Mah): each size is estimated once, alone, and then kept."""
 
-from tallyflow._faults.case import Case, Finding, Identified, by_linearisation
+from tallyflow._faults.case import Case, Finding, Identified
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.identification.compensation import Compensation, solvable
+from tallyflow._faults.relinearisation import by_linearisation
 
 
 def find(case: Case) -> Finding:
@@ -13,10 +14,10 @@ def _search(case: Case, plain: Fit) -> Identified:
     return Compensation(case, plain, case.biases_and_leaks).repeat(_compensate_one)
 
 
-def _compensate_one(identification: Compensation) -> bool:
-    (adjusted, z), limit = identification.adjusted(), identification.limit**2
-    if (worst := identification.worst_failing(z**2, limit)) is None:
+def _compensate_one(search: Compensation) -> bool:
+    (adjusted, z), limit = search.adjusted(), search.limit**2
+    if (worst := search.worst_failing(z**2, limit)) is None:
         return False
-    identification.accept(worst, z[worst] ** 2, limit, "has the largest likelihood ratio")
-    identification.sizes[worst] = adjusted.score[worst] / identification.plain.information[worst]
+    search.accept(worst, z[worst] ** 2, limit, "has the largest likelihood ratio")
+    search.sizes[worst] = adjusted.score[worst] / search.plain.information[worst]
     return True

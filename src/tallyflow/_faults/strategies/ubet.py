@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from tallyflow._arrays import Mask
-from tallyflow._faults.case import Case, Finding, Identified, Step, by_linearisation, in_falling_order
+from tallyflow._faults.case import Case, Finding, Identified, Step
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.identification.inquiry import MOST_FAULTS, Identification, size_z
+from tallyflow._faults.identification.bookkeeping import MOST_FAULTS, Identification, size_z
+from tallyflow._faults.ranking import in_falling_order
+from tallyflow._faults.relinearisation import by_linearisation
 from tallyflow._faults.screening.nodes import Nodes
 
 
@@ -19,41 +21,33 @@ def find(case: Case) -> Finding:
 
 
 def _search(case: Case, plain: Fit) -> Identified:
-    identification, nodes = Identification(case, plain, case.biases_and_leaks), Nodes(case, plain)
-    suspects = identification.open & (
-        nodes.faults_at(nodes.z > nodes.limit) | (case.biases & (plain.z > identification.limit))
+    search, nodes = Identification(case, plain, case.biases_and_leaks), Nodes(case, plain)
+    suspects = search.open & (
+        nodes.faults_at(nodes.z > nodes.limit) | (case.biases & (plain.z > search.limit))
     )
     if not suspects.any():
-        identification.stop(
-            "no balance or meter that may be blamed fails", nodes.z.max(initial=0.0), nodes.limit
-        )
-        return identification.blame()
-    basis = _basis(identification, suspects)
+        search.stop("no balance or meter that may be blamed fails", nodes.z.max(initial=0.0), nodes.limit)
+        return search.result()
+    basis = _basis(search, suspects)
     limit = replace(case.significance, correction="bonferroni").critical_z(len(basis.faults))
     for fault, z in zip(basis.faults, size_z(basis).tolist(), strict=True):
         if z > limit:
-            identification.accept(fault, z, limit, "its unbiased estimate is significant")
+            search.accept(fault, z, limit, "its unbiased estimate is significant")
         elif suspects[fault]:
-            identification.steps.append(
-                Step(fault, z, limit, "put back", "its unbiased estimate is not significant")
-            )
-    if not identification.fit.faults:
-        identification.stop("no unbiased estimate is significant", size_z(basis).max(), limit)
-    return identification.blame()
+            search.steps.append(Step(fault, z, limit, "put back", "its unbiased estimate is not significant"))
+    if not search.fit.faults:
+        search.stop("no unbiased estimate is significant", size_z(basis).max(), limit)
+    return search.result()
 
 
-def _basis(identification: Identification, suspects: Mask) -> Fit:
+def _basis(search: Identification, suspects: Mask) -> Fit:
     """Independent faults: the suspects, then other biases, then other leaks; of each, the worst first."""
-    fit, biases = identification.plain, identification.case.biases
+    fit, biases = search.plain, search.case.biases
     groups = (suspects, ~suspects & biases, ~suspects & ~biases)
-    for fault in np.concatenate(
-        [in_falling_order(fit.z, group & identification.open) for group in groups]
-    ).tolist():
+    for fault in np.concatenate([in_falling_order(fit.z, group & search.open) for group in groups]).tolist():
         if len(fit.faults) == MOST_FAULTS:
             if (suspects & fit.testable).any():
-                identification.warn(
-                    f"Only {MOST_FAULTS} suspects were estimated, so gross errors may be left."
-                )
+                search.warn(f"Only {MOST_FAULTS} suspects were estimated, so gross errors may be left.")
             break
         fit = fit.conditioned_on_all([fault])
     return fit

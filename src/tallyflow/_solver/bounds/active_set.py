@@ -1,7 +1,7 @@
-"""The optimum within limits, by an active set: the limits that bind are held as equations.
+"""The optimum within bounds, by an active set method: the bounds of the *working set* are solved as equations.
 
-The answer is exact, and is accepted only if it meets every limit and every held limit pushes the right way.
-Where many limits bind, an interior point method supplies the first guess, and the answer if the set never settles.
+The answer is exact, and is accepted only if it meets every bound and no multiplier is negative. Where many bounds are
+active, an interior point method supplies the first working set, and the answer if the set never settles.
 """
 
 from collections.abc import Sequence
@@ -18,14 +18,14 @@ from tallyflow._solver.derivatives.system import System
 from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.problem import Unsolvable
 
-_PATIENCE = 6  # rounds without progress, before limits are changed one at a time
+_PATIENCE = 6  # rounds without progress, before bounds are changed one at a time
 _CAREFUL_ROUNDS = 60
-_MOST_UNSEEN = 30
+_MOST_UNOBSERVABLE = 30
 _SAME, _NEARLY_SAME = 1e-8, 1e-4  # of two sums of squares, about in sigmas
 
 
 def feasible_by_unobservables(bounds: Bounds, values: Floats) -> Floats | None:
-    """The same estimates within all limits, moving only unobservable variables; None if that fails."""
+    """The same estimates within all bounds, moving only unobservable variables; None if that fails."""
     if not bounds.breached(values).any():
         return bounds.clipped(values)
     if bounds.surely_breached(values).any():
@@ -40,15 +40,15 @@ def feasible_by_unobservables(bounds: Bounds, values: Floats) -> Floats | None:
 def optimum_within_bounds(
     linearised: LinearisedProblem, values: Floats, statistic: float, likely: Sequence[int] = ()
 ) -> Optimum:
-    """The best values within the limits, given the best ones without, and the limits `likely` to bind."""
+    """The best values within the bounds, given the best ones without, and the bounds `likely` to bind."""
     bounds = Bounds(linearised)
     if (moved := feasible_by_unobservables(bounds, values)) is not None:
         return Optimum(moved, statistic)
     breached = np.flatnonzero(bounds.breached(values))
-    # Unobservable variables start anywhere, so many of them past their limits tell little of the final set.
-    is_promising = len(breached) - bounds.surely_breached(values).sum() <= _MOST_UNSEEN
-    held = np.array(likely) if likely else breached
-    if is_promising and (optimum := _settle(bounds, values, held, 0)) is not None:
+    # Unobservable variables start anywhere, so many of them past their bounds tell little of the final set.
+    is_promising = len(breached) - bounds.surely_breached(values).sum() <= _MOST_UNOBSERVABLE
+    working_set = np.array(likely) if likely else breached
+    if is_promising and (optimum := _settle(bounds, values, working_set, 0)) is not None:
         return optimum
     try:
         guess = project(bounds, values)
@@ -62,17 +62,17 @@ def optimum_within_bounds(
 
 def _settle_guess(bounds: Bounds, guess: Projection) -> Optimum:
     linearised, problem = bounds.linearised, bounds.linearised.problem
-    holding, values = _holding(bounds, guess.values, guess.active), bounds.clipped(guess.values)
-    held_values, _, held_statistic = holding.adjust(problem.readings)
-    added_dof, statistic = holding.dof - linearised.dof, problem.sum_of_squares(values)
-    unexplained = abs(statistic - held_statistic) / (1 + np.sqrt(statistic))
-    # Limits that repeat one another can share their push in many ways, and the interior point has shown a right one.
-    if unexplained < _SAME and not bounds.breached(held_values).any():
-        return _optimum(bounds, held_values, guess.active, added_dof)
+    working, values = _with_working_set(bounds, guess.values, guess.active), bounds.clipped(guess.values)
+    working_values, _, working_statistic = working.adjust(problem.readings)
+    added_dof, statistic = working.dof - linearised.dof, problem.sum_of_squares(values)
+    unexplained = abs(statistic - working_statistic) / (1 + np.sqrt(statistic))
+    # Bounds that repeat one another have no unique multipliers, and the interior point has shown that valid ones exist.
+    if unexplained < _SAME and not bounds.breached(working_values).any():
+        return _optimum(bounds, working_values, guess.active, added_dof)
     if (optimum := _settle(bounds, guess.values, guess.active, _CAREFUL_ROUNDS)) is not None:
         return optimum
-    # Thousands of limits on unobservable loops can keep the set from settling. The guess then stands, if the
-    # limits that it found to bind account for all that it costs.
+    # Thousands of bounds on unobservable loops can keep the set from settling. The guess then stands, if the
+    # bounds that it found to bind account for all that it costs.
     if (
         unexplained > _NEARLY_SAME
         or (bounds.slack(guess.values) < -1e3 * bounds.rounding(guess.values)).any()
@@ -81,51 +81,57 @@ def _settle_guess(bounds: Bounds, guess: Projection) -> Optimum:
     return Optimum(values, statistic, tuple(guess.active.tolist()), added_dof)
 
 
-def _settle(bounds: Bounds, point: Floats, held: Ints, careful_rounds: int) -> Optimum | None:
-    """Change all wrong limits at once while that leaves fewer; then, since that can cycle, one at a time.
+def _settle(bounds: Bounds, point: Floats, working_set: Ints, careful_rounds: int) -> Optimum | None:
+    """Change all wrong bounds at once while that leaves fewer; then, since that can cycle, one at a time.
 
-    Unobservable variables stay at `point` unless a held limit moves them.
+    Unobservable variables stay at `point` unless the working set moves them.
     """
     first = len(bounds.linearised.layout.rows)
     fewest, setbacks = np.inf, 0
     while setbacks < _PATIENCE + careful_rounds:
-        holding = _holding(bounds, point, held)
-        values, score, statistic = holding.adjust(holding.problem.readings)
+        working = _with_working_set(bounds, point, working_set)
+        values, score, statistic = working.adjust(working.problem.readings)
         slack, rounding = bounds.slack(values), bounds.rounding(values)
-        own_rows = first + np.arange(len(held))
-        # Positive where a limit pushes the values inwards, as it should; in units of sigmas.
-        push = -score[holding.problem.meter_count + own_rows] / holding.layout.row_scale[own_rows]
+        own_rows = first + np.arange(len(working_set))
+        # In units of sigmas. At the optimum none is negative.
+        multipliers = -score[working.problem.meter_count + own_rows] / working.layout.row_scale[own_rows]
         slight = 1e-10 * (1 + np.sqrt(statistic))
-        is_kept = holding.structure.independent[own_rows]
+        is_kept = working.structure.independent[own_rows]
         breached = np.flatnonzero(slack < -rounding)
-        wrong = held[push < -slight]
+        wrong = working_set[multipliers < -slight]
         if not len(breached) and not len(wrong):
-            is_active = (push > slight) | (~is_kept & (slack[held] <= rounding[held]) & (push > slight).any())
-            return _optimum(bounds, values, held[is_active], holding.dof - bounds.linearised.dof)
+            is_active = (multipliers > slight) | (
+                ~is_kept & (slack[working_set] <= rounding[working_set]) & (multipliers > slight).any()
+            )
+            return _optimum(bounds, values, working_set[is_active], working.dof - bounds.linearised.dof)
 
-        blocked = own_rows[~is_kept & np.isin(held, breached)]
-        making_way = [_making_way(bounds, holding, held, push, int(row)) for row in blocked[:50]]
-        released = np.union1d(wrong, held[slack[held] > rounding[held]])
-        added = np.setdiff1d(breached, held)
+        blocked = own_rows[~is_kept & np.isin(working_set, breached)]
+        leaving = [
+            _leaving_bound(bounds, working, working_set, multipliers, int(row)) for row in blocked[:50]
+        ]
+        released = np.union1d(wrong, working_set[slack[working_set] > rounding[working_set]])
+        added = np.setdiff1d(breached, working_set)
         setbacks += setbacks >= _PATIENCE or len(breached) + len(wrong) >= fewest
         fewest = min(fewest, len(breached) + len(wrong))
         if setbacks >= _PATIENCE:
-            released, added = wrong[:1], added[: 0 if len(wrong) or making_way else 1]
-            making_way = making_way[: 0 if len(wrong) else 1]
-        held = np.union1d(np.setdiff1d(held, [*released, *making_way]), added)
+            released, added = wrong[:1], added[: 0 if len(wrong) or leaving else 1]
+            leaving = leaving[: 0 if len(wrong) else 1]
+        working_set = np.union1d(np.setdiff1d(working_set, [*released, *leaving]), added)
     return None
 
 
-def _making_way(bounds: Bounds, holding: LinearisedProblem, held: Ints, push: Floats, row: int) -> int:
-    """A breached limit follows from others that are held: release one of those, or prove the conflict."""
+def _leaving_bound(
+    bounds: Bounds, working: LinearisedProblem, working_set: Ints, multipliers: Floats, row: int
+) -> int:
+    """A breached bound follows from others of the working set: release one of those, or prove the conflict."""
     rows = bounds.linearised.layout.rows
-    weights = holding.dependency(row)
-    of_limits = weights[len(rows) : len(rows) + len(held)]
-    helps = np.flatnonzero(of_limits < 0)
+    weights = working.dependency(row)
+    of_bounds = weights[len(rows) : len(rows) + len(working_set)]
+    helps = np.flatnonzero(of_bounds < 0)
     if not len(helps):
-        raise bounds.conflict(rows[weights[: len(rows)] != 0], held[of_limits != 0])
-    scale = holding.layout.row_scale[len(rows) + helps]
-    return int(held[helps[np.argmin(push[helps] * scale / -of_limits[helps])]])
+        raise bounds.conflict(rows[weights[: len(rows)] != 0], working_set[of_bounds != 0])
+    scale = working.layout.row_scale[len(rows) + helps]
+    return int(working_set[helps[np.argmin(multipliers[helps] * scale / -of_bounds[helps])]])
 
 
 def _optimum(bounds: Bounds, values: Floats, active: Ints, added_dof: int) -> Optimum:
@@ -138,23 +144,25 @@ def _optimum(bounds: Bounds, values: Floats, active: Ints, added_dof: int) -> Op
     )
 
 
-def _holding(bounds: Bounds, point: Floats, held: Ints) -> LinearisedProblem:
+def _with_working_set(bounds: Bounds, point: Floats, working_set: Ints) -> LinearisedProblem:
     linearised, problem = bounds.linearised, bounds.linearised.problem
-    layout, gradients = linearised.layout, bounds.gradients[held]
+    layout, gradients = linearised.layout, bounds.gradients[working_set]
     matrix = sparse.vstack([layout.jacobian, gradients], format="csr")
     of_rows = (linearised.residual - problem.lost)[layout.rows] - layout.jacobian @ linearised.point
-    constant = np.concatenate([of_rows, bounds.slack(linearised.point)[held] - gradients @ linearised.point])
-    # Marking the equations as ones that may leak keeps them in preference to a limit that repeats them.
+    constant = np.concatenate(
+        [of_rows, bounds.slack(linearised.point)[working_set] - gradients @ linearised.point]
+    )
+    # Marking the equations as ones that may leak keeps them in preference to a bound that repeats them.
     is_equation = np.arange(len(constant)) < len(layout.rows)
-    enforced = np.concatenate([linearised.is_kept, np.ones(len(held), dtype=bool)])
+    enforced = np.concatenate([linearised.is_kept, np.ones(len(working_set), dtype=bool)])
     system = System(
         sparse.diags_array(1.0 * enforced) @ matrix, constant * enforced, np.zeros(len(constant), dtype=bool)
     )
-    held_problem = replace(
+    working_problem = replace(
         problem,
         system=system,
         enforced=np.ones_like(enforced),
         may_leak=is_equation & enforced,
         lost=0 * constant,
     )
-    return LinearisedProblem(held_problem, np.where(linearised.observable, linearised.point, point))
+    return LinearisedProblem(working_problem, np.where(linearised.observable, linearised.point, point))

@@ -1,7 +1,7 @@
-"""Physical limits and inequalities, on a problem that is linear or has been linearised.
+"""Bounds on the variables and inequality constraints, on a problem that is linear or has been linearised.
 
-A *limit* is an index: a variable's min, then (from the number of variables on) a variable's max, then
-(from twice that number on) an inequality's row.
+Here both are called *bounds*, and a bound is an index: a variable's min, then (from the number of variables on) a
+variable's max, then (from twice that number on) an inequality's row.
 """
 
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _ROUNDING = 1e-13
 class Optimum:
     values: Floats
     statistic: float
-    active: tuple[int, ...] = ()  # the limits that hold the values back
+    active: tuple[int, ...] = ()  # the bounds with a positive multiplier
     added_dof: int = 0  # how many independent checks they amount to
     rivals: tuple[Floats, ...] = ()  # other solutions of a nonlinear problem that fit as well
 
@@ -33,7 +33,7 @@ class Bounds:
     readings: Floats | None = None  # that the values were fitted to, if not the problem's; NaN if blamed
 
     def slack(self, values: Floats) -> Floats:
-        """By limit: how far inside it the values are."""
+        """By bound: how far inside it the values are."""
         linearised, problem = self.linearised, self.linearised.problem
         of_rows = np.full(len(problem.enforced), np.inf)
         if (is_inequality := problem.system.is_inequality).any():
@@ -42,7 +42,7 @@ class Bounds:
         return np.concatenate([values - problem.lower, problem.upper - values, of_rows])
 
     def rounding(self, values: Floats) -> Floats:
-        """By limit: how much of its slack may be rounding."""
+        """By bound: how much of its slack may be rounding."""
         linearised, problem = self.linearised, self.linearised.problem
         readings = problem.readings if self.readings is None else self.readings
         adjustments = (readings - values[problem.variable])[problem.weighed] / problem.sigma[problem.weighed]
@@ -58,7 +58,7 @@ class Bounds:
         return slack < (-self.rounding(values) if slack.min() < 0 else 0.0)
 
     def surely_breached(self, values: Floats) -> Mask:
-        """Leaving out the limits that some choice of the unobservable variables might meet."""
+        """Leaving out the bounds that some choice of the unobservable variables might meet."""
         breached = self.breached(values)
         if not breached.any():
             return breached
@@ -71,12 +71,12 @@ class Bounds:
 
     @cached_property
     def gradients(self) -> Sparse:
-        """By limit and variable."""
+        """By bound and variable."""
         identity = sparse.eye_array(len(self.linearised.point), format="csr")
         return sparse.vstack([identity, -identity, self.linearised.jacobian], format="csr")
 
     def conflict(self, rows: Ints, bounds: Ints) -> Unsolvable:
-        """The failure for equations and limits that cannot all hold, with the exact readings that they use."""
+        """The failure for equations and bounds that cannot all hold, with the exact readings that they use."""
         problem = self.linearised.problem
         variables = np.concatenate([self.linearised.jacobian[rows].indices, self.gradients[bounds].indices])
         meters = problem.exact[np.isin(problem.variable[problem.exact], variables)]

@@ -1,4 +1,4 @@
-"""An approximate answer to limits, from Clarabel's interior point method, however many of them bind."""
+"""An approximate optimum within bounds, from Clarabel's interior point method, however many bounds are active."""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from tallyflow._solver.bounds.inequalities import Bounds
 from tallyflow._solver.problem import Unsolvable
 
 _NEAR = 1e4  # sigmas
-_PULL = 1e-14  # on unobservable variables, so that they do not drift
+_PROXIMAL = 1e-14  # on unobservable variables, so that they do not drift
 # Clarabel's default is the last. It is the steadiest, but holds back an unmetered flow that must move far.
 _REGULARISATIONS = (1e-12, 1e-11, 1e-10, 1e-8)
 _FURTHER_PASSES = 3
@@ -25,17 +25,17 @@ class Projection(NamedTuple):
 
 
 def project_unobservable(bounds: Bounds, values: Floats) -> Floats:
-    """The nearest values that keep the balances and meet the limits, moving only unobservable variables."""
+    """The nearest values that keep the balances and meet the bounds, moving only unobservable variables."""
     layout = bounds.linearised.layout
     movable = np.zeros(layout.matrix.shape[1], dtype=bool)
     movable[: len(layout.unmeasured)] = ~bounds.linearised.structure.observable
     programme = _Programme(bounds, values, movable)
-    programme.advance(programme.depths().max(), pull=1.0)
+    programme.advance(programme.depths().max(), proximal=1.0)
     return programme.values
 
 
 def project(bounds: Bounds, values: Floats) -> Projection:
-    """The nearest values, in sigmas, that keep the balances and meet the limits."""
+    """The nearest values, in sigmas, that keep the balances and meet the bounds."""
     layout = bounds.linearised.layout
     programme = _Programme(bounds, values, np.ones(layout.matrix.shape[1], dtype=bool))
     depth = programme.depths()
@@ -43,25 +43,25 @@ def project(bounds: Bounds, values: Floats) -> Projection:
     unit = max(
         depth[bounds.surely_breached(values)].max(initial=0.0) or min(depth.max(), 1.0), 1e-6 * depth.max()
     )
-    active = programme.advance(unit, _PULL * (unit / depth.max()) ** 2)
-    # Which limits bind shows only down to a share of the unit. So where the meters moved much less than that, or
-    # a wild reading made it many sigmas, further passes start from the last answer in a finer one.
+    active = programme.advance(unit, _PROXIMAL * (unit / depth.max()) ** 2)
+    # Which bounds bind shows only down to a share of the unit. So where the meters moved much less than that, or
+    # an outlier made it many sigmas, further passes start from the last answer in a finer one.
     with suppress(Unsolvable):
         for _ in range(_FURTHER_PASSES):
             finer = min(np.abs(programme.steps[len(layout.unmeasured) :]).max(initial=0.0), 1.0)
             if not 0 < finer < _WELL_SCALED * unit:
                 break
             unit = max(finer, _FINEST * unit)
-            active = programme.advance(unit, _PULL)
+            active = programme.advance(unit, _PROXIMAL)
     return Projection(programme.values, active)
 
 
 class _Programme:
-    """Its unknowns are the `steps` of the layout's movable columns, from the optimum without limits."""
+    """Its unknowns are the `steps` of the layout's movable columns, from the optimum without bounds."""
 
     def __init__(self, bounds: Bounds, values: Floats, movable: Mask) -> None:
         linearised, layout = bounds.linearised, bounds.linearised.layout
-        self._limits, self._movable = bounds, movable
+        self._bounds, self._movable = bounds, movable
         self.values, self.steps = values, np.zeros(np.count_nonzero(movable))
         variables = np.flatnonzero(layout.column_of >= 0)
         entries = (layout.variable_scale[variables], (variables, layout.column_of[variables]))
@@ -75,17 +75,17 @@ class _Programme:
         self._equations = equations[self._rows]
 
     def depths(self) -> Floats:
-        """By limit: how long a step would reach it; negative inside."""
+        """By bound: how long a step would reach it; negative inside."""
         size = self._size
         return np.asarray(
-            np.divide(-self._limits.slack(self.values), size, out=np.zeros(len(size)), where=size > 0)
+            np.divide(-self._bounds.slack(self.values), size, out=np.zeros(len(size)), where=size > 0)
         )
 
-    def advance(self, unit: float, pull: float) -> Ints:
-        """Move to the optimum, counting steps in `unit`. Gives the limits that bind."""
-        bounds, depth, count = self._limits, self.depths(), len(self._rows)
-        weights, offset = self._weights(pull), self.steps / unit
-        # Far limits only spoil the scaling, so they join when they are crossed.
+    def advance(self, unit: float, proximal: float) -> Ints:
+        """Move to the optimum, counting steps in `unit`. Gives the bounds that bind."""
+        bounds, depth, count = self._bounds, self.depths(), len(self._rows)
+        weights, offset = self._weights(proximal), self.steps / unit
+        # Far bounds only spoil the scaling, so they join when they are crossed.
         considered = (self._size > 0) & (-depth < _NEAR + 10 * max(depth.max(), unit))
         while True:
             chosen = np.flatnonzero(considered)
@@ -104,9 +104,9 @@ class _Programme:
                 return np.asarray(chosen[binds[count:]])
             considered |= crossed
 
-    def _weights(self, pull: float) -> Sparse:
-        linearised = self._limits.linearised
-        on_unmeasured = sparse.diags_array(np.where(linearised.structure.observable, 0.0, pull))
+    def _weights(self, proximal: float) -> Sparse:
+        linearised = self._bounds.linearised
+        on_unmeasured = sparse.diags_array(np.where(linearised.structure.observable, 0.0, proximal))
         weights = sparse.block_diag([on_unmeasured, linearised.problem.weights], format="csr")
         return weights[self._movable][:, self._movable]
 

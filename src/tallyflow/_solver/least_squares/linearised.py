@@ -1,4 +1,4 @@
-"""The hinge: the problem linearised at a point and factorised once, for any readings and any faults.
+"""The problem linearised at a point, with its KKT matrix factorised once for any readings and any faults.
 
 `saddle` has the algebra, and defines a fault's *signature*, *score* and *information*.
 """
@@ -92,7 +92,7 @@ class LinearisedProblem:
         return np.concatenate([of_rows.T, readings[layout.tied] - start[self.problem.variable[layout.tied]]])
 
     def adjust(self, readings: Floats, lost: Floats | None = None) -> Adjusted:
-        """Least squares, without limits. `readings` is by meter, with a column for each data set of a batch.
+        """Least squares, without bounds. `readings` is by meter, with a column for each data set of a batch.
 
         The meters that are missing or exact, and all sigmas, are those of the problem.
         """

@@ -1,4 +1,4 @@
-"""The variances of all estimates, adjustments and scores, from a few entries of the inverse of K."""
+"""The variances of all estimates, adjustments and scores, from a few entries of the inverse of K (see `saddle`)."""
 
 from typing import NamedTuple
 

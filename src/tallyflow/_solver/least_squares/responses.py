@@ -1,4 +1,7 @@
-"""What a fault of size 1 adds to every score, followed by what it adds to every estimate. Each is found once."""
+"""The *response* to a fault: what it adds, at size 1, to every score and then to every estimate.
+
+Each takes one solve, and searches ask for the same ones again and again, so they are cached.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property

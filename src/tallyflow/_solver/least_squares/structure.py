@@ -1,4 +1,4 @@
-"""What the equations determine and what they check, whatever the readings."""
+"""Observability and redundancy: what the equations determine and what they check, whatever the readings."""
 
 from dataclasses import dataclass
 

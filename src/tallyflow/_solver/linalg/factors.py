@@ -1,4 +1,4 @@
-"""The LU factors of a sparse square matrix, and the three things asked of them."""
+"""The LU factors of a sparse square matrix: solves, solves with few entries, and chosen entries of the inverse."""
 
 from contextlib import suppress
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""Pivot orders for K that are cheaper than SuperLU's own, each for its kind of plant."""
+"""Pivot orders for the KKT matrix that are cheaper than SuperLU's own, each for its kind of plant."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The optimum of a nonlinear problem: a descent from the first start, with IPOPT and restarts behind it."""
+"""The best optimum of a nonlinear problem: successive linearisation first, then IPOPT from scattered starts."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 from tallyflow._arrays import Floats
 from tallyflow._solver.bounds.inequalities import Optimum
 from tallyflow._solver.least_squares.linearised import LinearisedProblem
-from tallyflow._solver.nonlinear.interior_point import InteriorPoint
+from tallyflow._solver.nonlinear.ipopt import InteriorPoint
 from tallyflow._solver.nonlinear.outliers import is_linearisation_invalid
 from tallyflow._solver.nonlinear.starts import first_start, scattered_starts
 from tallyflow._solver.nonlinear.successive_linearisation import (
@@ -29,12 +29,12 @@ _OTHER_CHOICES = 40
 def optimise(problem: Problem, near: Floats | None = None) -> Optimum:
     """The best optimum found. With `near`, a solution of a like problem, other starts are tried only at need."""
     is_warm = near is not None and not is_linearisation_invalid(problem, problem.sum_of_squares(near))
-    found = _descents(problem, [near] if is_warm else [])
+    found = _local_optima(problem, [near] if is_warm else [])
     if found and _fits_well(problem, found[0]):
         return found[0]
-    found += _descents(problem, [start := first_start(problem)])
+    found += _local_optima(problem, [start := first_start(problem)])
     if not is_warm and not any(_fits_well(problem, optimum) for optimum in found):
-        found += _descents(problem, [near])
+        found += _local_optima(problem, [near])
     stops = _restart(problem, start, near, found)
     if not found and problem.is_small:
         found = list(islice(_from_other_choices(problem), 1))
@@ -43,7 +43,7 @@ def optimise(problem: Problem, near: Floats | None = None) -> Optimum:
     return _best(found, start)
 
 
-def _descents(problem: Problem, starts: list[Floats | None]) -> list[Optimum]:
+def _local_optima(problem: Problem, starts: list[Floats | None]) -> list[Optimum]:
     optima = (linearise_successively(problem, start) for start in starts if start is not None)
     return [optimum for optimum in optima if optimum is not None]
 

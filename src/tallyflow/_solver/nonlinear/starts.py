@@ -1,4 +1,4 @@
-"""Starting values for a nonlinear solve, from readings, limits and the equations themselves."""
+"""Starting values for a nonlinear solve, from readings, bounds and the equations themselves."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -33,7 +33,7 @@ def first_start(problem: Problem, rng: np.random.Generator | None = None) -> Flo
     linearised = LinearisedProblem(linear, np.where(has_guess, problem.guess, _defaults(problem)))
     is_known = linearised.observable | has_guess
     values = linearised.adjust(problem.readings).values
-    values = _inside_limits(problem, np.where(linearised.observable, values, linearised.point))
+    values = _inside_bounds(problem, np.where(linearised.observable, values, linearised.point))
     values = _with_slopes(problem, values, ~is_known)
 
     equations = problem.enforced & ~system.is_inequality
@@ -51,7 +51,7 @@ def first_start(problem: Problem, rng: np.random.Generator | None = None) -> Flo
             variables = unknown[rng.choice(waiting.indices, 1)]
             factor = np.exp(rng.choice([0.1, 0.5, 2.0]) * rng.standard_normal())
             values[variables] *= factor
-            values = _inside_limits(problem, values)
+            values = _inside_bounds(problem, values)
         else:
             # Stuck: in each of the most nearly settled equations, one unknown keeps its default.
             variables = unknown[waiting.indices[waiting.indptr[:-1][counts == counts[counts > 0].min()]]]
@@ -71,7 +71,7 @@ def scattered_starts(problem: Problem, centre: Floats) -> Iterator[Floats]:
         noise = width * problem.sigma[weighed] * rng.standard_normal(len(weighed))
         start[problem.variable[weighed]] = problem.readings[weighed] + noise
         start[problem.variable[exact]] = problem.readings[exact]
-        yield _inside_limits(problem, start)
+        yield _inside_bounds(problem, start)
 
 
 def _defaults(problem: Problem) -> Floats:
@@ -94,7 +94,7 @@ def _defaults(problem: Problem) -> Floats:
     middle = np.where(is_narrow, problem.lower, 0.0) / 2 + np.where(is_narrow, problem.upper, 2.0) / 2
     # Equal values would make differences vanish, and with them the slopes.
     nudge = 1 + 0.01 * np.random.default_rng(0).uniform(-1, 1, len(values))
-    return _inside_limits(problem, np.where(np.isnan(values), middle, values) * nudge)
+    return _inside_bounds(problem, np.where(np.isnan(values), middle, values) * nudge)
 
 
 def _with_slopes(problem: Problem, values: Floats, is_unknown: Mask) -> Floats:
@@ -111,12 +111,12 @@ def _with_slopes(problem: Problem, values: Floats, is_unknown: Mask) -> Floats:
         return values
     is_stuck = np.isin(np.arange(len(values)), stuck)
     factors = 10.0 ** np.array([0, 1, -1, 2, -2, 3, -3, 4, -4])
-    trials = (_inside_limits(problem, np.where(is_stuck, factor * values, values)) for factor in factors)
+    trials = (_inside_bounds(problem, np.where(is_stuck, factor * values, values)) for factor in factors)
     return min(trials, key=lambda trial: len(flat(trial)))
 
 
-def _inside_limits(problem: Problem, values: Floats) -> Floats:
-    """A value past a limit is put a little inside it: at the limit itself, slopes often vanish."""
+def _inside_bounds(problem: Problem, values: Floats) -> Floats:
+    """A value past a bound is put a little inside it: at the bound itself, slopes often vanish."""
     room = np.minimum(0.01 * (problem.upper - problem.lower), 0.01 * np.maximum(np.abs(values), 1e-3))
     inside = np.where(values < problem.lower, problem.lower + room, values)
     return np.where(values > problem.upper, problem.upper - room, inside)
@@ -138,5 +138,5 @@ def _solve_each(problem: Problem, values: Floats, rows: Ints, variables: Ints) -
         if (np.abs(step) <= 1e-4 * np.abs(best[variables])).all():
             break
         trial[variables] = best[variables] + step
-        trial = _inside_limits(problem, trial)
+        trial = _inside_bounds(problem, trial)
     return best

@@ -1,7 +1,7 @@
 """Successive linearisation of a nonlinear problem, from one start.
 
 A point counts as a solution only if the equations close there and the problem linearised at it returns
-it, limits included. That is the first-order optimality condition.
+it, bounds included. That is the first-order optimality condition.
 """
 
 from collections.abc import Iterator
@@ -43,14 +43,14 @@ def linearise_successively(problem: Problem, point: Floats) -> Optimum | None:
         except Unsolvable:
             break
         step, active = target.values - point, target.active
-        size = np.max(np.abs(step) / _yardstick(linearised))
+        size = np.max(np.abs(step) / _step_scale(linearised))
         if size < least and gaps_at(problem, target.values, linearised.layout.variable_scale).max() < CLOSED:
             best, least = target, size
         setbacks += bool(size >= previous)
         if size < _SETTLED or setbacks > (0 if best else 4):
             break
         if not active:
-            step = _pursued(linearised, target.values) - point
+            step = _after_chord_steps(linearised, target.values) - point
         for shrink in 0.5 ** np.arange(8):
             if is_defined(problem, point + shrink * step):
                 break
@@ -62,7 +62,7 @@ def linearise_successively(problem: Problem, point: Floats) -> Optimum | None:
     return None if problem.system.nonlinear.crossed_rows(best.values) else best
 
 
-def _yardstick(linearised: LinearisedProblem) -> Floats:
+def _step_scale(linearised: LinearisedProblem) -> Floats:
     """What a step is measured in: about a sigma, but no more than the value of a variable that is hardly known."""
     scale, size = linearised.layout.variable_scale, np.abs(linearised.point)
     return (
@@ -72,10 +72,10 @@ def _yardstick(linearised: LinearisedProblem) -> Floats:
     )
 
 
-def _pursued(linearised: LinearisedProblem, values: Floats) -> Floats:
-    """Cheap steps beyond a linearisation's answer, while they shrink and stay within the variables' limits."""
+def _after_chord_steps(linearised: LinearisedProblem, values: Floats) -> Floats:
+    """Cheap steps beyond a linearisation's answer, while they shrink and stay within the variables' bounds."""
     problem, previous = linearised.problem, linearised.point
-    size, scale = np.inf, _yardstick(linearised)
+    size, scale = np.inf, _step_scale(linearised)
     with np.errstate(all="ignore"):
         for proposal in islice(_chord_steps(linearised), _MOST_STEPS):
             change = np.max(np.abs(proposal - previous) / scale)
@@ -92,7 +92,7 @@ def _pursued(linearised: LinearisedProblem, values: Floats) -> Floats:
 
 
 def _chord_steps(linearised: LinearisedProblem) -> Iterator[Floats]:
-    """Ever better values, without limits: each step mends the optimality conditions with the same factors."""
+    """Ever better values, without bounds: each step corrects the optimality conditions with the same factors."""
     problem, saddle, equations = linearised.problem, linearised.saddle, linearised.saddle.equations
     start, of_entry = linearised.start(problem.readings), rows_of(linearised.jacobian)
     right_side = saddle.right_side(linearised.imbalances(problem.readings))

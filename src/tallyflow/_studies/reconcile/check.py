@@ -13,7 +13,7 @@ from tallyflow._faults.conditioning.solution import solve
 from tallyflow._model.model import Model
 from tallyflow._readers.options import ReadOptions
 from tallyflow._results.saved import Provenance, Saveable, by_name, frame, plain
-from tallyflow._solver.least_squares.consistency import check_dependent_rows, check_exact_readings
+from tallyflow._solver.least_squares.contradictions import check_dependent_rows, check_exact_readings
 from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.problem import Problem
 from tallyflow._studies.reconcile.suggestions import Suggestion, to_check, to_observe

@@ -20,17 +20,17 @@ _REFUTED = -1e3
 
 def solved_exactly(solution: Solution, posteriors: Sequence[AreaPosterior]) -> list[AreaPosterior]:
     """`posteriors` are those of the plant linearised at `solution`."""
-    mended = list(posteriors)
+    corrected = list(posteriors)
     for number, posterior in enumerate(posteriors):
-        others = best_of([*mended[:number], *mended[number + 1 :]])
-        mended[number] = _mended(solution, posterior, others, max(MOST_SOLVED // len(mended), 1))
-    return mended
+        others = best_of([*corrected[:number], *corrected[number + 1 :]])
+        corrected[number] = _corrected(solution, posterior, others, max(MOST_SOLVED // len(corrected), 1))
+    return corrected
 
 
-def _mended(
+def _corrected(
     solution: Solution, posterior: AreaPosterior, others: tuple[int, ...], most: int
 ) -> AreaPosterior:
-    change, solved, bends = np.zeros(len(posterior.weight)), list[int](), {}
+    change, solved, nonlinear_shifts = np.zeros(len(posterior.weight)), list[int](), {}
     while len(solved) < most and (row := _next_row(posterior.reweighted(change), solved)) is not None:
         solved.append(row)
         faults, change[row] = (*others, *posterior.faults_of(row)), _REFUTED
@@ -38,13 +38,13 @@ def _mended(
             exact, linear = solution.conditioned_on(faults), solution.plain.conditioned_on_all(faults)
             change[row] = _correction(exact, linear, posterior, row)
             is_known = exact.fit.linearised.observable & linear.linearised.observable
-            bends[row] = np.where(is_known, exact.fit.values - linear.values, 0.0)
+            nonlinear_shifts[row] = np.where(is_known, exact.fit.values - linear.values, 0.0)
     # What is left unsolved fares like the largest solved set within it.
     inherited, size = np.zeros(len(change)), posterior.holds.sum(axis=1)
     for row in sorted((row for row in solved if size[row]), key=lambda row: size[row]):
         inherited[posterior.holds[:, posterior.holds[row]].all(axis=1)] = change[row]
     inherited[solved] = change[solved]
-    return replace(posterior.reweighted(inherited), bends=bends)
+    return replace(posterior.reweighted(inherited), nonlinear_shifts=nonlinear_shifts)
 
 
 def _next_row(posterior: AreaPosterior, solved: list[int]) -> int | None:
@@ -58,7 +58,7 @@ def _next_row(posterior: AreaPosterior, solved: list[int]) -> int | None:
 
 
 def _correction(exact: Solution, linear: Fit, posterior: AreaPosterior, row: int) -> float:
-    """To a set's log weight: for its true fit, limits included, and for the sizes that it truly needs."""
+    """To a set's log weight: for its true fit, bounds included, and for the sizes that it truly needs."""
     own, scale = posterior.faults_of(row), posterior.scale[posterior.holds[row]]
     correction = (linear.statistic - exact.optimum.statistic) / 2
     if own and set(own) <= set(linear.faults) & set(exact.fit.faults):

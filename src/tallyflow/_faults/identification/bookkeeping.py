@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._faults.case import Case, Identified, Step, largest
+from tallyflow._faults.case import Case, Identified, Step
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.conditioning.solution import Solution
+from tallyflow._faults.ranking import largest
 from tallyflow._solver.problem import Unsolvable
 
 MOST_FAULTS = 200
@@ -92,7 +93,7 @@ class Identification:
         reason = "its size, estimated with the others, is not significant"
         self.steps += [Step(fault, z, limit, "put back", reason) for fault, z in dropped.items()]
 
-    def blame(self, compensation: Floats | None = None) -> Identified:
+    def result(self, compensation: Floats | None = None) -> Identified:
         sizes = compensation if self.fit.faults else None
         return Identified(self.fit.faults, tuple(self.steps), sizes, tuple(self._warnings))
 
@@ -118,7 +119,7 @@ def without_insignificant(plain: Fit, fit: Fit, limit: float) -> tuple[Fit, dict
     return plain.conditioned_on_all(fit.faults[position] for position in kept) if dropped else fit, dropped
 
 
-def widened(solution: Solution, fault: int) -> Solution | None:
+def with_further_fault(solution: Solution, fault: int) -> Solution | None:
     """The plant solved again with one more fault; None if that has no solution, or cannot be estimated."""
     try:
         trial = solution.conditioned_on((*solution.fit.faults, fault))

@@ -1,0 +1,96 @@
+"""The nodal test of several balances merged into one (a pseudonode), which clears the meters of any that passes."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from tallyflow._arrays import Floats, Mask, Sparse
+from tallyflow._faults.identification.bookkeeping import Identification
+from tallyflow._faults.ranking import in_falling_order
+from tallyflow._faults.screening.nodes import Nodes
+
+MOST_COMBINATIONS = 5000
+_CANCELLED = 1e-9
+
+Combination = dict[int, float]  # the weight of each balance
+
+
+class Pseudonodes(Nodes):
+    def blame_uncleared(self, search: Identification, limit: float, partners: Mask, most_nodes: int) -> None:
+        """A balance that passes clears all that it would notice. Failing ones are merged with `partners`."""
+        fails = self.z > limit
+        suspects = search.open & self.faults_at(fails) & ~self.faults_at(~fails)
+        if suspects.any():
+            covariance = self.balances.covariance()
+            seeds = np.flatnonzero(self.signatures[:, suspects].count_nonzero(axis=1))
+            for weights in self._combinations(search, seeds.tolist(), partners, most_nodes):
+                variance = ((weights @ covariance) * weights).sum(axis=1)
+                passing = weights[(weights @ self.imbalances) ** 2 <= limit**2 * variance]
+                suspects[_product(passing, self.signatures).indices] = False
+                if not suspects.any():
+                    break
+        if not suspects.any():
+            search.stop("each meter is in a balance that passes", self.z.max(initial=0.0), limit)
+            return
+        is_bias, z = np.arange(len(suspects)) < search.case.meter_count, search.plain.z
+        worst_node = (sparse.diags_array(self.z) @ (self.signatures != 0)).max(axis=0).toarray().ravel()
+        for kind in (is_bias, ~is_bias):
+            search.accept_all(
+                in_falling_order(z, suspects & kind), worst_node, limit, "is in no balance that passes"
+            )
+
+    def _combinations(
+        self, search: Identification, seeds: list[int], partners: Mask, most_nodes: int
+    ) -> Iterator[Sparse]:
+        """The weights of the connected combinations of two balances, then of three, and so on."""
+        level, room = [{seed: 1.0} for seed in seeds], MOST_COMBINATIONS
+        weights = self._as_matrix(level)
+        for _ in range(1, most_nodes):
+            found: dict[tuple[tuple[int, str], ...], Combination] = {}
+            for grown in self._grown(level, _product(weights, self.balances.matrix), partners):
+                first = grown[min(grown)]
+                found[tuple((node, f"{grown[node] / first:.8g}") for node in sorted(grown))] = grown
+                if len(found) >= room:
+                    break
+            if not found:
+                return
+            level, room = list(found.values()), room - len(found)
+            yield (weights := self._as_matrix(level))
+            if not room:
+                search.warn(
+                    f"Only {MOST_COMBINATIONS:,} combinations of balances were tested, so sound meters may be blamed."
+                )
+                return
+
+    def _grown(self, level: list[Combination], merged: Sparse, partners: Mask) -> Iterator[Combination]:
+        """Each combination with one more balance, weighted so that a meter that they share drops out."""
+        for row, combination in enumerate(level):
+            for meter, entry in _entries(merged, row):
+                for node, own in _entries(self._by_meter, meter):
+                    if partners[node] and node not in combination:
+                        yield {**combination, node: -entry / own}
+
+    @cached_property
+    def _by_meter(self) -> Sparse:
+        return self.balances.matrix.T.tocsr()
+
+    def _as_matrix(self, level: list[Combination]) -> Sparse:
+        entries: Floats = np.array([weight for each in level for weight in each.values()])
+        nodes = [node for each in level for node in each]
+        starts = np.cumsum([0, *map(len, level)])
+        return sparse.csr_array((entries, nodes, starts), shape=(len(level), len(self.z)))
+
+
+def _entries(matrix: Sparse, row: int) -> Iterator[tuple[int, float]]:
+    stored = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    return zip(matrix.indices[stored].tolist(), matrix.data[stored].tolist(), strict=True)
+
+
+def _product(weights: Sparse, matrix: Sparse) -> Sparse:
+    """Without the entries that cancel but for rounding."""
+    product = weights @ matrix
+    product = product.multiply(abs(product) > _CANCELLED * (abs(weights) @ abs(matrix))).tocsr()
+    product.eliminate_zeros()
+    return product
