@@ -10,18 +10,27 @@ import tallyflow as tf
 FOLDER = Path(__file__).parent / "format_1"
 
 
-def assert_keys_kept(stored, current):
-    for key, value in stored.items():
-        assert key in current
-        if isinstance(value, dict):
-            assert_keys_kept(value, current[key])
+def assert_kept(stored, current, path="result"):
+    """Every stored value is there, to rounding. A later release may add keys."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert key in current, f"{path}.{key}"
+            assert_kept(value, current[key], f"{path}.{key}")
+    elif isinstance(stored, list):
+        assert len(current) == len(stored), path
+        for position, pair in enumerate(zip(stored, current, strict=True)):
+            assert_kept(*pair, f"{path}[{position}]")
+    elif isinstance(stored, float):
+        assert current == pytest.approx(stored, rel=1e-6, abs=1e-9), path
+    else:
+        assert (type(current), current) == (type(stored), stored), path
 
 
 @pytest.mark.parametrize("files", [("model.yaml", "data.csv"), ("plant.xlsx",)])
-def test_a_stored_problem_gives_the_optimum_and_every_stored_key(files, cases):
-    result = tf.reconcile(*(FOLDER / name for name in files), strategy="none")
-    written = tf.reconcile(
-        cases / "utility_network/model.yaml", cases / "utility_network/two_errors.csv", "none"
-    )
-    assert result.global_test.statistic == pytest.approx(written.global_test.statistic, rel=1e-6)
-    assert_keys_kept(json.loads((FOLDER / "result.json").read_text("utf-8")), result.to_dict())
+def test_a_stored_problem_gives_the_stored_result(files):
+    stored = json.loads((FOLDER / "result.json").read_text("utf-8"))
+    current = tf.reconcile(*(FOLDER / name for name in files), strategy="none").to_dict()
+    stored["provenance"]["version"] = tf.__version__
+    if files != ("plant.xlsx",):  # the stored result was made from the workbook
+        del stored["provenance"]["inputs"]
+    assert_kept(stored, current)

@@ -21,7 +21,7 @@ STORED = {
     "consistent": ("reconcile", "five_units", "clean.csv", "--strategy", "none"),
     "inconsistent": ("reconcile", "five_units", "biased.csv", "--strategy", "none"),
     "unchecked": ("reconcile", "splitter", "missing.csv", "--strategy", "none"),
-    "leak": ("reconcile", "recycle", "leak.csv", "--strategy", "glr"),
+    "leak": ("reconcile", "recycle", "leak.csv", "--strategy", "mscs"),
     "check": ("check", "unmetered_bypass", "data.csv"),
 }
 
@@ -29,16 +29,19 @@ STORED = {
 @pytest.mark.parametrize("name", STORED)
 def test_the_report_is_as_stored(command, cases, name):
     verb, case, data, *options = STORED[name]
-    text = command(verb, cases / case / "model.yaml", cases / case / data, *options).out
+    done = command(verb, cases / case / "model.yaml", cases / case / data, *options)
+    assert done.status == 0, done.err
+    assert done.out.strip()
     stored = Path(__file__).parent / "expected" / f"{name}.txt"
     if os.environ.get("TALLYFLOW_RENEW"):
-        stored.write_text(text, "ascii")
-    assert text == stored.read_text("ascii")
+        stored.write_text(done.out, "ascii")
+    assert done.out == stored.read_text("ascii")
 
 
 @pytest.mark.parametrize("name", ["hydrocracker", "hydrocracker_network", "steam_cycle", "flotation"])
 def test_an_example_fits_any_terminal(example, name):
     lines = str(example(name)).splitlines()
+    assert lines
     assert all(line.isascii() and len(line) <= 80 and line == line.rstrip() for line in lines)
 
 
