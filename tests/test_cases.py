@@ -5,6 +5,9 @@ from pathlib import Path
 
 import pytest
 
+# Other people's cases may also hold runs of other groups, for features that Tallyflow does not have.
+SUPPORTED_GROUPS = ("linear", "nonlinear", "strategies", "files")
+
 
 def runs_in(root):
     return [
@@ -53,7 +56,7 @@ def test_worked_case(folder, run, command, monkeypatch):
 
 
 def test_other_peoples_cases(outside, command, monkeypatch):
-    runs = runs_in(outside)
+    runs = [(folder, run) for folder, run in runs_in(outside) if run["group"] in SUPPORTED_GROUPS]
     assert runs
     for folder, run in runs:
         assert_run(folder, run, command, monkeypatch)
