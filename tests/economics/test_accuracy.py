@@ -57,7 +57,9 @@ def test_several_errors_match_a_linear_program_for_every_set(seed, errors):
 def test_the_stated_biases_just_pass_the_test_and_induce_the_stated_error(errors):
     plant = recycle()
     model, data = plant.inputs
-    for name, row in tf.accuracy(model, data, errors=errors).variables.iterrows():
+    variables = tf.accuracy(model, data, errors=errors).variables
+    assert sorted(variables.index) == sorted(model.variables)
+    for name, row in variables.iterrows():
         biases = data["tag"].map(row["biases"]).fillna(0.0)
         under, over = (tf.reconcile(model, data.assign(value=biases * by), "none") for by in (0.999, 1.001))
         assert under.meters["z"].max() < under.z_limit < over.meters["z"].max()

@@ -30,6 +30,7 @@ def test_each_candidate_alone_matches_dense_algebra(seed, meters):
     offer = candidates_for(plant, seed, 5)
     found = designed(plant, offer, product="x1", worth=1).candidates
     _, information, before = plant.solved()
+    assert sorted(found.index) == sorted(offer.index)
     for tag, row in found.iterrows():
         _, more, after = plant.adding(offer.loc[[tag]]).solved()
         assert row["sigma_after"] == pytest.approx(after[offer.loc[tag, "variable"]], abs=1e-7)
