@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from tallyflow._model.expressions.functions import ARGUMENT_COUNTS, call
+from tallyflow._model.expressions.functions import FUNCTIONS, call
 from tallyflow._model.expressions.parser import STAND_IN, Function, ParseError, Parser
 from tallyflow._model.expressions.tree import Expression, Sum, Symbol, as_sum, total
 from tallyflow._model.fields import Field
@@ -28,7 +28,9 @@ class Builder:
         self.constants: dict[str, float] = {}
         self.figures: dict[str, Callable[[], Expression]] = {}  # such as a stream's enthalpy
         self.functions = {
-            name: Function(count, partial(call, name)) for name, count in ARGUMENT_COUNTS.items()
+            name: Function(function.argument_count, partial(call, name))
+            for name, function in FUNCTIONS.items()
+            if name.isidentifier()
         }
         self.functions["der"] = Function(1, self.derivative)
         self.derivatives: dict[int, int] = {}

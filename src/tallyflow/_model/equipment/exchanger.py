@@ -2,7 +2,7 @@
 
 from tallyflow._model.equipment._heat_side import SIDE_KEYS, add_heat_side
 from tallyflow._model.equipment._item import ONE, Item, Kind
-from tallyflow._model.expressions.functions import call
+from tallyflow._model.expressions.functions import MEANS, call
 from tallyflow._model.expressions.tree import Expression, Node
 
 
@@ -40,7 +40,7 @@ def _add_transfer(item: Item, duty: Expression, *ends: Expression) -> None:
         spec["correction"].refuse(f"The correction of '{item.name}' is impossible.", "Give above 0, up to 1.")
     if all(isinstance(end, Node) for end in ends):
         coefficient = item.quantity("U", item.units.U, "kW/m2/K", 0.0)
-        mean = call(spec["mean"].choice(("lmtd", "chen"), "lmtd"), *ends)
+        mean = call(spec["mean"].choice(MEANS, "lmtd"), *ends)
         item.equation("transfer", (duty - coefficient * area * correction * mean) * item.units.per_kw)
 
 

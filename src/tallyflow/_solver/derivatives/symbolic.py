@@ -11,9 +11,13 @@ import casadi
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
+from tallyflow._model.expressions.functions import FUNCTIONS, MEANS, Operations
 from tallyflow._model.expressions.tree import Expression, PropertyFunction
-from tallyflow._solver.derivatives.guarded import FUNCTIONS, MEANS
 from tallyflow._solver.derivatives.templates import kin_of, shape_of
+
+CASADI = Operations(
+    casadi.exp, casadi.log, casadi.log10, casadi.sqrt, casadi.fabs, casadi.fmax, casadi.if_else
+)
 
 
 @dataclass
@@ -49,7 +53,7 @@ class _Graph:
         if head in MEANS:
             self.ends.append((rows, casadi.horzcat(*arguments)))
         if isinstance(head, str):
-            return FUNCTIONS[head](*arguments)
+            return FUNCTIONS[head].guarded(CASADI, *arguments)
         count, state = len(arguments), casadi.horzcat(*arguments)
         parameters = casadi.SX.sym("p", len(rows), 1 + 2 * count)
         depth = 1 + max((use.depth for use in self.uses[uses_before:]), default=0)
