@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from tallyflow._model.expressions.functions import FUNCTIONS, call
-from tallyflow._model.expressions.parser import STAND_IN, Function, ParseError, Parser
+from tallyflow._model.expressions.parser import STAND_IN, EquationParser, ParseError, ParserFunction
 from tallyflow._model.expressions.tree import Expression, Sum, Symbol, as_sum, total
 from tallyflow._model.fields import Field
 from tallyflow._model.plant import Equations, Variables
@@ -24,15 +24,15 @@ _WITH_PLUS = re.compile(r"(?<![\w.])[\w.]+\+")  # such as the fraction feed.C5+
 class Builder:
     def __init__(self, root: Field) -> None:
         self.problems = root.problems
-        self._meters = root["meters"]  # to tell a user who has written a tag for a variable
+        self._meters = root["meters"]  # to recognise a meter's tag written in place of its variable
         self.constants: dict[str, float] = {}
-        self.figures: dict[str, Callable[[], Expression]] = {}  # such as a stream's enthalpy
+        self.figures: dict[str, Callable[[], Expression]] = {}  # named expressions, such as s.enthalpy
         self.functions = {
-            name: Function(function.argument_count, partial(call, name))
+            name: ParserFunction(function.argument_count, partial(call, name))
             for name, function in FUNCTIONS.items()
             if name.isidentifier()
         }
-        self.functions["der"] = Function(1, self.derivative)
+        self.functions["der"] = ParserFunction(1, self.derivative)
         self.derivatives: dict[int, int] = {}
         self.time_unit: str | None = None
         self.wander: dict[int, float] = {}
@@ -122,7 +122,7 @@ class Builder:
         problems_before, text = len(cell.problems), cell.text()
         if len(cell.problems) > problems_before:
             return None
-        parser, failure = Parser(text, self._look_up, self.functions), None
+        parser, failure = EquationParser(text, self._look_up, self.functions), None
         try:
             parsed = parser.equation() if is_equation else (parser.expression(), "")
             if not parser.undeclared:
@@ -131,7 +131,7 @@ class Builder:
             failure = error
         if name := self._unquoted_name(text):  # then the other problems are about the pieces of that name
             cause = f"In '{cell.path[-1]}': '{name}' is not a plain word, so it is read as arithmetic."
-            remedy = self.meant_by(name) if name not in self.variable_index else None
+            remedy = self.remedy_for(name) if name not in self.variable_index else None
             cell.refuse(cause, remedy or f"Write `{name}`, in backticks, and put the whole text in quotes.")
             return None
         for name, column in parser.undeclared:
@@ -150,27 +150,27 @@ class Builder:
     def _unquoted_name(self, text: str) -> str | None:
         bare = re.sub("`[^`]*`", " ", text)
         for word in (*_HYPHENATED.findall(bare), *_WITH_PLUS.findall(bare)):
-            if word in self.variable_index or word in self.constants or self._read_by(word):
+            if word in self.variable_index or word in self.constants or self._variable_read_by(word):
                 return str(word)
         return None
 
     def _refuse_undeclared(self, cell: Field, name: str, column: int) -> None:
         cause = f"In '{cell.path[-1]}', column {column}: '{name}' is not declared."
-        if remedy := self.meant_by(name):
+        if remedy := self.remedy_for(name):
             cell.refuse(cause, remedy)
         else:
             known = ChainMap[str, Any](self.figures, self.constants, self.variable_index)
             cell.refuse_name(cause, name, known, "Declare it under variables or constants.")
 
-    def meant_by(self, name: str) -> str | None:
+    def remedy_for(self, name: str) -> str | None:
         """A remedy, if a stream or a meter stands where a variable belongs."""
         if f"{name}.flow" in self.variable_index:
             return f"It is a stream: write '{name}.flow' for its flow."
-        if (variable := self._read_by(name)) in self.variable_index:
+        if (variable := self._variable_read_by(name)) in self.variable_index:
             return f"It is a meter: write the variable that it reads, '{variable}'."
         return None
 
-    def _read_by(self, tag: str) -> str | None:
+    def _variable_read_by(self, tag: str) -> str | None:
         variable = self._meters[tag]["variable"].value
         return variable if isinstance(variable, str) else None
 

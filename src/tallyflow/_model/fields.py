@@ -21,7 +21,16 @@ _INFINITY = re.compile(r"[-+]?\.?inf(?:inity)?", re.IGNORECASE | re.ASCII)
 FLAGS = {"true": True, "yes": True, "y": True, "on": True, "x": True, "1": True}
 FLAGS |= {"false": False, "no": False, "n": False, "off": False, "0": False}
 MOST_SUGGESTIONS = 30
-_READ = ("flow", "temperature", "quality", "efficiency", "power", "duty", "U", "level")  # variables, not keys
+_MEASURED = (
+    "flow",
+    "temperature",
+    "quality",
+    "efficiency",
+    "power",
+    "duty",
+    "U",
+    "level",
+)  # variables, not keys
 _MAPPINGS = (dict, Mapping)  # asking for a dict first is several times quicker
 
 
@@ -57,14 +66,14 @@ def unknown_key(key: str) -> str:
 
 
 def _infinity(value: object) -> object:
-    """An infinite limit is no limit. YAML writes it .inf, and JSON writers Infinity."""
+    """An infinite bound, which means none. YAML writes it .inf, and JSON writers Infinity."""
     if isinstance(value, str) and _INFINITY.fullmatch(value):
         return float(value.replace(".", ""))
     return value if isinstance(value, float) else None
 
 
 class Field:
-    """One spot in the description. A getter that finds a problem notes it and returns its default."""
+    """One value of the description, with its path. A getter that finds a problem notes it and returns its default."""
 
     __slots__ = ("path", "problems", "value")
 
@@ -87,7 +96,7 @@ class Field:
 
     @property
     def contents(self) -> Mapping[Any, Any]:
-        """Of a mapping, unchecked. Anything else has none."""
+        """The mapping, unchecked; empty if the value is anything else."""
         return self.value if isinstance(self.value, _MAPPINGS) else {}
 
     def __getitem__(self, key: str) -> "Field":
@@ -118,7 +127,7 @@ class Field:
     def entries(self) -> Iterator[tuple[str, "Field"]]:
         """The names and contents of a mapping."""
         if not self.is_mapping:
-            self._refuse_other_than_mapping()
+            self._refuse_non_mapping()
         for key, value in self.contents.items():
             name = str(key)
             entry = Field(value, (*self.path, name), self.problems)
@@ -141,7 +150,7 @@ class Field:
     def allow(self, keys: Collection[str]) -> None:
         """Refuse every key of a mapping but these."""
         if not self.is_mapping:
-            self._refuse_other_than_mapping()
+            self._refuse_non_mapping()
             return
         for key in self.value:
             if key not in keys:
@@ -155,7 +164,7 @@ class Field:
             self.refuse(
                 cause, "A comma starts a new key: write decimals with a point, and no thousands mark."
             )
-        elif key in _READ and self.path[0] in ("streams", "equipment"):
+        elif key in _MEASURED and self.path[0] in ("streams", "equipment"):
             self.refuse(
                 cause, f"Give it as a reading of {self.path[1]}.{key}; a sigma of 0 makes that exact."
             )
@@ -206,6 +215,6 @@ class Field:
     def _shown(self) -> str:
         return f"'{self.value[:60]}'" if isinstance(self.value, str) else f"This {type(self.value).__name__}"
 
-    def _refuse_other_than_mapping(self) -> None:
+    def _refuse_non_mapping(self) -> None:
         if self.given:
             self.refuse("Names with their contents belong here.", "Write them as {name: content}.")

@@ -1,4 +1,4 @@
-"""What a model's `meters` or a data table says about meters, one row each, before it is checked."""
+"""A table of meters, one row each, from a model's `meters` or from the data, before it is checked."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""The public face of a plant."""
+"""`Model`, the public wrapper of a plant."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,13 +12,48 @@ from tallyflow._wording import counted
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """What the plant is. Make one with `load_model`, `from_dict` or `from_matrix`; it never changes."""
+    """The variables, equations and meters of a plant.
+
+    Make one with `load_model`, `Model.from_dict` or `Model.from_matrix`. It never changes, and can be pickled.
+
+    Attributes
+    ----------
+    title : str
+    variables, equations : tuple of str
+    is_linear : bool
+
+    Examples
+    --------
+    >>> tf.Model.from_dict({"title": "Pipe", "streams": {"a": {"to": "joint"}, "b": {"from": "joint"}}})
+    <Model 'Pipe': 2 variables, 1 equation>
+    """
 
     _plant: Plant
 
     @classmethod
     def from_dict(cls, description: Mapping[str, Any]) -> "Model":
-        """A model from the sections of a model file, given as dictionaries and lists."""
+        """Make a model from the sections of a model file.
+
+        Parameters
+        ----------
+        description : mapping
+            Sections such as `streams`, `variables`, `equations` and `meters`, as dictionaries and lists.
+
+        Returns
+        -------
+        Model
+
+        Raises
+        ------
+        InputError
+            With every problem of the description.
+
+        Examples
+        --------
+        >>> model = tf.Model.from_dict({"variables": ["F", "dp"], "equations": {"orifice": "F = 3 * sqrt(dp)"}})
+        >>> model.equations, model.is_linear
+        (('orifice',), False)
+        """
         return cls(build_plant(description))
 
     @classmethod
@@ -33,29 +68,61 @@ class Model:
         upper: Any = None,
         leaks: bool = False,
     ) -> "Model":
-        """The linear model `A x = b`, with `A` dense or SciPy sparse and `b` zero by default.
+        """Make the linear model `A x = b`.
 
-        Variables are x1, x2, ... and equations e1, e2, ... unless named. `lower` and `upper` are physical
-        limits. With `leaks`, every equation is a balance that may leak.
+        Parameters
+        ----------
+        A : array_like or SciPy sparse matrix
+            A row for each equation, and a column for each variable.
+        b : float or array_like, optional
+            The right side, zero by default.
+        names : sequence of str, optional
+            The names of the variables, by default x1, x2, ...
+        equations : sequence of str, optional
+            The names of the equations, by default e1, e2, ...
+        lower, upper : float or array_like, optional
+            Physical bounds of the variables, none by default.
+        leaks : bool, default False
+            Whether every equation is a balance that may leak.
+
+        Returns
+        -------
+        Model
+
+        Raises
+        ------
+        InputError
+            If an argument does not fit the matrix or holds NaN, a name is repeated, or the bounds cross.
+
+        Examples
+        --------
+        >>> splitter = tf.Model.from_matrix([[1, -1, -1]], names=["feed", "top", "bottom"], lower=0)
+        >>> splitter.variables, splitter.equations
+        (('feed', 'top', 'bottom'), ('e1',))
         """
         return cls(plant_from_matrix(A, b, names, equations, lower, upper, leaks))
 
     @property
     def title(self) -> str:
+        """The title, or an empty string."""
         return self._plant.title
 
     @property
     def variables(self) -> tuple[str, ...]:
+        """The names of the variables, with those that streams and equipment add."""
         return tuple(self._plant.variables.names)
 
     @property
     def equations(self) -> tuple[str, ...]:
+        """The names of the equations and inequalities, with those that nodes and equipment add."""
         return tuple(self._plant.equations.names)
 
     @property
     def is_linear(self) -> bool:
+        """Whether every equation and inequality is linear."""
         return self._plant.is_linear
 
     def __repr__(self) -> str:
+        """Show the title and the size."""
         variables = counted(len(self._plant.variables), "variable")
         return f"<Model {self.title!r}: {variables}, {counted(len(self._plant.equations), 'equation')}>"

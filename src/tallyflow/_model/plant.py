@@ -54,7 +54,7 @@ class Stream(NamedTuple):
 
 
 class Pass(NamedTuple):
-    """A stream's way through one side of an exchanger, or a heater or cooler. In degC and kW."""
+    """A stream's passage through one side of an exchanger, or a heater or cooler. In degC and kW."""
 
     inlet: str
     outlet: str

@@ -46,13 +46,13 @@ _BASIS = "|".join(_BASES.values())
 _SHARE = re.compile(
     rf"\b({_BASIS})\.?[ -]?(%|pp[mb]\b)|(%|\bpp[mb])[ -]?\(?({_BASIS})\b(?!/)\)?", re.IGNORECASE | re.ASCII
 )
-# A share may also say what it is of by being a ratio, such as mg/kg.
+# A ratio such as mg/kg states its basis too.
 _RATIOS = {
     basis: re.compile(rf"(?:{amount}) ?/ ?(?:{amount})")
     for basis, amount in (("mass", "[kmuµ]?g|t|lb"), ("mol", "[kmuµ]?mol"), ("vol", "N?m3|[muµ]?[lL]"))
 }
 # Applied in order. To Pint, C is a coulomb, bbl holds 31.5 gallons, and kJ/kg K multiplies by kelvin.
-_SPELLINGS = tuple(
+_REWRITES = tuple(
     (re.compile(pattern), replacement)
     for pattern, replacement in (
         (r"(?:\^|\*\*)([234])(?![\d.])", r"\1"),
@@ -93,7 +93,7 @@ class Conversion(NamedTuple):
 
 @dataclass(frozen=True)
 class Units:
-    """The units of what streams and equipment bring. Their equations work in degC, MPa, kW and kJ/kg."""
+    """The units of the variables that streams and equipment add. Their equations work in degC, MPa, kW and kJ/kg."""
 
     flow: str | None = None
     temperature: str = "degC"
@@ -117,27 +117,27 @@ class Units:
 
 
 def conversion(source: str, target: str) -> Conversion:
-    outcome = _outcome(source, target)
+    outcome = _cached_conversion(source, target)
     if isinstance(outcome, str):
         raise UnitError(outcome)
     return outcome
 
 
 def converts(source: str, target: str) -> bool:
-    return not isinstance(_outcome(source, target), str)
+    return not isinstance(_cached_conversion(source, target), str)
 
 
 @lru_cache(maxsize=1024)
-def _outcome(source: str, target: str) -> Conversion | str:
+def _cached_conversion(source: str, target: str) -> Conversion | str:
     """The conversion, or why there is none: a failure is as slow to find, and may recur at every meter."""
     try:
-        return _worked_out(source, target)
+        return _find_conversion(source, target)
     except UnitError as error:
         return str(error)
 
 
-def _worked_out(source: str, target: str) -> Conversion:
-    old, new = _spelt(source), _spelt(target)
+def _find_conversion(source: str, target: str) -> Conversion:
+    old, new = _normalised(source), _normalised(target)
     mismatch = UnitError(f"{source} cannot be converted to {target}: they measure different things.")
     if len({share_basis(source), share_basis(target)} - {None}) > 1:
         raise mismatch
@@ -166,15 +166,15 @@ def flow_kind(unit: str) -> str | None:
 
 @lru_cache(maxsize=1024)
 def share_basis(unit: str) -> str | None:
-    """`mass`, `mol` or `vol`, for a share that says what it is a share of."""
+    """`mass`, `mol` or `vol`, for a unit of fraction that states its basis, such as wt%."""
     if match := _SHARE.search(unit):
         word = (match[1] or match[4]).lower()
         return next(basis for basis, words in _BASES.items() if re.fullmatch(words, word))
-    return next((basis for basis, ratio in _RATIOS.items() if ratio.fullmatch(_spelt(unit))), None)
+    return next((basis for basis, ratio in _RATIOS.items() if ratio.fullmatch(_normalised(unit))), None)
 
 
 def by_pint(source: str, target: str) -> Conversion | None:
-    """None if no straight line leads from one to the other."""
+    """The conversion by Pint, or None if there is none or it is not affine."""
     old, new = _unit(source), _unit(target)
     try:
         offset, one, far = (float(_registry().Quantity(at, old).to(new).magnitude) for at in (0.0, 1.0, 1e6))
@@ -185,27 +185,27 @@ def by_pint(source: str, target: str) -> Conversion | None:
     return Conversion(scale, offset) if is_straight else None
 
 
-def _spelt(text: str) -> str:
+def _normalised(text: str) -> str:
     text = text.strip().replace("²", "2").replace("³", "3")
     if not text.startswith(("m", "n", "p")):  # mW is not MW
         text = _CAPITALS.get(text.upper().replace("/HR", "/H"), text)
     text = _SHARE.sub(lambda match: (match[2] or match[3]).lower(), text)
-    for pattern, replacement in _SPELLINGS:
+    for pattern, replacement in _REWRITES:
         text = pattern.sub(replacement, text)
     return text
 
 
 def _unit(text: str) -> Any:
-    spelt = _spelt(text)
+    normalised = _normalised(text)
     for pattern, advice in _AMBIGUOUS.items():
-        if pattern.search(spelt):
+        if pattern.search(normalised):
             raise UnitError(f"'{text}' means different things to different people. {advice}")
     unknown = UnitError(f"'{text}' is not a known unit.")
     # Pint works out powers of numbers, which could take for ever.
-    if not _PLAIN.fullmatch(spelt) or re.search(r"\*\*(?!-)", spelt):
+    if not _PLAIN.fullmatch(normalised) or re.search(r"\*\*(?!-)", normalised):
         raise unknown
     try:
-        unit = _registry().parse_units(_POWER.sub(r"\1**\2", spelt))
+        unit = _registry().parse_units(_POWER.sub(r"\1**\2", normalised))
     except Exception:  # Pint's tokenizer raises many kinds
         raise unknown from None
     if re.search("decibel|decade|octave|neper", str(unit)):

@@ -1,59 +1,56 @@
-"""Streams and equipment to variables and equations."""
+"""The sections `fluids`, `streams` and `equipment`, expanded into variables and equations."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 from tallyflow._model.builder import Builder
-from tallyflow._model.equipment import connected_items
-from tallyflow._model.equipment._item import Item
+from tallyflow._model.equipment.item import EquipmentItem
 from tallyflow._model.fields import Field
+from tallyflow._model.flowsheet.balances import Junction
 from tallyflow._model.flowsheet.composition import read_constituents
-from tallyflow._model.flowsheet.fluid_section import read_fluids
+from tallyflow._model.flowsheet.fluids import add_property_functions, read_fluids
 from tallyflow._model.flowsheet.inheritance import (
     fill_defaults,
     inherit_contents,
     inherit_units,
     share_states,
 )
-from tallyflow._model.flowsheet.node import Junction
-from tallyflow._model.flowsheet.property_functions import add_property_functions
-from tallyflow._model.flowsheet.stream_section import read_stream
-from tallyflow._model.flowsheet.streams import Context, ProcessStream
+from tallyflow._model.flowsheet.streams import Context, ProcessStream, read_stream
 from tallyflow._model.plant import Equipment, Stream
 from tallyflow._model.properties.fluid import Fluid
 from tallyflow._model.units import Units
 
 
-class Flowsheet(NamedTuple):
-    streams: Mapping[str, Stream]
-    equipment: Mapping[str, Equipment]
-    fluids: Mapping[int, Fluid]  # by the variable of a stream's flow
-
-
-def add_flowsheet(root: Field, builder: Builder, units: Units) -> Flowsheet:
+def add_flowsheet(
+    root: Field, builder: Builder, units: Units
+) -> tuple[dict[str, Stream], dict[str, Equipment], dict[int, Fluid]]:
+    """Returns the `streams`, `equipment` and `fluids` of the plant."""
     fluids = read_fluids(root["fluids"], builder, units)
     add_property_functions(fluids, builder, units)
     context = Context(builder, units, fluids, read_constituents(root, builder, units))
     streams = {name: read_stream(name, entry, context) for name, entry in root["streams"].entries()}
     nodes: dict[str, Junction] = {}
-    items = connected_items(root["equipment"], streams, nodes, context)
+    items = []
+    if root["equipment"].given:
+        from tallyflow._model.equipment.catalogue import connected_items  # a plain network starts without it
+
+        items = connected_items(root["equipment"], streams, nodes, context)
     contents = {node.name: item.kind.contents for item in items for node in item.nodes.values()}
     _join(streams, nodes, context, root["streams"])
-    items = [item for item in items if item.has_its_streams()]
+    items = [item for item in items if item.check_streams()]
 
     inherit_contents(nodes, contents)
     fill_defaults(streams.values(), context)
     inherit_units(list(streams.values()), nodes)
     for stream in streams.values():
-        stream.bring_variables()
+        stream.add_variables()
     for name, node in nodes.items():
         if name not in contents:
             node.balances()
     _expand(items)
     for stream in streams.values():
         if stream.has_stated_pressure:
-            stream.state_pressure()
-    return Flowsheet(
+            stream.add_stated_pressure()
+    return (
         {name: Stream(each.source, each.target, each.variables) for name, each in streams.items()},
         {item.name: item.equipment() for item in items},
         {
@@ -64,8 +61,8 @@ def add_flowsheet(root: Field, builder: Builder, units: Units) -> Flowsheet:
     )
 
 
-def _expand(items: Sequence[Item]) -> None:
-    """Splitters come last, since they hand on whatever their streams have by then."""
+def _expand(items: Sequence[EquipmentItem]) -> None:
+    """Splitters come last, since they equate whichever temperatures and pressures the others have added."""
     splitters = [item for item in items if item.kind.contents == "split"]
     for item in items:
         if item.kind.contents != "split":

@@ -1,8 +1,7 @@
-"""What a description says of meters, and of the correlations between them."""
+"""The sections `meters`, `candidates` and `correlations` of a description."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -16,17 +15,11 @@ from tallyflow._model.plant import Correlation
 
 METER_KEYS = dict.fromkeys((*TEXT_COLUMNS, *NUMBER_COLUMNS, *FLAG_COLUMNS))
 
-Locator = Callable[[KeyPath], str]
+Locator = Callable[[KeyPath], str]  # from a path of keys to its place in a file
 
 
-@dataclass(frozen=True)
-class _MeterPlaces:
-    section: str
-    tags: list[str]
-    locate: Locator
-
-    def __call__(self, row: int, column: str) -> str:
-        return self.locate((self.section, self.tags[row], column) if self.tags else (self.section,))
+def _meter_place(locate: Locator, section: str, tags: list[str], row: int, column: str) -> str:
+    return locate((section, tags[row], column) if tags else (section,))
 
 
 def read_meters(section: Field, builder: Builder, locate: Locator, keys: Collection[str]) -> MeterTable:
@@ -48,7 +41,7 @@ def read_meters(section: Field, builder: Builder, locate: Locator, keys: Collect
         variable = texts["variable"][row] = texts["variable"][row] or tag
         if variable not in builder.variable_index:
             _refuse_variable(entry["variable"], tag, variable, builder)
-    places = _MeterPlaces(str(section.path[0]), tags, locate)
+    places = partial(_meter_place, locate, str(section.path[0]), tags)
     return MeterTable(np.array(tags, dtype=object), dict(numbers), texts, places)
 
 
@@ -65,7 +58,7 @@ def _meter_number(entry: Field, column: str, cell: object) -> tuple[str, float]:
 
 def _refuse_variable(cell: Field, tag: str, variable: str, builder: Builder) -> None:
     cause = f"Meter '{tag}' reads '{variable}', which is not a variable."
-    if remedy := builder.meant_by(variable):
+    if remedy := builder.remedy_for(variable):
         cell.refuse(cause, remedy)
     else:
         cell.refuse_name(cause, variable, builder.variable_index, "Say what it reads with variable.")

@@ -1,4 +1,4 @@
-"""A model's description, as nested mappings and lists, to a plant."""
+"""A model's description, as nested mappings and lists, checked and expanded into a `Plant`."""
 
 import math
 from dataclasses import replace
@@ -9,13 +9,13 @@ from tallyflow._collector import paused_collector
 from tallyflow._errors import InputError, InputProblem, KeyPath
 from tallyflow._model.builder import Builder
 from tallyflow._model.description.flowsheet import add_flowsheet
-from tallyflow._model.description.lint import slip_warnings
 from tallyflow._model.description.meters import METER_KEYS, Locator, read_correlations, read_meters
 from tallyflow._model.expressions.tree import Node, Symbol, fits_in
 from tallyflow._model.fields import Field, as_number
+from tallyflow._model.flowsheet.quantities import read_units
+from tallyflow._model.lint import model_warnings
 from tallyflow._model.meters.checks import impossible_cells
 from tallyflow._model.plant import Derived, Plant
-from tallyflow._model.quantities import read_units
 from tallyflow._model.units import SECONDS
 
 FORMAT = 1
@@ -59,12 +59,12 @@ def build_plant(description: object, locate: Locator = _keys_as_place) -> Plant:
     _add_constants(root["constants"], builder)
     _add_variables(root["variables"], builder)
     declared = tuple(builder.names)
-    flowsheet = add_flowsheet(root, builder, units)
+    streams, equipment, fluids = add_flowsheet(root, builder, units)
     _check_variables(root, builder)
     _add_equations(root["equations"], builder)
     _mark_leaks(root["leaks"], builder)
-    derived = _derived_of(root["derived"], builder)
-    steady_rows = _hold_steady(root["equations"], builder)
+    derived = _read_derived(root["derived"], builder)
+    steady_rows = _add_steady_state(root["equations"], builder)
     meters = read_meters(root["meters"], builder, locate, METER_KEYS)
     candidates = read_meters(root["candidates"], builder, locate, METER_KEYS | {"cost": None})
     correlations = read_correlations(root["correlations"], locate)
@@ -82,26 +82,26 @@ def build_plant(description: object, locate: Locator = _keys_as_place) -> Plant:
         builder.equations(),
         meters,
         correlations,
-        flowsheet.streams,
+        streams,
         units=units,
-        equipment=flowsheet.equipment,
-        fluids=flowsheet.fluids,
+        equipment=equipment,
+        fluids=fluids,
         derived=derived,
         candidates=candidates,
         derivatives=builder.derivatives,
         steady_rows=steady_rows,
         time_unit=builder.time_unit,
     )
-    return replace(plant, warnings=slip_warnings(plant, declared))
+    return replace(plant, warnings=model_warnings(plant, declared))
 
 
 def _add_constants(section: Field, builder: Builder) -> None:
     for name, entry in section.entries():
         value = as_number(entry.value)
         if value is None:
-            worked_out = builder.parse_expression(entry)
+            parsed = builder.parse_expression(entry)
             # A stand-in of 1 keeps the equations that use a bad constant from being blamed too.
-            value = 1.0 if worked_out is None or isinstance(worked_out, Node) else worked_out
+            value = 1.0 if parsed is None or isinstance(parsed, Node) else parsed
         builder.constants[name] = value
 
 
@@ -146,7 +146,7 @@ def _add_equations(section: Field, builder: Builder) -> None:
             builder.equation(name, 0.0, entry)
 
 
-def _derived_of(section: Field, builder: Builder) -> dict[str, Derived]:
+def _read_derived(section: Field, builder: Builder) -> dict[str, Derived]:
     derived = {}
     for name, entry in section.entries():
         if entry.is_mapping:
@@ -165,7 +165,7 @@ def _derived_of(section: Field, builder: Builder) -> dict[str, Derived]:
     return derived
 
 
-def _hold_steady(section: Field, builder: Builder) -> tuple[int, ...]:
+def _add_steady_state(section: Field, builder: Builder) -> tuple[int, ...]:
     first = len(builder.equation_index)
     for state, rate in builder.derivatives.items():
         builder.equation(f"steady({builder.names[state]})", Symbol(rate), section)

@@ -1,15 +1,55 @@
-"""A heat exchanger. Its duty is what the cold side takes up."""
+"""Exchangers, heaters and coolers: equipment on whose sides streams give up or take up heat."""
 
-from tallyflow._model.equipment._heat_side import SIDE_KEYS, add_heat_side
-from tallyflow._model.equipment._item import ONE, Item, Kind
+from tallyflow._model.equipment.item import EquipmentItem
 from tallyflow._model.expressions.functions import MEANS, call
-from tallyflow._model.expressions.tree import Expression, Node
+from tallyflow._model.expressions.tree import Expression, Node, total
+from tallyflow._model.flowsheet.balances import Junction, heat_above
+from tallyflow._model.plant import HeatSide, Pass
 
 
-def expand(item: Item) -> None:
+def _add_heat_side(item: EquipmentItem, node: Junction, kind: str, duty: Expression) -> None:
+    """`duty` is the kW that a `hot` side gives up, or a `cold` one takes up."""
+    node.balances()
+    item.pressure_drop(node)
+    sign, outlet = 1.0 if kind == "hot" else -1.0, node.reference
+    fluid = item.context.fluid(node.origin["fluid"])
+    if fluid is not None and outlet.capacity is not None:
+        cause = f"The streams at '{node.name}' have a fixed heat_capacity_flow, and so no fluid."
+        node.origin["fluid"].refuse(cause, "Keep one of them.")
+    heats = [sign * heat_above(inlet, node, fluid) for inlet in node.inlets]
+    from_streams = total((1.0, heat) for heat in heats)
+    item.energy_balance(node, sign * (from_streams - duty))
+    passes = tuple(
+        Pass(
+            inlet.name,
+            outlet.name,
+            inlet.state(),
+            outlet.state(),
+            fluid or inlet.fluid,
+            duty if node.is_pipe else heat,
+            heat,
+            bool(inlet.utility),
+        )
+        for inlet, heat in zip(node.inlets, heats, strict=True)
+    )
+    item.heat_sides[kind] = HeatSide(duty, from_streams, passes)
+
+
+def expand_heater(item: EquipmentItem) -> None:
+    """A heater, furnace or boiler. Its duty is what its streams take up."""
+    _add_heat_side(item, item.node, "cold", item.power("duty"))
+
+
+def expand_cooler(item: EquipmentItem) -> None:
+    """A cooler or condenser. Its duty is what its streams give up."""
+    _add_heat_side(item, item.node, "hot", item.power("duty"))
+
+
+def expand_exchanger(item: EquipmentItem) -> None:
+    """Its duty is what the cold side takes up."""
     hot, cold, duty = item.nodes["hot"], item.nodes["cold"], item.power("duty")
-    add_heat_side(item, hot, "hot", item.supplied(duty))
-    add_heat_side(item, cold, "cold", duty)
+    _add_heat_side(item, hot, "hot", item.supplied(duty))
+    _add_heat_side(item, cold, "cold", duty)
     hot_in, hot_out, cold_in, cold_out = (
         streams[0].temperature() for streams in (hot.inlets, hot.outlets, cold.inlets, cold.outlets)
     )
@@ -27,7 +67,7 @@ def expand(item: Item) -> None:
             item.spec[key].refuse(f"'{item.name}' has a {key} but no area.", "Give its area.")
 
 
-def _add_transfer(item: Item, duty: Expression, *ends: Expression) -> None:
+def _add_transfer(item: EquipmentItem, duty: Expression, *ends: Expression) -> None:
     spec = item.spec
     if not all(node.is_pipe for node in item.nodes.values()):
         cause = f"'{item.name}' has several inlets on one side, so no mean temperature difference."
@@ -42,12 +82,3 @@ def _add_transfer(item: Item, duty: Expression, *ends: Expression) -> None:
         coefficient = item.quantity("U", item.units.U, "kW/m2/K", 0.0)
         mean = call(spec["mean"].choice(MEANS, "lmtd"), *ends)
         item.equation("transfer", (duty - coefficient * area * correction * mean) * item.units.per_kw)
-
-
-KIND = Kind(
-    expand,
-    keys=("area", "mean", "arrangement", "correction", "loss"),
-    sides=("hot", "cold"),
-    side_keys=SIDE_KEYS,
-    outlets=ONE,
-)

@@ -1,13 +1,22 @@
 """A reactor: each reaction has an unknown extent. With a `duty`, it balances energy too."""
 
-from tallyflow._model.equipment._item import Item, Kind
-from tallyflow._model.equipment._stoichiometry import read_stoichiometry, weighed
+import re
+from collections.abc import Mapping
+
+from tallyflow._model.equipment.item import EquipmentItem
 from tallyflow._model.expressions.tree import Expression, total
-from tallyflow._model.flowsheet.heat import heat_given
+from tallyflow._model.fields import Field
+from tallyflow._model.flowsheet.balances import heat_released
+from tallyflow._model.flowsheet.composition import Constituent
 from tallyflow._model.units import MASS_FLOW, MOLAR_FLOW, conversion, flow_kind
+from tallyflow._wording import listing
+
+_ARROW = re.compile(r"<?[-=]+>|[=→⇌]")
+_TERM = re.compile(r"([0-9]{1,6}(?:\.[0-9]+)?)(?:/([1-9][0-9]{0,5}))?\s*\*?\s*(\S.*)")
+_MASS_TOLERANCE = 0.005  # molar masses are often rounded
 
 
-def expand(item: Item) -> None:
+def expand_reactor(item: EquipmentItem) -> None:
     node, spec, unit = item.node, item.spec, item.node.unit
     kind = flow_kind(unit) if unit else None
     if unit is None or kind is None or kind not in (MASS_FLOW, MOLAR_FLOW):
@@ -24,8 +33,8 @@ def expand(item: Item) -> None:
         if entry.is_mapping:
             entry.allow(("equation", "heat"))
         text = entry["equation"] if entry.is_mapping else entry
-        moles = read_stoichiometry(text, item.context.constituents)
-        made = moles if kind == MOLAR_FLOW else weighed(moles, text, item.context.constituents)
+        moles = _read_stoichiometry(text, item.context.constituents)
+        made = moles if kind == MOLAR_FLOW else _by_mass(moles, text, item.context.constituents)
         extent = item.quantity(f"{name}.extent", unit if kind == MOLAR_FLOW else "kmol/h", MOLAR_FLOW)
         for component, per_mole in made.items():
             gains[component] = gains.get(component, 0.0) + per_mole * conversion(kind, unit).scale * extent
@@ -38,7 +47,41 @@ def expand(item: Item) -> None:
     node.component_balances(gains)
     item.pressure_drop(node)
     if spec["duty"].given:
-        item.energy_balance(node, heat_given(node) + released + item.stated_power("duty"))
+        item.energy_balance(node, heat_released(node) + released + item.stated_power("duty"))
 
 
-KIND = Kind(expand, keys=("reactions", "duty", "pressure_drop"), contents="changed")
+def _read_stoichiometry(cell: Field, known: Mapping[str, Constituent]) -> dict[str, float]:
+    """The moles of each component that `CH4 + 2 O2 -> CO2 + 2 H2O` makes; empty once a problem is noted."""
+    sides = _ARROW.split(cell.text())
+    if len(sides) != 2:
+        cell.refuse("A reaction has two sides.", "Write it as A + 2 B -> C.")
+        return {}
+    components = [name for name, each in known.items() if each.is_component]
+    moles: dict[str, float] = {}
+    for sign, side in zip((-1.0, 1.0), sides, strict=True):
+        # A name such as C5+ holds a plus itself.
+        for term in map(str.strip, side.split(" + " if any("+" in name for name in components) else "+")):
+            match = None if term in components else _TERM.fullmatch(term)
+            count, name = (float(match[1]) / float(match[2] or 1), match[3]) if match else (1.0, term)
+            if name not in components:
+                cell.refuse_name(
+                    f"'{name}' is not a component.", name, components, "List it under components."
+                )
+                return {}
+            moles[name] = moles.get(name, 0.0) + sign * count
+    return moles
+
+
+def _by_mass(moles: Mapping[str, float], cell: Field, known: Mapping[str, Constituent]) -> dict[str, float]:
+    """The kg of each component that one mole of reaction makes, scaled to sum to zero."""
+    if lacking := [name for name in moles if known[name].molar_mass is None]:
+        cause = f"With flows by mass, this reaction needs the molar_mass of {listing(lacking)}."
+        cell.refuse(cause, "Give it under components.")
+        return {}
+    masses = {name: count * (known[name].molar_mass or 0.0) / 1e3 for name, count in moles.items()}
+    used, made = (sum(max(sign * mass, 0.0) for mass in masses.values()) for sign in (-1, 1))
+    if abs(made - used) > _MASS_TOLERANCE * used:
+        cause = f"This reaction turns {1e3 * used:g} kg into {1e3 * made:g} kg."
+        cell.refuse(cause, "Check its coefficients and the molar masses.")
+        return {}
+    return {name: mass * used / made if mass > 0 else mass for name, mass in masses.items()}

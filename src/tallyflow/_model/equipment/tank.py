@@ -2,15 +2,15 @@
 
 import re
 
-from tallyflow._model.equipment._item import ANY, Item, Kind
+from tallyflow._model.equipment.item import EquipmentItem
 from tallyflow._model.expressions.tree import Expression, Symbol, is_linear, total
-from tallyflow._model.quantities import checked_conversion, positive_number
+from tallyflow._model.flowsheet.quantities import checked_conversion, positive_number
 from tallyflow._model.units import MASS_FLOW, SECONDS, VOLUME_FLOW, conversion, flow_kind
 
 _PER_TIME = re.compile(r"([^/]+?) */ *(s|min|h|d)")
 
 
-def expand(item: Item) -> None:
+def expand_tank(item: EquipmentItem) -> None:
     node, builder = item.node, item.builder
     if any(stream.capacity is not None for stream in node.streams):
         item.spec.refuse(
@@ -34,16 +34,16 @@ def expand(item: Item) -> None:
     elif item.spec["capacity"].given:
         capacity = positive_number(item.spec["capacity"], builder, unit or "1")
         item.equation("gauge", inventory - capacity * item.quantity("level", "%", "fraction"))
-    _mix(item, as_flow * inventory)
+    _add_component_balances(item, as_flow * inventory)
 
 
-def _inventory(item: Item) -> tuple[Symbol, float]:
+def _inventory(item: EquipmentItem) -> tuple[Symbol, float]:
     """The inventory, and the flow that changes it by 1 in the model's unit of time."""
     builder, flow = item.builder, item.node.unit
     if flow is None:
         return item.variable("inventory"), 1.0
-    spelt = flow if _PER_TIME.fullmatch(flow) else (flow_kind(flow) or "").replace("/s", "/h")
-    if (match := _PER_TIME.fullmatch(spelt)) is None:
+    per_time = flow if _PER_TIME.fullmatch(flow) else (flow_kind(flow) or "").replace("/s", "/h")
+    if (match := _PER_TIME.fullmatch(per_time)) is None:
         cause = f"The flows of the tank '{item.name}' are in {flow}, which is no amount per unit of time."
         item.spec.refuse(cause, "Give them a unit such as t/h or m3/h.")
         return item.variable("inventory"), 1.0
@@ -52,10 +52,10 @@ def _inventory(item: Item) -> tuple[Symbol, float]:
     inventory = item.variable("inventory", amount)
     change = checked_conversion(builder.units[inventory.index] or amount, amount, item.spec)
     per_period = (change.scale if change else 1.0) * SECONDS[period] / SECONDS[builder.time_unit]
-    return inventory, per_period * conversion(spelt, flow).scale
+    return inventory, per_period * conversion(per_time, flow).scale
 
 
-def _per_metre(item: Item, unit: str | None) -> float:
+def _per_metre(item: EquipmentItem, unit: str | None) -> float:
     """The inventory in one metre of level."""
     spec, flow = item.spec, item.node.unit
     amount, reference = positive_number(spec["area"], item.builder, item.units.area, "m2"), "m3"
@@ -77,8 +77,8 @@ def _per_metre(item: Item, unit: str | None) -> float:
     return amount * (change.scale if change else 1.0)
 
 
-def _mix(item: Item, held: Expression) -> None:
-    """Every outlet has the tank's composition, and so has a leak. `held` is in flow times the unit of time."""
+def _add_component_balances(item: EquipmentItem, holdup: Expression) -> None:
+    """Every outlet has the tank's composition, and so has a leak. `holdup` is in flow times the unit of time."""
     node, known = item.node, item.context.constituents
     if not node.outlets:
         return
@@ -96,9 +96,6 @@ def _mix(item: Item, held: Expression) -> None:
         brought = [
             (1.0, flow * (stream.fraction(name) - inside)) for sign, stream, flow in node.flows() if sign > 0
         ]
-        node.equation(name, total(brought) - held * item.builder.derivative(inside))
+        node.equation(name, total(brought) - holdup * item.builder.derivative(inside))
         for outlet in others:
             node.equation(f"{outlet.name}.{name}", outlet.fraction(name) - inside)
-
-
-KIND = Kind(expand, keys=("area", "density", "capacity"), inlets=ANY, outlets=ANY)

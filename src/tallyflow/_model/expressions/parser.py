@@ -23,13 +23,13 @@ _TOKEN = re.compile(
 )
 _Token = tuple[str, str, str, str]  # the groups above, of which one is filled
 _END = ("", "", "", "")
-_SPELLINGS = {"**": "^", "==": "=", "−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="}
+_SYNONYMS = {"**": "^", "==": "=", "−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="}
 _RELATIONS = ("=", "<=", ">=")
 _WEIGHTS = {"+": 1.0, "-": -1.0}
 _TOO_LARGE = "A number in this text is too large to compute with.", "Check its exponents."
 
 
-class Function(NamedTuple):
+class ParserFunction(NamedTuple):
     """A function that equations may call. `apply` may raise ValueError with a sentence for the user."""
 
     argument_count: int
@@ -43,18 +43,18 @@ class ParseError(Exception):
     remedy: str
 
 
-class Parser:
+class EquationParser:
     """Reads one text. `look_up` gives the meaning of a name; those without one are noted in `undeclared`."""
 
     def __init__(
-        self, text: str, look_up: Callable[[str], Expression | None], functions: Mapping[str, Function]
+        self, text: str, look_up: Callable[[str], Expression | None], functions: Mapping[str, ParserFunction]
     ) -> None:
         self.undeclared: list[tuple[str, int]] = []  # with their columns
         self._text = text.rstrip()
         self._look_up = look_up
         self._functions = functions
         self._tokens: list[_Token] = [*_TOKEN.findall(self._text), _END]
-        self._signs = [_SPELLINGS.get(token[-1], token[-1]) for token in self._tokens]
+        self._signs = [_SYNONYMS.get(token[-1], token[-1]) for token in self._tokens]
         self._at = 0  # the next token
         self._depth = 0
 
@@ -193,7 +193,7 @@ class Parser:
 
     @cached_property
     def _columns(self) -> list[int]:
-        """Of each token. Only a problem needs them."""
+        """The column of each token. Only an error needs them."""
         starts = (match.end() - len(match[0].lstrip()) for match in _TOKEN.finditer(self._text))
         return [before + 1 for before in (*starts, len(self._text))]
 

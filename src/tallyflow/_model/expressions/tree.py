@@ -90,7 +90,7 @@ class PropertyFunction(Protocol):
         """The property and its partial derivatives. Finite everywhere, since a solver may stray."""
 
     def out_of_range(self, *arguments: float) -> str | None:
-        """Why the value at this state is not to be believed, if so."""
+        """A warning, if the value at this state is extrapolated or its phase is uncertain."""
 
 
 @dataclass(slots=True, unsafe_hash=True)
@@ -157,6 +157,7 @@ def walk(expression: Expression) -> Iterator[Expression]:
 
 
 def fits_in(expression: Expression, most_levels: int, most_parts: int) -> bool:
+    """Whether the tree is within this depth and size. It stops early, since shared parts can make it huge."""
     level = [expression]
     for _ in range(most_levels):
         level = list(islice(chain.from_iterable(map(_parts_of, level)), most_parts + 1))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from tallyflow._model.builder import Builder
 from tallyflow._model.fields import Field
-from tallyflow._model.quantities import checked_conversion, positive_number
+from tallyflow._model.flowsheet.quantities import checked_conversion, positive_number
 from tallyflow._model.units import MOLAR_FLOW, Units, converts, flow_kind
 
 CONCENTRATION = "kg/m3"

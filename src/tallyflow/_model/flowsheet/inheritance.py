@@ -1,29 +1,29 @@
-"""What a stream leaves unsaid, it takes from the streams that it meets."""
+"""A stream that states no fluid, phase, composition or unit inherits it from its neighbours."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from tallyflow._model.flowsheet.node import Junction
+from tallyflow._model.flowsheet.balances import Junction
 from tallyflow._model.flowsheet.streams import Context, ProcessStream
 from tallyflow._model.units import Conversion, conversion, converts
 from tallyflow._wording import listing
 
 
 def inherit_contents(nodes: Mapping[str, Junction], contents: Mapping[str, str]) -> None:
-    """`contents` says of each node of equipment whether they are `changed`, `kept` or `split` there."""
+    """`contents` is the `EquipmentType.contents` of each node that belongs to equipment."""
     equipped = {name: nodes[name] for name in contents}
     keeping = {name: node for name, node in equipped.items() if contents[name] != "changed"}
 
     def keeps_fluid(node: Junction) -> bool:
         return node.name in keeping or all(stream.is_pure for stream in node.inlets)
 
-    _spread("fluid", equipped, keeps_fluid)
-    _spread("utility", equipped)
-    _spread("components", keeping)
-    _spread("assays", keeping)
-    _spread("phase", {name: node for name, node in keeping.items() if contents[name] == "split"})
-    _spread("capacity", {name: node for name, node in keeping.items() if node.is_pipe})
-    _settle(keeping, _balance_capacities)
+    _propagate("fluid", equipped, keeps_fluid)
+    _propagate("utility", equipped)
+    _propagate("components", keeping)
+    _propagate("assays", keeping)
+    _propagate("phase", {name: node for name, node in keeping.items() if contents[name] == "split"})
+    _propagate("capacity", {name: node for name, node in keeping.items() if node.is_pipe})
+    _until_stable(keeping, _balance_capacities)
 
 
 def share_states(splitters: Mapping[str, Junction]) -> None:
@@ -31,17 +31,14 @@ def share_states(splitters: Mapping[str, Junction]) -> None:
 
     def share(node: Junction) -> list[ProcessStream]:
         changed = []
-        for quantity, bring in (
-            ("temperature", ProcessStream.temperature),
-            ("pressure", ProcessStream.pressure),
-        ):
+        for quantity in ("temperature", "pressure"):
             lacking = [stream for stream in node.streams if not stream.has(quantity)]
             for stream in lacking if len(lacking) < len(node.streams) else ():
-                bring(stream)
+                getattr(stream, quantity)()  # asking for it adds the variable
                 changed.append(stream)
         return changed
 
-    _settle(splitters, share)
+    _until_stable(splitters, share)
 
 
 def fill_defaults(streams: Iterable[ProcessStream], context: Context) -> None:
@@ -65,30 +62,32 @@ def inherit_units(streams: Sequence[ProcessStream], nodes: Mapping[str, Junction
         if start in seen:
             continue
         seen.add(start)
-        reached, bare, units = [start], dict[ProcessStream, None](), dict[str, None]()
+        reached, unitless, units = [start], dict[ProcessStream, None](), dict[str, None]()
         for name in reached:
             for stream in nodes[name].streams:
                 if stream.unit is not None:
                     units[stream.unit] = None
                     continue
-                bare[stream] = None
+                unitless[stream] = None
                 ends = [end for end in (stream.source, stream.target) if end and end not in seen]
                 seen.update(ends)
                 reached += ends
-        if bare and units:
-            _give_unit(list(bare), list(units))
+        if unitless and units:
+            _give_unit(list(unitless), list(units))
 
 
-def _give_unit(bare: Sequence[ProcessStream], units: Sequence[str]) -> None:
+def _give_unit(unitless: Sequence[ProcessStream], units: Sequence[str]) -> None:
     if any(not converts(unit, units[0]) or conversion(unit, units[0]) != Conversion() for unit in units[1:]):
-        cause = f"{listing(stream.name for stream in bare)}: no unit, among streams in {listing(units)}."
-        bare[0].spec.refuse(cause, "Give each a unit, or give the usual one as units: {flow: t/h}.")
-    for stream in bare:
+        cause = f"{listing(stream.name for stream in unitless)}: no unit, among streams in {listing(units)}."
+        unitless[0].spec.refuse(cause, "Give each a unit, or give the usual one as units: {flow: t/h}.")
+    for stream in unitless:
         stream.unit = units[0]
 
 
-def _spread(attribute: str, nodes: Mapping[str, Junction], passes: Callable[[Junction], bool] = bool) -> None:
-    """Downstream where all inlets agree; then upstream, to an only inlet; and downstream again."""
+def _propagate(
+    attribute: str, nodes: Mapping[str, Junction], passes: Callable[[Junction], bool] = bool
+) -> None:
+    """Copy an attribute downstream where all inlets agree, then also upstream to an only inlet."""
 
     def hand_over(givers: Iterable[ProcessStream], takers: Iterable[ProcessStream]) -> list[ProcessStream]:
         values = {getattr(stream, attribute) for stream in givers}
@@ -108,15 +107,15 @@ def _spread(attribute: str, nodes: Mapping[str, Junction], passes: Callable[[Jun
         return upstream + down(node)
 
     if any(getattr(stream, attribute) is not None for node in nodes.values() for stream in node.streams):
-        _settle(nodes, down)
-        _settle(nodes, both)
+        _until_stable(nodes, down)
+        _until_stable(nodes, both)
 
 
 def _balance_capacities(node: Junction) -> list[ProcessStream]:
     lacking = [stream for stream in node.streams if stream.capacity is None]
     if len(lacking) != 1 or lacking[0].fluid is not None:
         return []
-    entering, leaving = (sum(each.capacity or 0.0 for each in side) for side in (node.inlets, node.outlets))
+    entering, leaving = node.capacities()
     rest = entering - leaving if lacking[0] in node.outlets else leaving - entering
     if rest <= 0:
         return []
@@ -124,8 +123,8 @@ def _balance_capacities(node: Junction) -> list[ProcessStream]:
     return lacking
 
 
-def _settle(nodes: Mapping[str, Junction], step: Callable[[Junction], list[ProcessStream]]) -> None:
-    """Take the step at every node, and again wherever it has changed a stream."""
+def _until_stable(nodes: Mapping[str, Junction], step: Callable[[Junction], list[ProcessStream]]) -> None:
+    """Take the step at every node, and again at both ends of each stream that it changes."""
     pending = deque(nodes.values())
     while pending:
         for stream in step(pending.popleft()):

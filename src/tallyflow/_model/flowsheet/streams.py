@@ -1,16 +1,18 @@
-"""A stream while the description is expanded: what it carries, and the variables that it brings."""
+"""A stream while the description is expanded: what it carries, and the variables that it adds."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import filterfalse
 
 from tallyflow._model.builder import Builder
 from tallyflow._model.expressions.tree import Expression, total
 from tallyflow._model.fields import Field
 from tallyflow._model.flowsheet.composition import CONCENTRATION, ONE_BASIS, Constituent, goes_with_flow
+from tallyflow._model.flowsheet.fluids import read_phase
+from tallyflow._model.flowsheet.quantities import amount, positive_number, quantity, stated_unit
 from tallyflow._model.properties.fluid import PHASES, SATURATED, Fluid, State
-from tallyflow._model.quantities import amount, quantity
 from tallyflow._model.units import (
     VOLUME_FLOW,
     ZERO_CELSIUS,
@@ -23,10 +25,15 @@ from tallyflow._model.units import (
 _SUPERCOOLING = 10.0  # K: room for noise below a substance's triple point
 # These keep a reading such as 9999 from starting the solve where properties mean nothing.
 _HOTTEST, _HIGHEST_PRESSURE = 3000.0, 100.0  # degC and MPa
+_PLAIN_KEYS = frozenset(("from", "to", "unit"))
+_CARRIED = ("fluid", "phase", "pressure", "heat_capacity_flow", "components", "assays", "utility")
+_KEYS = ("from", "to", "reversible", "unit", *_CARRIED)
 
 
 @dataclass(frozen=True)
 class Context:
+    """What all the streams and equipment of one description share."""
+
     builder: Builder
     units: Units
     fluids: Mapping[str, Fluid]
@@ -46,7 +53,7 @@ class Context:
 
 @dataclass(eq=False, slots=True)
 class ProcessStream:
-    """What is None may still be inherited from the streams that it meets."""
+    """An attribute that is None may still be inherited from a neighbouring stream."""
 
     name: str
     spec: Field
@@ -84,8 +91,8 @@ class ProcessStream:
         """In degC. Like the pressure, it becomes a variable when first asked for."""
         substance = self.fluid.substance if self.fluid else None
         coldest = substance.temperatures(0.1)[0] - _SUPERCOOLING if substance else -ZERO_CELSIUS
-        limits = max(coldest, -ZERO_CELSIUS), _HOTTEST if substance else math.inf
-        return self._quantity("temperature", self.context.units.temperature, "degC", *limits)
+        bounds = max(coldest, -ZERO_CELSIUS), _HOTTEST if substance else math.inf
+        return self._quantity("temperature", self.context.units.temperature, "degC", *bounds)
 
     def pressure(self) -> Expression:
         """In MPa."""
@@ -100,7 +107,7 @@ class ProcessStream:
         return State(self.temperature(), self.pressure() if self.is_pure else 0.0, self.phase, share)
 
     def fraction(self, name: str) -> Expression:
-        """By mole in a molar flow, and otherwise by mass."""
+        """A constituent's fraction: by mole in a molar flow, and otherwise by mass."""
         if name not in self.constituents:
             return 0.0
         if self.components == (name,):
@@ -131,7 +138,7 @@ class ProcessStream:
             mass or self._lacks("a molar mass", "Give it a fluid with a molar_mass or normal_density.")
         )
 
-    def bring_variables(self) -> None:
+    def add_variables(self) -> None:
         builder = self.context.builder
         if self.capacity is None:
             lower = -math.inf if self.is_reversible else 0.0
@@ -143,21 +150,21 @@ class ProcessStream:
             )
             self.spec.refuse(cause, "Give it a fluid with a cp instead, or remove the variable.")
         if self.carries_heat:
-            self._bring_state()
+            self._add_state()
         if self.has_stated_pressure:
             self.pressure()
         if self.components or self.assays:
-            self._bring_fractions()
+            self._add_fractions()
 
-    def state_pressure(self) -> None:
-        """After all streams have their variables, since one's pressure may be given by another's."""
+    def add_stated_pressure(self) -> None:
+        """Call it once all streams have their variables, since the stated pressure may name another's."""
         builder, units, cell = self.context.builder, self.context.units, self.spec["pressure"]
         stated = amount(cell, builder, units.pressure, "MPa")
         if isinstance(stated, float) and stated <= 0:
             cell.refuse(f"The absolute pressure of '{self.name}' is not positive.", "Correct it or its unit.")
         builder.equation(f"{self.name}.stated_pressure", (self.pressure() - stated) * units.per_mpa, cell)
 
-    def _bring_state(self) -> None:
+    def _add_state(self) -> None:
         state, fluid, builder = self.state(), self.fluid, self.context.builder
         if fluid is None or not fluid.carries_heat:
             return
@@ -175,7 +182,7 @@ class ProcessStream:
             difference = (state.temperature - boiling) * self.context.units.per_kelvin
             builder.equation(f"{self.name}.saturation", difference, self.spec)
 
-    def _bring_fractions(self) -> None:
+    def _add_fractions(self) -> None:
         for name in self.constituents:
             self.fraction(name)
             constituent = self.context.constituents[name]
@@ -199,3 +206,47 @@ class ProcessStream:
     def _lacks(self, what: str, remedy: str) -> float:
         self.spec.refuse(f"Stream '{self.name}' needs {what}.", remedy)
         return 1.0
+
+
+def read_stream(name: str, entry: Field, context: Context) -> ProcessStream:
+    stream = ProcessStream(name, entry, context, entry.text_at("from"), entry.text_at("to"))
+    builder, stated = context.builder, entry.text_at("unit")
+    declared = builder.variable_index.get(f"{name}.flow") if builder.names else None
+    stream.unit = (None if declared is None else builder.units[declared]) or stated or context.units.flow
+    if stated and stated != stream.unit:
+        cause = f"Stream '{name}' is in {stated} here, and in {stream.unit} under variables."
+        entry["unit"].refuse(cause, "Keep one of them.")
+    if not entry.is_mapping or not entry.value.keys() <= _PLAIN_KEYS:
+        entry.allow(_KEYS)
+        _read_contents(stream, entry, context)
+    return stream
+
+
+def _read_contents(stream: ProcessStream, entry: Field, context: Context) -> None:
+    stream.fluid, stream.phase = context.fluid(entry["fluid"]), read_phase(entry["phase"])
+    stream.is_reversible, stream.has_stated_pressure = entry["reversible"].flag(), entry["pressure"].given
+    stream.utility = entry["utility"].flag() if entry["utility"].given else None
+    stream.components, stream.assays = (_listed(entry, key, context) for key in ("components", "assays"))
+    if (cell := entry["heat_capacity_flow"]).given:
+        units, stated = context.units, stated_unit(cell)
+        scale = 1.0 if stated else units.per_kelvin / units.per_kw
+        stream.capacity = scale * positive_number(cell, context.builder, "kW/K")
+        if stream.fluid or stream.constituents:
+            cause = (
+                f"'{stream.name}' has a fixed heat_capacity_flow, so it has no flow, fluid or composition."
+            )
+            cell.refuse(cause, "Give either that, or a fluid.")
+
+
+def _listed(entry: Field, key: str, context: Context) -> tuple[str, ...] | None:
+    if not entry[key].given:
+        return None
+    known = [
+        name for name, each in context.constituents.items() if each.is_component == (key == "components")
+    ]
+    named = {item.text(): item for item in entry[key].items()}
+    for name in filterfalse(known.__contains__, named):
+        named[name].refuse_name(
+            f"'{name}' is not among the model's {key}.", name, known, f"List it under {key}."
+        )
+    return tuple(name for name in known if name in named)

@@ -1,4 +1,4 @@
-"""What is wrong with a table of meters, whatever the model."""
+"""The checks of a table of meters that need no model."""
 
 from collections.abc import Iterator
 
@@ -17,7 +17,7 @@ def own_problems(table: MeterTable) -> list[InputProblem]:
 
 
 def repeated_tags(table: MeterTable, tags: Texts, is_known: Mask | bool = True) -> list[InputProblem]:
-    """`tags` are the table's, perhaps respelt."""
+    """`tags` are the table's own, or the model's names for them."""
     if len(set(tags.tolist())) == len(tags):
         return []
     remedy = "Keep one row, or give each meter its own tag and name what it reads under variable."

@@ -45,20 +45,18 @@ def _entries(
     problems: list[InputProblem],
     warnings: list[str],
 ) -> dict[tuple[int, int], Correlation]:
-    """The sound pairs, by their row and column above the diagonal."""
+    """The valid pairs, by their row and column above the diagonal."""
     entries: dict[tuple[int, int], Correlation] = {}
     names = np.array([name for pair in pairs for name in pair[:2]], dtype=object)
     positions = find_names(names, tags)
-    # A variable that has no reading today may still be named.
+    # A variable that has no reading in this data set may still be named.
     is_known = ((positions >= 0) | (find_names(names, plant.variables.names) >= 0)).reshape(-1, 2)
     spots = np.sort(positions.reshape(-1, 2)).tolist()
     for pair, (first, second), known in zip(pairs, spots, is_known.tolist(), strict=True):
         subject = f"The correlation of {pair.first} and {pair.second}"
         if not all(known):
-            unknown, remedy = (
-                pair.second if known[0] else pair.first,
-                "A correlation names two meters by their tags.",
-            )
+            unknown = pair.second if known[0] else pair.first
+            remedy = "A correlation names two meters by their tags."
             remedy = suggestion(unknown, tags, remedy) if len(problems) < MOST_SUGGESTIONS else remedy
             problems.append(InputProblem(f"'{unknown}' is not a meter.", remedy, pair.place()))
         elif not abs(pair.coefficient) < 1:
@@ -83,29 +81,28 @@ def _check_definite(
     warnings: list[str],
 ) -> None:
     count, group_of = connected_components(matrix, directed=False)
-    # No eigenvalue lies further from 1 than a row's other entries add up to, which clears most groups.
-    doubtful = set(group_of[2 - abs(matrix).sum(axis=1) < _NEARLY_SINGULAR].tolist())
+    # Gershgorin's circles clear most groups: no eigenvalue is further from 1 than a row's other entries sum to.
+    unproven = set(group_of[2 - abs(matrix).sum(axis=1) < _NEARLY_SINGULAR].tolist())
     order = np.argsort(group_of, kind="stable")
     starts = np.searchsorted(group_of[order], np.arange(count + 1))
     places = {
-        group_of[first]: pair.place for (first, _), pair in entries.items() if group_of[first] in doubtful
+        group_of[first]: pair.place for (first, _), pair in entries.items() if group_of[first] in unproven
     }
     for group, place in places.items():
         members = order[starts[group] : starts[group + 1]]
         block = matrix[members][:, members]
         named = listing(tags[members])
-        if not _exceeds(block, _SINGULAR):
+        if not _eigenvalues_exceed(block, _SINGULAR):
             cause = f"The correlations of {named} cannot all hold: their matrix is not positive definite."
             problems.append(InputProblem(cause, "Check their signs, and lower the largest.", place()))
-        elif not _exceeds(block, _NEARLY_SINGULAR):
+        elif not _eigenvalues_exceed(block, _NEARLY_SINGULAR):
             warnings.append(
                 f"The errors of {named} are almost fully correlated, so the result leans heavily on the "
                 "exact coefficients. Check them."
             )
 
 
-def _exceeds(block: Sparse, least: float) -> bool:
-    """Whether every eigenvalue is above `least`."""
+def _eigenvalues_exceed(block: Sparse, least: float) -> bool:
     if block.shape[0] <= _LARGEST_DENSE:
         return bool(np.linalg.eigvalsh(block.toarray())[0] > least)
     shifted = sparse.csc_array(block - least * sparse.eye_array(block.shape[0]))

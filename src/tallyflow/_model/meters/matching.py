@@ -1,7 +1,8 @@
 """Which meter of the model, and which variable, each row of a data table stands for."""
 
 import unicodedata
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -30,30 +31,23 @@ def find_names(wanted: Texts, names: "pd.Index[str]") -> Ints:
     if len(absent) and len(names):
         loose: dict[str, int] = {}
         for position, name in enumerate(names):
-            key = _loosely(name)
+            key = _normalised(name)
             loose[key] = -1 if key in loose else position
-        positions[absent] = [loose.get(_loosely(str(name)), -1) for name in wanted[absent]]
+        positions[absent] = [loose.get(_normalised(str(name)), -1) for name in wanted[absent]]
     return positions
 
 
-def _loosely(name: str) -> str:
+def _normalised(name: str) -> str:
     """A letter and its accent may be stored as one character or as two, and a space may be a no-break one."""
     return " ".join(unicodedata.normalize("NFC", name).split()).casefold()
 
 
-@dataclass(frozen=True)
-class _MergedPlaces:
-    table: MeterTable
-    model: MeterTable
-    table_rows: Ints
-    model_rows: Ints
-
-    def __call__(self, row: int, column: str) -> str:
-        if column == MODEL_UNIT:
-            return self.model.place(int(self.model_rows[row]), "unit")
-        if self.table_rows[row] >= 0:
-            return self.table.place(int(self.table_rows[row]), column)
-        return self.model.place(int(self.model_rows[row]), column)
+def _merged_place(
+    table: MeterTable, model: MeterTable, table_rows: Ints, model_rows: Ints, row: int, column: str
+) -> str:
+    if column != MODEL_UNIT and table_rows[row] >= 0:
+        return table.place(int(table_rows[row]), column)
+    return model.place(int(model_rows[row]), "unit" if column == MODEL_UNIT else column)
 
 
 def match_table(plant: Plant, table: MeterTable) -> tuple[MeterTable, Ints]:
@@ -86,7 +80,7 @@ def match_table(plant: Plant, table: MeterTable) -> tuple[MeterTable, Ints]:
     merged = replace(
         _overlay(table, model, table_rows, model_rows),
         tags=np.concatenate([tags[known], model.tags[left_out]]),
-        place=_MergedPlaces(table, model, table_rows, model_rows),
+        place=partial(_merged_place, table, model, table_rows, model_rows),
         problems=tuple(problems),
         warnings=tuple(warnings),
     )

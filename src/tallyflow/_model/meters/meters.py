@@ -1,4 +1,4 @@
-"""The plant's meters, checked and in their variables' units, apart from what they read today."""
+"""The plant's meters, checked and in their variables' units, without their readings."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ import pandas as pd
 from tallyflow._arrays import Floats, Ints, Mask, Texts
 from tallyflow._errors import InputProblem
 from tallyflow._model.meter_table import MeterTable
-from tallyflow._model.meters.conversions import settle_units
+from tallyflow._model.meters.conversions import first_given, settle_units
 from tallyflow._model.plant import Plant
 
 HALFWIDTH_SIGMAS = 1.96
@@ -53,7 +53,7 @@ class Meters:
         return as_given * self.scale + self.offset
 
     def magnitude(self, readings: Floats) -> Floats:
-        """What a share is a share of: the reading on the meter's own scale, in the variable's unit."""
+        """The base of a relative uncertainty: the reading from the meter's own zero, in the variable's unit."""
         return np.abs(readings - self.offset)
 
     def sigma(self, readings: Floats) -> Floats:
@@ -64,7 +64,7 @@ class Meters:
 def resolve_meters(
     plant: Plant, table: MeterTable, variable: Ints, problems: list[InputProblem]
 ) -> tuple[Meters, Texts]:
-    """The meters of a matched table, and the unit that each variable of the plant ends with."""
+    """The meters of a matched table, and the unit of each variable of the plant."""
     units, of_table, of_model = settle_units(plant, table, variable, problems)
 
     def scale(key: str) -> Floats:
@@ -78,10 +78,11 @@ def resolve_meters(
 
     low, high = level("low"), level("high")
     _refuse_crossed(table, low, high, problems)
-    share = _first(table.number("sigma%"), table.number("halfwidth%") / HALFWIDTH_SIGMAS)
+    share = first_given(table.number("sigma%"), table.number("halfwidth%") / HALFWIDTH_SIGMAS)
     with np.errstate(divide="ignore", over="ignore"):
         by_weight = scale("weight") / table.number("weight")
-        fixed = _first(amount("sigma"), amount("halfwidth") / HALFWIDTH_SIGMAS, by_weight, (high - low) / 4)
+        by_halfwidth = amount("halfwidth") / HALFWIDTH_SIGMAS
+        fixed = first_given(amount("sigma"), by_halfwidth, by_weight, (high - low) / 4)
     meters = Meters(
         tags=pd.Index(table.tags, dtype=object),
         variable=variable,
@@ -100,15 +101,8 @@ def resolve_meters(
     return meters, units
 
 
-def _first(*columns: Floats) -> Floats:
-    result = columns[0]
-    for column in columns[1:]:
-        result = np.where(np.isnan(result), column, result)
-    return result
-
-
 def _refuse_crossed(table: MeterTable, low: Floats, high: Floats, problems: list[InputProblem]) -> None:
-    """Each of the model and the data may be sound, and give a range with no width between them."""
+    """Refuse an empty range whose one end comes from the model and the other from the data."""
     for row in np.flatnonzero((low >= high) & (table.from_model("low") != table.from_model("high"))).tolist():
         own, other = ("high", "low") if table.from_model("low")[row] else ("low", "high")
         cause = f"The {own} of '{table.tags[row]}' leaves no range with the {other} that the model gives it."
@@ -122,4 +116,4 @@ def _failure_probability(table: MeterTable, problems: list[InputProblem]) -> Flo
         remedy = "Give both, in the same unit of time, or give failure_probability."
         problems.append(InputProblem(cause, remedy, table.place(int(row), "failure_rate")))
     down = np.abs(rate * repair)
-    return _first(table.number("failure_probability"), down / (1 + down))
+    return first_given(table.number("failure_probability"), down / (1 + down))

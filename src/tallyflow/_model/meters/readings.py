@@ -1,4 +1,4 @@
-"""One data set: what each meter reads, and how well."""
+"""One data set: the reading of each meter, with its uncertainty."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,18 +8,18 @@ import pandas as pd
 
 from tallyflow._arrays import Floats, Mask, Sparse, Texts
 from tallyflow._errors import InputError, InputProblem, refuse
+from tallyflow._model.lint import unit_warnings
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._model.meters.checks import impossible_cells
 from tallyflow._model.meters.correlations import correlation_matrix
 from tallyflow._model.meters.matching import match_table
 from tallyflow._model.meters.meters import Meters, resolve_meters
-from tallyflow._model.meters.unit_lint import unit_warnings
 from tallyflow._model.plant import Correlation, Plant
 from tallyflow._wording import counted, listing
 
-NO_READING = 1e20  # a number from here up, such as 1e30 or 3.4e38, is a historian's mark
+NO_READING = 1e20  # a number from here up, such as 1e30 or 3.4e38, is a historian's sentinel
 _FAR_BEYOND = 10  # sigmas
-_SMALLEST_SIGMA = 1e-60  # its fourth power must be a number
+_SMALLEST_SIGMA = 1e-60  # its fourth power must not underflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ def resolve_readings(
     ]
     warnings = [*plant.warnings, *matched.warnings]
     meters, units = resolve_meters(plant, matched, variable, problems)
-    given, notes = _without_marks(matched, meters)
+    given, notes = _without_sentinels(matched, meters)
     value = meters.converted(given)
     sigma = meters.sigma(value)
     if needs_sigma:
@@ -73,7 +73,7 @@ def resolve_readings(
         correlation = correlation_matrix(plant, pairs, meters.tags, problems, warnings)
     if problems:
         raise InputError(problems)
-    warnings += unit_warnings(plant, meters, units, value)
+    warnings += unit_warnings(plant, units, meters.tags, meters.variable, meters.offset, value)
     warnings += _impossible_readings(plant, meters, value, sigma)
     if len(noted := np.flatnonzero(pd.notna(notes))):
         shown = listing(f"{meters.tags[int(row)]} ({notes[row]})" for row in noted)
@@ -87,15 +87,15 @@ def with_values(readings: Readings, value: Floats) -> Readings:
     return replace(readings, value=value, sigma=readings.meters.sigma(value))
 
 
-def _without_marks(table: MeterTable, meters: Meters) -> tuple[Floats, Texts]:
-    """The readings and their notes. A share of a mark would be a sigma that leaves the others no digits."""
+def _without_sentinels(table: MeterTable, meters: Meters) -> tuple[Floats, Texts]:
+    """The readings and their notes. A sentinel is dropped where its relative sigma would swamp the others."""
     given, notes = table.number("value"), table.text("note")
-    is_mark = (np.abs(given) >= NO_READING) & (meters.noise.share > 0)
-    if not is_mark.any():
+    is_sentinel = (np.abs(given) >= NO_READING) & (meters.noise.share > 0)
+    if not is_sentinel.any():
         return given, notes
     notes = notes.copy()
-    notes[is_mark] = [f"{mark:g}" for mark in given[is_mark]]
-    return np.where(is_mark, np.nan, given), notes
+    notes[is_sentinel] = [f"{number:g}" for number in given[is_sentinel]]
+    return np.where(is_sentinel, np.nan, given), notes
 
 
 def _impossible_readings(plant: Plant, meters: Meters, value: Floats, sigma: Floats) -> list[str]:
@@ -123,7 +123,7 @@ def _lacking_uncertainty(
             problems.append(
                 InputProblem(f"The reading of '{meters.tags[int(row)]}' has no uncertainty.", remedy, place)
             )
-    # A share of nothing would make a dead meter exact, and pull the whole plant to it.
+    # A relative sigma at a reading of 0 would make a dead meter exact, and pull the whole plant to it.
     for row in np.flatnonzero((sigma == 0) & (meters.noise.share > 0)):
         cause = f"'{meters.tags[int(row)]}' reads 0, so a share of its reading gives it no uncertainty."
         remedy = "Give it a min_sigma or a sigma in its own unit, or leave the reading empty."

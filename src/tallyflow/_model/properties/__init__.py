@@ -1,1 +1,4 @@
-"""Physical properties. Throughout: MPa, degC, kJ/kg, kJ/kg/K and m3/kg."""
+"""Physical properties, in MPa, degC, kJ/kg, kJ/kg/K and m3/kg throughout.
+
+Start at `Fluid` in fluid.py. A library plugs in as a `Substance` of pure.py, as if97.py and coolprop.py do.
+"""

@@ -7,11 +7,11 @@ from typing import Any
 
 from CoolProp import CoolProp
 
-from tallyflow._model.properties.substance import Point
+from tallyflow._model.properties.pure import StatePoint
 from tallyflow._model.units import ZERO_CELSIUS
 
 _STATES = threading.local()  # CoolProp's states are changed in place
-_UNDEFINED = Point(*[math.nan] * len(Point._fields))
+_UNDEFINED = StatePoint(*[math.nan] * len(StatePoint._fields))
 
 
 def known_names() -> list[str]:
@@ -49,24 +49,24 @@ class CoolPropFluid:
         state = _state(self.name)
         return state.Tmin() - ZERO_CELSIUS + 0.01, state.Tmax() - ZERO_CELSIUS
 
-    def point(self, pressure: float, temperature: float, is_vapour: bool | None) -> Point:
+    def point(self, pressure: float, temperature: float, is_vapour: bool | None) -> StatePoint:
         # Left to find the phase itself, CoolProp refuses states close to saturation.
         phase = {None: CoolProp.iphase_not_imposed, True: CoolProp.iphase_gas, False: CoolProp.iphase_liquid}
         return self._at(phase[is_vapour], CoolProp.PT_INPUTS, 1e6 * pressure, temperature + ZERO_CELSIUS)
 
-    def saturated(self, pressure: float, is_vapour: bool) -> Point:
+    def saturated(self, pressure: float, is_vapour: bool) -> StatePoint:
         return self._at(CoolProp.iphase_not_imposed, CoolProp.PQ_INPUTS, 1e6 * pressure, float(is_vapour))
 
     def saturation_pressure(self, temperature: float) -> float:
         point = self._at(CoolProp.iphase_not_imposed, CoolProp.QT_INPUTS, 0.0, temperature + ZERO_CELSIUS)
         return math.nan if point is _UNDEFINED else float(_state(self.name).p()) / 1e6
 
-    def _at(self, phase: Any, inputs: Any, first: float, second: float) -> Point:
+    def _at(self, phase: Any, inputs: Any, first: float, second: float) -> StatePoint:
         state = _state(self.name)
         try:
             state.specify_phase(phase)
             state.update(inputs, first, second)
-            return Point(
+            return StatePoint(
                 state.T() - ZERO_CELSIUS,
                 1 / state.rhomass(),
                 state.hmass() / 1e3,

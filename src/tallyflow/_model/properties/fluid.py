@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tallyflow._model.expressions.tree import Expression, Node, Property, PropertyFunction, total
-from tallyflow._model.properties.pure import Saturated, SinglePhase
-from tallyflow._model.properties.substance import Substance
+from tallyflow._model.properties.pure import Saturated, SinglePhase, Substance
 from tallyflow._model.units import MASS_FLOW, MOLAR_FLOW, VOLUME_FLOW, Conversion
 
 # Each phase's share of vapour; a wet stream's is a variable.
@@ -21,12 +20,12 @@ class State(NamedTuple):
 
 
 def applied(function: PropertyFunction, *arguments: Expression) -> Expression:
-    """On numbers alone it is worked out now, and raises ValueError for a state that is not to be believed."""
+    """Apply a property. On numbers alone it is evaluated at once, and raises ValueError if out of range."""
     numbers = [argument for argument in arguments if not isinstance(argument, Node)]
     if len(numbers) < len(arguments):
         return Property(function, arguments)
-    if doubt := function.out_of_range(*numbers):
-        raise ValueError(doubt.rstrip("."))
+    if reason := function.out_of_range(*numbers):
+        raise ValueError(reason.rstrip("."))
     return function.value_and_slopes(*numbers)[0]
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import seuif97
 
-from tallyflow._model.properties.substance import Point
+from tallyflow._model.properties.pure import StatePoint
 
 # seuif97's numbers for its outputs
 _PRESSURE, _TEMPERATURE, _VOLUME, _ENTHALPY, _ENTROPY, _CP = 0, 1, 3, 4, 5, 8
@@ -27,13 +27,13 @@ class Water:
     def temperatures(self, pressure: float) -> tuple[float, float]:
         return 0.0, 2000.0 if pressure <= 50 else 800.0
 
-    def point(self, pressure: float, temperature: float, is_vapour: bool | None) -> Point:
+    def point(self, pressure: float, temperature: float, is_vapour: bool | None) -> StatePoint:
         if seuif97.pt(pressure, temperature, _REGION) == _NEAR_CRITICAL:
             return _near_critical(pressure, temperature)
-        return Point(temperature, *(seuif97.pt(pressure, temperature, output) for output in _OUTPUTS))
+        return StatePoint(temperature, *(seuif97.pt(pressure, temperature, output) for output in _OUTPUTS))
 
-    def saturated(self, pressure: float, is_vapour: bool) -> Point:
-        return Point(
+    def saturated(self, pressure: float, is_vapour: bool) -> StatePoint:
+        return StatePoint(
             *(seuif97.px(pressure, float(is_vapour), output) for output in (_TEMPERATURE, *_OUTPUTS))
         )
 
@@ -41,8 +41,8 @@ class Water:
         return float(seuif97.tx(temperature, 0.0, _PRESSURE))
 
 
-def _near_critical(pressure: float, temperature: float) -> Point:
-    """Region 3 is written in volume, which seuif97 only approximates from pressure. Newton's method mends that."""
+def _near_critical(pressure: float, temperature: float) -> StatePoint:
+    """Region 3 is written in volume, which seuif97 only approximates from pressure. Newton's method refines it."""
     if seuif97.pt(pressure, temperature, _CP) <= 0:  # the critical point itself
         temperature += 0.01
     volume = seuif97.pt(pressure, temperature, _VOLUME)
@@ -52,6 +52,8 @@ def _near_critical(pressure: float, temperature: float) -> Point:
         )
         step = compressibility * (found - pressure)
         if not abs(step) < 0.01 or seuif97.tv(temperature, volume * (1 + step), _REGION) != _NEAR_CRITICAL:
-            return Point(temperature, *(seuif97.pt(pressure, temperature, output) for output in _OUTPUTS))
+            return StatePoint(
+                temperature, *(seuif97.pt(pressure, temperature, output) for output in _OUTPUTS)
+            )
         volume *= 1 + step
-    return Point(temperature, *(seuif97.tv(temperature, volume, output) for output in _OUTPUTS))
+    return StatePoint(temperature, *(seuif97.tv(temperature, volume, output) for output in _OUTPUTS))

@@ -1,20 +1,59 @@
-"""A pure substance's properties with their slopes, carried on smoothly past saturation and past its ranges."""
+"""A pure substance's properties with their slopes.
+
+A library's values jump at saturation and stop at the ends of its ranges, but a solver's iterates go anywhere.
+So each property is extrapolated linearly from the nearest valid state, and `out_of_range` says when it was.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple, Protocol
 
-from tallyflow._model.properties.substance import Point, Substance
 from tallyflow._model.units import ZERO_CELSIUS
 
 _NEAR_SATURATION = 5.0  # K
 _STEP = 1e-5  # relative, of a central difference
 
 # One stream's state stands in several equations.
-_remembered = lru_cache(maxsize=4096)
+_cached = lru_cache(maxsize=4096)
 
 Slopes = tuple[float, tuple[float, ...]]
+
+
+class StatePoint(NamedTuple):
+    temperature: float
+    volume: float
+    enthalpy: float
+    entropy: float
+    cp: float
+    expansion: float  # (dv/dT) / v at constant pressure
+
+
+class Substance(Protocol):
+    """What a property library supplies, within its ranges only. It is hashable and can be pickled."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def molar_mass(self) -> float: ...
+
+    @property
+    def pressures(self) -> tuple[float, float]: ...
+
+    @property
+    def boiling_pressures(self) -> tuple[float, float]:
+        """From the triple point to just short of the critical one, where cp has no bound."""
+
+    def temperatures(self, pressure: float) -> tuple[float, float]: ...
+
+    def point(self, pressure: float, temperature: float, is_vapour: bool | None) -> StatePoint:
+        """`is_vapour` says which side of saturation the state is on, where the substance can boil."""
+
+    def saturated(self, pressure: float, is_vapour: bool) -> StatePoint: ...
+
+    def saturation_pressure(self, temperature: float) -> float: ...
 
 
 def _clip(value: float, bounds: tuple[float, float]) -> float:
@@ -26,10 +65,10 @@ def _slope(function: Callable[[float], float], at: float, step: float, bounds: t
     return (function(above) - function(below)) / (above - below)
 
 
-def _along(
+def _extrapolated(
     function: Callable[[float], float], at: float, bounds: tuple[float, float], zero: float = 0.0
 ) -> Slopes:
-    """A function of one argument, which goes on straight beyond its bounds."""
+    """A function of one argument, and its slope, extrapolated linearly beyond its bounds."""
     inside = _clip(at, bounds)
     slope = _slope(function, inside, _STEP * (inside - zero), bounds)
     return function(inside) + slope * (at - inside), (slope,)
@@ -39,7 +78,7 @@ def _boils(substance: Substance, pressure: float) -> bool:
     return substance.boiling_pressures[0] <= pressure <= substance.boiling_pressures[1]
 
 
-def _by_temperature(point: Point, quantity: str) -> float:
+def _by_temperature(point: StatePoint, quantity: str) -> float:
     if quantity == "volume":
         return point.volume * point.expansion
     return point.cp if quantity == "enthalpy" else point.cp / (point.temperature + ZERO_CELSIUS)
@@ -49,22 +88,25 @@ def _by_temperature(point: Point, quantity: str) -> float:
 class SinglePhase:
     """The volume, enthalpy or entropy at (pressure, temperature).
 
-    Past saturation a declared phase goes on with its own cp, so that noise cannot add the latent heat.
+    Past saturation a declared phase is extrapolated with its own cp, so that noise cannot add the latent heat.
     """
 
     substance: Substance
     quantity: str
     is_vapour: bool | None
 
-    @_remembered
+    @_cached
     def value_and_slopes(self, *arguments: float) -> Slopes:
         pressure, temperature = arguments
         inside = _clip(pressure, self.substance.pressures)
         point, side = self._nearest(inside, temperature)
         if self.quantity == "volume" or point.temperature != temperature:
-            held = SinglePhase(self.substance, self.quantity, side)
+            same_phase = SinglePhase(self.substance, self.quantity, side)
             by_pressure = _slope(
-                lambda near: held._value(near, temperature), inside, _STEP * inside, self.substance.pressures
+                lambda near: same_phase._value(near, temperature),
+                inside,
+                _STEP * inside,
+                self.substance.pressures,
             )
         elif self.quantity == "enthalpy":
             by_pressure = 1e3 * point.volume * (1 - (temperature + ZERO_CELSIUS) * point.expansion)
@@ -98,11 +140,11 @@ class SinglePhase:
     def _value(self, pressure: float, temperature: float) -> float:
         return self._from(self._nearest(pressure, temperature)[0], temperature)
 
-    def _from(self, point: Point, temperature: float) -> float:
+    def _from(self, point: StatePoint, temperature: float) -> float:
         value: float = getattr(point, self.quantity)
         return value + _by_temperature(point, self.quantity) * (temperature - point.temperature)
 
-    def _nearest(self, pressure: float, temperature: float) -> tuple[Point, bool | None]:
+    def _nearest(self, pressure: float, temperature: float) -> tuple[StatePoint, bool | None]:
         """The nearest state at this pressure that the phase can have, and that phase."""
         substance, side = self.substance, None
         if _boils(substance, pressure):
@@ -123,9 +165,9 @@ class Saturated:
     quantity: str
     is_vapour: bool
 
-    @_remembered
+    @_cached
     def value_and_slopes(self, *arguments: float) -> Slopes:
-        return _along(self._value, arguments[0], self.substance.boiling_pressures)
+        return _extrapolated(self._value, arguments[0], self.substance.boiling_pressures)
 
     def out_of_range(self, *arguments: float) -> str | None:
         if _boils(self.substance, arguments[0] * (1 + 1e-9)):
@@ -138,12 +180,12 @@ class Saturated:
 
 @dataclass(frozen=True)
 class SaturationPressure:
-    """At (temperature)."""
+    """The vapour pressure at (temperature)."""
 
     substance: Substance
 
     def value_and_slopes(self, *arguments: float) -> Slopes:
-        return _along(self.substance.saturation_pressure, arguments[0], self._bounds(), -ZERO_CELSIUS)
+        return _extrapolated(self.substance.saturation_pressure, arguments[0], self._bounds(), -ZERO_CELSIUS)
 
     def out_of_range(self, *arguments: float) -> str | None:
         if _clip(arguments[0], self._bounds()) == arguments[0]:
@@ -176,14 +218,16 @@ class Isentropic:
             return None
         return f"the isentropic state of {self.substance.name} at {10 * pressure:.4g} bar was extrapolated."
 
-    def _point(self, pressure: float, entropy: float) -> Point:
+    def _point(self, pressure: float, entropy: float) -> StatePoint:
         substance, side = self.substance, None
         low, high = substance.temperatures(pressure)
         if _boils(substance, pressure):
             liquid, vapour = substance.saturated(pressure, False), substance.saturated(pressure, True)
             quality = (entropy - liquid.entropy) / (vapour.entropy - liquid.entropy)
             if -1e-7 <= quality <= 1 + 1e-7:
-                return Point(*(wet + quality * (dry - wet) for wet, dry in zip(liquid, vapour, strict=True)))
+                return StatePoint(
+                    *(wet + quality * (dry - wet) for wet, dry in zip(liquid, vapour, strict=True))
+                )
             side = quality > 1
             low, high = (vapour.temperature + 1e-7, high) if side else (low, liquid.temperature - 1e-7)
         temperature = (low + high) / 2

@@ -13,7 +13,7 @@ import numpy as np
 from tallyflow._arrays import Floats, Ints
 from tallyflow._model.expressions.functions import FUNCTIONS, MEANS, Operations
 from tallyflow._model.expressions.tree import Expression, PropertyFunction
-from tallyflow._solver.derivatives.templates import kin_of, shape_of
+from tallyflow._solver.derivatives.templates import like_variables, shape_of
 
 CASADI = Operations(
     casadi.exp, casadi.log, casadi.log10, casadi.sqrt, casadi.fabs, casadi.fmax, casadi.if_else
@@ -32,7 +32,7 @@ class _PropertyUse:
 
 
 @dataclass
-class _Graph:
+class _ExpressionGraph:
     variables: Any
     uses: list[_PropertyUse] = field(default_factory=list)
     ends: list[tuple[Ints, Any]] = field(default_factory=list)
@@ -75,22 +75,22 @@ class NonlinearTerms:
             numbers: list[float] = []
             symbols: list[int] = []
             groups.setdefault(shape_of(expression, numbers, symbols), []).append((row, numbers, symbols))
-        self._graph = graph = _Graph(self.variables)
+        self._graph = graph = _ExpressionGraph(self.variables)
         self.terms = casadi.SX.zeros(row_count)
         for shape, members in groups.items():
             rows, all_numbers, all_symbols = (np.array(part) for part in zip(*members, strict=True))
             self.terms[rows.tolist()] = graph.build(shape, rows, iter(all_numbers.T), iter(all_symbols.T))
         self.parameters = casadi.vertcat(casadi.SX(0, 1), *(casadi.vec(use.parameters) for use in graph.uses))
 
-        self.kin = kin_of(expressions, variable_count)
+        self.kin = like_variables(expressions, variable_count)
 
         inputs = [self.variables, self.parameters]
         slopes = casadi.jacobian(self.terms, self.variables).T  # CasADi stores columns; this goes by rows
         columns, rows = slopes.sparsity().get_triplet()
         self.pattern = (np.array(rows, dtype=np.int64), np.array(columns, dtype=np.int64))
-        self._evaluate = _Numeric(inputs, [self.terms, slopes])
-        self._states = _Numeric(inputs, [use.arguments for use in graph.uses])
-        self._ends = _Numeric(inputs, [ends for _, ends in graph.ends])
+        self._evaluate = _BufferedFunction(inputs, [self.terms, slopes])
+        self._states = _BufferedFunction(inputs, [use.arguments for use in graph.uses])
+        self._ends = _BufferedFunction(inputs, [ends for _, ends in graph.ends])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return NonlinearTerms, self._description
@@ -125,15 +125,15 @@ class NonlinearTerms:
         return sorted(crossed)
 
     def doubts(self, point: Floats) -> dict[str, int]:
-        """What the properties have against the states at this point, each with one row that uses it."""
-        doubts: dict[str, int] = {}
+        """The properties' out-of-range warnings at this point, each with one row that it arises in."""
+        warnings: dict[str, int] = {}
         for use, states in zip(self._graph.uses, self._states(point, self.parameters_at(point)), strict=True):
             for row, state in zip(
                 use.rows.tolist(), states.reshape(-1, len(use.rows)).T.tolist(), strict=True
             ):
-                if np.isfinite(state).all() and (doubt := use.function.out_of_range(*state)):
-                    doubts.setdefault(doubt, row)
-        return doubts
+                if np.isfinite(state).all() and (warning := use.function.out_of_range(*state)):
+                    warnings.setdefault(warning, row)
+        return warnings
 
 
 def _tangent(function: PropertyFunction, state: list[float]) -> list[float]:
@@ -143,7 +143,7 @@ def _tangent(function: PropertyFunction, state: list[float]) -> list[float]:
     return [value, *slopes, *state]
 
 
-class _Numeric:
+class _BufferedFunction:
     """A CasADi function on NumPy arrays, without the copies of a usual call. It gives each output's nonzeros."""
 
     def __init__(self, inputs: list[Any], outputs: list[Any]) -> None:

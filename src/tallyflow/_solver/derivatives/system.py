@@ -1,4 +1,4 @@
-"""The equations as functions of the variables."""
+"""The equations as a vector function of the variables, with its Jacobian."""
 
 from copy import copy
 from dataclasses import dataclass

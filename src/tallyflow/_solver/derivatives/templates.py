@@ -1,4 +1,4 @@
-"""Expressions that differ only in their numbers and variables."""
+"""The shapes of expressions: two have one shape if they differ only in their numbers and variables."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -32,7 +32,7 @@ def shape_of(expression: Expression, numbers: list[float], symbols: list[int]) -
     return "number"
 
 
-def kin_of(expressions: Mapping[int, Expression], variable_count: int) -> Sparse:
+def like_variables(expressions: Mapping[int, Expression], variable_count: int) -> Sparse:
     """A row for each group of variables that are likely to be of one kind, and so of like size.
 
     They are added to one another, as in T1 - T2, or stand in the same place of like terms, as in F1 * T1 - F2 * T2.

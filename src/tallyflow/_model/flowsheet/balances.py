@@ -1,15 +1,16 @@
-"""A place where streams meet, and its balances.
+"""A node where streams meet, and its total, component and energy balances.
 
-Only the total balance may leak. The others are written relative to one stream of the node, so they stay true
-when it does: what is lost has that stream's composition and enthalpy.
+Only the total balance may leak. The others are written relative to one stream of the node, its reference, so
+they stay true during a leak: what is lost has that stream's composition and enthalpy.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from tallyflow._model.expressions.tree import Expression, Node, total
 from tallyflow._model.fields import Field
 from tallyflow._model.flowsheet.streams import Context, ProcessStream
+from tallyflow._model.properties.fluid import Fluid, State
 from tallyflow._model.units import MASS_FLOW, MOLAR_FLOW, VOLUME_FLOW, conversion, converts, flow_kind
 
 _CAPACITY_TOLERANCE = 0.01
@@ -38,7 +39,7 @@ class Junction:
 
     @property
     def unit(self) -> str | None:
-        """Of the total balance: its first stream's, or a mass flow's where the others do not convert to that."""
+        """The unit of the total balance: the first stream's, or a mass flow if the others do not convert to it."""
         streams = self.streams
         first = streams[0].unit
         # Once units are inherited, either every stream of a node has one, or none has.
@@ -60,6 +61,10 @@ class Junction:
             for stream in streams
         ]
 
+    def capacities(self) -> list[float]:
+        """The fixed heat capacity flows that enter and that leave, in kW/K."""
+        return [sum(each.capacity or 0.0 for each in side) for side in (self.inlets, self.outlets)]
+
     def equation(self, suffix: str, difference: Expression) -> None:
         if isinstance(difference, Node):
             self.context.builder.equation(f"{self.name}.{suffix}", difference, self.origin)
@@ -80,7 +85,7 @@ class Junction:
     def component_balances(
         self, gains: Mapping[str, Expression] | None = None, is_mixed: bool = False
     ) -> None:
-        """`gains` are in the node's unit. With `is_mixed`, every outlet is as the reference is."""
+        """`gains` are in the node's unit. With `is_mixed`, every outlet has the reference's composition."""
         gains, streams = gains or {}, self.streams
         present = {name for stream in streams for name in stream.constituents} | set(gains)
         if not present or not self._has_one_basis():
@@ -148,11 +153,59 @@ class Junction:
             cause = f"'{lacking[0].name}' meets streams with a fixed heat_capacity_flow at '{self.name}', but has none."
             lacking[0].spec.refuse(cause, "Give all of them a heat_capacity_flow, or all of them a fluid.")
             return
-        entering, leaving = (
-            sum(each.capacity or 0.0 for each in side) for side in (self.inlets, self.outlets)
-        )
+        entering, leaving = self.capacities()
         if not self.is_pipe and abs(entering - leaving) > _CAPACITY_TOLERANCE * entering:
             cause = (
                 f"Heat capacity flows of {entering:g} kW/K enter '{self.name}', but {leaving:g} kW/K leave."
             )
             self.origin.refuse(cause, "Correct them, or leave one out to have it worked out.")
+
+
+def heat_released(node: Junction, fluid: Fluid | None = None) -> Expression:
+    """Enthalpy in minus out, in kW. `fluid` stands in for the streams' own."""
+    return total(
+        (sign, heat_above(stream, node, fluid))
+        for sign, streams in ((1.0, node.inlets), (-1.0, node.outlets))
+        for stream in streams
+        if stream is not node.reference
+    )
+
+
+def heat_above(stream: ProcessStream, node: Junction, fluid: Fluid | None = None) -> Expression:
+    """The kW that a stream gives up in coming to the state of the node's reference stream."""
+    flow: Expression | None = stream.capacity
+    if flow is None:
+        own = stream if fluid is None else replace(stream, fluid=fluid)
+        flow = stream.flow * own.mass_per_flow() if own.carries_heat else 1.0
+    return flow * enthalpy_above(stream, node, fluid)
+
+
+def enthalpy_above(stream: ProcessStream, node: Junction, fluid: Fluid | None = None) -> Expression:
+    """`heat_above` per unit of flow: in kJ/kg, or in K for a fixed heat capacity flow rate.
+
+    Each fluid is compared with itself, so the result does not depend on where its enthalpy is zero.
+    """
+    reference, fluid = node.reference, fluid or stream.fluid
+    if stream.capacity is not None:
+        return stream.temperature() - reference.temperature()
+    if fluid is None or not fluid.carries_heat:
+        cause = f"The energy balance of '{node.name}' needs the heat that '{stream.name}' carries."
+        stream.spec.refuse(cause, "Give it a fluid with a cp or a substance, or a heat_capacity_flow.")
+    elif any((each.fluid and each.fluid.substance) != fluid.substance for each in (stream, reference)):
+        cause = f"'{stream.name}' and '{reference.name}' are not one substance, so '{node.name}' has no energy balance."
+        node.origin.refuse(
+            cause, "Give them the same substance, or each a fluid with a cp, or write the balance yourself."
+        )
+    else:
+        start, end = _state(stream, fluid), _state(reference, fluid)
+        if start.quality != end.quality and fluid.substance is None and not fluid.latent_heat:
+            cause = f"'{stream.name}' and '{reference.name}' differ in phase, but '{fluid.name}' has no latent_heat."
+            node.origin.refuse(cause, "Give the fluid one, or give the streams the same phase.")
+        return fluid.enthalpy(start) - fluid.enthalpy(end)
+    return stream.temperature() - reference.temperature()
+
+
+def _state(stream: ProcessStream, fluid: Fluid) -> State:
+    if stream.fluid is fluid:
+        return stream.state()
+    return replace(stream, fluid=fluid, phase=stream.phase or fluid.phase).state()

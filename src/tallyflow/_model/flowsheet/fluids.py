@@ -1,23 +1,36 @@
-"""The `fluids` of a description."""
+"""The `fluids` section, and each fluid's properties as functions for equations: `water.enthalpy(p, T)`."""
 
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 from tallyflow._model.builder import Builder
+from tallyflow._model.expressions.parser import ParserFunction
+from tallyflow._model.expressions.tree import Expression, Symbol
 from tallyflow._model.fields import Field
-from tallyflow._model.properties.fluid import PHASES, Fluid
+from tallyflow._model.flowsheet.quantities import (
+    checked_conversion,
+    converted,
+    positive_number,
+    stated_unit,
+    unit_of,
+)
+from tallyflow._model.properties.fluid import PHASES, Fluid, State, applied
 from tallyflow._model.properties.if97 import Water
-from tallyflow._model.properties.substance import Substance
-from tallyflow._model.quantities import checked_conversion, positive_number, stated_unit
-from tallyflow._model.units import MOLES_PER_NORMAL_M3, Conversion, Units, converts
+from tallyflow._model.properties.pure import Isentropic, SaturationPressure, Substance
+from tallyflow._model.units import MOLES_PER_NORMAL_M3, ZERO_CELSIUS, Conversion, Units, conversion, converts
 
 _KEYS = ("cp", "latent_heat", "density", "molar_mass", "normal_density", "substance", "phase")
 _CP, _MOLAR_CP = "kJ/kg/K", "kJ/kmol/K"
 _WATER = Water()
-_OTHER_PHASES = {
+_PHASE_SYNONYMS = {
     **dict.fromkeys(("gas", "superheated", "superheated vapour"), "vapour"),
     **dict.fromkeys(("subcooled", "subcooled liquid"), "liquid"),
     "wet vapour": "wet",
 }
+# The arguments of property functions: pressure, temperature, quality and entropy.
+_REFERENCES = {"p": "MPa", "T": "degC", "x": "fraction", "s": "kJ/kg/K"}
+_ABSOLUTE_ZERO = {"p": 0.0, "T": -ZERO_CELSIUS}
 
 
 def read_fluids(section: Field, builder: Builder, units: Units) -> dict[str, Fluid]:
@@ -42,8 +55,8 @@ def read_fluids(section: Field, builder: Builder, units: Units) -> dict[str, Flu
 
 def read_phase(cell: Field) -> str | None:
     word = cell.text().lower().replace("_", " ").replace("vapor", "vapour").replace("steam", "vapour")
-    spelt = _OTHER_PHASES.get(word, word)
-    return Field(spelt, cell.path, cell.problems).choice(PHASES) or None
+    phase = _PHASE_SYNONYMS.get(word, word)
+    return Field(phase, cell.path, cell.problems).choice(PHASES) or None
 
 
 def _substance(cell: Field) -> Substance | None:
@@ -98,3 +111,56 @@ def _with_cp(fluid: Fluid, cell: Field, builder: Builder, units: Units) -> Fluid
     size, offset = temperature or Conversion()
     cp = tuple(scale * coefficient for coefficient in coefficients[:10]) or (1.0,)
     return replace(fluid, cp=cp, cp_scale=Conversion(1 / size, -offset / size))
+
+
+def add_property_functions(fluids: Mapping[str, Fluid], builder: Builder, units: Units) -> None:
+    usual = _REFERENCES | {"p": units.pressure, "T": units.temperature}
+
+    def apply(kinds: str, function: Callable[..., Expression], *arguments: Expression) -> Expression:
+        pairs = zip(kinds, arguments, strict=True)
+        return function(*(_argument(each, kind, usual[kind], builder) for kind, each in pairs))
+
+    for fluid in fluids.values():
+        for name, kinds, function in _functions(fluid, units):
+            builder.functions[f"{fluid.name}.{name}"] = ParserFunction(
+                len(kinds), partial(apply, kinds, function)
+            )
+
+
+def _functions(fluid: Fluid, units: Units) -> Iterator[tuple[str, str, Callable[..., Expression]]]:
+    substance = fluid.substance
+    if substance is None:
+        if fluid.cp:
+            yield "enthalpy", "T", lambda temperature: fluid.enthalpy(State(temperature))
+        return
+
+    def at(quantity: str, phase: str | None, pressure: Expression, second: Expression) -> Expression:
+        state = State(0.0, pressure, phase, second) if phase == "wet" else State(second, pressure, phase)
+        return 1.0 / fluid.pure("volume", state) if quantity == "density" else fluid.pure(quantity, state)
+
+    def boiling_point(pressure: Expression) -> Expression:
+        return converted(
+            fluid.saturated("temperature", pressure, False), conversion("degC", units.temperature)
+        )
+
+    def vapour_pressure(temperature: Expression) -> Expression:
+        return converted(
+            applied(SaturationPressure(substance), temperature), conversion("MPa", units.pressure)
+        )
+
+    for quantity in ("enthalpy", "entropy", "density"):
+        yield quantity, "pT", partial(at, quantity, None)
+        for phase in ("liquid", "vapour", "wet"):
+            yield f"{phase}_{quantity}", "px" if phase == "wet" else "pT", partial(at, quantity, phase)
+    yield "saturation_temperature", "p", boiling_point
+    yield "saturation_pressure", "T", vapour_pressure
+    yield "isentropic_enthalpy", "ps", partial(applied, Isentropic(substance))
+
+
+def _argument(argument: Expression, kind: str, usual: str, builder: Builder) -> Expression:
+    change = conversion(unit_of(argument, usual, builder), _REFERENCES[kind])
+    if kind in _ABSOLUTE_ZERO and isinstance(argument, Symbol) and argument.index >= 0:
+        # Properties are extrapolated, so a negative absolute pressure could otherwise explain any imbalance.
+        lowest = (_ABSOLUTE_ZERO[kind] - change.offset) / change.scale
+        builder.variable(builder.names[argument.index], lower=lowest)
+    return converted(argument, change)

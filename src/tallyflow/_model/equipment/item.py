@@ -1,4 +1,4 @@
-"""What a type of equipment is, and what it is given to work with."""
+"""A type of equipment, and one item of it while its variables and equations are added."""
 
 import math
 from collections.abc import Callable
@@ -8,10 +8,10 @@ from typing import Literal
 from tallyflow._model.builder import Builder
 from tallyflow._model.expressions.tree import Expression, Node, Symbol
 from tallyflow._model.fields import Field, as_share
-from tallyflow._model.flowsheet.node import Junction
+from tallyflow._model.flowsheet.balances import Junction
+from tallyflow._model.flowsheet.quantities import amount, quantity
 from tallyflow._model.flowsheet.streams import Context
 from tallyflow._model.plant import Equipment, HeatSide
-from tallyflow._model.quantities import amount, quantity
 from tallyflow._model.units import Units
 from tallyflow._wording import counted
 
@@ -20,9 +20,9 @@ UNKNOWN = "unknown"
 
 
 @dataclass(frozen=True)
-class Kind:
-    expand: Callable[["Item"], None]
-    keys: tuple[str, ...] = ()
+class EquipmentType:
+    expand: Callable[["EquipmentItem"], None]  # adds the variables and equations
+    keys: tuple[str, ...] = ()  # that its description may have, besides type, in and out
     sides: tuple[str, ...] = ()  # each is a node of its own
     side_keys: tuple[str, ...] = ()  # given on each side, if there are sides
     inlets: tuple[int, float] = SOME  # the fewest and the most, on each side
@@ -32,12 +32,12 @@ class Kind:
 
 
 @dataclass(eq=False)
-class Item:
+class EquipmentItem:
     """One piece of equipment. Its variables and equations are named after it."""
 
     name: str
     type: str
-    kind: Kind
+    kind: EquipmentType
     spec: Field
     context: Context
     nodes: dict[str, Junction] = field(default_factory=dict)  # by side
@@ -58,7 +58,7 @@ class Item:
     def variable(
         self, name: str, unit: str | None = None, lower: float = -math.inf, upper: float = math.inf
     ) -> Symbol:
-        """In whichever unit the model ends up giving it."""
+        """A variable, unconverted. It is in `unit` unless the model declares another."""
         return self.builder.variable(f"{self.name}.{name}", unit, lower, upper)
 
     def quantity(
@@ -81,7 +81,7 @@ class Item:
         self.builder.equation(f"{node.name}.energy", kilowatts * self.units.per_kw, self.spec)
 
     def stated_power(self, key: str, lower: float = -math.inf) -> Expression:
-        """In kW: nothing, an amount, or a variable if it is `unknown`."""
+        """The power under this key in kW: 0 if absent, and a variable if it is `unknown`."""
         cell = self.spec[key]
         if not cell.given:
             return 0.0
@@ -91,7 +91,7 @@ class Item:
         return stated
 
     def supplied(self, delivered: Expression) -> Expression:
-        """What must be put in for this many kW to arrive. The `loss` may be a share of what is put in."""
+        """The kW supplied for `delivered` kW to arrive. The `loss` is an amount, or a share of the supply."""
         share = as_share(self.spec["loss"].value)
         if share is None:
             return delivered + self.stated_power("loss", 0.0)
@@ -103,7 +103,7 @@ class Item:
         return delivered / (1 - share)
 
     def pressure_drop(self, node: Junction) -> None:
-        """If one is stated: from the first inlet to each outlet."""
+        """Add the equations of a stated pressure drop, from the first inlet to each outlet."""
         cell = node.origin["pressure_drop"]
         if cell.given:
             drop = amount(cell, self.builder, self.units.pressure, "MPa", is_difference=True)
@@ -113,7 +113,8 @@ class Item:
                     name, (node.inlets[0].pressure() - outlet.pressure() - drop) * self.units.per_mpa
                 )
 
-    def has_its_streams(self) -> bool:
+    def check_streams(self) -> bool:
+        """Whether every side has as many inlets and outlets as the type needs. If not, a problem is noted."""
         is_complete = True
         for node in self.nodes.values():
             ports = (

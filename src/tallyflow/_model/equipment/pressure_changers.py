@@ -1,13 +1,21 @@
-"""What turbines, pumps and compressors share: shaft power and isentropic efficiency."""
+"""Turbines, pumps and compressors, which have a shaft power and an isentropic efficiency, and valves."""
 
-from tallyflow._model.equipment._item import Item
+from tallyflow._model.equipment.item import EquipmentItem
 from tallyflow._model.expressions.tree import Expression, total
-from tallyflow._model.flowsheet.heat import heat_given
+from tallyflow._model.flowsheet.balances import enthalpy_above, heat_released
 from tallyflow._model.properties.fluid import applied
 from tallyflow._model.properties.pure import Isentropic
 
 
-def add_machine(item: Item, gives_power: bool) -> None:
+def expand_turbine(item: EquipmentItem) -> None:
+    _add_machine(item, gives_power=True)
+
+
+def expand_pump(item: EquipmentItem) -> None:
+    _add_machine(item, gives_power=False)
+
+
+def _add_machine(item: EquipmentItem, gives_power: bool) -> None:
     node, inlet = item.node, item.node.inlets[0]
     node.balances()
     power, efficiency = item.power("power"), item.quantity("efficiency", "%", "fraction", 0.0, 1.0)
@@ -16,7 +24,7 @@ def add_machine(item: Item, gives_power: bool) -> None:
         cause = f"The {item.type} '{item.name}' needs a fluid whose enthalpy depends on pressure."
         item.spec.refuse(cause, "Give its streams the fluid water, or one with a substance.")
         return
-    given = heat_given(node)
+    given = heat_released(node)
     item.energy_balance(node, given - item.supplied(power) if gives_power else power - item.supplied(-given))
 
     start, entropy = (fluid.pure(quantity, inlet.state()) for quantity in ("enthalpy", "entropy"))
@@ -27,3 +35,12 @@ def add_machine(item: Item, gives_power: bool) -> None:
         gap = actual - efficiency * ideal if gives_power else ideal - efficiency * actual
         gaps.append((1.0, gap if node.is_pipe else outlet.flow * outlet.mass_per_flow() * gap))
     item.equation("isentropic", total(gaps))
+
+
+def expand_valve(item: EquipmentItem) -> None:
+    """A throttle, which conserves enthalpy."""
+    node = item.node
+    node.balances()
+    item.pressure_drop(node)
+    if node.inlets[0].carries_heat:
+        node.equation("energy", enthalpy_above(node.inlets[0], node))

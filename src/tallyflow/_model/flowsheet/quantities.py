@@ -1,4 +1,4 @@
-"""Amounts and variables that have a unit."""
+"""Amounts and variables that have a unit, as expressions in the unit that an equation needs."""
 
 import math
 import re
@@ -34,7 +34,7 @@ def read_units(section: Field) -> Units:
 
 
 def checked_conversion(source: str, target: str, origin: Field) -> Conversion | None:
-    """None once the problem is noted."""
+    """The conversion, or None once the problem is noted."""
     try:
         return conversion(source, target)
     except UnitError as error:
@@ -73,7 +73,7 @@ def amount(
 
 
 def unit_of(value: Expression, usual: str, builder: Builder, is_difference: bool = False) -> str:
-    """A lone variable is in its own unit, or takes the usual one. Anything else must be in the usual one."""
+    """The unit of an expression: `usual`, unless it is a lone variable that already has another."""
     if isinstance(value, Symbol) and value.index >= 0:
         builder.variable(builder.names[value.index], usual)
         return builder.units[value.index] or usual
@@ -105,7 +105,7 @@ def quantity(
     upper: float = math.inf,
     guess: float = math.nan,
 ) -> Expression:
-    """A variable that is in `unit` unless the model says otherwise. Its limits and the result are in `reference`."""
+    """A variable that is in `unit` unless the model says otherwise. Its bounds and the result are in `reference`."""
     variable = builder.variable(name, unit)
     origin = Field(None, ("variables", name, "unit"), builder.problems)
     change = checked_conversion(builder.units[variable.index] or unit, reference, origin)
