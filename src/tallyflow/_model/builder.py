@@ -3,7 +3,7 @@
 import math
 import re
 from collections import ChainMap
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
@@ -110,15 +110,12 @@ class Builder:
         self.is_inequality.append(relation != "=")
         self.may_leak.append(may_leak)
 
-    def parse_equation(self, text: Field) -> tuple[Expression, str] | None:
-        """Left minus right and the relation, or None once the text's problems are noted."""
-        return self._parse(text, is_equation=True)
-
-    def parse_expression(self, text: Field) -> Expression | None:
-        parsed = self._parse(text, is_equation=False)
+    def parse_expression(self, cell: Field) -> Expression | None:
+        parsed = self.parse(cell, is_equation=False)
         return None if parsed is None else parsed[0]
 
-    def _parse(self, cell: Field, is_equation: bool) -> tuple[Expression, str] | None:
+    def parse(self, cell: Field, is_equation: bool) -> tuple[Expression, str] | None:
+        """Left minus right and the relation, or None once the text's problems are noted."""
         problems_before, text = len(cell.problems), cell.text()
         if len(cell.problems) > problems_before:
             return None
@@ -131,11 +128,13 @@ class Builder:
             failure = error
         if name := self._unquoted_name(text):  # then the other problems are about the pieces of that name
             cause = f"In '{cell.path[-1]}': '{name}' is not a plain word, so it is read as arithmetic."
-            remedy = self.remedy_for(name) if name not in self.variable_index else None
+            remedy = self._remedy_for(name) if name not in self.variable_index else None
             cell.refuse(cause, remedy or f"Write `{name}`, in backticks, and put the whole text in quotes.")
             return None
         for name, column in parser.undeclared:
-            self._refuse_undeclared(cell, name, column)
+            cause = f"In '{cell.path[-1]}', column {column}: '{name}' is not declared."
+            known = ChainMap[str, Any](self.figures, self.constants, self.variable_index)
+            self.refuse_unknown(cell, cause, name, known, "Declare it under variables or constants.")
         if failure:
             cell.refuse(f"In '{cell.path[-1]}', column {failure.column}: {failure.cause}", failure.remedy)
         return None
@@ -154,15 +153,14 @@ class Builder:
                 return str(word)
         return None
 
-    def _refuse_undeclared(self, cell: Field, name: str, column: int) -> None:
-        cause = f"In '{cell.path[-1]}', column {column}: '{name}' is not declared."
-        if remedy := self.remedy_for(name):
-            cell.refuse(cause, remedy)
+    def refuse_unknown(self, cell: Field, cause: str, name: str, known: Collection[str], remedy: str) -> None:
+        """Refuse a name that stands where a variable belongs."""
+        if specific := self._remedy_for(name):
+            cell.refuse(cause, specific)
         else:
-            known = ChainMap[str, Any](self.figures, self.constants, self.variable_index)
-            cell.refuse_name(cause, name, known, "Declare it under variables or constants.")
+            cell.refuse_name(cause, name, known, remedy)
 
-    def remedy_for(self, name: str) -> str | None:
+    def _remedy_for(self, name: str) -> str | None:
         """A remedy, if a stream or a meter stands where a variable belongs."""
         if f"{name}.flow" in self.variable_index:
             return f"It is a stream: write '{name}.flow' for its flow."

@@ -20,17 +20,9 @@ _WITH_UNIT = re.compile(rf"{_NUMBER.pattern}(?: *[%°]| +[^\W\d]).*")
 _INFINITY = re.compile(r"[-+]?\.?inf(?:inity)?", re.IGNORECASE | re.ASCII)
 FLAGS = {"true": True, "yes": True, "y": True, "on": True, "x": True, "1": True}
 FLAGS |= {"false": False, "no": False, "n": False, "off": False, "0": False}
-MOST_SUGGESTIONS = 30
-_MEASURED = (
-    "flow",
-    "temperature",
-    "quality",
-    "efficiency",
-    "power",
-    "duty",
-    "U",
-    "level",
-)  # variables, not keys
+_MOST_SUGGESTIONS = 30
+# Variables that a user may mistake for keys.
+_MEASURED = ("flow", "temperature", "quality", "efficiency", "power", "duty", "U", "level")
 _MAPPINGS = (dict, Mapping)  # asking for a dict first is several times quicker
 
 
@@ -59,6 +51,11 @@ def as_share(value: object) -> float | None:
 def misspelt(word: str, vocabulary: Collection[str]) -> list[str]:
     """The words that this one may misspell. Stricter than for names, since a boiler is no misspelt cooler."""
     return [each for each in vocabulary if get_close_matches(word.lower()[:40], [each.lower()], cutoff=0.7)]
+
+
+def with_suggestion(remedy: str, name: str, known: Collection[str], problem_count: int) -> str:
+    """The remedy, led by the nearest known name while problems are few: finding that name is slow."""
+    return suggestion(name, known, remedy) if problem_count < _MOST_SUGGESTIONS else remedy
 
 
 def unknown_key(key: str) -> str:
@@ -119,10 +116,7 @@ class Field:
         self.problems.append(InputProblem(cause, remedy, path=self.path))
 
     def refuse_name(self, cause: str, name: str, known: Collection[str], remedy: str) -> None:
-        """Refuse an unknown name, offering the nearest known one while problems are few."""
-        self.refuse(
-            cause, suggestion(name, known, remedy) if len(self.problems) < MOST_SUGGESTIONS else remedy
-        )
+        self.refuse(cause, with_suggestion(remedy, name, known, len(self.problems)))
 
     def entries(self) -> Iterator[tuple[str, "Field"]]:
         """The names and contents of a mapping."""
@@ -159,20 +153,17 @@ class Field:
     def _refuse_key(self, key: str, keys: Collection[str]) -> None:
         cause, (before, *after) = unknown_key(key), re.split("[:=]", key, maxsplit=1)
         if after and before.strip() in keys:
-            self.refuse(cause, f"Write '{before.strip()}: {after[0].strip()}', with a colon and a space.")
+            remedy = f"Write '{before.strip()}: {after[0].strip()}', with a colon and a space."
         elif not self.given and key[:1].isdigit():
-            self.refuse(
-                cause, "A comma starts a new key: write decimals with a point, and no thousands mark."
-            )
+            remedy = "A comma starts a new key: write decimals with a point, and no thousands mark."
         elif key in _MEASURED and self.path[0] in ("streams", "equipment"):
-            self.refuse(
-                cause, f"Give it as a reading of {self.path[1]}.{key}; a sigma of 0 makes that exact."
-            )
+            remedy = f"Give it as a reading of {self.path[1]}.{key}; a sigma of 0 makes that exact."
         else:
             remedy = f"The keys here are {listing(keys, most=30)}."
             if self.value is None and self.path[0] == "equipment":
                 remedy = f"Put a list in brackets, as in: [a, b]. {remedy}"
-            self.refuse_name(cause, key, misspelt(key, keys), remedy)
+            remedy = with_suggestion(remedy, key, misspelt(key, keys), len(self.problems))
+        self.refuse(cause, remedy)
 
     def text(self, default: str = "") -> str:
         if not self.given:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import combinations, islice
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from tallyflow._model.plant import Plant
 from tallyflow._model.units import conversion, converts
 from tallyflow._wording import listing, suggestion
 
-_MOST_WARNINGS = 5  # of one kind
+MOST_WARNINGS = 5  # of one kind
 _HIGHEST_CP = 100  # kJ/kg/K; hydrogen has 14
 _LIGHTEST_LIQUID = 20  # kg/m3
 # Such as dT, ΔP, E1_dT, approach, and the tags TDI-4 and PDT-12.
@@ -71,24 +71,13 @@ def _unused_variables(plant: Plant, declared: Iterable[str]) -> Iterator[str]:
     ):
         used.update(variables_of(expression))
     known = dict.fromkeys([*names[np.array(sorted(used), dtype=int)], *plant.meters.text("variable")])
-    for name in [name for name in owned if name not in known][:_MOST_WARNINGS]:
+    for name in [name for name in owned if name not in known][:MOST_WARNINGS]:
         meant = f"{name}.flow" if name in plant.streams else name
         remedy = suggestion(meant, known, "As it stands, it affects nothing else.")
         yield f"The variable '{name}' is in no equation. {remedy}"
 
 
-def unit_warnings(
-    plant: Plant, units: Texts, tags: "pd.Index[str]", variables: Ints, offset: Floats, value: Floats
-) -> list[str]:
-    """`units` is by variable. The rest are by meter: `value` is the reading once `offset` has been added."""
-    found = (
-        _sums_of_mixed_units(plant, units),
-        _shifted_differences(plant, units, tags, variables, offset, value),
-    )
-    return [warning for warnings in found for warning in islice(warnings, _MOST_WARNINGS)]
-
-
-def _sums_of_mixed_units(plant: Plant, units: Texts) -> Iterator[str]:
+def sums_of_mixed_units(plant: Plant, units: Texts) -> Iterator[str]:
     """Equations that add, one for one, two variables whose units differ in size."""
     codes, distinct = pd.factorize(units)
     if len(distinct) < 2:
@@ -119,10 +108,13 @@ def _differ_in_size(first: str, second: str) -> bool:
     return converts(first, second) and abs(conversion(first, second).scale - 1) > 1e-9
 
 
-def _shifted_differences(
+def shifted_differences(
     plant: Plant, units: Texts, tags: "pd.Index[str]", variables: Ints, offset: Floats, value: Floats
 ) -> Iterator[str]:
-    """A rise of 20 degC is 20 K, though a temperature of 20 degC is 293.15 K."""
+    """A rise of 20 degC is 20 K, though a temperature of 20 degC is 293.15 K.
+
+    `units` is by variable. The rest are by meter, and `value` is the reading with `offset` added.
+    """
     shifted = np.flatnonzero(offset)
     if not len(shifted):
         return

@@ -9,21 +9,9 @@ from tallyflow._arrays import Floats, Mask, Texts
 from tallyflow._errors import InputProblem
 
 TEXT_COLUMNS = ("variable", "unit")
-NUMBER_COLUMNS = (
-    "value",
-    "sigma",
-    "halfwidth",
-    "weight",
-    "min_sigma",
-    "low",
-    "high",
-    "samples",
-    "failure_probability",
-    "failure_rate",
-    "repair_time",
-    "bias_sigma",
-    "bias_mean",
-)
+_NOISE = ("sigma", "halfwidth", "weight", "min_sigma", "low", "high", "samples")
+_FAILURE = ("failure_probability", "failure_rate", "repair_time", "bias_sigma", "bias_mean")
+NUMBER_COLUMNS = ("value", *_NOISE, *_FAILURE)
 FLAG_COLUMNS = ("trusted",)
 # These may be a share of the reading. Then the cell is kept, as a fraction, under the name plus "%".
 SHARE_COLUMNS = ("sigma", "halfwidth", "bias_sigma", "bias_mean")

@@ -40,7 +40,9 @@ def read_meters(section: Field, builder: Builder, locate: Locator, keys: Collect
                 numbers[key][row] = number
         variable = texts["variable"][row] = texts["variable"][row] or tag
         if variable not in builder.variable_index:
-            _refuse_variable(entry["variable"], tag, variable, builder)
+            cause = f"Meter '{tag}' reads '{variable}', which is not a variable."
+            remedy = "Say what it reads with variable."
+            builder.refuse_unknown(entry["variable"], cause, variable, builder.variable_index, remedy)
     places = partial(_meter_place, locate, str(section.path[0]), tags)
     return MeterTable(np.array(tags, dtype=object), dict(numbers), texts, places)
 
@@ -54,14 +56,6 @@ def _meter_number(entry: Field, column: str, cell: object) -> tuple[str, float]:
     if share is not None and column == "failure_probability":
         return column, share
     return column, entry.number_at(column)
-
-
-def _refuse_variable(cell: Field, tag: str, variable: str, builder: Builder) -> None:
-    cause = f"Meter '{tag}' reads '{variable}', which is not a variable."
-    if remedy := builder.remedy_for(variable):
-        cell.refuse(cause, remedy)
-    else:
-        cell.refuse_name(cause, variable, builder.variable_index, "Say what it reads with variable.")
 
 
 def read_correlations(section: Field, locate: Locator) -> tuple[Correlation, ...]:

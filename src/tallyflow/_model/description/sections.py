@@ -19,24 +19,10 @@ from tallyflow._model.plant import Derived, Plant
 from tallyflow._model.units import SECONDS
 
 FORMAT = 1
-SECTIONS = (
-    "format",
-    "title",
-    "units",
-    "constants",
-    "variables",
-    "fluids",
-    "components",
-    "assays",
-    "streams",
-    "equipment",
-    "equations",
-    "derived",
-    "leaks",
-    "meters",
-    "correlations",
-    "candidates",
-)
+_DECLARATIONS = ("format", "title", "units", "constants", "variables")
+_FLOWSHEET = ("fluids", "components", "assays", "streams", "equipment")
+_INSTRUMENTS = ("meters", "correlations", "candidates")
+SECTIONS = (*_DECLARATIONS, *_FLOWSHEET, "equations", "derived", "leaks", *_INSTRUMENTS)
 _MOST_LEVELS, _MOST_PARTS = 100, 20_000  # of a derived figure
 
 
@@ -140,10 +126,8 @@ def _add_equations(section: Field, builder: Builder) -> None:
         )
         return
     for name, entry in section.entries():
-        if parsed := builder.parse_equation(entry):
-            builder.equation(name, parsed[0], entry, parsed[1])
-        else:
-            builder.equation(name, 0.0, entry)
+        difference, relation = builder.parse(entry, is_equation=True) or (0.0, "=")
+        builder.equation(name, difference, entry, relation)
 
 
 def _read_derived(section: Field, builder: Builder) -> dict[str, Derived]:

@@ -7,14 +7,13 @@ import pandas as pd
 
 from tallyflow._arrays import Floats
 from tallyflow._errors import InputError, InputProblem
-from tallyflow._model.fields import MOST_SUGGESTIONS
+from tallyflow._model.fields import with_suggestion
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._model.meters.checks import own_problems
 from tallyflow._model.meters.matching import find_names
 from tallyflow._model.meters.meters import Meters, resolve_meters
 from tallyflow._model.meters.readings import Readings
 from tallyflow._model.plant import Plant
-from tallyflow._wording import suggestion
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +39,7 @@ def resolve_candidates(plant: Plant, readings: Readings, table: MeterTable) -> C
             problems.append(InputProblem(f"Candidate '{table.tags[row]}' {fault}.", remedy, place))
 
     for count, row in enumerate(np.flatnonzero(variable < 0).tolist()):
-        remedy = "Say what it reads with variable."
-        remedy = suggestion(wanted[row], names, remedy) if count < MOST_SUGGESTIONS else remedy
+        remedy = with_suggestion("Say what it reads with variable.", wanted[row], names, count)
         refuse(row, "variable", f"reads '{wanted[row]}', which is not a variable", remedy)
     for row in np.flatnonzero(~(cost >= 0)).tolist():
         fault = "has no cost" if np.isnan(cost[row]) else "has a negative cost"

@@ -1,6 +1,6 @@
 """The correlation matrix of the meters' errors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,12 +8,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from tallyflow._arrays import Sparse
+from tallyflow._arrays import Ints, Sparse
 from tallyflow._errors import InputProblem
-from tallyflow._model.fields import MOST_SUGGESTIONS
+from tallyflow._model.fields import with_suggestion
 from tallyflow._model.meters.matching import find_names
 from tallyflow._model.plant import Correlation, Plant
-from tallyflow._wording import listing, suggestion
+from tallyflow._wording import listing
 
 _LARGEST_DENSE = 200
 _SINGULAR = 1e-10
@@ -34,7 +34,16 @@ def correlation_matrix(
     coefficients = [pair.coefficient for pair in entries.values()]
     upper = sparse.coo_array((coefficients, tuple(np.array(list(entries)).T)), shape=(len(tags), len(tags)))
     matrix = (upper + upper.T + sparse.eye_array(len(tags))).tocsr()
-    _check_definite(matrix, entries, tags, problems, warnings)
+    for members, place in _unproven_groups(matrix, entries):
+        block, named = matrix[members][:, members], listing(tags[members])
+        if not _eigenvalues_exceed(block, _SINGULAR):
+            cause = f"The correlations of {named} cannot all hold: their matrix is not positive definite."
+            problems.append(InputProblem(cause, "Check their signs, and lower the largest.", place()))
+        elif not _eigenvalues_exceed(block, _NEARLY_SINGULAR):
+            warnings.append(
+                f"The errors of {named} are almost fully correlated, so the result leans heavily on the "
+                "exact coefficients. Check them."
+            )
     return matrix
 
 
@@ -57,7 +66,7 @@ def _entries(
         if not all(known):
             unknown = pair.second if known[0] else pair.first
             remedy = "A correlation names two meters by their tags."
-            remedy = suggestion(unknown, tags, remedy) if len(problems) < MOST_SUGGESTIONS else remedy
+            remedy = with_suggestion(remedy, unknown, tags, len(problems))
             problems.append(InputProblem(f"'{unknown}' is not a meter.", remedy, pair.place()))
         elif not abs(pair.coefficient) < 1:
             remedy = "Give a number between -1 and 1, both excluded."
@@ -73,13 +82,10 @@ def _entries(
     return {spot: pair for spot, pair in entries.items() if pair.coefficient}
 
 
-def _check_definite(
-    matrix: Sparse,
-    entries: dict[tuple[int, int], Correlation],
-    tags: "pd.Index[str]",
-    problems: list[InputProblem],
-    warnings: list[str],
-) -> None:
+def _unproven_groups(
+    matrix: Sparse, entries: dict[tuple[int, int], Correlation]
+) -> Iterator[tuple[Ints, Callable[[], str]]]:
+    """The groups of correlated meters that may be nearly singular, each with the place of one of its pairs."""
     count, group_of = connected_components(matrix, directed=False)
     # Gershgorin's circles clear most groups: no eigenvalue is further from 1 than a row's other entries sum to.
     unproven = set(group_of[2 - abs(matrix).sum(axis=1) < _NEARLY_SINGULAR].tolist())
@@ -89,17 +95,7 @@ def _check_definite(
         group_of[first]: pair.place for (first, _), pair in entries.items() if group_of[first] in unproven
     }
     for group, place in places.items():
-        members = order[starts[group] : starts[group + 1]]
-        block = matrix[members][:, members]
-        named = listing(tags[members])
-        if not _eigenvalues_exceed(block, _SINGULAR):
-            cause = f"The correlations of {named} cannot all hold: their matrix is not positive definite."
-            problems.append(InputProblem(cause, "Check their signs, and lower the largest.", place()))
-        elif not _eigenvalues_exceed(block, _NEARLY_SINGULAR):
-            warnings.append(
-                f"The errors of {named} are almost fully correlated, so the result leans heavily on the "
-                "exact coefficients. Check them."
-            )
+        yield order[starts[group] : starts[group + 1]], place
 
 
 def _eigenvalues_exceed(block: Sparse, least: float) -> bool:

@@ -9,11 +9,11 @@ import pandas as pd
 
 from tallyflow._arrays import Ints, Texts
 from tallyflow._errors import InputProblem
-from tallyflow._model.fields import MOST_SUGGESTIONS
+from tallyflow._model.fields import with_suggestion
 from tallyflow._model.meter_table import MODEL_UNIT, UNCERTAINTIES, MeterTable
 from tallyflow._model.meters.checks import repeated_tags
 from tallyflow._model.plant import Plant
-from tallyflow._wording import counted, listing, nearest, suggestion
+from tallyflow._wording import counted, listing, nearest
 
 # A table's cell in one of these groups overrides the model's whole group.
 _ALTERNATIVES = (
@@ -109,11 +109,9 @@ def _identify(
         own = stated[by_name[stated]]  # a meter's own tag, though it is spelt like a variable
         tags[own] = table.tags[own]
         for count, row in enumerate(stated[variables[stated] < 0]):
-            name, remedy = table.texts["variable"][row], "Name a variable of the model."
-            remedy = suggestion(name, names, remedy) if count < MOST_SUGGESTIONS else remedy
-            problems.append(
-                InputProblem(f"'{name}' is not a variable.", remedy, table.place(int(row), "variable"))
-            )
+            name, place = table.texts["variable"][row], table.place(int(row), "variable")
+            remedy = with_suggestion("Name a variable of the model.", name, names, count)
+            problems.append(InputProblem(f"'{name}' is not a variable.", remedy, place))
     return model_rows, variables, tags
 
 

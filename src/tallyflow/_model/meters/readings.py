@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Mask, Sparse, Texts
 from tallyflow._errors import InputError, InputProblem, refuse
-from tallyflow._model.lint import unit_warnings
+from tallyflow._model.lint import MOST_WARNINGS, shifted_differences, sums_of_mixed_units
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._model.meters.checks import impossible_cells
 from tallyflow._model.meters.correlations import correlation_matrix
@@ -64,16 +65,15 @@ def resolve_readings(
     value = meters.converted(given)
     sigma = meters.sigma(value)
     if needs_sigma:
-        problems += _lacking_uncertainty(
-            matched, meters, value, sigma, {problem.place for problem in problems}
-        )
+        problems += _lacking_uncertainty(matched, meters, value, sigma, {each.place for each in problems})
     correlation = None
     if meters.tags.is_unique:
         pairs = [*plant.correlations, *correlations]
         correlation = correlation_matrix(plant, pairs, meters.tags, problems, warnings)
     if problems:
         raise InputError(problems)
-    warnings += unit_warnings(plant, units, meters.tags, meters.variable, meters.offset, value)
+    shifted = shifted_differences(plant, units, meters.tags, meters.variable, meters.offset, value)
+    warnings += [*islice(sums_of_mixed_units(plant, units), MOST_WARNINGS), *islice(shifted, MOST_WARNINGS)]
     warnings += _impossible_readings(plant, meters, value, sigma)
     if len(noted := np.flatnonzero(pd.notna(notes))):
         shown = listing(f"{meters.tags[int(row)]} ({notes[row]})" for row in noted)

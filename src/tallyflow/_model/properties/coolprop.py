@@ -2,12 +2,11 @@
 
 import math
 import threading
-from dataclasses import dataclass
 from typing import Any
 
 from CoolProp import CoolProp
 
-from tallyflow._model.properties.pure import StatePoint
+from tallyflow._model.properties.pure import StatePoint, Substance
 from tallyflow._model.units import ZERO_CELSIUS
 
 _STATES = threading.local()  # CoolProp's states are changed in place
@@ -38,13 +37,7 @@ def _state(name: str) -> Any:
     return vars(_STATES)[name]
 
 
-@dataclass(frozen=True)
-class CoolPropFluid:
-    name: str
-    molar_mass: float
-    pressures: tuple[float, float]
-    boiling_pressures: tuple[float, float]
-
+class CoolPropFluid(Substance):
     def temperatures(self, pressure: float) -> tuple[float, float]:
         state = _state(self.name)
         return state.Tmin() - ZERO_CELSIUS + 0.01, state.Tmax() - ZERO_CELSIUS

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import seuif97
 
-from tallyflow._model.properties.pure import StatePoint
+from tallyflow._model.properties.pure import StatePoint, Substance
 
 # seuif97's numbers for its outputs
 _PRESSURE, _TEMPERATURE, _VOLUME, _ENTHALPY, _ENTROPY, _CP = 0, 1, 3, 4, 5, 8
@@ -18,7 +18,7 @@ _NEAR_CRITICAL = 3  # the region
 
 
 @dataclass(frozen=True)
-class Water:
+class Water(Substance):
     name: str = "water"
     molar_mass: float = 18.015268
     pressures: tuple[float, float] = (611.657e-6, 100.0)

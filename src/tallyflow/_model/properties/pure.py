@@ -5,10 +5,11 @@ So each property is extrapolated linearly from the nearest valid state, and `out
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from tallyflow._model.units import ZERO_CELSIUS
 
@@ -30,29 +31,27 @@ class StatePoint(NamedTuple):
     expansion: float  # (dv/dT) / v at constant pressure
 
 
-class Substance(Protocol):
-    """What a property library supplies, within its ranges only. It is hashable and can be pickled."""
+@dataclass(frozen=True)
+class Substance(ABC):
+    """What a property library supplies. It is asked only about states within its ranges."""
 
-    @property
-    def name(self) -> str: ...
+    name: str
+    molar_mass: float
+    pressures: tuple[float, float]
+    # From the triple point to just short of the critical one, where cp has no bound.
+    boiling_pressures: tuple[float, float]
 
-    @property
-    def molar_mass(self) -> float: ...
-
-    @property
-    def pressures(self) -> tuple[float, float]: ...
-
-    @property
-    def boiling_pressures(self) -> tuple[float, float]:
-        """From the triple point to just short of the critical one, where cp has no bound."""
-
+    @abstractmethod
     def temperatures(self, pressure: float) -> tuple[float, float]: ...
 
+    @abstractmethod
     def point(self, pressure: float, temperature: float, is_vapour: bool | None) -> StatePoint:
         """`is_vapour` says which side of saturation the state is on, where the substance can boil."""
 
+    @abstractmethod
     def saturated(self, pressure: float, is_vapour: bool) -> StatePoint: ...
 
+    @abstractmethod
     def saturation_pressure(self, temperature: float) -> float: ...
 
 
