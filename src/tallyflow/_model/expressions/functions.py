@@ -118,13 +118,6 @@ def call(name: str, *arguments: Expression) -> Expression:
     return FUNCTIONS[name].value(*arguments)
 
 
-def nan_if_undefined(function: Callable[..., float], *arguments: float) -> float:
-    try:
-        return function(*arguments)
-    except (ArithmeticError, ValueError):
-        return math.nan
-
-
 def evaluate(expression: Expression, values: Floats) -> float:
     """The expression's value, or NaN where it is not defined or needs a value that is NaN."""
     if isinstance(expression, Symbol):
@@ -139,4 +132,7 @@ def evaluate(expression: Expression, values: Floats) -> float:
         return math.nan
     if isinstance(expression, Property):
         return expression.function.value_and_slopes(*arguments)[0]
-    return nan_if_undefined(FUNCTIONS[expression.name].value, *arguments)
+    try:
+        return FUNCTIONS[expression.name].value(*arguments)
+    except (ArithmeticError, ValueError):
+        return math.nan

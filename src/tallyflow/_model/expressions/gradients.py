@@ -1,9 +1,10 @@
 """An expression's gradient by the chain rule, so that derived figures need no CasADi."""
 
 import math
+from collections.abc import Callable
 
 from tallyflow._arrays import Floats
-from tallyflow._model.expressions.functions import FUNCTIONS, nan_if_undefined
+from tallyflow._model.expressions.functions import FUNCTIONS
 from tallyflow._model.expressions.tree import Call, Expression, Node, Property, Sum, Symbol
 
 Gradient = dict[int, float]
@@ -36,5 +37,12 @@ def _value_and_slopes(expression: Call | Property, arguments: list[float]) -> tu
     if isinstance(expression, Property):
         return expression.function.value_and_slopes(*arguments)
     function = FUNCTIONS[expression.name]
-    value = nan_if_undefined(function.value, *arguments)
-    return value, tuple(nan_if_undefined(slope, value, *arguments) for slope in function.slopes)
+    value = _nan_if_undefined(function.value, *arguments)
+    return value, tuple(_nan_if_undefined(slope, value, *arguments) for slope in function.slopes)
+
+
+def _nan_if_undefined(function: Callable[..., float], *arguments: float) -> float:
+    try:
+        return function(*arguments)
+    except (ArithmeticError, ValueError):
+        return math.nan
