@@ -26,6 +26,15 @@ class Spool:
         self._end = 0
         weakref.finalize(self, self._file.close)
 
+    def __getstate__(self) -> bytes:
+        """A pickle holds the contents, since the file ends with this process."""
+        self._file.seek(0)
+        return self._file.read(self._end)
+
+    def __setstate__(self, contents: bytes) -> None:
+        Spool.__init__(self)
+        self.put(np.frombuffer(contents, np.uint8))
+
     def put(self, array: NDArray[Any]) -> Stored:
         stored = Stored(self._end, array.shape, array.dtype)
         try:

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import tallyflow as tf
-from tallyflow._studies.history.ledger import Ledger
+from tallyflow._results.history import WindowTable
 
 
 @pytest.fixture(scope="module")
@@ -50,12 +50,12 @@ def test_a_clean_zoned_history_in_every_format(files, tmp_path):
 
 
 def test_an_interrupted_save_leaves_what_was_there(result, tmp_path, monkeypatch):
-    def interrupted(ledger, frames=Ledger.frames):
-        yield from frames(ledger)
+    def interrupted(windows, frames=WindowTable.frames):
+        yield from frames(windows)
         raise KeyboardInterrupt
 
     (tmp_path / "a.csv").write_text("before")
-    monkeypatch.setattr(Ledger, "frames", interrupted)
+    monkeypatch.setattr(WindowTable, "frames", interrupted)
     with pytest.raises(KeyboardInterrupt):
         result.save(tmp_path / "a.csv")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["before"]

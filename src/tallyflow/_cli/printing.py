@@ -12,7 +12,7 @@ from tallyflow._errors import refuse
 from tallyflow._wording import harmless
 
 if TYPE_CHECKING:
-    from tallyflow._results.saved import Saveable
+    from tallyflow._results.base import BaseResult
 
 
 _READER_GONE = (errno.EPIPE, errno.EINVAL)  # the second is how Windows says it
@@ -26,7 +26,7 @@ def prepare_streams() -> None:
             stream.reconfigure(errors="backslashreplace")  # a Windows code page lacks most characters
 
 
-def print_result(result: "Saveable", as_json: bool, every_row: bool) -> None:
+def print_result(result: "BaseResult", as_json: bool, every_row: bool) -> None:
     """A reader such as `head` may have seen enough, which changes neither warnings nor exit status."""
     try:
         _print_report(result, as_json, every_row)
@@ -43,7 +43,7 @@ def _abandon(stream: TextIO) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def _print_report(result: "Saveable", as_json: bool, every_row: bool) -> None:
+def _print_report(result: "BaseResult", as_json: bool, every_row: bool) -> None:
     from tallyflow._reports import output
 
     if as_json:

@@ -3,36 +3,24 @@
 import os
 import re
 import tomllib
-from dataclasses import dataclass
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-import tallyflow
 from tallyflow._errors import InputError, InputProblem, refuse
 from tallyflow._reports.files import replacing
-from tallyflow._results.saved import Provenance, Saveable, by_name, frame
+from tallyflow._reports.reportable import Listing, Reportable
+from tallyflow._results.base import Provenance
+from tallyflow._results.tables import frame
 from tallyflow._wording import listing, suggestion
 
 _HOME = Path(__file__).parent
 _TEMPLATE = "template"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Listing(Saveable):
-    """The bundled examples, or the files written for one."""
-
-    _presenter = "listing"
-
-    summary: str
-    advice: tuple[str, ...]
-
-    def _contents(self) -> dict[str, Any]:
-        return {name: by_name(table) for name, table in self._tables.items()}
-
-
-def example(name: str | None = None, folder: str | os.PathLike[str] | None = None) -> Saveable:
+def example(name: str | None = None, folder: str | os.PathLike[str] | None = None) -> Reportable:
     """List the bundled examples; run the one named; or write its files to a folder, overwriting nothing."""
     about = {
         path.parent.name: tomllib.loads(path.read_text("utf-8"))
@@ -45,7 +33,7 @@ def example(name: str | None = None, folder: str | os.PathLike[str] | None = Non
             "Run one: tallyflow example hydrocracker",
             "Get its files: tallyflow example hydrocracker FOLDER",
         )
-        return Listing("", (), Provenance({}, {}), {"examples": table}, "These come with Tallyflow.", advice)
+        return Listing("", (), Provenance({}, {}), "These come with Tallyflow.", advice, examples=table)
     if name not in about:
         raise refuse(
             f"'{name}' is not an example.", suggestion(name, about, f"Choose {listing(about, 'or', 30)}.")
@@ -55,10 +43,26 @@ def example(name: str | None = None, folder: str | os.PathLike[str] | None = Non
         return _write(name, Path(folder), command, options)
     if name == _TEMPLATE:
         raise refuse("The template is empty, so there is nothing to run.", "Name a folder to write it to.")
-    result: Saveable = getattr(tallyflow, command)(
-        _HOME / name / "model.yaml", _HOME / name / "data.csv", **options
-    )
-    return result
+    return _study_named(command)(_HOME / name / "model.yaml", _HOME / name / "data.csv", **options)
+
+
+def _study_named(command: str) -> Callable[..., Reportable]:
+    """Only the study that runs is loaded."""
+    if command == "history":
+        from tallyflow._studies.history.history import history
+
+        return history
+    if command == "dynamic":
+        from tallyflow._studies.dynamic.dynamic import dynamic
+
+        return dynamic
+    if command == "design":
+        from tallyflow._studies.economics.design.design import design
+
+        return design
+    from tallyflow._studies.reconcile.reconcile import reconcile
+
+    return reconcile
 
 
 def _write(name: str, folder: Path, command: str, options: dict[str, Any]) -> Listing:
@@ -84,7 +88,7 @@ def _write(name: str, folder: Path, command: str, options: dict[str, Any]) -> Li
     start = "Fill in the sheets, as the one named guide explains. Then run:" if name == _TEMPLATE else "Run:"
     advice = " ".join([start, "tallyflow", command, *map(_as_typed, inputs), *flags])
     table = frame(pd.Index(list(contents)), "name", path=[str(path) for path in paths])
-    return Listing("", (), Provenance({}, {}), {"files": table}, f"Written to {folder}.", (advice,))
+    return Listing("", (), Provenance({}, {}), f"Written to {folder}.", (advice,), files=table)
 
 
 def _as_typed(path: Path) -> str:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from difflib import get_close_matches
 from importlib import import_module
@@ -15,34 +15,55 @@ from tallyflow._reports.delimited import as_csv
 from tallyflow._reports.document import Document, traces_of
 from tallyflow._reports.files import check_outputs, replacing
 from tallyflow._reports.table import Table
-from tallyflow._results.saved import Saveable
+from tallyflow._results.base import BaseResult
+from tallyflow._results.comparison import ComparisonData
+from tallyflow._results.dynamic import DynamicData
+from tallyflow._results.economics import AccuracyData, DesignData, ValueData
+from tallyflow._results.history import HistoryData
+from tallyflow._results.listing import ListingData
+from tallyflow._results.reconciliation import CheckData, ResultData
+
+# The module in `presenters` that lays out each kind of result. Only the one that is needed is loaded.
+_PRESENTERS = {
+    ResultData: "reconciliation",
+    CheckData: "check",
+    ComparisonData: "comparison",
+    HistoryData: "history",
+    DynamicData: "dynamic",
+    AccuracyData: "accuracy",
+    ValueData: "value",
+    DesignData: "design",
+    ListingData: "listing",
+}
 
 
-def document_of(result: Saveable) -> Document:
-    document: Document = import_module(f"tallyflow._reports.presenters.{result._presenter}").present(result)
-    traces = traces_of(result._provenance.to_dict())
+def document_of(result: BaseResult) -> Document:
+    presenter = next(name for kind, name in _PRESENTERS.items() if isinstance(result, kind))
+    document: Document = import_module(f"tallyflow._reports.presenters.{presenter}").present(result)
+    traces = traces_of(result.provenance)
     return replace(document, title=result.title, warnings=result.warnings, traces=traces)
 
 
-def as_json(result: Saveable) -> str:
+def as_json(result: BaseResult) -> str:
     return json.dumps(result.to_dict(), allow_nan=False, indent=1)
 
 
-def as_text(result: Saveable) -> str:
+def as_text(result: BaseResult) -> str:
     from tallyflow._reports import terminal
 
     return terminal.as_text(document_of(result))
 
 
-def as_notebook_html(result: Saveable) -> str:
+def as_notebook_html(result: BaseResult) -> str:
     from tallyflow._reports.html import as_notebook_html
 
     return as_notebook_html(document_of(result))
 
 
-def save(result: Saveable, outputs: Iterable[str | os.PathLike[str]]) -> None:
+def save(result: BaseResult, outputs: Iterable[str | os.PathLike[str]], inputs: Collection[str]) -> None:
+    """None of the `inputs` may be overwritten."""
     paths = [Path(output) for output in outputs]
-    check_outputs(paths, result._provenance.sources)
+    check_outputs(paths, inputs)
     with replacing(paths) as drafts:
         for path, draft in zip(paths, drafts, strict=True):
             if path.suffix.lower() in (".csv", ".parquet"):
@@ -51,7 +72,7 @@ def save(result: Saveable, outputs: Iterable[str | os.PathLike[str]]) -> None:
                 draft.write_bytes(_contents(result, path))
 
 
-def _contents(result: Saveable, path: Path) -> bytes:
+def _contents(result: BaseResult, path: Path) -> bytes:
     ending = path.suffix.lower()
     if ending == ".json":
         return f"{as_json(result)}\n".encode()

@@ -9,8 +9,8 @@ from tallyflow._reports.document import Chart, Document, Figure, Section
 from tallyflow._reports.figures.bars import bar_chart
 from tallyflow._reports.spelling import fixed, to_sigma
 from tallyflow._reports.table import Column, Table, Tone
-from tallyflow._studies.economics.accuracy.accuracy import Accuracy
-from tallyflow._studies.reconcile.gross_errors import DIFFERENCE_UNITS
+from tallyflow._results.economics import AccuracyData
+from tallyflow._results.records import DIFFERENCE_UNITS
 from tallyflow._wording import counted, listing
 
 _MOST_ADVISED = 4
@@ -46,7 +46,7 @@ _SOURCES = (
 )
 
 
-def present(result: Accuracy) -> Document:
+def present(result: AccuracyData) -> Document:
     variables, meters = result.variables.drop(columns="biases"), result.meters
     unbounded = variables[np.isinf(variables["induced_bias"].to_numpy())]
     unobservable = variables.index[variables["sigma"].isna()]
@@ -74,7 +74,7 @@ def present(result: Accuracy) -> Document:
     )
 
 
-def _facts(result: Accuracy) -> list[tuple[str, str]]:
+def _facts(result: AccuracyData) -> list[tuple[str, str]]:
     facts = [
         ("Undetected biases at once", str(result.errors)),
         ("Limit of the test", f"{result.z_limit:.3f}"),
@@ -99,7 +99,7 @@ def _chart(exposed: "pd.Series[float]") -> Chart:
     return Chart("column", "The bias that can go undetected", table, "variable", ["bias"])
 
 
-def _summary(result: Accuracy, unbounded: int, unobservable: int, most_exposed: pd.DataFrame) -> str:
+def _summary(result: AccuracyData, unbounded: int, unobservable: int, most_exposed: pd.DataFrame) -> str:
     biases = "one bias" if result.errors == 1 else f"{result.errors} biases"
     harm = "do only limited harm" + ("" if result.exact else " in the sets of meters tried")
     if unbounded:

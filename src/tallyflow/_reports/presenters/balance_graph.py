@@ -2,10 +2,8 @@
 
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
-from tallyflow._model.expressions.tree import variables_of
 from tallyflow._reports.document import Remark
 from tallyflow._reports.figures.cards import Card
 from tallyflow._reports.figures.diagram import Link
@@ -19,18 +17,18 @@ class BalanceGraph(Picture):
 
     @cached_property
     def network(self) -> Network:
-        equations = self.plant.equations
-        pairs = [(row, index) for row, terms in equations.nonlinear.items() for index in variables_of(terms)]
-        rows, columns = np.hstack([equations.matrix.nonzero(), np.array(pairs, dtype=int).reshape(-1, 2).T])
-        is_idle = equations.is_inequality & ~equations.names.isin(self.marks.result.active_limits)
-        return network_of(rows[~is_idle[rows]], columns[~is_idle[rows]], equations.matrix.shape)
+        names, (rows, columns) = self.plant.equation_names, self.plant.incidence.get()
+        is_idle = self.plant.is_inequality & ~names.isin(self.marks.result.active_limits)
+        return network_of(
+            rows[~is_idle[rows]], columns[~is_idle[rows]], (len(names), len(self.variable_names))
+        )
 
     def seeds(self) -> tuple[list[int], list[int]]:
-        hubs = self.plant.equations.names.get_indexer(pd.Index(self.marks.reported_leaks))
+        hubs = self.plant.equation_names.get_indexer(pd.Index(self.marks.reported_leaks))
         return hubs.tolist(), self.variable_names.get_indexer(pd.Index(self.marks.worst_fitting)).tolist()
 
     def hub_card(self, hub: int, hidden: list[Remark]) -> Card:
-        name, leaks = self.plant.equations.names[hub], self.marks.leaks
+        name, leaks = self.plant.equation_names[hub], self.marks.leaks
         return Card(name, (*([leaks[name]] if name in leaks else []), *hidden), is_hub=True)
 
     def tie_card(self, tie: int, view: View) -> Card:

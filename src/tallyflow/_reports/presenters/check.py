@@ -5,8 +5,8 @@ import pandas as pd
 from tallyflow._reports.document import Document, Section
 from tallyflow._reports.presenters.findings import frame_of
 from tallyflow._reports.table import Column, Table, Tone
-from tallyflow._studies.reconcile.check import Check
-from tallyflow._studies.reconcile.suggestions import Suggestion
+from tallyflow._results.reconciliation import CheckData
+from tallyflow._results.records import Suggestion
 from tallyflow._wording import listing
 
 _MOST_ADVISED = 5
@@ -15,7 +15,7 @@ _METERS = (Column("meter", "Meter"), Column("variable", "Variable"), Column("sta
 _SUGGESTIONS = (Column("add", "Add a meter on"), Column("cures", "So that"), Column("makes", "Becomes"))
 
 
-def present(result: Check) -> Document:
+def present(result: CheckData) -> Document:
     variables, meters, suggestions = result.variables, result.meters, result.suggestions
     tones: dict[str, Tone] = dict.fromkeys(variables.index[variables["status"] == "nonredundant"], "caution")
     tones |= dict.fromkeys(variables.index[variables["status"] == "unobservable"], "bad")

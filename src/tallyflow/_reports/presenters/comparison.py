@@ -9,7 +9,7 @@ from tallyflow._reports.document import Chart, Document, Figure, Section
 from tallyflow._reports.figures.bars import bar_chart
 from tallyflow._reports.spelling import percentage
 from tallyflow._reports.table import Column, Table
-from tallyflow._studies.compare.comparison import Comparison
+from tallyflow._results.comparison import ComparisonData
 from tallyflow._wording import counted
 
 _SHARES = {
@@ -31,8 +31,8 @@ _LEGEND = (
 )
 
 
-def present(result: Comparison) -> Document:
-    results, overall, options = result.results, result.overall, result._provenance.options
+def present(result: ComparisonData) -> Document:
+    results, overall, options = result.results, result.overall, result.provenance["options"]
     scenarios = list(results.groupby(["errors", "smallest_size", "largest_size"], sort=False, dropna=False))
     sections = [
         Section(_title(rows), table=_table(f"scenario{number}", rows.set_index("strategy")))

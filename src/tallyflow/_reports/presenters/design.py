@@ -9,8 +9,7 @@ from tallyflow._reports.figures.scatter import ScatterPoint, scatter_chart
 from tallyflow._reports.presenters.value import horizon, money_column
 from tallyflow._reports.spelling import money
 from tallyflow._reports.table import Column, Table, Tone
-from tallyflow._studies.economics.design.choice import is_within
-from tallyflow._studies.economics.design.plan import Design
+from tallyflow._results.economics import DesignData, is_within
 from tallyflow._wording import counted, listing
 
 _TONES: dict[str, Tone] = {"upgrade": "good", "keep": "good", "ranked": "neutral"}
@@ -26,7 +25,7 @@ _TARGETS = (
 )
 
 
-def present(result: Design) -> Document:
+def present(result: DesignData) -> Document:
     candidates, targets = result.candidates, result.targets
     ranking, is_priced = _ranking(result), result.loss_before is not None
     figure = (_value_figure if is_priced else _precision_figure)(result, candidates)
@@ -51,12 +50,12 @@ def present(result: Design) -> Document:
     )
 
 
-def _is_affordable(result: Design) -> bool:
-    return is_within(result.cost, result._provenance.options["budget"])
+def _is_affordable(result: DesignData) -> bool:
+    return is_within(result.cost, result.provenance["options"]["budget"])
 
 
-def _summary(result: Design, targets: pd.DataFrame) -> str:
-    options = result._provenance.options
+def _summary(result: DesignData, targets: pd.DataFrame) -> str:
+    options = result.provenance["options"]
     purchase = f"{counted(len(result.chosen), 'further meter')} for {money(result.cost)}"
     if result.verdict == "ranked":
         return "The candidates are listed with what each would do. To choose, give a product or targets."
@@ -81,10 +80,10 @@ def _summary(result: Design, targets: pd.DataFrame) -> str:
     return f"The best buy found is {purchase}, with a net present value of {money(result.npv)} {horizon(options)}."
 
 
-def _facts(result: Design) -> list[tuple[str, str]]:
+def _facts(result: DesignData) -> list[tuple[str, str]]:
     own = result.reconciliation
     amounts = (
-        ("Budget", result._provenance.options["budget"]),
+        ("Budget", result.provenance["options"]["budget"]),
         (f"Yearly loss on {result.product} now", result.loss_before),
         ("With the chosen meters", result.loss if result.chosen else None),
         ("Standard error of the saving", result.standard_error or None),
@@ -95,7 +94,7 @@ def _facts(result: Design) -> list[tuple[str, str]]:
     return facts if result.search is None else [*facts, ("Search", _SEARCHES[result.search])]
 
 
-def _ranking(result: Design) -> Table:
+def _ranking(result: DesignData) -> Table:
     is_priced = result.loss_before is not None
     candidates, scale = result.candidates, result.loss_before or result.loss
     columns = (
@@ -127,7 +126,7 @@ def _points(candidates: pd.DataFrame, heights: "pd.Series[float]") -> list[Scatt
     ]
 
 
-def _value_figure(result: Design, candidates: pd.DataFrame) -> Figure:
+def _value_figure(result: DesignData, candidates: pd.DataFrame) -> Figure:
     points = _points(candidates, result.annuity * candidates["saving"])
     if len(result.chosen) > 1 and result.saving is not None:
         points.append(
@@ -140,7 +139,7 @@ def _value_figure(result: Design, candidates: pd.DataFrame) -> Figure:
     return Figure("Value against cost. What lies above the line pays for itself.", draw)
 
 
-def _precision_figure(result: Design, candidates: pd.DataFrame) -> Figure:
+def _precision_figure(result: DesignData, candidates: pd.DataFrame) -> Figure:
     points = _points(candidates, 100 * (1 - candidates["sigma_after"] / candidates["sigma_before"]))
     draw = partial(scatter_chart, points, "Cost", "Fall in the sigma of its variable, %")
     return Figure("Gain against cost. At 100 %, a candidate makes its variable observable.", draw)

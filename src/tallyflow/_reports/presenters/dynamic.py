@@ -1,5 +1,6 @@
 """The report of a dynamic reconciliation."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -18,8 +19,9 @@ from tallyflow._reports.presenters.findings import (
 from tallyflow._reports.presenters.trend import TrendChart
 from tallyflow._reports.spelling import titled
 from tallyflow._reports.table import Column, Table, Tone
-from tallyflow._studies.dynamic.gross_errors import DatedError, readable
-from tallyflow._studies.dynamic.result import Dynamic
+from tallyflow._results.base import details_of
+from tallyflow._results.dynamic import DynamicData
+from tallyflow._results.records import DatedGrossError, readable
 from tallyflow._wording import counted
 
 _MOST_TRENDS, _MOST_CHARTS = 24, 3
@@ -65,9 +67,9 @@ _BALANCE_COLUMNS = (
 )
 
 
-def present(result: Dynamic) -> Document:
+def present(result: DynamicData) -> Document:
     shown = _in_order_of_interest(result)
-    trends = [_trend(result, name) for name in shown[:_MOST_TRENDS]]
+    trends = list(_trends(result, shown[:_MOST_TRENDS]))
     return Document(
         verdict=result.verdict,
         tone=VERDICT_TONES[result.verdict],
@@ -85,10 +87,10 @@ def present(result: Dynamic) -> Document:
     )
 
 
-def _facts(result: Dynamic) -> list[tuple[str, str]]:
-    times, variables = result._times, result.variables
+def _facts(result: DynamicData) -> list[tuple[str, str]]:
+    times, variables = result.times, result.variables
     facts = global_test_facts(result.global_test, result.initial_global_test if result.gross_errors else None)
-    extended = "extended " * (not result._is_linear and result.method != "horizon")
+    extended = "extended " * (not details_of(result).is_linear and result.method != "horizon")
     facts += [
         ("Method", extended + _METHODS[result.method]),
         ("Period", f"{readable(times[0])} to {readable(times[-1])}, {counted(len(times), 'time')}"),
@@ -102,9 +104,9 @@ def _facts(result: Dynamic) -> list[tuple[str, str]]:
     return facts
 
 
-def _findings(result: Dynamic) -> list[Section]:
-    errors = frame_of(result.gross_errors, DatedError)
-    moments = pd.Series(result._tables["values"].index, list(result._times))
+def _findings(result: DynamicData) -> list[Section]:
+    errors = frame_of(result.gross_errors, DatedGrossError)
+    moments = pd.Series(result.values.index, list(result.times))
     errors = errors.assign(**{key: moments.reindex(errors[key]).array for key in _TIME_KEYS})
     failures = Table("failures", result.failures, (Column("time", "Time"), Column("reason", "Reason")))
     tones: dict[int, Tone] = {
@@ -124,7 +126,7 @@ def _trends_section(trends: list[TrendChart], count: int) -> Section:
     return Section("Trends", [about, *cut], figures=[trend.figure for trend in trends], in_terminal=False)
 
 
-def _details(result: Dynamic) -> list[Section]:
+def _details(result: DynamicData) -> list[Section]:
     meters, equations, variables = result.meters, result.equations, result.variables
     balances = Table("balances", equations, _BALANCE_COLUMNS, tones_by_status(equations))
     further = (
@@ -137,7 +139,7 @@ def _details(result: Dynamic) -> list[Section]:
     ]
 
 
-def _series_section(result: Dynamic) -> Section:
+def _series_section(result: DynamicData) -> Section:
     columns = [Column("time", "Time")]
     for name, unit in result.variables["unit"].items():
         sigma = f"{name} sigma"
@@ -145,10 +147,10 @@ def _series_section(result: Dynamic) -> Section:
     return Section("Values over time", table=Table("values", _over_time(result), columns), in_terminal=False)
 
 
-def _in_order_of_interest(result: Dynamic) -> list[str]:
+def _in_order_of_interest(result: DynamicData) -> list[str]:
     """What the gross errors concern, then what is metered, then states and inputs."""
     variables, meters = result.variables, result.meters
-    concerned = [name for error in result.gross_errors for name in _concerned(result, error.kind, error.at)]
+    concerned = [name for error in result.gross_errors for name in _concerned(error, meters)]
     names = [
         *concerned,
         *meters["variable"],
@@ -159,34 +161,34 @@ def _in_order_of_interest(result: Dynamic) -> list[str]:
     return [name for name in dict.fromkeys(names) if name in known]
 
 
-def _concerned(result: Dynamic, kind: str, at: str) -> list[str]:
-    return (
-        [f"{at}.level", f"{at}.inventory"]
-        if kind == "leak"
-        else [str(result._tables["meters"].at[at, "variable"])]
-    )
+def _concerned(error: DatedGrossError, meters: pd.DataFrame) -> list[str]:
+    at = error.at
+    return [f"{at}.level", f"{at}.inventory"] if error.kind == "leak" else [str(meters.at[at, "variable"])]
 
 
-def _trend(result: Dynamic, name: str) -> TrendChart:
-    tables = result._tables
-    values, meters = tables["values"][name], tables["meters"]
-    readings = {str(tag): tables["readings"][tag] for tag in meters.index[meters["variable"] == name]}
-    faults = [
-        Span(
-            pd.Timestamp(error.since),
-            error.until and pd.Timestamp(error.until),
-            f"{error.kind} at {error.at}",
+def _trends(result: DynamicData, names: list[str]) -> Iterator[TrendChart]:
+    values, sigmas, readings, meters = result.values, result.sigmas, result.readings, result.meters
+    units = result.variables["unit"]
+    for name in names:
+        points = {str(tag): readings[tag].copy() for tag in meters.index[meters["variable"] == name]}
+        faults = [
+            Span(
+                pd.Timestamp(error.since),
+                error.until and pd.Timestamp(error.until),
+                f"{error.kind} at {error.at}",
+            )
+            for error in result.gross_errors
+            if name in _concerned(error, meters)
+        ]
+        # A view of one column would keep the copy of its whole table in memory.
+        yield TrendChart(
+            name, units[name], values.index, values[name].copy(), points, sigmas[name].copy(), faults
         )
-        for error in result.gross_errors
-        if name in _concerned(result, error.kind, error.at)
-    ]
-    unit = tables["variables"]["unit"][name]
-    return TrendChart(name, unit, values.index, values, readings, tables["sigmas"][name], faults)
 
 
-def _over_time(result: Dynamic) -> pd.DataFrame:
+def _over_time(result: DynamicData) -> pd.DataFrame:
     """A row for each time, and for each variable its value and sigma."""
-    values, sigmas = result._tables["values"], result._tables["sigmas"]
+    values, sigmas = result.values, result.sigmas
     columns: dict[str, Any] = {"time": values.index}
     for name in values.columns:
         # The suffix keeps a variable that is called time or verdict from taking another column's place.

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from tallyflow._faults.significance import GlobalTest
 from tallyflow._reports.table import Column, Tone
+from tallyflow._results.records import GlobalTest
 
 VERDICT_TONES: dict[str, Tone] = {
     "consistent": "good",

@@ -49,7 +49,7 @@ class _Flowsheet(Picture):
     @cached_property
     def _unit_of(self) -> dict[str, str]:
         ends = (end for stream in self.plant.streams.values() for end in (stream.source, stream.target))
-        owners = {node: name for name, each in self.plant.equipment.items() for node in each.nodes}
+        owners = {node: name for name, nodes in self.plant.equipment_nodes.items() for node in nodes}
         return {node: owners.get(node, node) for node in ends if node is not None}
 
     @cached_property
@@ -88,12 +88,8 @@ class _Flowsheet(Picture):
 
     def hub_card(self, hub: int, hidden: list[Remark]) -> Card:
         name = self._units[hub]
-        equipment = self.plant.equipment.get(name)
-        remarks = [
-            self.marks.leaks[node]
-            for node in (equipment.nodes if equipment else [name])
-            if node in self.marks.leaks
-        ]
+        nodes = self.plant.equipment_nodes.get(name, (name,))
+        remarks = [self.marks.leaks[node] for node in nodes if node in self.marks.leaks]
         if (duty := f"{name}.duty") in self.variable_names:
             remarks.insert(0, self.marks.value_of(duty))
         return Card(name, (*remarks, *hidden), is_hub=True)

@@ -13,13 +13,13 @@ from tallyflow._reports.figures.lines import Curve, line_chart
 from tallyflow._reports.presenters.marks import Marks
 from tallyflow._reports.presenters.neighbourhood import network_of
 from tallyflow._reports.spelling import fixed, symbol, titled, to_sigma, with_unit
-from tallyflow._studies.pinch.pinch import Pinch, recovers_heat
+from tallyflow._results.records import Pinch, recovers_heat
 
 _LETTERS = {"heater": "H", "cooler": "C"}
 
 
 def heat_sections(marks: Marks) -> list[Section]:
-    result, units = marks.result, marks.result._setup.plant.units
+    result, units = marks.result, marks.plant.units
     if not len(result.duties):
         return []
     caption = (
@@ -37,7 +37,7 @@ def heat_sections(marks: Marks) -> list[Section]:
 
 def _grid(marks: Marks) -> str | None:
     """Of a large network, the equipment around the suspects."""
-    passes = marks.result._heat.passes.join(marks.result.duties[["hot_sigma", "cold_sigma"]], on="equipment")
+    passes = marks.plant.passes.get().join(marks.result.duties[["hot_sigma", "cold_sigma"]], on="equipment")
     hubs, equipment = pd.factorize(passes["equipment"])
     ties, temperatures = pd.factorize(pd.concat([passes["inlet"], passes["outlet"]]))
     network = network_of([*hubs, *hubs], ties, (len(equipment), len(temperatures)))
@@ -61,7 +61,7 @@ def _grid(marks: Marks) -> str | None:
 def _pass(marks: Marks, row: Mapping[Any, Any]) -> GridPass:
     inlet, outlet = (_temperature(marks, row, end) for end in ("inlet", "outlet"))
     duty = to_sigma(row["duty"], row[f"{row['kind']}_sigma"])
-    duty = duty and with_unit(duty, marks.result._setup.plant.units.duty)
+    duty = duty and with_unit(duty, marks.plant.units.duty)
     return GridPass(row["equipment"], _LETTERS.get(row["type"], ""), inlet, outlet, duty)
 
 

@@ -7,7 +7,8 @@ from tallyflow._reports.presenters.findings import OR_INSTEAD, VERDICT_TONES, to
 from tallyflow._reports.presenters.history_figures import Trends
 from tallyflow._reports.spelling import moment, titled
 from tallyflow._reports.table import Column, Table, Tone
-from tallyflow._studies.history.result import History
+from tallyflow._results.base import details_of
+from tallyflow._results.history import HistoryData
 from tallyflow._wording import counted
 
 _MOST_LISTED = 200_000  # cells of the table of windows in a workbook or a page
@@ -50,7 +51,7 @@ _TEST_HEADINGS = {"time": "Time", "status": "Status", "steady": "Steady", "stati
 _TEST_HEADINGS |= {"dof": "Checks", "worst_meter": "Worst meter", "worst_z": "Its z"}
 
 
-def present(result: History) -> Document:
+def present(result: HistoryData) -> Document:
     faults, maintenance, meters = result.faults, result.maintenance, result.meters
     of_faults = Table("faults", faults, _FAULT_COLUMNS, _tones(faults["until"].isna()))
     to_mend = Table("maintenance", maintenance, _MAINTENANCE_COLUMNS, _tones(maintenance["lasts"]))
@@ -71,7 +72,7 @@ def present(result: History) -> Document:
         facts=_facts(result),
         sections=sections,
         charts=trends.charts(),
-        main_table=result._ledger.frames,
+        main_table=details_of(result).windows.frames,
     )
 
 
@@ -79,8 +80,8 @@ def _tones(lasts: "pd.Series[bool]") -> dict[object, Tone]:
     return {label: "bad" if is_lasting else "caution" for label, is_lasting in lasts.items()}
 
 
-def _facts(result: History) -> list[tuple[str, str]]:
-    counts = result._ledger.counts
+def _facts(result: HistoryData) -> list[tuple[str, str]]:
+    counts = result.window_counts
     kinds = [
         f"{counts[kind]:,} {kind}" for kind in ("failed", "unsteady", "unchecked", "unsolved") if counts[kind]
     ]
@@ -95,24 +96,25 @@ def _facts(result: History) -> list[tuple[str, str]]:
     ]
 
 
-def _windows_section(result: History) -> Section:
+def _windows_section(result: HistoryData) -> Section:
     """The table's name is one that no file asks for, since a plain .csv holds all of it."""
-    parts, cells = [], 0
-    for part in result._ledger.frames():
+    details, parts, cells = details_of(result), [], 0
+    for part in details.windows.frames():
         parts.append(part.head(max((_MOST_LISTED - cells) // part.shape[1], 1)))
         if (cells := cells + part.size) >= _MOST_LISTED:
             break
     frame = pd.concat(parts, ignore_index=True)
-    plant = result._setup.plant
-    units = dict(zip(plant.variables.names, result._setup.readings.units, strict=True))
-    units |= {name: figure.unit for name, figure in plant.derived.items()}
+    units = {
+        **dict(zip(details.variable_names, details.variable_units, strict=True)),
+        **details.derived_units,
+    }
     headings = {name: titled(name, unit) for name, unit in units.items()} | _TEST_HEADINGS
     columns = [
         Column(name, headings.get(name, name), f"{name} sigma" if f"{name} sigma" in frame else None)
         for name in frame
         if isinstance(name, str) and frame[name].notna().any()
     ]
-    total = int(result._ledger.times.counts[0])
+    total = result.windows + result.window_counts["unsolved"]
     cut = f"These are the first {len(frame):,} of {total:,}. Save as .csv or .parquet for all of them."
     return Section(
         "Reconciled values",

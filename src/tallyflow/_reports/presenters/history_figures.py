@@ -1,28 +1,26 @@
 """A history's pictures: the health of each meter over time, its readings against the values, and the estimates."""
 
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._arrays import Ints, Mask
 from tallyflow._reports.document import Chart, Figure, Section
 from tallyflow._reports.figures.heat_map import heat_map
 from tallyflow._reports.figures.lines import Span
 from tallyflow._reports.presenters.trend import TrendChart
-from tallyflow._studies.history.result import History
+from tallyflow._results.base import details_of
+from tallyflow._results.history import HistoryData
 
 _MOST_IN_MAP, _MOST_METERS, _MOST_ESTIMATES, _MOST_CHARTS = 60, 16, 12, 3
 _URGENCY = {"faulty": 0, "recovered": 1, "suspect": 2, "ok": 3, "unchecked": 4}
 
 
 class Trends:
-    def __init__(self, result: History) -> None:
-        self._ledger, self._setup = result._ledger, result._setup
-        self._faults, self._meters = result.faults, result.meters
-        self._points, self._times = self._ledger.trend_times()
-        self._values, self._readings_by_meter = self._ledger.values.means, self._ledger.readings.means
+    def __init__(self, result: HistoryData) -> None:
+        self._details, self._faults, self._meters = details_of(result), result.faults, result.meters
+        self._times = self._details.times
 
     def sections(self) -> list[Section]:
         in_map = np.sort(self._by_urgency[:_MOST_IN_MAP])
@@ -58,7 +56,7 @@ class Trends:
 
     def _health(self, meters: Ints) -> str | None:
         tags = list(self._meters.index[meters])
-        sizes = np.abs(self._ledger.errors.means[self._points][:, meters].T)
+        sizes = np.abs(self._details.errors[:, meters].T)
         # What nothing checks is never adjusted, and would look perfectly healthy.
         sizes[self._meters["status"].to_numpy()[meters] == "unchecked"] = np.nan
         return heat_map(tags, self._times, sizes, np.array([self._is_faulty(tag) for tag in tags]), "Sigmas")
@@ -76,39 +74,37 @@ class Trends:
             for since, until, kind in zip(own["since"], own["until"], own["kind"], strict=True)
         ]
 
-    def _trend(self, title: str, unit: str | None, means: Floats, **more: Any) -> TrendChart:
-        return TrendChart(title, unit, self._times, means[self._points], **more)
-
     def _tests(self) -> TrendChart:
         title = "The global test's statistic over its limit, with the faults allowed for"
-        return self._trend(
-            title, None, self._ledger.tests.means[:, 0], limit=1.0, name="Statistic over limit"
+        return TrendChart(
+            title, None, self._times, self._details.tests, limit=1.0, name="Statistic over limit"
         )
 
     def _readings(self, meter: int) -> TrendChart:
-        tag, variable = self._meters.index[meter], self._setup.readings.meters.variable[meter]
+        details = self._details
+        tag, variable = self._meters.index[meter], details.meter_variables[meter]
         unchecked = ", which nothing checks" * (self._meters["status"].iloc[meter] == "unchecked")
-        return self._trend(
-            f"{tag}{unchecked}, on {self._setup.plant.variables.names[variable]}",
-            self._setup.readings.units[variable],
-            self._values[:, variable],
-            readings={"Reading": self._readings_by_meter[self._points, meter]},
+        return TrendChart(
+            f"{tag}{unchecked}, on {details.variable_names[variable]}",
+            details.variable_units[variable],
+            self._times,
+            details.values[:, variable],
+            readings={"Reading": details.readings[:, meter]},
             faults=self._spans(tag),
         )
 
     def _estimates(self) -> list[Figure]:
         """The derived figures, and what no meter reads; the equipment's own, such as a U, come first."""
-        plant, readings = self._setup.plant, self._setup.readings
-        derived, values = self._ledger.derived.means, self._values
-        found = [
-            (name, figure.unit, derived[:, at]) for at, (name, figure) in enumerate(plant.derived.items())
-        ]
-        of_streams = {variable for stream in plant.streams.values() for variable in stream.variables.values()}
-        unread = np.setdiff1d(np.flatnonzero(self._ledger.values.counts), readings.meters.variable).tolist()
+        details, names = self._details, self._details.variable_names
+        found = list(
+            zip(details.derived_units, details.derived_units.values(), details.derived.T, strict=True)
+        )
+        estimated = np.flatnonzero(~np.isnan(details.values).all(axis=0))
+        unread = np.setdiff1d(estimated, details.meter_variables).tolist()
         unread.sort(
-            key=lambda at: (not str(plant.variables.names[at]).endswith((".U", ".UA")), at in of_streams)
+            key=lambda at: (not str(names[at]).endswith((".U", ".UA")), at in details.stream_variables)
         )
         found += [
-            (plant.variables.names[at], readings.units[at], values[:, at]) for at in unread[:_MOST_ESTIMATES]
+            (names[at], details.variable_units[at], details.values[:, at]) for at in unread[:_MOST_ESTIMATES]
         ]
-        return [self._trend(*each).figure for each in found]
+        return [TrendChart(name, unit, self._times, means).figure for name, unit, means in found]

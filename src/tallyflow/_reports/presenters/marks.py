@@ -10,18 +10,19 @@ from tallyflow._reports.document import Remark
 from tallyflow._reports.presenters.findings import STATUS_TONES, tones_by_status
 from tallyflow._reports.spelling import decimals_shown, fixed, is_blank, percentage, to_sigma, with_unit
 from tallyflow._reports.table import Tone
-from tallyflow._studies.reconcile.gross_errors import GrossError
-from tallyflow._studies.reconcile.result import Result
+from tallyflow._results.base import details_of
+from tallyflow._results.reconciliation import ResultData
+from tallyflow._results.records import GrossError
 from tallyflow._wording import rounded
 
 _MOST_REMARKS = 3
 
 
 class Marks:
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: ResultData) -> None:
         self.result, self.meters, self.variables = result, result.meters, result.variables
-        read = result._setup.readings.meters.variable
-        self.meters["value_sigma"] = self.variables["sigma"].to_numpy()[read]
+        self.plant = details_of(result)
+        self.meters["value_sigma"] = self.variables["sigma"].to_numpy()[self.plant.meter_variables]
 
     @cached_property
     def suspects(self) -> pd.DataFrame:

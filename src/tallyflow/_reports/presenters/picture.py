@@ -14,8 +14,8 @@ class Picture(ABC):
     noun: str  # for a tie
 
     def __init__(self, marks: Marks) -> None:
-        self.marks, self.plant = marks, marks.result._setup.plant
-        self.variable_names = self.plant.variables.names
+        self.marks, self.plant = marks, marks.plant
+        self.variable_names = self.plant.variable_names
 
     @property
     @abstractmethod

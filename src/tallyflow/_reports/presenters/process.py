@@ -6,8 +6,9 @@ from tallyflow._reports.document import Section
 from tallyflow._reports.presenters.findings import ESTIMATE
 from tallyflow._reports.spelling import fixed
 from tallyflow._reports.table import Column, Table
-from tallyflow._studies.pinch.pinch import Pinch, recovers_heat
-from tallyflow._studies.reconcile.result import Result
+from tallyflow._results.base import details_of
+from tallyflow._results.reconciliation import ResultData
+from tallyflow._results.records import Pinch, recovers_heat
 
 _DUTY_COLUMNS = (
     Column("equipment", "Equipment"),
@@ -47,15 +48,15 @@ _TARGET_COLUMNS = (
 _DERIVED_COLUMNS = (Column("figure", "Figure"), *ESTIMATE)
 
 
-def derived_sections(result: Result) -> list[Section]:
+def derived_sections(result: ResultData) -> list[Section]:
     table = Table("derived", result.derived, _DERIVED_COLUMNS)
     return [Section("Derived figures", table=table)] if len(table.frame) else []
 
 
-def heat_table_sections(result: Result) -> list[Section]:
+def heat_table_sections(result: ResultData) -> list[Section]:
     if not len(duties := result.duties):
         return []
-    streams, units = result.stream_table, result._setup.plant.units
+    streams, units = result.stream_table, details_of(result).units
     degree = "degF" if units.per_kelvin > 1 else "K"
     in_units = (
         f"Temperatures in {units.temperature}, duties in {units.duty}, "
@@ -66,14 +67,14 @@ def heat_table_sections(result: Result) -> list[Section]:
         Section("Stream table", [in_units], Table("stream_table", streams, _STREAM_COLUMNS)),
     ]
     if result.pinch is not None:
-        sections.append(_pinch_section(result.pinch, degree, result._heat.min_approach is not None))
+        sections.append(_pinch_section(result.pinch, degree, "min_approach" in result.provenance["options"]))
     elif streams.loc[~streams["utility"], "kind"].nunique() > 1:
         reason = "There are no targets, since the meters do not determine every temperature and duty."
         sections.append(Section("Pinch", [reason]))
     return sections
 
 
-def empty_process_tables(result: Result) -> list[Table]:
+def empty_process_tables(result: ResultData) -> list[Table]:
     targets = pd.DataFrame(columns=[column.key for column in _TARGET_COLUMNS])
     frames = {"derived": result.derived, "duties": result.duties, "stream_table": result.stream_table}
     return [Table(name, frame.iloc[:0], ()) for name, frame in (frames | {"pinch": targets}).items()]

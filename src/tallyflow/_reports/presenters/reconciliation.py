@@ -17,8 +17,8 @@ from tallyflow._reports.presenters.marks import Marks
 from tallyflow._reports.presenters.process import derived_sections, empty_process_tables, heat_table_sections
 from tallyflow._reports.spelling import percentage
 from tallyflow._reports.table import Column, Table, Tone
-from tallyflow._studies.reconcile.gross_errors import Explanation, GrossError
-from tallyflow._studies.reconcile.result import Result
+from tallyflow._results.reconciliation import ResultData
+from tallyflow._results.records import Explanation, GrossError
 
 _WORTH_TELLING = 0.05  # probability
 _ABOUT_BALANCES = (
@@ -80,7 +80,7 @@ _STEP_COLUMNS = (
 )
 
 
-def present(result: Result) -> Document:
+def present(result: ResultData) -> Document:
     marks = Marks(result)
     meters = _table("meters", marks.meters, _METER_COLUMNS, marks.meter_tones)
     statistics = ("initial_z", "z") if result.gross_errors else ("z",)
@@ -116,7 +116,7 @@ def _pictures(marks: Marks) -> list[Section]:
     return [flowsheet_section(marks), *heat_sections(marks), *meter_sections(marks)]
 
 
-def _facts(result: Result) -> list[tuple[str, str]]:
+def _facts(result: ResultData) -> list[tuple[str, str]]:
     facts = global_test_facts(result.global_test, result.initial_global_test if result.gross_errors else None)
     limit = f"; a meter's z fails above {result.z_limit:.2f}" * (result.global_test.limit is not None)
     return [*facts, ("Strategy", result.strategy + limit)]
@@ -129,7 +129,7 @@ def _table(
     return Table(name, frame, present_columns, tones or {})
 
 
-def _findings(result: Result, marks: Marks) -> list[Section]:
+def _findings(result: ResultData, marks: Marks) -> list[Section]:
     """Tables with no rows are kept, so that a workbook and a named CSV file have the same shape every day."""
     errors = frame_of(result.gross_errors, GrossError).astype({"probability": float})
     tones = {row: marks.tone_of(error) for row, error in enumerate(result.gross_errors)}
@@ -173,7 +173,7 @@ def _variables(marks: Marks) -> Table:
     return _table("variables", variables, _VARIABLE_COLUMNS, marks.variable_tones)
 
 
-def _balances(result: Result, marks: Marks) -> Section:
+def _balances(result: ResultData, marks: Marks) -> Section:
     equations = result.equations
     failing: dict[str, Tone] = dict.fromkeys(equations.index[equations["passed"].eq(False)], "caution")
     failing |= {name: remark.tone for name, remark in marks.leaks.items()}
@@ -181,13 +181,13 @@ def _balances(result: Result, marks: Marks) -> Section:
     return Section("Balances", [_ABOUT_BALANCES] * bool(len(equations)), table, in_terminal=False)
 
 
-def _steps(result: Result) -> Section:
+def _steps(result: ResultData) -> Section:
     steps = result.steps.astype({"statistic": float, "limit": float})
     is_telling = len(steps) > 1 and result.strategy != "auto"
     return Section("Steps", table=_table("steps", steps, _STEP_COLUMNS), in_terminal=is_telling)
 
 
-def _one_table(result: Result) -> pd.DataFrame:
+def _one_table(result: ResultData) -> pd.DataFrame:
     """A row for each variable and meter. The verdict is on every row, so that it stays with the values."""
     meters = result.meters.drop(columns=["value", "unit"]).rename(
         columns={"sigma": "meter_sigma", "status": "meter_status"}

@@ -10,10 +10,11 @@ from tallyflow._reports.document import Chart, Document, Figure, Section
 from tallyflow._reports.figures.bars import bar_chart
 from tallyflow._reports.spelling import amount, money, percentage
 from tallyflow._reports.table import Column, Table, Tone
-from tallyflow._studies.economics.value.value import Value
+from tallyflow._results.economics import ValueData
 from tallyflow._wording import counted, decimals_for
 
 _MOST_DRAWN = 20
+_NOT_FIGURES = ("format", "title", "faults", "meters", "warnings", "provenance")
 
 
 def money_column(key: str, heading: str, scale: float | None, in_terminal: bool = True) -> Column:
@@ -25,9 +26,9 @@ def horizon(options: Mapping[str, Any]) -> str:
     return f"over {counted(options['years'], 'year')} at {100 * options['discount_rate']:g} %"
 
 
-def present(result: Value) -> Document:
+def present(result: ValueData) -> Document:
     verdict, summary, tone = _verdict(result)
-    figures = {key: cell for key, cell in result._contents().items() if key not in ("faults", "meters")}
+    figures = {key: cell for key, cell in result.to_dict().items() if key not in _NOT_FIGURES}
     by_faults, by_meter = _by_faults(result), _by_meter(result)
     return Document(
         verdict=verdict,
@@ -42,7 +43,7 @@ def present(result: Value) -> Document:
     )
 
 
-def _verdict(result: Value) -> tuple[str, str, Tone]:
+def _verdict(result: ValueData) -> tuple[str, str, Tone]:
     if result.loss is None:
         return "unobservable", f"{result.reason} So no loss can be put on it.", "bad"
     summary = f"The expected loss on {result.product} is {money(result.loss)} with reconciliation"
@@ -52,7 +53,7 @@ def _verdict(result: Value) -> tuple[str, str, Tone]:
     return "valued", f"{summary}, against {raw}.", "neutral"
 
 
-def _advice(result: Value) -> list[str]:
+def _advice(result: ValueData) -> list[str]:
     noticeable = 0.01 * (result.loss or 0)
     advice = [
         f"Look after {tag} first: its failures add {money(added)} to the loss."
@@ -67,7 +68,7 @@ def _advice(result: Value) -> list[str]:
     return advice
 
 
-def _facts(result: Value) -> list[tuple[str, str]]:
+def _facts(result: ValueData) -> list[tuple[str, str]]:
     if result.sigma is None or result.probability is None:
         return []
     facts = [
@@ -79,13 +80,15 @@ def _facts(result: Value) -> list[tuple[str, str]]:
         facts.append(("Standard error of the loss", error))
     if result.saving is not None and result.npv is not None:
         facts.append(("Reconciliation saves", money(result.saving)))
-        facts.append(("Its net present value", f"{money(result.npv)} {horizon(result._provenance.options)}"))
+        facts.append(
+            ("Its net present value", f"{money(result.npv)} {horizon(result.provenance['options'])}")
+        )
     if not len(result.meters):
         facts.append(("Meters that may fail", "none that matter, so the loss is that of noise alone"))
     return facts
 
 
-def _by_faults(result: Value) -> Table:
+def _by_faults(result: ValueData) -> Table:
     faults = result.faults
     counts = [
         f"{count}{' or more' * more}" for count, more in zip(faults["faults"], faults["or_more"], strict=True)
@@ -99,7 +102,7 @@ def _by_faults(result: Value) -> Table:
     return Table("faults", faults.assign(faults=counts).drop(columns="or_more"), columns)
 
 
-def _by_meter(result: Value) -> Table:
+def _by_meter(result: ValueData) -> Table:
     columns = (
         Column("meter", "Meter"),
         Column("failure_probability", "Faulty", is_share=True, decimals=1),

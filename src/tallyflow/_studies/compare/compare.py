@@ -12,8 +12,9 @@ from tallyflow._errors import refuse
 from tallyflow._faults.significance import Significance
 from tallyflow._model.model import Model
 from tallyflow._readers.options import ReadOptions
-from tallyflow._results.saved import Provenance
-from tallyflow._studies.compare.comparison import Comparison, summary_of, tables_of
+from tallyflow._reports.reportable import Comparison
+from tallyflow._results.base import Provenance
+from tallyflow._studies.compare.comparison import summary_of, tables_of
 from tallyflow._studies.compare.plan import Scenario, plan_of
 from tallyflow._studies.compare.scores import score_run
 from tallyflow._studies.compare.simulator import Simulator, reconciled_values
@@ -79,7 +80,7 @@ def compare(
         title=setup.plant.title,
         warnings=(*setup.readings.warnings, *_warnings(simulator, room, tables["results"])),
         _provenance=Provenance(options, setup.readings.sources),
-        _tables=tables,
+        **tables,
         summary=summary_of(tables["overall"]),
     )
 

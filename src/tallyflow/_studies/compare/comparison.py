@@ -1,39 +1,16 @@
-"""The result of `compare`."""
+"""The tables and the summary of `compare`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats
-from tallyflow._results.saved import Saveable, by_name, frame, records
+from tallyflow._results.tables import frame
 from tallyflow._studies.compare.plan import Scenario
 from tallyflow._studies.compare.scores import MEASURES, estimates
 from tallyflow._wording import listing
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Saveable):
-    """How the strategies did. Each measure has its standard error in a column that ends in `_se`."""
-
-    _presenter = "comparison"
-
-    summary: str
-
-    @property
-    def results(self) -> pd.DataFrame:
-        """A row for each number of errors, size and strategy."""
-        return self._table("results")
-
-    @property
-    def overall(self) -> pd.DataFrame:
-        """A row for each strategy, over all data sets with errors; over the clean ones if none has any."""
-        return self._table("overall")
-
-    def _contents(self) -> dict[str, Any]:
-        return {"summary": self.summary, "overall": by_name(self.overall), "results": records(self.results)}
 
 
 def tables_of(strategies: Sequence[str], sums: dict[Scenario, Floats]) -> dict[str, pd.DataFrame]:

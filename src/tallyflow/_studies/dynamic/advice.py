@@ -4,16 +4,15 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from tallyflow._faults.significance import GlobalTest
+from tallyflow._results.records import DatedGrossError, GlobalTest
 from tallyflow._solver.state_space.signatures import LASTING
-from tallyflow._studies.dynamic.gross_errors import DatedError
 from tallyflow._studies.dynamic.study import DynamicRun
 from tallyflow._wording import counted, listing
 
 _MOST_ADVISED = 5
 
 
-def verdict_of(test: GlobalTest, errors: Sequence[DatedError]) -> tuple[str, str]:
+def verdict_of(test: GlobalTest, errors: Sequence[DatedGrossError]) -> tuple[str, str]:
     """The verdict, and a sentence for it."""
     found = counted(len(errors), "gross error")
     if test.passed is None:
@@ -30,7 +29,7 @@ def verdict_of(test: GlobalTest, errors: Sequence[DatedError]) -> tuple[str, str
 
 
 def advice_for(
-    study: DynamicRun, verdict: str, errors: Sequence[DatedError], meters: pd.DataFrame
+    study: DynamicRun, verdict: str, errors: Sequence[DatedGrossError], meters: pd.DataFrame
 ) -> tuple[str, ...]:
     lasting = [error for error in errors if error.kind != "spike"]
     advice = [_about(error) for error in lasting[:_MOST_ADVISED]]
@@ -58,7 +57,7 @@ def advice_for(
     return tuple(advice)
 
 
-def _about(error: DatedError) -> str:
+def _about(error: DatedGrossError) -> str:
     if error.equivalent:
         return f"Check each of these, which the balances cannot tell apart: {error.text}."
     if error.kind == "bias":

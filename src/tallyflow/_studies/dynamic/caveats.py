@@ -8,9 +8,9 @@ import pandas as pd
 
 from tallyflow._conditioning.survey import survey_of
 from tallyflow._faults.change_points.onsets import MOST_FAULTS
-from tallyflow._faults.significance import GlobalTest
 from tallyflow._readers.historian.series import Series
-from tallyflow._studies.dynamic.gross_errors import Namer, readable
+from tallyflow._results.records import GlobalTest, readable
+from tallyflow._studies.dynamic.gross_errors import Namer
 from tallyflow._studies.dynamic.study import DynamicRun
 from tallyflow._wording import counted, listing
 

@@ -12,12 +12,13 @@ from tallyflow._model.model import Model
 from tallyflow._readers.historian.inputs import read_series
 from tallyflow._readers.historian.times.options import Time, TimeOptions
 from tallyflow._readers.options import ReadOptions
-from tallyflow._results.saved import Provenance
+from tallyflow._reports.reportable import Dynamic
+from tallyflow._results.base import Provenance
+from tallyflow._results.dynamic import DynamicDetails
 from tallyflow._studies.dynamic.advice import advice_for, verdict_of
 from tallyflow._studies.dynamic.caveats import on_frozen_meters, on_skipped_hour, warnings_for
 from tallyflow._studies.dynamic.checks import check_options, check_timeline
 from tallyflow._studies.dynamic.gross_errors import Namer
-from tallyflow._studies.dynamic.result import Dynamic
 from tallyflow._studies.dynamic.study import DynamicRun, study_of
 from tallyflow._studies.dynamic.tables import balance_table, meter_table, variable_table
 from tallyflow._studies.dynamic.timeline import Timeline
@@ -95,15 +96,6 @@ def _result(
         title=plant.title,
         warnings=warnings_for(study, final, variables, namer),
         _provenance=provenance,
-        _tables={
-            "values": pd.DataFrame(estimates.values[rows], index, plant.variables.names),
-            "sigmas": pd.DataFrame(estimates.sigma[rows], index, plant.variables.names),
-            "readings": pd.DataFrame(timeline.readings, index, meters.index),
-            "variables": variables,
-            "meters": meters,
-            "equations": balance_table(study, errors, namer),
-            "failures": pd.DataFrame(failures, columns=["time", "reason"], dtype=object),
-        },
         method=provenance.options["method"],
         verdict=verdict,
         summary=summary,
@@ -112,6 +104,13 @@ def _result(
         global_test=final,
         gross_errors=errors,
         time_unit=timeline.time_unit,
-        _is_linear=plant.is_linear,
-        _times=tuple(stamps),
+        times=tuple(stamps),
+        values=pd.DataFrame(estimates.values[rows], index, plant.variables.names),
+        sigmas=pd.DataFrame(estimates.sigma[rows], index, plant.variables.names),
+        readings=pd.DataFrame(timeline.readings, index, meters.index),
+        variables=variables,
+        meters=meters,
+        equations=balance_table(study, errors, namer),
+        failures=pd.DataFrame(failures, columns=["time", "reason"], dtype=object),
+        _details=DynamicDetails(plant.is_linear),
     )

@@ -1,40 +1,16 @@
 """The faults that were found, by name, time and size."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from tallyflow._faults.change_points.onsets import Found
+from tallyflow._results.records import DIFFERENCE_UNITS, DatedGrossError, readable
 from tallyflow._solver.state_space.filter_pass import TimedFault
 from tallyflow._studies.dynamic.study import DynamicRun
-from tallyflow._studies.reconcile.gross_errors import DIFFERENCE_UNITS
 from tallyflow._wording import listing, rounded
 
 _MOST_TOLD = 4
-
-
-@dataclass(frozen=True)
-class DatedError:
-    """A gross error in time: a bias, a spike or a leak. `equivalent` names each place that fits as well."""
-
-    kind: str
-    at: str
-    size: float
-    sigma: float
-    unit: str | None
-    since: str  # the first time that shows it
-    until: str | None  # the first time that no longer does
-    earliest: str  # the bounds of `since`
-    latest: str
-    equivalent: tuple[str, ...]
-    text: str
-
-
-def readable(stamp: str) -> str:
-    """An ISO time as it reads best in a sentence."""
-    return re.sub(r"(T\d\d:\d\d):00(?!\.)", r"\1", stamp).replace("T", " ")
 
 
 class Namer:
@@ -61,7 +37,7 @@ class Namer:
     def time(self, row: int) -> str:
         return self._stamps[int(self._study.timeline.sample_of[row])]
 
-    def gross_errors(self) -> tuple[DatedError, ...]:
+    def gross_errors(self) -> tuple[DatedGrossError, ...]:
         """Lasting faults at one place add up, and one that brings the sum back to nothing only ends the last."""
         search, fit, errors = self._study.search, self._study.search.fit, []
         for found in sorted(self._study.findings, key=lambda each: (not each.fault.lasts, each.fault.start)):
@@ -78,12 +54,12 @@ class Namer:
                 errors.append(self._gross_error(found, stop, size, sigma))
         return tuple(errors)
 
-    def _gross_error(self, found: Found, stop: int, size: float, sigma: float) -> DatedError:
+    def _gross_error(self, found: Found, stop: int, size: float, sigma: float) -> DatedGrossError:
         fault, position = found.fault, self._study.findings.index(found)
         until = self.time(stop) if stop < len(self._study.record) else None
         text = self._in_words(fault, size) + (f" until {readable(until)}" if until and fault.lasts else "")
         others = [self._in_words(rival.fault, rival.sizes[position], fault) for rival in found.rivals]
-        return DatedError(
+        return DatedGrossError(
             kind="leak" if fault.place >= self._meters else "bias" if fault.lasts else "spike",
             at=self.name(fault.place),
             size=size * float(self._scale[fault.place]),

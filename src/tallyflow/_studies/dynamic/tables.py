@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats
-from tallyflow._results.saved import frame
+from tallyflow._results.records import DatedGrossError
+from tallyflow._results.tables import frame
 from tallyflow._solver.state_space.signatures import LASTING, PASSING
-from tallyflow._studies.dynamic.gross_errors import DatedError, Namer
+from tallyflow._studies.dynamic.gross_errors import Namer
 from tallyflow._studies.dynamic.study import DynamicRun
 
 
@@ -40,7 +41,7 @@ def variable_table(study: DynamicRun) -> pd.DataFrame:
     )
 
 
-def meter_table(study: DynamicRun, errors: Sequence[DatedError]) -> pd.DataFrame:
+def meter_table(study: DynamicRun, errors: Sequence[DatedGrossError]) -> pd.DataFrame:
     timeline = study.timeline
     meters, readings = timeline.setup.readings.meters, timeline.setup.readings
     count = np.isfinite(timeline.readings).sum(axis=0)
@@ -63,7 +64,7 @@ def meter_table(study: DynamicRun, errors: Sequence[DatedError]) -> pd.DataFrame
     )
 
 
-def balance_table(study: DynamicRun, errors: Sequence[DatedError], namer: Namer) -> pd.DataFrame:
+def balance_table(study: DynamicRun, errors: Sequence[DatedGrossError], namer: Namer) -> pd.DataFrame:
     places = range(study.timeline.readings.shape[1], len(study.timeline.motion.fault_scale))
     names = pd.Index([namer.name(place) for place in places], dtype=object)
     loss, loss_sigma = (part[places.start :] for part in _further_faults(study))
@@ -78,7 +79,7 @@ def balance_table(study: DynamicRun, errors: Sequence[DatedError], namer: Namer)
 
 
 def _statuses(
-    study: DynamicRun, errors: Sequence[DatedError], places: range, names: "pd.Index[str]"
+    study: DynamicRun, errors: Sequence[DatedGrossError], places: range, names: "pd.Index[str]"
 ) -> np.ndarray:
     size, sigma = (part[places] for part in _further_faults(study))
     status = np.where(

@@ -22,12 +22,13 @@ from tallyflow._readers.historian.inputs import read_series
 from tallyflow._readers.historian.series import Series
 from tallyflow._readers.historian.times.options import TimeOptions, duration, duration_text
 from tallyflow._readers.options import ReadOptions
-from tallyflow._results.saved import Provenance
+from tallyflow._reports.reportable import History
+from tallyflow._results.base import Provenance
+from tallyflow._results.history import STATUSES
 from tallyflow._studies.history.advice import advice_for, summary_of, verdict_of, warnings_for
 from tallyflow._studies.history.diagnosis.diagnosis import Diagnoser, Diagnosis
 from tallyflow._studies.history.ledger import Ledger
 from tallyflow._studies.history.reconciling import WindowReconciler
-from tallyflow._studies.history.result import History
 from tallyflow._studies.history.sweep import Sweep
 from tallyflow._studies.history.tables import fault_table, maintenance_table, meter_table
 from tallyflow._studies.setup.setup import Setup
@@ -129,7 +130,6 @@ def _result(
         title=setup.plant.title,
         warnings=(*setup.readings.warnings, *warnings),
         _provenance=Provenance(options, setup.readings.sources),
-        _tables={"faults": faults, "maintenance": maintenance, "meters": meters},
         verdict=verdict,
         summary=summary_of(verdict, ledger, faults, noun),
         advice=advice_for(verdict, ledger, alpha, maintenance, meters),
@@ -138,6 +138,9 @@ def _result(
         window=options["window"],
         rows=series.rows,
         windows=windows,
-        _ledger=ledger,
-        _setup=setup,
+        window_counts={key: ledger.counts[key] for key in (*STATUSES, "unsteady")},
+        faults=faults,
+        maintenance=maintenance,
+        meters=meters,
+        _details=ledger.details(setup),
     )

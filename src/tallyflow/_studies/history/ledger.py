@@ -1,10 +1,9 @@
 """The reconciled windows: in full on disk, and as bounded trends and counts in memory."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 from scipy import sparse, special
 
 from tallyflow._arrays import Floats, Ints
@@ -12,12 +11,12 @@ from tallyflow._conditioning.windows import Windows
 from tallyflow._model.meters.meters import Meters
 from tallyflow._model.plant import Plant
 from tallyflow._readers.historian.series import Series
-from tallyflow._spool import Spool, Stored
+from tallyflow._results.history import STATUSES, HistoryDetails, WindowTable
 from tallyflow._studies.history.diagnosis.episodes import Episode
 from tallyflow._studies.history.reconciling import Answer
+from tallyflow._studies.setup.setup import Setup
 
 TREND_POINTS = 720
-STATUSES = ("passed", "failed", "unchecked", "unsolved")
 _PASSED, _FAILED, _UNCHECKED, _UNSOLVED = range(len(STATUSES))
 _GLARING = 1e-6  # the level of a test that offsets within the sigmas do not fail
 
@@ -49,17 +48,17 @@ class Ledger:
     def __init__(
         self, plant: Plant, meters: Meters, series: Series, episodes: Sequence[Episode], alpha: float
     ) -> None:
-        self._names, self._figures = plant.variables.names, list(plant.derived)
         self._meters, self._clock, self._alpha = meters, series.clock, alpha
         self._first, self._length = series.first, series.last + 1 - series.first
-        self._spool = Spool()
-        self._parts: list[list[Stored]] = []
+        self._windows = WindowTable(
+            plant.variables.names, list(plant.derived), meters.tags, series.clock.index
+        )
         self.counts: Counter[str] = Counter()
         self.reach = 0.0
         self.first_unsolved: str | None = None
         self.times, self.tests = Trend(1), Trend(1)
-        self.readings, self.values = Trend(len(meters)), Trend(len(self._names))
-        self.derived = Trend(len(self._figures))
+        self.readings, self.values = Trend(len(meters)), Trend(len(plant.variables))
+        self.derived = Trend(len(plant.derived))
         self.errors = Trend(len(meters))  # reading less value, in sigmas
         self._frozen = [each for each in episodes if each.kind == "frozen"]
         self._frozen_sums = np.zeros((len(self._frozen), 3))
@@ -82,43 +81,33 @@ class Ledger:
         tests = np.column_stack(
             [status, steady, answer.statistic, answer.dof, answer.worst_meter, answer.worst_z]
         )
-        arrays = (windows.starts, tests, answer.values, answer.sigmas.astype(np.float32), answer.derived)
-        self._parts.append([self._spool.put(array) for array in arrays])
+        self._windows.add(windows.starts, tests, answer.values, answer.sigmas, answer.derived)
 
     def frozen_error(self, episode: Episode) -> tuple[float, float]:
         """The furthest that it was off, and how far on average in sigmas."""
         count, in_sigmas, furthest = self._frozen_sums[self._frozen.index(episode)]
         return (float(furthest), float(in_sigmas / count)) if count else (np.nan, np.nan)
 
-    def trend_times(self) -> tuple[Ints, pd.DatetimeIndex]:
-        """The points of the trends that hold a window, and the mean time of each."""
-        offsets = self.times.means[:, 0]
+    def details(self, setup: Setup) -> HistoryDetails:
+        """For the report. The trends keep only the points that hold a window, each at its mean time."""
+        plant, offsets = setup.plant, self.times.means[:, 0]
         points = np.flatnonzero(np.isfinite(offsets))
-        return points, self._clock.index(
-            self._first + np.rint(offsets[points] / 1e6).astype(np.int64) * 10**6
+        return HistoryDetails(
+            windows=self._windows,
+            variable_names=plant.variables.names,
+            variable_units=setup.readings.units,
+            derived_units={name: figure.unit for name, figure in plant.derived.items()},
+            meter_variables=self._meters.variable,
+            stream_variables=frozenset(
+                at for each in plant.streams.values() for at in each.variables.values()
+            ),
+            times=self._clock.index(self._first + np.rint(offsets[points] / 1e6).astype(np.int64) * 10**6),
+            tests=self.tests.means[points, 0],
+            readings=self.readings.means[points],
+            errors=self.errors.means[points],
+            values=self.values.means[points],
+            derived=self.derived.means[points],
         )
-
-    def frames(self) -> Iterator[pd.DataFrame]:
-        """The table of all windows, in parts."""
-        for part in self._parts:
-            starts, tests, values, sigmas, derived = map(self._spool.get, part)
-            status, steady, statistic, dof, meter, z = tests.T
-            own = {
-                "time": self._clock.index(starts),
-                "status": pd.Categorical.from_codes(status.astype(int), pd.Index(STATUSES)),
-                "steady": pd.arrays.BooleanArray(steady == 1, np.isnan(steady)),
-                "statistic": np.where(dof > 0, statistic, np.nan),
-                "dof": dof.astype(np.int64),
-                "worst_meter": pd.Categorical.from_codes(
-                    np.where(z > 0, meter, -1).astype(int), self._meters.tags
-                ),
-                "worst_z": np.where(z > 0, z, np.nan),
-            }
-            # A variable may be called time or status too.
-            names = [f"{name} value" if name in own else name for name in (*self._names, *self._figures)]
-            numbers = pd.DataFrame(np.hstack([values, derived]), columns=names, copy=False)
-            doubts = pd.DataFrame(sigmas, columns=[f"{name} sigma" for name in self._names], copy=False)
-            yield pd.concat([pd.DataFrame(own), numbers, doubts], axis=1)
 
     def _follow(self, windows: Windows, sigma: Floats, answer: Answer, tests: Floats) -> None:
         offsets = np.maximum(windows.starts - self._first, 0)

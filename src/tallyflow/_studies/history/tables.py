@@ -10,7 +10,7 @@ from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._conditioning.survey import SignalSurvey
 from tallyflow._readers.historian.series import Series
 from tallyflow._readers.historian.times.clock import NO_TIME
-from tallyflow._results.saved import frame
+from tallyflow._results.tables import frame
 from tallyflow._studies.history.diagnosis.episodes import Episode
 from tallyflow._studies.history.ledger import Ledger
 from tallyflow._studies.setup.setup import Setup

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -14,45 +13,14 @@ from tallyflow._faults.outcome import Outcome
 from tallyflow._model.expressions.functions import evaluate
 from tallyflow._model.plant import Plant
 from tallyflow._model.units import conversion
+from tallyflow._results.records import NEGLIGIBLE_DUTY, CurvePoints, Pinch
 from tallyflow._studies.pinch.cascade import composite, grand_composite
 from tallyflow._studies.pinch.routes import Route
 from tallyflow._studies.pinch.stretches import Stretches
 from tallyflow._studies.setup.estimates import Estimates, estimate
 
 _USUAL_APPROACH = 10.0  # K
-_NONE = 1e-7  # of the total duty
 _CLEARLY = 3  # sigmas
-
-Curve = tuple[tuple[float, float], ...]
-
-
-@dataclass(frozen=True)
-class Pinch:
-    """Energy targets. The temperatures are None if one utility is not needed and there is no pinch.
-
-    A curve is a series of (duty, temperature), with temperature rising.
-    """
-
-    min_approach: float
-    hot_utility: float
-    hot_utility_sigma: float
-    cold_utility: float
-    cold_utility_sigma: float
-    hot_utility_now: float
-    cold_utility_now: float
-    hot_temperature: float | None
-    cold_temperature: float | None
-    temperature_unit: str
-    duty_unit: str
-    hot_curve: Curve
-    cold_curve: Curve  # starts at the least cold utility
-    grand_curve: Curve  # against shifted temperature
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            key: list(map(list, value)) if isinstance(value, tuple) else value
-            for key, value in vars(self).items()
-        }
 
 
 def check_approach(min_approach: Any) -> None:
@@ -60,11 +28,6 @@ def check_approach(min_approach: Any) -> None:
     if min_approach is not None and not (is_number and 0 <= min_approach <= 1e4):
         cause = f"{min_approach!r} is no temperature difference."
         raise refuse(cause, "Give 0 or more, such as 10.", "min_approach")
-
-
-def recovers_heat(pinch: Pinch) -> bool:
-    """Whether the composite curves overlap. If not, any temperature in the gap between them is the pinch."""
-    return pinch.cold_utility < pinch.hot_curve[-1][0] * (1 - _NONE)
 
 
 def pinch_of(
@@ -80,12 +43,12 @@ def pinch_of(
         return None
     segments = stretches.actual
     flowing, levels = grand_composite(stretches.shifted)
-    flowing[flowing < _NONE * segments.duty.sum()] = 0.0
+    flowing[flowing < NEGLIGIBLE_DUTY * segments.duty.sum()] = 0.0
     level = levels[np.flatnonzero(flowing == 0)[-1]]
     hot_sigma, cold_sigma = _sigmas(estimate(stretches.needs(level), outcome), flowing[-1], flowing[0])
     scale, offset = conversion("degC", units.temperature)
 
-    def curve(duties: Floats, temperatures: Floats) -> Curve:
+    def curve(duties: Floats, temperatures: Floats) -> CurvePoints:
         return tuple(
             zip((duties * units.per_kw).tolist(), (temperatures * scale + offset).tolist(), strict=True)
         )

@@ -1,4 +1,4 @@
-"""The duties and the stream table, each worked out when first asked for."""
+"""The duties and the stream table."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,9 +10,10 @@ import pandas as pd
 from tallyflow._faults.outcome import Outcome
 from tallyflow._model.expressions.tree import Expression, total, variables_of
 from tallyflow._model.units import conversion
-from tallyflow._results.saved import frame
+from tallyflow._results.records import Pinch
+from tallyflow._results.tables import frame
 from tallyflow._studies.pinch.as_read import AsRead
-from tallyflow._studies.pinch.pinch import Pinch, pinch_of
+from tallyflow._studies.pinch.pinch import pinch_of
 from tallyflow._studies.pinch.routes import Route, routes_of
 from tallyflow._studies.setup.estimates import Estimates, estimate
 from tallyflow._studies.setup.setup import Setup
@@ -44,7 +45,6 @@ class Heat:
         index = pd.Index(list(equipment), dtype=object)
         return frame(index, "equipment", **columns, unit=[plant.units.duty] * len(index))
 
-    @cached_property
     def stream_table(self) -> pd.DataFrame:
         routes, units = self.routes, self.setup.plant.units
         start = self._temperatures([route.stops[0].passage.start.temperature for route in routes])
@@ -69,7 +69,6 @@ class Heat:
             duty_unit=[units.duty] * len(routes),
         )
 
-    @cached_property
     def passes(self) -> pd.DataFrame:
         """A row for each stop of each route, in order."""
         plant = self.setup.plant
@@ -90,7 +89,6 @@ class Heat:
             duty=self._duties([passage.duty for *_, passage in stops]).value,
         )
 
-    @cached_property
     def pinch(self) -> Pinch | None:
         return pinch_of(self.setup.plant, self.outcome, self.routes, self.min_approach)
 

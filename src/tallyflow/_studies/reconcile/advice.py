@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._faults.outcome import Outcome
-from tallyflow._studies.reconcile.gross_errors import GrossError
+from tallyflow._results.records import GrossError
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import counted, listing
 

@@ -1,8 +1,6 @@
 """What the meters determine and check, and which further meter would help."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,49 +10,18 @@ from tallyflow._arrays import Mask
 from tallyflow._faults.conditioning.solution import solve
 from tallyflow._model.model import Model
 from tallyflow._readers.options import ReadOptions
-from tallyflow._results.saved import Provenance, Saveable, by_name, frame, plain
+from tallyflow._reports.reportable import Check
+from tallyflow._results.base import Provenance
+from tallyflow._results.tables import frame
 from tallyflow._solver.least_squares.contradictions import check_dependent_rows, check_exact_readings
 from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.problem import Problem
-from tallyflow._studies.reconcile.suggestions import Suggestion, to_check, to_observe
+from tallyflow._studies.reconcile.suggestions import to_check, to_observe
 from tallyflow._studies.reconcile.tables import labelled, variable_statuses
 from tallyflow._studies.setup.data_set import read_single_set
 from tallyflow._studies.setup.nominal import at_made_up_values, with_stand_ins
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import counted, listing
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Check(Saveable):
-    """What `check` found."""
-
-    _presenter = "check"
-
-    summary: str
-    rank: int
-    degrees_of_freedom: int
-    redundancy: int
-    dependent_equations: tuple[str, ...]
-    suggestions: tuple[Suggestion, ...]
-
-    @property
-    def variables(self) -> pd.DataFrame:
-        return self._table("variables")
-
-    @property
-    def meters(self) -> pd.DataFrame:
-        return self._table("meters")
-
-    def _contents(self) -> dict[str, Any]:
-        return {
-            "summary": self.summary,
-            "rank": self.rank,
-            "degrees_of_freedom": self.degrees_of_freedom,
-            "redundancy": self.redundancy,
-            "dependent_equations": list(self.dependent_equations),
-            "suggestions": [plain(each) for each in self.suggestions],
-            **{name: by_name(table) for name, table in self._tables.items()},
-        }
 
 
 def check(
@@ -85,17 +52,13 @@ def check(
         title=setup.plant.title,
         warnings=(*setup.readings.warnings, *warnings),
         _provenance=Provenance({}, setup.readings.sources),
-        _tables={
-            "variables": frame(
-                names,
-                "variable",
-                unit=setup.readings.units,
-                status=variable_statuses(linearised, present, checked),
-            ),
-            "meters": frame(
-                meters.tags, "meter", variable=names.to_numpy()[meters.variable], status=meter_status
-            ),
-        },
+        variables=frame(
+            names,
+            "variable",
+            unit=setup.readings.units,
+            status=variable_statuses(linearised, present, checked),
+        ),
+        meters=frame(meters.tags, "meter", variable=names.to_numpy()[meters.variable], status=meter_status),
         summary=_summary(int(unobservable), len(unchecked), linearised.dof),
         **structure_counts(linearised),
         dependent_equations=tuple(setup.plant.equations.names[layout.rows[~linearised.is_kept]]),
@@ -103,7 +66,7 @@ def check(
     )
 
 
-def structure_counts(linearised: LinearisedProblem) -> Mapping[str, Any]:
+def structure_counts(linearised: LinearisedProblem) -> dict[str, Any]:
     """Exact readings count as constants."""
     layout = linearised.layout
     rank = int(linearised.structure.independent.sum()) - len(layout.tied)

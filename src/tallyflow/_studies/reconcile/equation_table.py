@@ -5,7 +5,7 @@ import pandas as pd
 
 from tallyflow._arrays import Ints
 from tallyflow._faults.outcome import Outcome
-from tallyflow._results.saved import frame
+from tallyflow._results.tables import frame
 from tallyflow._solver.least_squares.balances import Balances, balances_of
 from tallyflow._solver.linalg.scaling import rows_of
 from tallyflow._studies.reconcile.tables import labelled, only_where

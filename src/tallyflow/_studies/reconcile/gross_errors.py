@@ -1,45 +1,16 @@
 """The gross errors found, and the competing explanations, by name and in words."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
 from tallyflow._faults.equivalence import EquivalentFault, biases_like, equivalent_faults, settling_variables
 from tallyflow._faults.outcome import Outcome
+from tallyflow._results.records import DIFFERENCE_UNITS, Explanation, GrossError
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import listing, rounded
 
-DIFFERENCE_UNITS = {"degC": "K", "°C": "K", "barg": "bar", "psig": "psi", "%": "percentage points"}
 _MOST_TOLD = 4
-
-
-@dataclass(frozen=True)
-class GrossError:
-    """A biased meter or a leak. `equivalent` names each place that would fit exactly as well instead."""
-
-    kind: str
-    at: str
-    size: float
-    sigma: float
-    unit: str | None
-    equivalent: tuple[str, ...]
-    equivalent_leaks: tuple[str, ...]  # as `equivalent`, also for strategies that look for no leak
-    equivalent_biases: tuple[str, ...]  # for a leak: meters whose biases would together fit exactly as well
-    settled_by: tuple[str, ...]  # variables on which further meters would tell them apart
-    probability: float | None  # of this fault or one of its equivalents
-    compensation: float | None  # what a compensating strategy took out of the data
-    text: str
-
-
-@dataclass(frozen=True)
-class Explanation:
-    """One account of an area's imbalances. Those of the same `area` compete."""
-
-    text: str
-    probability: float
-    at: tuple[str, ...]
-    area: int
 
 
 def gross_errors_of(setup: Setup, outcome: Outcome) -> tuple[tuple[GrossError, ...], list[int]]:

@@ -4,18 +4,23 @@ import datetime
 import os
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from tallyflow._arrays import Ints
 from tallyflow._errors import InputError, InputProblem, noting
 from tallyflow._faults.case import Strategy
 from tallyflow._faults.conditioning.solution import solve, solve_without_outliers
 from tallyflow._faults.outcome import Outcome
 from tallyflow._faults.significance import Significance
 from tallyflow._faults.strategies import strategy_named
+from tallyflow._model.expressions.tree import variables_of
 from tallyflow._model.model import Model
 from tallyflow._readers.historian.times.options import TimeOptions
 from tallyflow._readers.options import ReadOptions
-from tallyflow._results.saved import Provenance
+from tallyflow._reports.reportable import Result
+from tallyflow._results.base import Lazy, Provenance, lazy_field
+from tallyflow._results.reconciliation import PlantOutline
 from tallyflow._solver.problem import Unsolvable
 from tallyflow._studies.pinch.directions import direction_warnings
 from tallyflow._studies.pinch.pinch import check_approach
@@ -25,9 +30,9 @@ from tallyflow._studies.reconcile.advice import advice_for, summary_of
 from tallyflow._studies.reconcile.cautions import warnings_for
 from tallyflow._studies.reconcile.check import structure_counts
 from tallyflow._studies.reconcile.equation_table import equation_table
+from tallyflow._studies.reconcile.further_tests import glr_test, principal_component_test
 from tallyflow._studies.reconcile.gross_errors import explanations_of, gross_errors_of
-from tallyflow._studies.reconcile.result import Result
-from tallyflow._studies.reconcile.tables import meter_table, step_rows, variable_table
+from tallyflow._studies.reconcile.tables import meter_table, step_table, variable_table
 from tallyflow._studies.setup.data_set import read_data_set
 from tallyflow._studies.setup.derived import derived_table, derived_warnings
 from tallyflow._studies.setup.setup import Setup
@@ -77,7 +82,7 @@ def reconciled(
     setup: Setup, strategy: str, significance: Significance, min_approach: float | None = None
 ) -> Result:
     with setup.naming_failures():
-        outcome = _outcome(setup, strategy_named(strategy), significance)
+        outcome = outcome_of(setup, strategy_named(strategy), significance)
         outcome.check_closed()
         case = outcome.case
         errors, grouped = gross_errors_of(setup, outcome)
@@ -96,12 +101,6 @@ def reconciled(
                 *derived_warnings(setup.plant, outcome, derived),
             ),
             _provenance=Provenance(options, setup.readings.sources),
-            _tables={
-                "variables": variable_table(setup, outcome),
-                "meters": meters,
-                "equations": equation_table(setup, outcome),
-                "derived": derived,
-            },
             strategy=strategy,
             verdict=outcome.verdict,
             summary=summary_of(outcome),
@@ -112,15 +111,43 @@ def reconciled(
             gross_errors=errors,
             explanations=explanations_of(setup, outcome),
             active_limits=tuple(map(setup.bound_name, outcome.optimum.active)),
-            _structure=structure_counts(case.solution.fit.linearised),
-            _steps=step_rows(setup, outcome),
-            _setup=setup,
-            _outcome=outcome,
-            _heat=heat,
+            structure=structure_counts(case.solution.fit.linearised),
+            variables=variable_table(setup, outcome),
+            meters=meters,
+            equations=equation_table(setup, outcome),
+            derived=derived,
+            duties=lazy_field(lambda: heat.duties),
+            stream_table=lazy_field(heat.stream_table),
+            pinch=lazy_field(heat.pinch),
+            glr_test=lazy_field(lambda: glr_test(setup, case)),
+            principal_component_test=lazy_field(lambda: principal_component_test(setup, case)),
+            steps=lazy_field(lambda: step_table(setup, outcome)),
+            _details=_outline(setup, heat),
+            _covariance_times=Lazy(lambda: outcome.covariance.times),
         )
 
 
-def _outcome(setup: Setup, strategy: Strategy, significance: Significance) -> Outcome:
+def _outline(setup: Setup, heat: Heat) -> PlantOutline:
+    plant, equations = setup.plant, setup.plant.equations
+
+    def incidence() -> Ints:
+        pairs = [(row, index) for row, terms in equations.nonlinear.items() for index in variables_of(terms)]
+        return np.hstack([equations.matrix.nonzero(), np.array(pairs, dtype=int).reshape(-1, 2).T])
+
+    return PlantOutline(
+        units=plant.units,
+        variable_names=plant.variables.names,
+        meter_variables=setup.readings.meters.variable,
+        streams=plant.streams,
+        equipment_nodes={name: each.nodes for name, each in plant.equipment.items()},
+        equation_names=equations.names,
+        is_inequality=equations.is_inequality,
+        incidence=Lazy(incidence),
+        passes=Lazy(heat.passes),
+    )
+
+
+def outcome_of(setup: Setup, strategy: Strategy, significance: Significance) -> Outcome:
     try:
         case = setup.case(solve(setup.problem), significance)
     except Unsolvable as failure:

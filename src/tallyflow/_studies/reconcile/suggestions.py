@@ -1,25 +1,15 @@
 """Which further meters would make a variable observable, or a meter checked."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from tallyflow._arrays import Ints
+from tallyflow._results.records import Suggestion
 from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._studies.setup.setup import Setup
 
 _MOST_TRACED = 300  # unchecked meters; for the rest, the advice is a second meter
-
-
-@dataclass(frozen=True)
-class Suggestion:
-    """Further meters on the variables `add` would make `cures` observable, or checked."""
-
-    add: tuple[str, ...]
-    makes: str
-    cures: tuple[str, ...]
 
 
 def to_observe(linearised: LinearisedProblem, names: "pd.Index[str]") -> list[Suggestion]:

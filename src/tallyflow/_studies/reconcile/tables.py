@@ -7,7 +7,7 @@ from tallyflow._arrays import Floats, Mask, Texts
 from tallyflow._faults.case import Step
 from tallyflow._faults.outcome import Outcome
 from tallyflow._faults.significance import VDI_LIMIT
-from tallyflow._results.saved import frame
+from tallyflow._results.tables import frame
 from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import listing
@@ -119,17 +119,19 @@ def _meter_statuses(setup: Setup, outcome: Outcome, grouped: list[int]) -> Texts
     )
 
 
-def step_rows(setup: Setup, outcome: Outcome) -> list[dict[str, object]]:
-    return [
-        {
-            "at": None if step.fault is None else setup.fault_name(step.fault),
-            "statistic": float(step.statistic) if np.isfinite(step.statistic) else None,
-            "limit": float(step.limit) if np.isfinite(step.limit) else None,
-            "outcome": step.outcome,
-            "reason": _reason_of(setup, step),
-        }
+def step_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
+    rows = [
+        (
+            None if step.fault is None else setup.fault_name(step.fault),
+            float(step.statistic) if np.isfinite(step.statistic) else None,
+            float(step.limit) if np.isfinite(step.limit) else None,
+            step.outcome,
+            _reason_of(setup, step),
+        )
         for step in outcome.finding.steps
     ]
+    index = pd.RangeIndex(1, len(rows) + 1, name="step")
+    return pd.DataFrame(rows, index, ["at", "statistic", "limit", "outcome", "reason"])
 
 
 def _reason_of(setup: Setup, step: Step) -> str:

@@ -10,7 +10,7 @@ from tallyflow._faults.outcome import Outcome
 from tallyflow._model.expressions.functions import evaluate
 from tallyflow._model.expressions.tree import Property, walk
 from tallyflow._model.plant import Plant
-from tallyflow._results.saved import frame
+from tallyflow._results.tables import frame
 from tallyflow._studies.setup.estimates import determined, estimate
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import listing

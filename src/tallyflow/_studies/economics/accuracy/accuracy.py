@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,9 @@ from tallyflow._arrays import Floats, Ints
 from tallyflow._errors import InputError, InputProblem
 from tallyflow._model.model import Model
 from tallyflow._readers.options import ReadOptions
-from tallyflow._results.saved import Provenance, Saveable, by_name, frame, records
+from tallyflow._reports.reportable import Accuracy
+from tallyflow._results.base import Provenance
+from tallyflow._results.tables import frame
 from tallyflow._studies.economics.accuracy.induced import MOST_SETS, InducedBiasSearch
 from tallyflow._studies.economics.operating import Inputs, study_of
 from tallyflow._studies.economics.options import Names, count_of, names_in
@@ -26,40 +27,6 @@ _MOST_NAMED = 10
 _LEAST_SHARE = 0.01
 _NUMBERS = ("sigma", "induced_bias", "accuracy", "sigma_after_loss")
 _TEXTS = ("meters", "biases", "reason", "critical_meter")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Accuracy(Saveable):
-    """What `accuracy` found. In the tables, unbounded is infinity; in JSON it is null, with a `reason`."""
-
-    _presenter = "accuracy"
-
-    errors: int
-    z_limit: float
-    exact: bool  # whether every set of meters was tried
-
-    @property
-    def variables(self) -> pd.DataFrame:
-        return self._table("variables")
-
-    @property
-    def meters(self) -> pd.DataFrame:
-        return self._table("meters")
-
-    @property
-    def sources(self) -> pd.DataFrame:
-        """The meters that each variable's variance comes from."""
-        return self._table("sources")
-
-    def _contents(self) -> dict[str, Any]:
-        return {
-            "errors": self.errors,
-            "z_limit": self.z_limit,
-            "exact": self.exact,
-            "variables": by_name(self._tables["variables"]),
-            "meters": by_name(self._tables["meters"]),
-            "sources": records(self._tables["sources"]),
-        }
 
 
 def accuracy(
@@ -97,7 +64,8 @@ def accuracy(
         _provenance=Provenance(
             {"errors": errors, "alpha": alpha, "correction": correction}, study.setup.readings.sources
         ),
-        _tables={**tables, "meters": _meter_table(study)},
+        **tables,
+        meters=_meter_table(study),
         errors=errors,
         z_limit=study.limit,
         exact=search.is_exact,

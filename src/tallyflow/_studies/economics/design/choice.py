@@ -8,17 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats
+from tallyflow._results.economics import is_within
 from tallyflow._studies.economics.design.appraisal import Appraisal
 from tallyflow._studies.economics.design.best import Best
 from tallyflow._studies.economics.design.cheapest import MOST_FOR_EXACT, Cheapest
 from tallyflow._studies.economics.design.site import Site
 from tallyflow._studies.economics.design.targets import Target, Targets
 from tallyflow._studies.economics.design.upgrade import Chosen
-
-
-def is_within(cost: float, budget: float | None) -> bool:
-    """Apart from the rounding of a sum."""
-    return budget is None or cost <= budget * (1 + 1e-12)
 
 
 class Choice(NamedTuple):

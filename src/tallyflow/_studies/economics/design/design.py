@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,18 +16,19 @@ from tallyflow._model.model import Model
 from tallyflow._readers.files import FilePath
 from tallyflow._readers.options import ReadOptions
 from tallyflow._readers.tables.candidate_file import read_candidates
-from tallyflow._results.saved import Provenance
+from tallyflow._reports.reportable import Design
+from tallyflow._results.base import Provenance
+from tallyflow._results.records import ReconciliationValue
 from tallyflow._studies.economics.design.appraisal import Appraisal
 from tallyflow._studies.economics.design.choice import Question
-from tallyflow._studies.economics.design.plan import Design, money_of
-from tallyflow._studies.economics.design.ranking import candidate_table, target_table, worths_of
+from tallyflow._studies.economics.design.ranking import Worth, candidate_table, target_table, worths_of
 from tallyflow._studies.economics.design.site import Site
 from tallyflow._studies.economics.design.targets import Targets, targets_of
 from tallyflow._studies.economics.operating import NOMINAL_REMEDY, Inputs, study_of
 from tallyflow._studies.economics.options import Names, Terms, amount_of, names_in
 from tallyflow._studies.economics.study import MeterNetwork
 from tallyflow._studies.economics.value.failures import failures_of, plant_failures
-from tallyflow._studies.economics.value.value import Reconciling, reconciling
+from tallyflow._studies.economics.value.value import reconciling
 
 _SEARCHES = ("auto", "exact", "heuristic")
 _MOST_CANDIDATES = 1_000
@@ -94,12 +96,13 @@ def design(
         question = Question(site, offer.cost, ceiling, search, Targets(site, targets), variable, appraisal)
         chosen = question.choice.chosen
         before, after = worths_of(question, [(), chosen])
-        tables = {
-            "candidates": candidate_table(question, offer.meters.tags),
-            "targets": target_table(question),
-        }
+        ranking, reached = candidate_table(question, offer.meters.tags), target_table(question)
     name = None if variable is None else study.setup.plant.variables.names[variable]
-    own = Reconciling() if variable is None else reconciling(study, variable, failures[1], terms, before.loss)
+    own = (
+        ReconciliationValue()
+        if variable is None
+        else reconciling(study, variable, failures[1], terms, before.loss)
+    )
     options = {"product": name, **asdict(terms), "worth": None if worth is None else terms.worth}
     options |= {"budget": None if budget is None else ceiling, "search": search}
     options |= {"alpha": alpha, "correction": correction}
@@ -107,16 +110,23 @@ def design(
         title=study.setup.plant.title,
         warnings=tuple(warnings),
         _provenance=Provenance(options, {**study.setup.readings.sources, **offer.table.sources}),
-        _tables=tables,
         verdict=question.verdict(after.loss),
         chosen=tuple(offer.meters.tags[list(chosen)]),
         search=question.choice.search,
         cost=float(offer.cost[list(chosen)].sum()),
         product=name,
-        **money_of(before, after),
+        **_money_of(before, after),
         annuity=terms.annuity,
         reconciliation=own,
+        candidates=ranking,
+        targets=reached,
     )
+
+
+def _money_of(before: Worth, after: Worth) -> dict[str, Any]:
+    figures = {"loss_before": before.loss, **after._asdict()}
+    del figures["product_sigma"]
+    return {key: figure if math.isfinite(figure) else None for key, figure in figures.items()}
 
 
 def _by_name(precision: object, problems: list[InputProblem]) -> dict[str, float | str]:

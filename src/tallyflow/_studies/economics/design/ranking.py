@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tallyflow._results.saved import frame
+from tallyflow._results.tables import frame
 from tallyflow._studies.economics.design.choice import Question
 from tallyflow._studies.economics.design.upgrade import Chosen
 from tallyflow._studies.economics.value.loss import standard_error

@@ -2,8 +2,8 @@
 
 import math
 import os
-from dataclasses import asdict, dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,10 @@ from tallyflow._arrays import Ints
 from tallyflow._errors import InputError, InputProblem
 from tallyflow._model.model import Model
 from tallyflow._readers.options import ReadOptions
-from tallyflow._results.saved import Provenance, Saveable, by_name, frame, records
+from tallyflow._reports.reportable import Value
+from tallyflow._results.base import Provenance
+from tallyflow._results.records import ReconciliationValue
+from tallyflow._results.tables import frame
 from tallyflow._studies.economics.operating import Inputs, study_of
 from tallyflow._studies.economics.options import Terms
 from tallyflow._studies.economics.study import MeterNetwork, effects_on
@@ -28,51 +31,6 @@ from tallyflow._studies.economics.value.loss import (
 )
 
 _TRIALS = 200_000
-
-
-class Reconciling(NamedTuple):
-    """What reconciliation is worth, against using the product's own meter as it reads."""
-
-    meter: str | None = None
-    loss: float | None = None
-    probability: float | None = None
-    saving: float | None = None
-    npv: float | None = None
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Value(Saveable):
-    """What `value` found. A figure that does not exist is None, and `reason` says why."""
-
-    _presenter = "value"
-
-    product: str
-    unit: str | None
-    sigma: float | None
-    loss: float | None
-    standard_error: float | None
-    probability: float | None
-    loss_without_reconciliation: float | None
-    probability_without_reconciliation: float | None
-    own_meter: str | None
-    saving: float | None
-    npv: float | None
-    trials: int  # 0 if nothing had to be simulated
-    reason: str | None
-
-    @property
-    def faults(self) -> pd.DataFrame:
-        """The loss split by the number of meters that have failed."""
-        return self._table("faults")
-
-    @property
-    def meters(self) -> pd.DataFrame:
-        """The meters that may fail, those that add most to the loss first."""
-        return self._table("meters")
-
-    def _contents(self) -> dict[str, Any]:
-        figures = {key: getattr(self, key) for key in Value.__annotations__}
-        return {**figures, "faults": records(self.faults), "meters": by_name(self.meters)}
 
 
 def value(
@@ -118,7 +76,8 @@ def value(
         title=study.setup.plant.title,
         warnings=(*warnings, *doubts_about(loss)),
         _provenance=Provenance(options, study.setup.readings.sources),
-        _tables={"faults": _fault_table(loss, terms), "meters": _meter_table(study, loss, meters, terms)},
+        faults=_fault_table(loss, terms),
+        meters=_meter_table(study, loss, meters, terms),
         product=name,
         unit=study.setup.readings.units[variable],
         sigma=math.sqrt(loss.exposure.variance),
@@ -136,24 +95,24 @@ def value(
     if study.linearised.observable[variable]:
         return result
     unknown: dict[str, Any] = dict.fromkeys(("sigma", "loss", "standard_error", "probability"))
-    tables = {key: table.iloc[:0] for key, table in result._tables.items()}
-    return replace(
-        result, **unknown, _tables=tables, reason=f"The meters and equations do not determine {name}."
-    )
+    unknown |= {"faults": result.faults.iloc[:0], "meters": result.meters.iloc[:0]}
+    return replace(result, **unknown, reason=f"The meters and equations do not determine {name}.")
 
 
 def reconciling(
     study: MeterNetwork, product: int, failures: Failures, terms: Terms, loss: float
-) -> Reconciling:
+) -> ReconciliationValue:
     """Of several meters on the product, the one with the least loss stands for doing without."""
     own = np.flatnonzero((study.meters.variable == product) & study.in_use)
     if not len(own):
-        return Reconciling()
+        return ReconciliationValue()
     losses, probabilities = raw_loss(failures.of(own), study.sigma[own], terms.spread)
     best = int(np.argmin(losses))
     raw = terms.worth * float(losses[best])
     npv = terms.annuity * (raw - loss) - terms.software_cost
-    return Reconciling(study.meters.tags[int(own[best])], raw, float(probabilities[best]), raw - loss, npv)
+    return ReconciliationValue(
+        study.meters.tags[int(own[best])], raw, float(probabilities[best]), raw - loss, npv
+    )
 
 
 def _loss_on(

@@ -1,0 +1,94 @@
+"""The data of `reconcile` and `check`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._errors import refuse
+from tallyflow._model.plant import Stream
+from tallyflow._model.units import Units
+from tallyflow._results.base import AS_ROWS, BaseResult, Lazy
+from tallyflow._results.records import Explanation, GlobalTest, GrossError, Pinch, Suggestion
+from tallyflow._wording import listing
+
+
+class PlantOutline(NamedTuple):
+    """The plant as far as a report draws it."""
+
+    units: Units
+    variable_names: "pd.Index[str]"
+    meter_variables: Ints
+    streams: Mapping[str, Stream]
+    equipment_nodes: Mapping[str, tuple[str, ...]]
+    equation_names: "pd.Index[str]"
+    is_inequality: Mask
+    incidence: Lazy[Ints]  # two rows: an equation, and a variable in it
+    passes: Lazy[pd.DataFrame]  # each hot or cold stream's way through its exchangers, heaters and coolers
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResultData(BaseResult):
+    strategy: str
+    verdict: str
+    summary: str
+    advice: tuple[str, ...]
+    initial_global_test: GlobalTest
+    global_test: GlobalTest
+    z_limit: float
+    gross_errors: tuple[GrossError, ...]
+    explanations: tuple[Explanation, ...]
+    active_limits: tuple[str, ...]
+    structure: dict[str, int]  # rank, degrees_of_freedom and redundancy
+    variables: pd.DataFrame  # the reconciled value, sigma, unit and status of each
+    meters: pd.DataFrame  # each one's reading, status and test statistics
+    equations: pd.DataFrame  # each balance's imbalance on the raw readings, and its nodal tests
+    derived: pd.DataFrame  # the value and propagated sigma of each derived figure
+    duties: pd.DataFrame  # on each side of each exchanger, heater and cooler, as read and as reconciled
+    stream_table: pd.DataFrame  # the hot and cold streams, for pinch analysis
+    pinch: Pinch | None  # None without known hot and cold streams
+    glr_test: dict[str, Any]  # the generalised likelihood ratio test of the raw readings
+    principal_component_test: dict[str, Any] | None  # of the raw imbalances; None above 500 balances
+    steps: pd.DataFrame = field(metadata=AS_ROWS)  # what the strategy tried, in order
+    _details: PlantOutline
+    _covariance_times: Lazy[Callable[[Floats], Floats]]  # multiplies columns by the covariance of the values
+
+    def covariance(self, variables: Sequence[str] | None = None) -> pd.DataFrame:
+        """The covariance of the reconciled values, of all variables or of some; NaN where unobservable."""
+        names = self._details.variable_names
+        wanted = (
+            names if variables is None else pd.Index([variables] if isinstance(variables, str) else variables)
+        )
+        positions = names.get_indexer(wanted)
+        if (positions < 0).any():
+            raise refuse(
+                f"{listing(map(str, wanted[positions < 0]))}: not in the model.",
+                "Name its variables.",
+                "variables",
+            )
+        covariance, times = np.empty((len(wanted), len(wanted))), self._covariance_times.get()
+        for block in np.array_split(np.arange(len(wanted)), 1 + len(wanted) * len(names) // 10**7):
+            gradients = np.zeros((len(names), len(block)))
+            gradients[positions[block], np.arange(len(block))] = 1.0
+            covariance[:, block] = times(gradients)[positions]
+        unknown = np.isnan(self._stored("variables")["value"].to_numpy()[positions])
+        covariance[unknown] = covariance[:, unknown] = np.nan
+        return pd.DataFrame((covariance + covariance.T) / 2, index=wanted, columns=wanted)
+
+    def __repr__(self) -> str:
+        return f"<Result {self.verdict}: {self.summary}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CheckData(BaseResult):
+    summary: str
+    rank: int
+    degrees_of_freedom: int
+    redundancy: int
+    dependent_equations: tuple[str, ...]
+    suggestions: tuple[Suggestion, ...]
+    variables: pd.DataFrame
+    meters: pd.DataFrame
