@@ -101,7 +101,8 @@ def test_a_pickle_holds_nothing_of_the_solver_but_the_covariance(kind):
     class Recorder(pickle.Unpickler):
         def find_class(self, module, name):
             found = super().find_class(module, name)
-            if not hasattr(found, "_fields"):  # a named tuple is no more than its parts
+            # A named tuple is no more than its parts.
+            if found is not type(made(kind)) and not hasattr(found, "_fields"):
                 modules.add(module)
             return found
 

@@ -11,13 +11,18 @@ import pandas as pd
 
 from tallyflow._errors import InputError, InputProblem, refuse
 from tallyflow._reports.files import replacing
-from tallyflow._reports.reportable import Listing, Reportable
+from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
+from tallyflow._results.listing import ListingData
 from tallyflow._results.tables import frame
 from tallyflow._wording import listing, suggestion
 
 _HOME = Path(__file__).parent
 _TEMPLATE = "template"
+
+
+class Listing(ListingData, Reportable):
+    """The bundled examples, or the files written for one."""
 
 
 def example(name: str | None = None, folder: str | os.PathLike[str] | None = None) -> Reportable:

@@ -16,30 +16,12 @@ from tallyflow._reports.document import Document, traces_of
 from tallyflow._reports.files import check_outputs, replacing
 from tallyflow._reports.table import Table
 from tallyflow._results.base import BaseResult
-from tallyflow._results.comparison import ComparisonData
-from tallyflow._results.dynamic import DynamicData
-from tallyflow._results.economics import AccuracyData, DesignData, ValueData
-from tallyflow._results.history import HistoryData
-from tallyflow._results.listing import ListingData
-from tallyflow._results.reconciliation import CheckData, ResultData
-
-# The module in `presenters` that lays out each kind of result. Only the one that is needed is loaded.
-_PRESENTERS = {
-    ResultData: "reconciliation",
-    CheckData: "check",
-    ComparisonData: "comparison",
-    HistoryData: "history",
-    DynamicData: "dynamic",
-    AccuracyData: "accuracy",
-    ValueData: "value",
-    DesignData: "design",
-    ListingData: "listing",
-}
 
 
 def document_of(result: BaseResult) -> Document:
-    presenter = next(name for kind, name in _PRESENTERS.items() if isinstance(result, kind))
-    document: Document = import_module(f"tallyflow._reports.presenters.{presenter}").present(result)
+    """Each class of result is laid out by the module of its name in `presenters`."""
+    presenter = import_module(f"tallyflow._reports.presenters.{type(result).__name__.lower()}")
+    document: Document = presenter.present(result)
     traces = traces_of(result.provenance)
     return replace(document, title=result.title, warnings=result.warnings, traces=traces)
 

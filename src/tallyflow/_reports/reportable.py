@@ -1,4 +1,4 @@
-"""The results that users receive: the plain data of `_results`, with the means to save and show it.
+"""Saving and showing, which each study adds to its plain data: `class Result(ResultData, Reportable)`.
 
 A presenter reads a result, and a result calls its presenter, so one class for both would be an import cycle.
 Presenters know only the data. The writers load on first use, since many programs want only the figures.
@@ -8,15 +8,11 @@ import os
 from dataclasses import FrozenInstanceError
 
 from tallyflow._results.base import BaseResult
-from tallyflow._results.comparison import ComparisonData
-from tallyflow._results.dynamic import DynamicData
-from tallyflow._results.economics import AccuracyData, DesignData, ValueData
-from tallyflow._results.history import HistoryData
-from tallyflow._results.listing import ListingData
-from tallyflow._results.reconciliation import CheckData, ResultData
 
 
 class Reportable(BaseResult):
+    """A result that can be saved and shown."""
+
     def __setattr__(self, name: str, value: object) -> None:
         # The plain subclass of a frozen dataclass would accept any name that is not a field.
         raise FrozenInstanceError(f"cannot assign to field {name!r}")
@@ -36,39 +32,3 @@ class Reportable(BaseResult):
         from tallyflow._reports.output import as_notebook_html
 
         return as_notebook_html(self)
-
-
-class Result(ResultData, Reportable):
-    """What `reconcile` found. It never changes: each table is handed out as a copy."""
-
-
-class Check(CheckData, Reportable):
-    """What `check` found."""
-
-
-class Comparison(ComparisonData, Reportable):
-    """How the strategies did. Each measure has its standard error in a column that ends in `_se`."""
-
-
-class History(HistoryData, Reportable):
-    """What `history` found: a plant over time."""
-
-
-class Dynamic(DynamicData, Reportable):
-    """What `dynamic` found."""
-
-
-class Accuracy(AccuracyData, Reportable):
-    """What `accuracy` found. In the tables, unbounded is infinity; in JSON it is null, with a `reason`."""
-
-
-class Value(ValueData, Reportable):
-    """What `value` found. A figure that does not exist is None, and `reason` says why."""
-
-
-class Design(DesignData, Reportable):
-    """What `design` found. Money is None without a product, and where the product is not observable."""
-
-
-class Listing(ListingData, Reportable):
-    """The bundled examples, or the files written for one."""

@@ -12,8 +12,9 @@ from tallyflow._errors import refuse
 from tallyflow._faults.significance import Significance
 from tallyflow._model.model import Model
 from tallyflow._readers.options import ReadOptions
-from tallyflow._reports.reportable import Comparison
+from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
+from tallyflow._results.comparison import ComparisonData
 from tallyflow._studies.compare.comparison import summary_of, tables_of
 from tallyflow._studies.compare.plan import Scenario, plan_of
 from tallyflow._studies.compare.scores import score_run
@@ -24,6 +25,10 @@ from tallyflow._wording import counted, listing
 from tallyflow._workers import map_in_order
 
 _RUN = 10  # trials to a work item; fixed, so that sums do not depend on the number of workers
+
+
+class Comparison(ComparisonData, Reportable):
+    """How the strategies did. Each measure has its standard error in a column that ends in `_se`."""
 
 
 def compare(

@@ -12,9 +12,9 @@ from tallyflow._model.model import Model
 from tallyflow._readers.historian.inputs import read_series
 from tallyflow._readers.historian.times.options import Time, TimeOptions
 from tallyflow._readers.options import ReadOptions
-from tallyflow._reports.reportable import Dynamic
+from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
-from tallyflow._results.dynamic import DynamicDetails
+from tallyflow._results.dynamic import DynamicData, DynamicDetails
 from tallyflow._studies.dynamic.advice import advice_for, verdict_of
 from tallyflow._studies.dynamic.caveats import on_frozen_meters, on_skipped_hour, warnings_for
 from tallyflow._studies.dynamic.checks import check_options, check_timeline
@@ -23,6 +23,10 @@ from tallyflow._studies.dynamic.study import DynamicRun, study_of
 from tallyflow._studies.dynamic.tables import balance_table, meter_table, variable_table
 from tallyflow._studies.dynamic.timeline import Timeline
 from tallyflow._studies.setup.setup import Setup
+
+
+class Dynamic(DynamicData, Reportable):
+    """What `dynamic` found."""
 
 
 def dynamic(

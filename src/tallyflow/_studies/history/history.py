@@ -22,9 +22,9 @@ from tallyflow._readers.historian.inputs import read_series
 from tallyflow._readers.historian.series import Series
 from tallyflow._readers.historian.times.options import TimeOptions, duration, duration_text
 from tallyflow._readers.options import ReadOptions
-from tallyflow._reports.reportable import History
+from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
-from tallyflow._results.history import STATUSES
+from tallyflow._results.history import STATUSES, HistoryData
 from tallyflow._studies.history.advice import advice_for, summary_of, verdict_of, warnings_for
 from tallyflow._studies.history.diagnosis.diagnosis import Diagnoser, Diagnosis
 from tallyflow._studies.history.ledger import Ledger
@@ -39,6 +39,10 @@ _STORAGE = (
     "What the tanks and der() store is left free here, so their balances check nothing. Run tallyflow dynamic to "
     "use them."
 )
+
+
+class History(HistoryData, Reportable):
+    """What `history` found: a plant over time."""
 
 
 def history(

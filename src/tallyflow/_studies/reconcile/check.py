@@ -10,8 +10,9 @@ from tallyflow._arrays import Mask
 from tallyflow._faults.conditioning.solution import solve
 from tallyflow._model.model import Model
 from tallyflow._readers.options import ReadOptions
-from tallyflow._reports.reportable import Check
+from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
+from tallyflow._results.reconciliation import CheckData
 from tallyflow._results.tables import frame
 from tallyflow._solver.least_squares.contradictions import check_dependent_rows, check_exact_readings
 from tallyflow._solver.least_squares.linearised import LinearisedProblem
@@ -22,6 +23,10 @@ from tallyflow._studies.setup.data_set import read_single_set
 from tallyflow._studies.setup.nominal import at_made_up_values, with_stand_ins
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import counted, listing
+
+
+class Check(CheckData, Reportable):
+    """What `check` found."""
 
 
 def check(

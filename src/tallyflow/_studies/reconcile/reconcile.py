@@ -18,9 +18,9 @@ from tallyflow._model.expressions.tree import variables_of
 from tallyflow._model.model import Model
 from tallyflow._readers.historian.times.options import TimeOptions
 from tallyflow._readers.options import ReadOptions
-from tallyflow._reports.reportable import Result
+from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Lazy, Provenance, lazy_field
-from tallyflow._results.reconciliation import PlantOutline
+from tallyflow._results.reconciliation import PlantOutline, ResultData
 from tallyflow._solver.problem import Unsolvable
 from tallyflow._studies.pinch.directions import direction_warnings
 from tallyflow._studies.pinch.pinch import check_approach
@@ -37,6 +37,10 @@ from tallyflow._studies.setup.data_set import read_data_set
 from tallyflow._studies.setup.derived import derived_table, derived_warnings
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import listing
+
+
+class Result(ResultData, Reportable):
+    """What `reconcile` found. It never changes: each table is handed out as a copy."""
 
 
 def reconcile(

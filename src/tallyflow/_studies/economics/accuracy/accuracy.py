@@ -12,8 +12,9 @@ from tallyflow._arrays import Floats, Ints
 from tallyflow._errors import InputError, InputProblem
 from tallyflow._model.model import Model
 from tallyflow._readers.options import ReadOptions
-from tallyflow._reports.reportable import Accuracy
+from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
+from tallyflow._results.economics import AccuracyData
 from tallyflow._results.tables import frame
 from tallyflow._studies.economics.accuracy.induced import MOST_SETS, InducedBiasSearch
 from tallyflow._studies.economics.operating import Inputs, study_of
@@ -27,6 +28,10 @@ _MOST_NAMED = 10
 _LEAST_SHARE = 0.01
 _NUMBERS = ("sigma", "induced_bias", "accuracy", "sigma_after_loss")
 _TEXTS = ("meters", "biases", "reason", "critical_meter")
+
+
+class Accuracy(AccuracyData, Reportable):
+    """What `accuracy` found. In the tables, unbounded is infinity; in JSON it is null, with a `reason`."""
 
 
 def accuracy(

@@ -16,8 +16,9 @@ from tallyflow._model.model import Model
 from tallyflow._readers.files import FilePath
 from tallyflow._readers.options import ReadOptions
 from tallyflow._readers.tables.candidate_file import read_candidates
-from tallyflow._reports.reportable import Design
+from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
+from tallyflow._results.economics import DesignData
 from tallyflow._results.records import ReconciliationValue
 from tallyflow._studies.economics.design.appraisal import Appraisal
 from tallyflow._studies.economics.design.choice import Question
@@ -33,6 +34,10 @@ from tallyflow._studies.economics.value.value import reconciling
 _SEARCHES = ("auto", "exact", "heuristic")
 _MOST_CANDIDATES = 1_000
 _MOST_WHEN_EXACT = 20
+
+
+class Design(DesignData, Reportable):
+    """What `design` found. Money is None without a product, and where the product is not observable."""
 
 
 def design(

@@ -12,8 +12,9 @@ from tallyflow._arrays import Ints
 from tallyflow._errors import InputError, InputProblem
 from tallyflow._model.model import Model
 from tallyflow._readers.options import ReadOptions
-from tallyflow._reports.reportable import Value
+from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
+from tallyflow._results.economics import ValueData
 from tallyflow._results.records import ReconciliationValue
 from tallyflow._results.tables import frame
 from tallyflow._studies.economics.operating import Inputs, study_of
@@ -31,6 +32,10 @@ from tallyflow._studies.economics.value.loss import (
 )
 
 _TRIALS = 200_000
+
+
+class Value(ValueData, Reportable):
+    """What `value` found. A figure that does not exist is None, and `reason` says why."""
 
 
 def value(
