@@ -10,6 +10,7 @@ import pytest
 from hypothesis import settings
 
 from tallyflow._cli import main
+from tallyflow._studies.reconcile import reconcile
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
@@ -28,6 +29,14 @@ def outside():
     if not folder:
         pytest.skip("TALLYFLOW_OUTSIDE is not set")
     return Path(folder)
+
+
+@pytest.fixture
+def outcomes(monkeypatch):
+    """The solver's own outcome of each `reconcile` so far, which a result does not hand out."""
+    found, outcome_of = [], reconcile.outcome_of
+    monkeypatch.setattr(reconcile, "outcome_of", lambda *given: found.append(outcome_of(*given)) or found[-1])
+    return found
 
 
 @dataclass

@@ -101,7 +101,7 @@ def test_the_hydrocrackers_rival_explanations_are_all_told():
     assert result.to_dict() == tf.example("hydrocracker").to_dict()
 
 
-def test_scattered_faults_of_a_large_plant_are_found():
+def test_scattered_faults_of_a_large_plant_are_found(outcomes):
     network, rng = plant(1500, seed=2, unmeasured=0.1), np.random.default_rng(3)
     readings, model = network.readings(rng), network.model()
     clean = tf.reconcile(model, network.table(readings), "none").meters
@@ -111,7 +111,7 @@ def test_scattered_faults_of_a_large_plant_are_found():
     named = [{error.at, *error.equivalent} for error in result.gross_errors]
     assert sum(any(tag in group for group in named) for tag in clean.index[wrong]) >= 0.9 * len(wrong)
     assert len(named) <= len(wrong) + 1
-    assert np.abs(network.matrix @ result._outcome.optimum.values).max() < 1e-7
+    assert np.abs(network.matrix @ outcomes[-1].optimum.values).max() < 1e-7
 
 
 def test_three_errors_against_serial_elimination():

@@ -11,6 +11,9 @@ from tallyflow._faults.conditioning.solution import solve
 from tallyflow._faults.outcome import Outcome
 from tallyflow._faults.significance import Significance
 from tallyflow._faults.strategies import strategy_named
+from tallyflow._readers.options import ReadOptions
+from tallyflow._studies.setup.data_set import read_single_set
+from tallyflow._studies.setup.setup import Setup
 
 TRIALS = 3000
 MARGIN = 2.5 * (0.05 * 0.95 / TRIALS) ** 0.5  # of a rate near 0.05, from sampling
@@ -19,7 +22,9 @@ MARGIN = 2.5 * (0.05 * 0.95 / TRIALS) ** 0.5  # of a rate near 0.05, from sampli
 @pytest.mark.parametrize("strategy", ["none", "imt", "auto"])
 def test_false_alarms_and_coverage(strategy):
     network, rng = plant(24, seed=5), np.random.default_rng(0)
-    setup = tf.reconcile(network.model(), network.table(network.flows[network.measured]), "none")._setup
+    setup = Setup(
+        *read_single_set(network.model(), network.table(network.flows[network.measured]), None, ReadOptions())
+    )
     base, alarms, covered = solve(setup.problem), 0, []
     for _ in range(TRIALS):
         case = setup.case(solve(replace(setup.problem, readings=network.readings(rng)), base), Significance())

@@ -79,7 +79,7 @@ def test_selected_inverse(heavy, monkeypatch):
     [{"_FEWEST_ROWS": 1, "_WIDE": 1}, {"_FEWEST_LINKS": 1, "_LINK_SHARE": 1}],
     ids=["symmetric", "dissection"],
 )
-def test_an_order_for_links_changes_no_result(settings, trusted_error, monkeypatch):
+def test_an_order_for_links_changes_no_result(settings, trusted_error, monkeypatch, outcomes):
     network = plant(2200, seed=3, wide_links=0.1)
     readings = network.readings(np.random.default_rng(0))
     readings[::200] += 30 * network.sigma[::200]
@@ -88,7 +88,7 @@ def test_an_order_for_links_changes_no_result(settings, trusted_error, monkeypat
         monkeypatch.setattr(ordering, name, setting)
     monkeypatch.setattr(factors, "_TRUSTED_ERROR", trusted_error)
     result = reconcile(network.model(), network.table(readings), "imt")
-    assert result._outcome.fit.linearised.saddle.factors._lu.is_free == (trusted_error == 0)
+    assert outcomes[-1].fit.linearised.saddle.factors._lu.is_free == (trusted_error == 0)
     assert [error.equivalent for error in result.gross_errors] == [
         error.equivalent for error in expected.gross_errors
     ]

@@ -135,12 +135,12 @@ def test_a_reading_far_past_its_limit_is_suspect():
 
 
 @pytest.mark.parametrize(("streams", "factor"), [(600, 1.5), (200, -1000)])
-def test_a_sparsely_metered_plant_meets_its_limits(streams, factor):
+def test_a_sparsely_metered_plant_meets_its_limits(streams, factor, outcomes):
     network = generated_plant(streams, seed=1, unmeasured=0.6)
     readings = network.readings(np.random.default_rng(0))
     readings[::7] *= factor
     result = tf.reconcile(network.model(lower=0), network.table(readings), "none")
-    flows = result._outcome.optimum.values
+    flows = outcomes[-1].optimum.values
     # Optimal if no balanced, non-negative flows lie further downhill: a linear programme on the gradient.
     gradient = np.zeros(len(flows))
     gradient[network.measured] = (flows[network.measured] - readings) / network.sigma**2

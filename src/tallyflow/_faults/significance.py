@@ -6,21 +6,10 @@ from dataclasses import dataclass
 from scipy import special
 
 from tallyflow._errors import InputError, InputProblem
+from tallyflow._results.records import GlobalTest
 
 CORRECTIONS = ("sidak", "bonferroni")
 VDI_LIMIT = 1.96
-
-
-@dataclass(frozen=True)
-class GlobalTest:
-    """The weighted sum of squared adjustments against its chi-square limit; untestable with no `dof`."""
-
-    statistic: float
-    limit: float | None
-    dof: int
-    passed: bool | None
-    p_value: float | None
-    vdi_quality: float | None  # VDI 2048: the statistic over its 95 % limit
 
 
 @dataclass(frozen=True)

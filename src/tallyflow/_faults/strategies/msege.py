@@ -13,7 +13,7 @@ from tallyflow._faults.identification.bookkeeping import Identification
 from tallyflow._faults.identification.subsets import NOT_EXHAUSTIVE, best_sets
 from tallyflow._faults.relinearisation import by_linearisation
 from tallyflow._faults.screening.nodes import Nodes
-from tallyflow._faults.significance import GlobalTest
+from tallyflow._results.records import GlobalTest
 
 _MOST_BALANCES = 1000
 
