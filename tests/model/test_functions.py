@@ -7,8 +7,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from tallyflow._model.expressions.functions import FUNCTIONS, MEANS, Operations, evaluate
-from tallyflow._model.expressions.gradients import value_and_gradient
+from tallyflow._model.expressions.functions import FUNCTIONS, MEANS, Operations, evaluate, value_and_gradient
 from tallyflow._model.expressions.tree import Call, Symbol
 from tallyflow._solver.derivatives.symbolic import NonlinearTerms
 

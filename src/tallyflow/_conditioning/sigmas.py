@@ -6,7 +6,7 @@ import numpy as np
 
 from tallyflow._conditioning.survey import SignalSurvey
 from tallyflow._errors import InputError, InputProblem
-from tallyflow._model.meters.meters import Meters, Size
+from tallyflow._model.meters.meters import AbsoluteOrRelative, Meters
 from tallyflow._readers.historian.series import Series
 
 
@@ -38,7 +38,7 @@ def _estimated(series: Series, survey: SignalSurvey) -> Meters:
         remedy = "Give its sigma under meters in the model; 0 means exact."
         cause = "The readings of '{}' vary too seldom to show its uncertainty."
         raise InputError(InputProblem(cause.format(tag), remedy, series.name) for tag in lacking)
-    noise = Size(
+    noise = AbsoluteOrRelative(
         np.where(is_found, survey.scatter, meters.noise.amount),
         np.where(is_found, np.nan, meters.noise.share),
     )

@@ -58,15 +58,15 @@ class Case:
 
 
 class Step(NamedTuple):
-    """One decision. The names of `meters` and `limits` follow the `reason` in a report."""
+    """One decision. The names of `meters` and `bounds` follow the `reason` in a report."""
 
     fault: int | None
     statistic: float
-    limit: float
+    critical: float
     outcome: str  # "alarm", "accepted", "put back" or "stopped"
     reason: str
     meters: tuple[int, ...] = ()
-    limits: tuple[int, ...] = ()
+    bounds: tuple[int, ...] = ()
 
 
 class FaultSet(NamedTuple):

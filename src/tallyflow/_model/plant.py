@@ -53,7 +53,7 @@ class Stream(NamedTuple):
     variables: Mapping[str, int]
 
 
-class Pass(NamedTuple):
+class HeatPass(NamedTuple):
     """A stream's passage through one side of an exchanger, or a heater or cooler. In degC and kW."""
 
     inlet: str
@@ -69,7 +69,7 @@ class Pass(NamedTuple):
 class HeatSide(NamedTuple):
     duty: Expression
     from_streams: Expression
-    passes: tuple[Pass, ...]
+    passes: tuple[HeatPass, ...]
 
 
 class Equipment(NamedTuple):

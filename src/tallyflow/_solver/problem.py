@@ -26,7 +26,7 @@ class Unsolvable(Exception):
     rows: Sequence[int] = ()
     bounds: Sequence[int] = ()
     meters: Sequence[int] = ()
-    wild: Sequence[int] = ()  # meters whose readings alone may be the cause
+    outliers: Sequence[int] = ()  # meters whose readings alone may be the cause
 
 
 @dataclass(frozen=True, eq=False)

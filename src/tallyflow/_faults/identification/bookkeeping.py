@@ -32,8 +32,8 @@ class Identification:
         return self._among & self.fit.testable
 
     @property
-    def limit(self) -> float:
-        """Of a z statistic, for one test of each open fault."""
+    def critical(self) -> float:
+        """The critical value of z, for one test of each open fault."""
         return self.case.significance.critical_z(int(np.count_nonzero(self.open)))
 
     def has_room(self) -> bool:
@@ -41,37 +41,39 @@ class Identification:
             self.warn(too_many())
         return len(self.fit.faults) < MOST_FAULTS
 
-    def accept(self, fault: int, statistic: float, limit: float, reason: str) -> None:
-        step = Step(fault, float(statistic), float(limit), "accepted", reason)
+    def accept(self, fault: int, statistic: float, critical: float, reason: str) -> None:
+        step = Step(fault, float(statistic), float(critical), "accepted", reason)
         if self.fit.testable[fault]:
             self.fit = self.fit.conditioned_on(fault)
         else:
             step = step._replace(outcome="put back", reason="cannot be told from those already blamed")
         self.steps.append(step)
 
-    def accept_all(self, faults: Ints | Iterable[int], statistic: Floats, limit: float, reason: str) -> None:
+    def accept_all(
+        self, faults: Ints | Iterable[int], statistic: Floats, critical: float, reason: str
+    ) -> None:
         """`statistic` is by fault."""
         for fault in map(int, faults):
             if not self.has_room():
                 break
-            self.accept(fault, statistic[fault], limit, reason)
+            self.accept(fault, statistic[fault], critical, reason)
 
     def stop(
-        self, reason: str, statistic: float = np.nan, limit: float = np.nan, at: int | None = None
+        self, reason: str, statistic: float = np.nan, critical: float = np.nan, at: int | None = None
     ) -> None:
-        self.steps.append(Step(at, float(statistic), float(limit), "stopped", reason))
+        self.steps.append(Step(at, float(statistic), float(critical), "stopped", reason))
 
     def warn(self, warning: str) -> None:
         self._warnings[warning] = None
 
-    def worst_failing(self, statistic: Floats, limit: float) -> int | None:
+    def worst_failing(self, statistic: Floats, critical: float) -> int | None:
         """The open fault with the largest statistic if that fails; otherwise the search is noted as stopped."""
         if not self.open.any():
             self.stop("nothing is left that can be tested and blamed")
             return None
         worst = largest(statistic, self.open)
-        if statistic[worst] <= limit:
-            self.stop("the worst one left passes", statistic[worst], limit, worst)
+        if statistic[worst] <= critical:
+            self.stop("the worst one left passes", statistic[worst], critical, worst)
             return None
         return worst if self.has_room() else None
 
@@ -79,7 +81,7 @@ class Identification:
         """Whether the global test or a measurement test fails; otherwise the search is noted as stopped."""
         test = self.case.significance.global_test(self.fit.statistic, self.fit.dof)
         return (test.passed is False and bool(self.open.any())) or (
-            self.worst_failing(self.fit.z, self.limit) is not None
+            self.worst_failing(self.fit.z, self.critical) is not None
         )
 
     def remove_outliers(self, beyond: float = 1e4) -> None:
@@ -88,10 +90,10 @@ class Identification:
             worst = largest(self.fit.z, self.open)
             self.accept(worst, self.fit.z[worst], beyond, "is wildly off")
 
-    def put_back_insignificant(self, limit: float) -> None:
-        self.fit, dropped = without_insignificant(self.plain, self.fit, limit)
+    def put_back_insignificant(self, critical: float) -> None:
+        self.fit, dropped = without_insignificant(self.plain, self.fit, critical)
         reason = "its size, estimated with the others, is not significant"
-        self.steps += [Step(fault, z, limit, "put back", reason) for fault, z in dropped.items()]
+        self.steps += [Step(fault, z, critical, "put back", reason) for fault, z in dropped.items()]
 
     def result(self, compensation: Floats | None = None) -> Identified:
         sizes = compensation if self.fit.faults else None
@@ -103,13 +105,13 @@ def size_z(fit: Fit) -> Floats:
     return np.asarray(np.abs(fit.sizes) / fit.size_sigmas)
 
 
-def without_insignificant(plain: Fit, fit: Fit, limit: float) -> tuple[Fit, dict[int, float]]:
+def without_insignificant(plain: Fit, fit: Fit, critical: float) -> tuple[Fit, dict[int, float]]:
     """Drop the least significant fault until all are significant; and the z of each one dropped."""
     dropped: dict[int, float] = {}
     sizes, covariance, kept = fit.sizes, fit.size_covariance, np.arange(len(fit.faults))
     while len(kept):
         z = np.abs(sizes[kept]) / np.sqrt(np.diag(covariance)[kept])
-        if z.min() > limit:
+        if z.min() > critical:
             break
         weakest = kept[np.argmin(z)]
         dropped[fit.faults[weakest]] = float(z.min())

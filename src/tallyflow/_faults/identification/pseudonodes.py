@@ -18,27 +18,29 @@ Combination = dict[int, float]  # the weight of each balance
 
 
 class Pseudonodes(Nodes):
-    def blame_uncleared(self, search: Identification, limit: float, partners: Mask, most_nodes: int) -> None:
+    def blame_uncleared(
+        self, search: Identification, critical: float, partners: Mask, most_nodes: int
+    ) -> None:
         """A balance that passes clears all that it would notice. Failing ones are merged with `partners`."""
-        fails = self.z > limit
+        fails = self.z > critical
         suspects = search.open & self.faults_at(fails) & ~self.faults_at(~fails)
         if suspects.any():
             covariance = self.balances.covariance()
             seeds = np.flatnonzero(self.signatures[:, suspects].count_nonzero(axis=1))
             for weights in self._combinations(search, seeds.tolist(), partners, most_nodes):
                 variance = ((weights @ covariance) * weights).sum(axis=1)
-                passing = weights[(weights @ self.imbalances) ** 2 <= limit**2 * variance]
+                passing = weights[(weights @ self.imbalances) ** 2 <= critical**2 * variance]
                 suspects[_product(passing, self.signatures).indices] = False
                 if not suspects.any():
                     break
         if not suspects.any():
-            search.stop("each meter is in a balance that passes", self.z.max(initial=0.0), limit)
+            search.stop("each meter is in a balance that passes", self.z.max(initial=0.0), critical)
             return
         is_bias, z = np.arange(len(suspects)) < search.case.meter_count, search.plain.z
         worst_node = (sparse.diags_array(self.z) @ (self.signatures != 0)).max(axis=0).toarray().ravel()
         for kind in (is_bias, ~is_bias):
             search.accept_all(
-                in_falling_order(z, suspects & kind), worst_node, limit, "is in no balance that passes"
+                in_falling_order(z, suspects & kind), worst_node, critical, "is in no balance that passes"
             )
 
     def _combinations(

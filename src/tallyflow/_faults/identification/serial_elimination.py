@@ -13,9 +13,9 @@ Objection = Callable[[Solution, Solution, Step], Step | None]
 
 def eliminate_serially(case: Case, objection: Objection | None = None) -> Finding:
     solution, plain = case.start, case.start.plain
-    limit = case.critical_z(plain)
+    critical = case.critical_z(plain)
     steps = [
-        Step(meter, float(plain.z[meter]), limit, "accepted", "is wildly off")
+        Step(meter, float(plain.z[meter]), critical, "accepted", "is wildly off")
         for meter in solution.fit.faults
     ]
     while (improved := _remove_one(case, solution, objection, steps)) is not None:
@@ -27,9 +27,9 @@ def _remove_one(
     case: Case, solution: Solution, objection: Objection | None, steps: list[Step]
 ) -> Solution | None:
     fit = solution.fit
-    limit, candidates = case.critical_z(fit), case.biases & fit.testable
-    for meter in in_falling_order(fit.z, candidates & (fit.z > limit)).tolist():
-        step = Step(meter, float(fit.z[meter]), limit, "accepted", "fails the measurement test")
+    critical, candidates = case.critical_z(fit), case.biases & fit.testable
+    for meter in in_falling_order(fit.z, candidates & (fit.z > critical)).tolist():
+        step = Step(meter, float(fit.z[meter]), critical, "accepted", "fails the measurement test")
         try:
             trial = solution.conditioned_on((*fit.faults, meter))
         except Unsolvable:
@@ -43,7 +43,9 @@ def _remove_one(
         steps.append((objection and objection(solution, trial, step)) or step)
         if steps[-1] is step:
             return trial
-    if (passing := candidates & (fit.z <= limit)).any():
+    if (passing := candidates & (fit.z <= critical)).any():
         meter = largest(fit.z, passing)
-        steps.append(Step(meter, float(fit.z[meter]), limit, "stopped", "the worst meter left to try passes"))
+        steps.append(
+            Step(meter, float(fit.z[meter]), critical, "stopped", "the worst meter left to try passes")
+        )
     return None

@@ -13,7 +13,7 @@ class LikelihoodRatios(NamedTuple):
     faults: Ints  # all that can be tested, the likeliest first
     statistics: Floats  # twice the log of the ratio: what the fault alone takes off the sum of squares
     sizes: Floats
-    limit: float
+    critical: float
 
 
 def likelihood_ratios(case: Case) -> LikelihoodRatios:

@@ -16,7 +16,7 @@ class Nodes:
         self.balances = balances = balances_of(plain.linearised)
         self.imbalances = balances.imbalances(plain.readings)
         self.z = np.abs(self.imbalances) / balances.sigma
-        self.limit = case.significance.critical_z(len(self.z))
+        self.critical = case.significance.critical_z(len(self.z))
         self.signatures = sparse.hstack([balances.matrix, balances.merging], format="csr")
 
     def faults_at(self, chosen: Mask) -> Mask:

@@ -75,12 +75,12 @@ def _alarm(case: Case, plain: Fit) -> Step:
     significance, candidates = case.significance, case.biases_and_leaks & plain.testable
     if not candidates.any():
         return Step(None, np.nan, np.nan, "stopped", "nothing that may be blamed can be tested")
-    limit = replace(significance, alpha=_GLOBAL_SHARE * significance.alpha).critical_chi_square(plain.dof)
-    if plain.statistic > limit:
-        return Step(None, plain.statistic, limit, "alarm", "the balances fail the global test")
+    critical = replace(significance, alpha=_GLOBAL_SHARE * significance.alpha).critical_chi_square(plain.dof)
+    if plain.statistic > critical:
+        return Step(None, plain.statistic, critical, "alarm", "the balances fail the global test")
     worst = largest(plain.z, candidates)
     of_singles = replace(significance, alpha=(1 - _GLOBAL_SHARE) * significance.alpha)
-    z, limit = float(plain.z[worst]), of_singles.critical_z(int(candidates.sum()))
-    if z > limit:
-        return Step(worst, z, limit, "alarm", "fails its test")
-    return Step(worst, z, limit, "stopped", "no alarm: the balances and the worst meter pass")
+    z, critical = float(plain.z[worst]), of_singles.critical_z(int(candidates.sum()))
+    if z > critical:
+        return Step(worst, z, critical, "alarm", "fails its test")
+    return Step(worst, z, critical, "stopped", "no alarm: the balances and the worst meter pass")

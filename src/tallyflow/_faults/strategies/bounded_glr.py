@@ -31,12 +31,12 @@ class _BoundedLikelihoodRatios:
     def add_one(self) -> bool:
         fit, now = self.solution.fit, self.solution.optimum.statistic
         candidates = self._case.biases_and_leaks & fit.testable
-        limit = self._case.significance.critical_z(int(candidates.sum())) ** 2
+        critical = self._case.significance.critical_z(int(candidates.sum())) ** 2
         # Bounds only worsen a fit, so no fault gains more than it would if they then fell away.
         ceiling = fit.z**2 + max(now - fit.statistic, 0.0)
         best: Solution | None = None
-        to_beat = limit
-        for tried, fault in enumerate(in_falling_order(ceiling, candidates & (ceiling > limit)).tolist()):
+        to_beat = critical
+        for tried, fault in enumerate(in_falling_order(ceiling, candidates & (ceiling > critical)).tolist()):
             if ceiling[fault] <= to_beat * (1 + 1e-6):
                 break
             if tried == _MOST_TRIED or self._solves == _MOST_SOLVES:
@@ -48,13 +48,15 @@ class _BoundedLikelihoodRatios:
             if gain > to_beat * (1 + 1e-8):
                 best, to_beat = trial, gain
             elif trial is None or trial.optimum.active:
-                held_by = () if trial is None else trial.optimum.active
-                reason = "gains too little within" if held_by else "the plant has no solution without it"
-                self.steps.append(Step(fault, gain, to_beat, "put back", reason, limits=held_by))
+                active = () if trial is None else trial.optimum.active
+                reason = "gains too little within" if active else "the plant has no solution without it"
+                self.steps.append(Step(fault, gain, to_beat, "put back", reason, bounds=active))
         if best is None:
-            self.steps.append(Step(None, np.nan, limit, "stopped", "no likelihood ratio exceeds the limit"))
+            self.steps.append(
+                Step(None, np.nan, critical, "stopped", "no likelihood ratio exceeds the limit")
+            )
             return False
         reason = "has the largest likelihood ratio within the limits"
-        self.steps.append(Step(best.fit.faults[-1], to_beat, limit, "accepted", reason))
+        self.steps.append(Step(best.fit.faults[-1], to_beat, critical, "accepted", reason))
         self.solution = best
         return True

@@ -20,7 +20,7 @@ _CHANCE = 0.05  # of a wide error
 _WIDTH = 20.0
 _EXCESS = 1 - _WIDTH**-2
 _NARROW_ODDS = math.log(_WIDTH * (1 - _CHANCE) / _CHANCE)
-_LIMIT = math.sqrt(2 * _NARROW_ODDS / _EXCESS)  # beyond it, an error is more likely wide than narrow
+_CRITICAL = math.sqrt(2 * _NARROW_ODDS / _EXCESS)  # beyond it, an error is more likely wide than narrow
 _MOST_METERS = 300
 _MOST_ROUNDS = 300
 
@@ -34,7 +34,7 @@ def _search(case: Case, plain: Fit) -> Identified:
     search.remove_outliers()
     fit, problem, errors = search.fit, plain.linearised.problem, np.zeros(len(plain.score))
     ranked = in_falling_order(fit.z, search.open)
-    if (fit.z[ranked[_MOST_METERS:]] > search.limit).any():
+    if (fit.z[ranked[_MOST_METERS:]] > search.critical).any():
         search.warn(
             f"Only the {_MOST_METERS} meters that fit worst were reweighted, so gross errors may be left."
         )
@@ -52,9 +52,9 @@ def _search(case: Case, plain: Fit) -> Identified:
         )
         if not is_settled:
             search.warn(f"The weights had not settled after {_MOST_ROUNDS} rounds.")
-    if search.worst_failing(errors, _LIMIT) is not None:
-        wide = in_falling_order(errors, errors > _LIMIT)
-        search.accept_all(wide, errors, _LIMIT, "its error is more likely gross than random")
+    if search.worst_failing(errors, _CRITICAL) is not None:
+        wide = in_falling_order(errors, errors > _CRITICAL)
+        search.accept_all(wide, errors, _CRITICAL, "its error is more likely gross than random")
         search.put_back_insignificant(case.significance.critical_z(1))
     return search.result()
 
@@ -62,7 +62,7 @@ def _search(case: Case, plain: Fit) -> Identified:
 def _eliminated(fit: Fit, meters: Ints) -> tuple[int, ...]:
     """A second start: from least squares alone, a large error stays smeared over its neighbours."""
     among = np.isin(np.arange(len(fit.score)), meters)
-    while (failing := among & (fit.z > _LIMIT)).any():
+    while (failing := among & (fit.z > _CRITICAL)).any():
         fit = fit.conditioned_on(largest(fit.z, failing))
     return fit.faults
 

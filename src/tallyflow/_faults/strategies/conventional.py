@@ -34,7 +34,7 @@ def _next_step(case: Case, fit: Fit, candidates: Mask) -> Step:
     problem, adjustment = case.solution.problem, np.zeros(len(candidates))
     read = problem.weighed
     adjustment[read] = np.abs(fit.readings - fit.values[problem.variable])[read] / problem.sigma[read]
-    worst, limit = largest(adjustment, candidates), case.significance.critical_z(1)
-    if adjustment[worst] > limit:
-        return Step(worst, float(adjustment[worst]), limit, "accepted", "is adjusted by too many sigmas")
-    return Step(worst, float(adjustment[worst]), limit, "stopped", "the largest adjustment left passes")
+    worst, critical = largest(adjustment, candidates), case.significance.critical_z(1)
+    if adjustment[worst] > critical:
+        return Step(worst, float(adjustment[worst]), critical, "accepted", "is adjusted by too many sigmas")
+    return Step(worst, float(adjustment[worst]), critical, "stopped", "the largest adjustment left passes")

@@ -15,6 +15,6 @@ def find(case: Case) -> Finding:
 
 def _search(case: Case, plain: Fit) -> Identified:
     search, nodes = Identification(case, plain, case.biases_and_leaks), Pseudonodes(case, plain)
-    nodes.blame_uncleared(search, nodes.limit, nodes.z > nodes.limit, _MOST_NODES)
+    nodes.blame_uncleared(search, nodes.critical, nodes.z > nodes.critical, _MOST_NODES)
     search.put_back_insignificant(case.significance.critical_z(1))
     return search.result()

@@ -16,9 +16,9 @@ def find(case: Case) -> Finding:
 
 def _objection(case: Case, before: Solution, after: Solution, step: Step) -> Step | None:
     # A bound that already held the plant back, such as a closed line's, is not this removal's doing.
-    if len(limits := np.flatnonzero(_breached(after) & ~_breached(before))):
+    if len(bounds := np.flatnonzero(_breached(after) & ~_breached(before))):
         return step._replace(
-            outcome="put back", reason="without it, values go past", limits=tuple(limits.tolist())
+            outcome="put back", reason="without it, values go past", bounds=tuple(bounds.tolist())
         )
     problem, fit = after.problem, after.fit
     remains = np.isfinite(problem.readings)

@@ -12,6 +12,6 @@ def find(case: Case) -> Finding:
 
 def _search(case: Case, plain: Fit) -> Identified:
     search = Identification(case, plain, case.biases_and_leaks)
-    while (worst := search.worst_failing(search.fit.z**2, search.limit**2)) is not None:
-        search.accept(worst, search.fit.z[worst] ** 2, search.limit**2, "has the largest likelihood ratio")
+    while (worst := search.worst_failing(search.fit.z**2, search.critical**2)) is not None:
+        search.accept(worst, search.fit.z[worst] ** 2, search.critical**2, "has the largest likelihood ratio")
     return search.result()

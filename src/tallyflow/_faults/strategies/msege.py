@@ -65,7 +65,7 @@ def _left_out(search: Identification, nodes: Nodes) -> Mask:
     count = len(nodes.z)
     if count > _MOST_BALANCES:
         search.warn(f"With over {_MOST_BALANCES:,} balances, the nodal test chose the suspects.")
-        return nodes.z > nodes.limit
+        return nodes.z > nodes.critical
     correlation, left = nodes.balances.correlation(), nodes.imbalances / nodes.balances.sigma
     factor, left_out = np.zeros((count, count)), np.zeros(count, dtype=bool)
     statistic, dof = 0.0, 0

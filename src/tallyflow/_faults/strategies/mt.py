@@ -12,8 +12,8 @@ def find(case: Case) -> Finding:
 
 
 def _search(case: Case, plain: Fit) -> Identified:
-    search, limit = Identification(case, plain, case.biases), case.critical_z(plain)
-    if search.worst_failing(plain.z, limit) is not None:
-        failing = in_falling_order(plain.z, search.open & (plain.z > limit))
-        search.accept_all(failing, plain.z, limit, "fails the measurement test")
+    search, critical = Identification(case, plain, case.biases), case.critical_z(plain)
+    if search.worst_failing(plain.z, critical) is not None:
+        failing = in_falling_order(plain.z, search.open & (plain.z > critical))
+        search.accept_all(failing, plain.z, critical, "fails the measurement test")
     return search.result()

@@ -22,17 +22,19 @@ def _search(case: Case, plain: Fit) -> Identified:
 
 def _compensate_one(nodes: Nodes, search: Compensation) -> bool:
     plain, readings, (adjusted, z) = search.plain, search.readings, search.adjusted()
-    problem, limit = plain.linearised.problem, search.case.critical_z(plain)
-    if (worst := search.worst_failing(z, limit)) is None:
+    problem, critical = plain.linearised.problem, search.case.critical_z(plain)
+    if (worst := search.worst_failing(z, critical)) is None:
         return False
-    confirmed = search.open & (z > limit) & ~nodes.faults_at(nodes.balances.z(readings) <= nodes.limit)
+    confirmed = search.open & (z > critical) & ~nodes.faults_at(nodes.balances.z(readings) <= nodes.critical)
     if not confirmed.any():
-        search.stop("each meter that fails is in a balance that passes", z[worst], limit, worst)
+        search.stop("each meter that fails is in a balance that passes", z[worst], critical, worst)
         return False
     read, relative = problem.weighed, np.zeros(len(z))
     adjustment = np.abs(readings - adjusted.values[problem.variable])
     relative[read] = adjustment[read] / np.maximum(np.abs(readings), problem.sigma)[read]
     meter = largest(relative, confirmed)
-    search.accept(meter, z[meter], limit, "fails with all its balances, and is adjusted by the largest share")
+    search.accept(
+        meter, z[meter], critical, "fails with all its balances, and is adjusted by the largest share"
+    )
     search.sizes[meter] = adjusted.score[meter] / plain.information[meter]
     return True

@@ -27,21 +27,21 @@ def _search(case: Case, plain: Fit) -> Identified:
 def _compensate_one(nodes: Nodes, search: Compensation) -> bool:
     balances, imbalances = nodes.balances, np.abs(nodes.balances.imbalances(search.readings))
     z = imbalances / balances.sigma
-    if not (z > nodes.limit).any():
-        search.stop("every balance passes", z.max(initial=0.0), nodes.limit)
+    if not (z > nodes.critical).any():
+        search.stop("every balance passes", z.max(initial=0.0), nodes.critical)
         return False
     equal = Fit.plain(search.plain.linearised.equally_weighted, search.readings)
     candidates = search.open & equal.testable
     # An estimate with equal weights can itself upset a balance, and then one blame would lead to the next.
     is_bad = candidates & (search.fit.z > search.case.critical_z(search.plain))
-    failing = (z > nodes.limit) & (abs(nodes.signatures) @ is_bad > 0)
+    failing = (z > nodes.critical) & (abs(nodes.signatures) @ is_bad > 0)
     if not failing.any():
-        search.stop("no balance that fails has a meter left that fails", z.max(), nodes.limit)
+        search.stop("no balance that fails has a meter left that fails", z.max(), nodes.critical)
         return False
     node = largest(imbalances / np.sqrt((balances.matrix**2).sum(axis=1)), failing)
     meter = largest(equal.z, candidates & nodes.faults_at(np.arange(len(z)) == node))
     earlier = search.fit.faults
-    search.accept(meter, z[node], nodes.limit, "fits worst, with equal weights, in the worst balance")
+    search.accept(meter, z[node], nodes.critical, "fits worst, with equal weights, in the worst balance")
     score = equal.score
     for each in (meter, *earlier):
         change = score[each] / equal.information[each]

@@ -15,9 +15,9 @@ def _search(case: Case, plain: Fit) -> Identified:
 
 
 def _compensate_one(search: Compensation) -> bool:
-    (adjusted, z), limit = search.adjusted(), search.limit**2
-    if (worst := search.worst_failing(z**2, limit)) is None:
+    (adjusted, z), critical = search.adjusted(), search.critical**2
+    if (worst := search.worst_failing(z**2, critical)) is None:
         return False
-    search.accept(worst, z[worst] ** 2, limit, "has the largest likelihood ratio")
+    search.accept(worst, z[worst] ** 2, critical, "has the largest likelihood ratio")
     search.sizes[worst] = adjusted.score[worst] / search.plain.information[worst]
     return True

@@ -23,20 +23,22 @@ def find(case: Case) -> Finding:
 def _search(case: Case, plain: Fit) -> Identified:
     search, nodes = Identification(case, plain, case.biases_and_leaks), Nodes(case, plain)
     suspects = search.open & (
-        nodes.faults_at(nodes.z > nodes.limit) | (case.biases & (plain.z > search.limit))
+        nodes.faults_at(nodes.z > nodes.critical) | (case.biases & (plain.z > search.critical))
     )
     if not suspects.any():
-        search.stop("no balance or meter that may be blamed fails", nodes.z.max(initial=0.0), nodes.limit)
+        search.stop("no balance or meter that may be blamed fails", nodes.z.max(initial=0.0), nodes.critical)
         return search.result()
     basis = _basis(search, suspects)
-    limit = replace(case.significance, correction="bonferroni").critical_z(len(basis.faults))
+    critical = replace(case.significance, correction="bonferroni").critical_z(len(basis.faults))
     for fault, z in zip(basis.faults, size_z(basis).tolist(), strict=True):
-        if z > limit:
-            search.accept(fault, z, limit, "its unbiased estimate is significant")
+        if z > critical:
+            search.accept(fault, z, critical, "its unbiased estimate is significant")
         elif suspects[fault]:
-            search.steps.append(Step(fault, z, limit, "put back", "its unbiased estimate is not significant"))
+            search.steps.append(
+                Step(fault, z, critical, "put back", "its unbiased estimate is not significant")
+            )
     if not search.fit.faults:
-        search.stop("no unbiased estimate is significant", size_z(basis).max(), limit)
+        search.stop("no unbiased estimate is significant", size_z(basis).max(), critical)
     return search.result()
 
 

@@ -4,7 +4,7 @@ from tallyflow._model.equipment.item import EquipmentItem
 from tallyflow._model.expressions.functions import MEANS, call
 from tallyflow._model.expressions.tree import Expression, Node, total
 from tallyflow._model.flowsheet.balances import Junction, heat_above
-from tallyflow._model.plant import HeatSide, Pass
+from tallyflow._model.plant import HeatPass, HeatSide
 
 
 def _add_heat_side(item: EquipmentItem, node: Junction, kind: str, duty: Expression) -> None:
@@ -20,7 +20,7 @@ def _add_heat_side(item: EquipmentItem, node: Junction, kind: str, duty: Express
     from_streams = total((1.0, heat) for heat in heats)
     item.energy_balance(node, sign * (from_streams - duty))
     passes = tuple(
-        Pass(
+        HeatPass(
             inlet.name,
             outlet.name,
             inlet.state(),

@@ -15,7 +15,7 @@ HALFWIDTH_SIGMAS = 1.96
 
 
 @dataclass(frozen=True, eq=False)
-class Size:
+class AbsoluteOrRelative:
     """A size for each meter: a fixed amount or a share of the reading. Both are NaN where it is not given."""
 
     amount: Floats
@@ -35,15 +35,15 @@ class Meters:
     variable: Ints
     scale: Floats  # reading in the variable's unit = reading as given * scale + offset
     offset: Floats
-    noise: Size  # of one sample
+    noise: AbsoluteOrRelative  # of one sample
     min_sigma: Floats
     samples: Floats
     low: Floats  # NaN where there is none
     high: Floats
     trusted: Mask
     failure_probability: Floats  # NaN where it is not given
-    bias_sigma: Size
-    bias_mean: Size
+    bias_sigma: AbsoluteOrRelative
+    bias_mean: AbsoluteOrRelative
 
     def __len__(self) -> int:
         return len(self.tags)
@@ -88,15 +88,15 @@ def resolve_meters(
         variable=variable,
         scale=of_table.scale,
         offset=of_table.offset,
-        noise=Size(np.where(np.isnan(share), fixed, np.nan), share),
+        noise=AbsoluteOrRelative(np.where(np.isnan(share), fixed, np.nan), share),
         min_sigma=np.nan_to_num(amount("min_sigma")),
         samples=np.fmax(table.number("samples"), 1.0),
         low=low,
         high=high,
         trusted=table.number("trusted") == 1,
         failure_probability=_failure_probability(table, problems),
-        bias_sigma=Size(amount("bias_sigma"), table.number("bias_sigma%")),
-        bias_mean=Size(amount("bias_mean"), table.number("bias_mean%")),
+        bias_sigma=AbsoluteOrRelative(amount("bias_sigma"), table.number("bias_sigma%")),
+        bias_mean=AbsoluteOrRelative(amount("bias_mean"), table.number("bias_mean%")),
     )
     return meters, units
 

@@ -82,7 +82,7 @@ class NonlinearTerms:
             self.terms[rows.tolist()] = graph.build(shape, rows, iter(all_numbers.T), iter(all_symbols.T))
         self.parameters = casadi.vertcat(casadi.SX(0, 1), *(casadi.vec(use.parameters) for use in graph.uses))
 
-        self.kin = like_variables(expressions, variable_count)
+        self.like_variables = like_variables(expressions, variable_count)
 
         inputs = [self.variables, self.parameters]
         slopes = casadi.jacobian(self.terms, self.variables).T  # CasADi stores columns; this goes by rows
@@ -124,7 +124,7 @@ class NonlinearTerms:
             crossed.update(rows[first * second < -1e-7 * (first**2 + second**2)].tolist())
         return sorted(crossed)
 
-    def doubts(self, point: Floats) -> dict[str, int]:
+    def range_warnings(self, point: Floats) -> dict[str, int]:
         """The properties' out-of-range warnings at this point, each with one row that it arises in."""
         warnings: dict[str, int] = {}
         for use, states in zip(self._graph.uses, self._states(point, self.parameters_at(point)), strict=True):

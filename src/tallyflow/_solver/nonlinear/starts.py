@@ -82,14 +82,16 @@ def _defaults(problem: Problem) -> Floats:
     values[problem.variable[is_read]] = problem.readings[is_read]
     linear_rows = problem.system.matrix.copy()
     linear_rows.data = (~np.isin(rows_of(linear_rows), problem.system.nonlinear.rows)).astype(float)
-    kin = sparse.vstack([linear_rows, problem.system.nonlinear.kin], format="csr")
+    like_variables = sparse.vstack([linear_rows, problem.system.nonlinear.like_variables], format="csr")
     for _ in range(_MOST_WAVES):
         is_known = np.isfinite(values)
-        known_beside = kin.T @ (kin @ is_known.astype(float))
+        known_beside = like_variables.T @ (like_variables @ is_known.astype(float))
         reached = ~is_known & (known_beside > 0)
         if not reached.any():
             break
-        values[reached] = (kin.T @ (kin @ np.nan_to_num(values)))[reached] / known_beside[reached]
+        values[reached] = (like_variables.T @ (like_variables @ np.nan_to_num(values)))[
+            reached
+        ] / known_beside[reached]
     is_narrow = problem.upper - problem.lower <= 2
     middle = np.where(is_narrow, problem.lower, 0.0) / 2 + np.where(is_narrow, problem.upper, 2.0) / 2
     # Equal values would make differences vanish, and with them the slopes.

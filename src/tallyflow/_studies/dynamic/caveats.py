@@ -134,6 +134,6 @@ def _on_properties(study: DynamicRun) -> Iterator[str]:
     if (terms := study.timeline.motion.problem.system.nonlinear) is not None:
         known = study.estimates.values[np.isfinite(study.estimates.values).any(axis=1)]
         points = known[:: 1 + len(known) // _POINTS_JUDGED]
-        doubts = {row: doubt for point in points for doubt, row in terms.doubts(point).items()}
+        doubts = {row: doubt for point in points for doubt, row in terms.range_warnings(point).items()}
         for row, doubt in list(doubts.items())[:_MOST_DOUBTS]:
             yield f"In {study.timeline.setup.plant.equations.names[row]}: {doubt}"

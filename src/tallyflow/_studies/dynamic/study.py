@@ -1,22 +1,22 @@
 """The whole calculation: test the balances, take out the faults, and estimate by the chosen method."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from tallyflow._arrays import Floats, Mask
 from tallyflow._faults.change_points.onsets import Found, OnsetSearch, doubt_of
+from tallyflow._faults.relinearisation import relinearise
 from tallyflow._faults.significance import Significance
 from tallyflow._solver.state_space.estimates import Trajectory, estimates_of
 from tallyflow._solver.state_space.extended import Guide, filtered_course, first_path, settled_course
-from tallyflow._solver.state_space.filter_pass import FilterPass, is_flat
+from tallyflow._solver.state_space.filter_pass import FilterPass, TimedFault, is_flat
 from tallyflow._solver.state_space.model import Record
 from tallyflow._solver.state_space.unmetered import Unmetered
 from tallyflow._studies.dynamic.timeline import Timeline
 
 METHODS = ("smoother", "filter", "horizon")
-_MOST_LINEARISATIONS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,26 +64,28 @@ def study_of(
 
 def _smoothed(timeline: Timeline, significance: Significance, blames: bool) -> _Smoothed:
     motion, collocation, tested = timeline.motion, timeline.collocation, timeline.balances_only()
-    unmetered, path, start = Unmetered(motion, tested), None, timeline.start
+    unmetered, first, start = Unmetered(motion, tested), None, timeline.start
     if not timeline.setup.plant.is_linear:
-        path = first_path(collocation, unmetered.filled(timeline.record()[0]), start)
-    seen, is_hidden = set(), np.zeros(len(start), dtype=bool)
-    # A gross error distorts the path at which a nonlinear plant is linearised, so the search is repeated.
-    for _ in range(_MOST_LINEARISATIONS):
-        steps, start = collocation.steps(tested, path), start if path is None else path[0, -1]
-        balances = FilterPass.along(motion, tested, steps, start)
+        first = first_path(collocation, unmetered.filled(timeline.record()[0]), start)
+
+    def advance(last: _Smoothed | None) -> tuple[_Smoothed, list[TimedFault]]:
+        path = first if last is None else last.path
+        steps, origin = collocation.steps(tested, path), start if path is None else path[0, -1]
+        balances, is_hidden = (
+            FilterPass.along(motion, tested, steps, origin),
+            np.zeros(len(start), dtype=bool),
+        )
         search = OnsetSearch(balances, timeline.setup.readings.meters.trusted, significance, blames)
         record, wander = timeline.record(search.fit.faults, search.fit.sizes)
-        unmetered.judge(record, steps, start)
+        unmetered.judge(record, steps, origin)
         record = unmetered.filled(record)
         if path is None:
-            course = FilterPass.along(motion, record, steps, start)
-            break
-        if tested.free.any():
-            # A wander that was only judged could make a nonlinear term's unobservable factors seem known.
-            is_hidden = np.all([is_flat(spread) for _, spread in balances.smoothed_spreads()], axis=0)
-        course, path = settled_course(collocation, record, path, is_hidden)
-        if (faults := frozenset(search.fit.faults)) in seen:
-            break
-        seen.add(faults)
-    return _Smoothed(search, record, unmetered.usual(wander), course, path, is_hidden)
+            course = FilterPass.along(motion, record, steps, origin)
+        else:
+            if tested.free.any():
+                # A wander that was only judged could make a nonlinear term's unobservable factors seem known.
+                is_hidden = np.all([is_flat(spread) for _, spread in balances.smoothed_spreads()], axis=0)
+            course, path = settled_course(collocation, record, path, is_hidden)
+        return _Smoothed(search, record, unmetered.usual(wander), course, path, is_hidden), search.fit.faults
+
+    return cast(_Smoothed, relinearise(None, advance, is_linear=first is None))

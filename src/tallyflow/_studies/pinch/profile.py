@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from tallyflow._arrays import Floats
 from tallyflow._model.expressions.functions import evaluate
 from tallyflow._model.expressions.tree import Expression
-from tallyflow._model.plant import Pass
+from tallyflow._model.plant import HeatPass
 from tallyflow._model.properties.fluid import Fluid, State
 
 _STEPS = 16
@@ -15,7 +15,7 @@ _STRAIGHT = 0.05  # K
 Bend = tuple[Expression, Expression]  # the share of the duty so far, and the temperature
 
 
-def profile(passage: Pass, values: Floats) -> list[Bend]:
+def profile(passage: HeatPass, values: Floats) -> list[Bend]:
     """From inlet to outlet; it is straight between these points. One that is not determined is NaN."""
     ends: list[Bend] = [(0.0, passage.start.temperature), (1.0, passage.end.temperature)]
     fluid, (first, last) = passage.fluid, (evaluate(temperature, values) for _, temperature in ends)

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from tallyflow._model.plant import Pass, Plant
+from tallyflow._model.plant import HeatPass, Plant
 
 
 class Stop(NamedTuple):
     equipment: str
-    passage: Pass
+    passage: HeatPass
 
 
 class Route(NamedTuple):

@@ -47,5 +47,5 @@ def _of_nonlinear_plant(setup: Setup, outcome: Outcome) -> Iterator[str]:
     if differs.any():
         names = listing(setup.plant.variables.names[differs])
         yield f"Another solution fits as well, with other values of {names}. Give limits to choose."
-    for doubt, row in list(terms.doubts(outcome.values).items())[:_MOST_DOUBTS]:
+    for doubt, row in list(terms.range_warnings(outcome.values).items())[:_MOST_DOUBTS]:
         yield f"In {setup.plant.equations.names[row]}: {doubt}"

@@ -167,10 +167,10 @@ def _outcome_despite(
     around = None if problem.is_linear else solve_without_outliers(problem, ~setup.readings.meters.trusted)
     if around is None:
         raise failure
-    case, wild = setup.case(around.linearised_without_faults(), significance), around.fit.faults
+    case, outliers = setup.case(around.linearised_without_faults(), significance), around.fit.faults
     finding = strategy(case)
     if not finding.solution.fit.faults:
-        raise replace(failure, wild=wild)
-    names = listing(map(setup.fault_name, wild))
+        raise replace(failure, outliers=outliers)
+    names = listing(map(setup.fault_name, outliers))
     warning = f"The plant has no solution with the reading of {names}, so the initial tests are approximate."
     return Outcome(case, replace(finding, warnings=(*finding.warnings, warning)))

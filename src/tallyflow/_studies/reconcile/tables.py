@@ -124,7 +124,7 @@ def step_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
         (
             None if step.fault is None else setup.fault_name(step.fault),
             float(step.statistic) if np.isfinite(step.statistic) else None,
-            float(step.limit) if np.isfinite(step.limit) else None,
+            float(step.critical) if np.isfinite(step.critical) else None,
             step.outcome,
             _reason_of(setup, step),
         )
@@ -135,7 +135,7 @@ def step_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
 
 
 def _reason_of(setup: Setup, step: Step) -> str:
-    names = [*map(setup.fault_name, step.meters), *map(setup.bound_name, step.limits)]
+    names = [*map(setup.fault_name, step.meters), *map(setup.bound_name, step.bounds)]
     return f"{step.reason} {listing(names)}".strip()
 
 

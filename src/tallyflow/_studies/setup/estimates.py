@@ -8,7 +8,7 @@ from scipy import sparse
 
 from tallyflow._arrays import Floats, Sparse
 from tallyflow._faults.outcome import Outcome
-from tallyflow._model.expressions.gradients import value_and_gradient
+from tallyflow._model.expressions.functions import value_and_gradient
 from tallyflow._model.expressions.tree import Expression
 
 _CANCELLED = 1e-7

@@ -143,9 +143,9 @@ class Setup:
         message = _FAILURES[failure.reason].format(named=", with ".join(parts))
         if failure.reason in ("open", "unsettled") and any(map(self._has_root, failure.rows)):
             message += " If what is under a square root may be near zero, give it min: 0 or an inequality."
-        if wild := [self.fault_name(meter) for meter in failure.wild]:
-            message += f" It solves without the reading of {listing(wild)}: check that first."
-        return NoSolutionError(message, [*equations, *limits, *meters, *wild])
+        if outliers := [self.fault_name(meter) for meter in failure.outliers]:
+            message += f" It solves without the reading of {listing(outliers)}: check that first."
+        return NoSolutionError(message, [*equations, *limits, *meters, *outliers])
 
     def _has_root(self, row: int) -> bool:
         parts = walk(self.plant.equations.nonlinear.get(row, 0.0))
