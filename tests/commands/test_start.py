@@ -5,11 +5,9 @@ import sys
 
 import pytest
 
-# NumPy's two deferred parts are listed as modules, so it is their own imports that must be absent.
 UNUSED_BY_A_SMALL_RUN = """
     casadi clarabel CoolProp dask jinja2 loky numba pint python_calamine xlrd xlsxwriter pyarrow.parquet pyarrow.csv
     scipy.optimize scipy.stats scipy.integrate scipy.interpolate scipy.signal scipy.spatial
-    numpy.f2py.f2py2e numpy.testing._private
     tallyflow._reports.figures tallyflow._reports.html tallyflow._reports.workbook
     tallyflow._readers.sheets tallyflow._readers.model.workbook tallyflow._readers.historian.inputs
     tallyflow._model.equipment.exchanger tallyflow._conditioning tallyflow._studies.history tallyflow._studies.dynamic
@@ -34,9 +32,3 @@ def test_what_is_not_used_is_not_loaded(words, unused):
     loaded = set(done.stdout.decode().splitlines()[-1].split())
     assert "tallyflow._cli" in loaded
     assert loaded & set(unused.split()) == set()
-
-
-def test_a_deferred_part_of_numpy_still_works():
-    code = "from tallyflow._cli.process import defer_unused_numpy as defer; defer(); import scipy.sparse; "
-    code += "from numpy.testing import assert_equal; assert_equal(1, 2)"
-    assert b"AssertionError" in subprocess.run([sys.executable, "-c", code], capture_output=True).stderr

@@ -1,14 +1,13 @@
 """The `tallyflow` command: arguments to the public functions."""
 
+import gc
 import sys
-from collections.abc import Callable
 from typing import Any
 
 import tallyflow
 from tallyflow._cli.commands import Command
 from tallyflow._cli.parser import at_options, parse
 from tallyflow._cli.printing import complain, prepare_streams, print_result, progress_bar
-from tallyflow._cli.process import defer_unused_numpy, seldom_collecting
 from tallyflow._errors import InputError, NoSolutionError
 from tallyflow._reports.files import check_outputs
 
@@ -18,15 +17,18 @@ _INTERRUPTED = 130  # as shells report Ctrl+C
 
 def run() -> None:
     """The command as a process of its own."""
-    with seldom_collecting():
-        main(before_loading=defer_unused_numpy)
+    # Loading the libraries makes no garbage, yet collecting for it, then and at exit, is a fifth of a small run.
+    gc.set_threshold(200_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
-def main(arguments: list[str] | None = None, before_loading: Callable[[], None] = lambda: None) -> None:
+def main(arguments: list[str] | None = None) -> None:
     prepare_streams()
     try:
         command, given = parse(sys.argv[1:] if arguments is None else arguments)
-        before_loading()
         _carry_out(command, given)
     except InputError as error:
         complain("error", str(error).split("\n"))

@@ -1,4 +1,4 @@
-"""YAML or JSON to a tree by the quickest way that gives the same tree. Lines are found only when asked for."""
+"""The text of a model to a tree. Valid JSON goes to Python's much quicker parser, which keeps no line numbers."""
 
 import json
 import re
@@ -6,9 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from tallyflow._errors import InputError, InputProblem, KeyPath
+from tallyflow._errors import InputProblem, KeyPath
 from tallyflow._model.description.meters import Locator
-from tallyflow._readers.model.yaml_runs import without_runs
 from tallyflow._readers.model.yaml_tree import Lines, parse_yaml
 
 _SURROGATES = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
@@ -24,7 +23,7 @@ class _LinesOnDemand:
 
     @cached_property
     def _lines(self) -> Lines:
-        return parse_yaml(self.file, self.text, {})[1]
+        return parse_yaml(self.file, self.text)[1]
 
 
 def read_yaml(file: str, text: str) -> tuple[object, Locator, list[InputProblem]]:
@@ -32,23 +31,13 @@ def read_yaml(file: str, text: str) -> tuple[object, Locator, list[InputProblem]
     if file.lower().endswith(".json"):
         # JSON is YAML but for tabs, and for how it escapes the characters past U+FFFF.
         text = _SURROGATES.sub(lambda pair: json.loads(f'"{pair[0]}"'), text.replace("\t", " "))
-        tree = _sound_json(text)
-    else:
-        tree = _sound_yaml(file, text)
-    # Whatever is amiss is found again by the parser alone, which tells its place.
-    return parse_yaml(file, text, {}) if tree is None else (tree, _LinesOnDemand(file, text), [])
+        if (tree := _valid_json(text)) is not None:
+            return tree, _LinesOnDemand(file, text), []
+    return parse_yaml(file, text)
 
 
-def _sound_yaml(file: str, text: str) -> object:
-    rest, runs = without_runs(text)
-    if runs:
-        with suppress(InputError):
-            tree, _, problems = parse_yaml(file, rest, runs)
-            return None if runs or problems else tree
-    return None
-
-
-def _sound_json(text: str) -> object:
+def _valid_json(text: str) -> object:
+    """None if anything is wrong: the YAML parser then finds it again, and names its line."""
     if "\\ud" not in text.lower():  # half of a surrogate pair is no character
         with suppress(ValueError, RecursionError):
             return json.loads(

@@ -10,7 +10,6 @@ import yaml
 
 from tallyflow._errors import InputError, InputProblem, KeyPath, refuse
 from tallyflow._readers.limits import MEGABYTE, MOST_ALIASED_CHARACTERS, MOST_NESTING
-from tallyflow._readers.model.yaml_runs import Run
 
 NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 
@@ -35,14 +34,11 @@ class Lines:
         return f"{self.file}, line {line + 1}"
 
 
-def parse_yaml(file: str, text: str, runs: dict[int, Run]) -> tuple[object, Lines, list[InputProblem]]:
-    """The tree, its places, and the problems that did not stop the reading.
-
-    Each run that finds its place in the tree is taken out of `runs`. Its lines are not among the places.
-    """
+def parse_yaml(file: str, text: str) -> tuple[object, Lines, list[InputProblem]]:
+    """The tree, its places, and the problems that did not stop the reading."""
     lines = Lines(file)
     try:
-        builder = _TreeBuilder(text, lines, runs)
+        builder = _TreeBuilder(text, lines)
         return builder.document(), lines, builder.problems
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, text, lines) from None
@@ -56,11 +52,10 @@ def parse_yaml(file: str, text: str, runs: dict[int, Run]) -> tuple[object, Line
 
 
 class _TreeBuilder:
-    def __init__(self, text: str, lines: Lines, runs: dict[int, Run]) -> None:
+    def __init__(self, text: str, lines: Lines) -> None:
         self.problems: list[InputProblem] = []
         self._next: Any = _Loader(text).get_event
         self._lines = lines
-        self._runs = runs
         self._anchors: dict[str, tuple[object, int]] = {}  # a value, and its length with aliases written out
         self._aliased = 0
 
@@ -92,7 +87,7 @@ class _TreeBuilder:
         if kind is yaml.ScalarEvent:
             value, end = _scalar(event), event
         elif kind is yaml.MappingStartEvent:
-            value, end = self._mapping(path, line, is_block=not event.flow_style)
+            value, end = self._mapping(path, line)
         else:
             value, end = self._list(path, line)
         if event.anchor is not None:
@@ -120,15 +115,13 @@ class _TreeBuilder:
             items.append(self._value(event, inner, inner_line))
         return items, event
 
-    def _mapping(self, path: KeyPath, line: int, is_block: bool) -> tuple[dict[str, object], Any]:
+    def _mapping(self, path: KeyPath, line: int) -> tuple[dict[str, object], Any]:
         entries: dict[str, object] = {}
         merged: dict[str, object] = {}
         while type(event := self._next()) is not yaml.MappingEndEvent:
             is_plain = type(event) is yaml.ScalarEvent and event.anchor is None
             key = event.value if is_plain else self._key(event, path, line)
             inner, inner_line = (*path, key), event.start_mark.line
-            if inner_line in self._runs and is_block:
-                self._add_run(event.start_mark, entries)
             if key == "<<" and is_plain and event.implicit[0]:
                 merged = self._merged(event, inner, inner_line) | merged
             elif key in entries:
@@ -142,11 +135,6 @@ class _TreeBuilder:
                     self._lines.starts[inner] = inner_line
                 entries[key] = self._value(self._next(), inner, inner_line)
         return merged | entries if merged else entries, event
-
-    def _add_run(self, key_start: Any, entries: dict[str, object]) -> None:
-        run = self._runs[key_start.line]
-        if key_start.column == run.indent and entries.keys().isdisjoint(run.entries):
-            entries |= self._runs.pop(key_start.line).entries
 
     def _key(self, event: Any, path: KeyPath, line: int) -> str:
         key = self._value(event, (*path, "?"), line)
