@@ -88,7 +88,7 @@ def test_offsets_and_the_ends_of_a_day(read, stamp, meant):
 
 def test_day_and_month_are_never_guessed(read):
     text = wide("01/03/2026 08:00", "02/03/2026 08:00")
-    with pytest.raises(tf.InputError, match="--dates dmy if it means 01 March 2026, or --dates mdy"):
+    with pytest.raises(tf.InputError, match='dates="dmy" if it means 01 March 2026, or dates="mdy"'):
         read(text)
     assert read(text, dates="mdy").index[1] == "2026-02-03T08:00:00"
 
@@ -287,4 +287,4 @@ def test_lengths_of_time():
     assert duration("1h 30min", "") == duration(datetime.timedelta(minutes=90), "") == 5400 * 10**9
     for wrong in ("1", "0s", "1M", "-1h", "soon"):
         with pytest.raises(tf.InputError, match="not a length of time"):
-            duration(wrong, "--window")
+            duration(wrong, "window")

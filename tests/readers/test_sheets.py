@@ -111,7 +111,7 @@ def test_dates_in_both_of_excels_calendars(epoch):
 
 def test_the_sheet_is_chosen_by_name_or_asked_for(tmp_path):
     path = saved(tmp_path, workbook({day: [HEADINGS, ["a", n, 1]] for n, day in enumerate(["Mon", "Tue"])}))
-    assert "Mon and Tue. Choose one with --sheet" in refusal(read_table, path)[0]
+    assert 'Mon and Tue. Choose one with sheet="..."' in refusal(read_table, path)[0]
     assert read_table(path, ReadOptions(sheet="tue")).number("value").tolist() == [1]
     assert "Did you mean 'Tue'?" in refusal(read_table, path, ReadOptions(sheet="Tues"))[0]
 

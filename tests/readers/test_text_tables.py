@@ -130,7 +130,7 @@ def test_an_ambiguous_number_names_the_option_that_settles_it(tmp_path, text):
     path = saved(tmp_path, text)
     (problem,) = refusal(readings_of, path)
     assert "line 2" in problem
-    assert "--decimal point if it means 1234, or --decimal comma if it means 1.234" in problem
+    assert 'decimal="point" if it means 1234, or decimal="comma" if it means 1.234' in problem
     assert readings_of(path, decimal="point").value.tolist() == [1234]
     assert readings_of(path, decimal="comma").value.tolist() == [1.234]
 
@@ -250,4 +250,4 @@ def test_files_that_cannot_be_had(tmp_path, monkeypatch):
 
 def test_bad_options_are_refused_together():
     problems = refusal(ReadOptions, decimal="dot", encoding="rot13", sheet=3)
-    assert [problem.partition(":")[0] for problem in problems] == ["--decimal", "--encoding", "--sheet"]
+    assert [problem.partition(":")[0] for problem in problems] == ["decimal", "encoding", "sheet"]

@@ -6,7 +6,7 @@ from typing import Any
 
 import tallyflow
 from tallyflow._cli.commands import Command
-from tallyflow._cli.parser import at_options, parse
+from tallyflow._cli.parser import parse, with_flags
 from tallyflow._cli.printing import complain, prepare_streams, print_result, progress_bar
 from tallyflow._errors import InputError, NoSolutionError
 from tallyflow._reports.files import check_outputs
@@ -58,4 +58,4 @@ def _result_of(command: Command, given: dict[str, Any]) -> Any:
         with progress_bar(command.progress) as progress:
             return function(**given, progress=progress)
     except InputError as error:
-        raise at_options(error, command) from None
+        raise with_flags(error, command) from None

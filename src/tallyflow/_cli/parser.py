@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from tallyflow._cli.commands import COMMANDS, Command
 from tallyflow._cli.options import Option
 from tallyflow._cli.printing import complain
-from tallyflow._errors import InputError, InputProblem, refuse
+from tallyflow._errors import InputError, InputProblem, Remedy, refuse
 from tallyflow._version import __version__
 from tallyflow._wording import listing, suggestion
 
@@ -54,11 +54,18 @@ def parse(words: Sequence[str]) -> tuple[Command, dict[str, Any]]:
     return command, values
 
 
-def at_options(error: InputError, command: Command) -> InputError:
-    """The functions place a problem at their argument, `min_approach`, which was typed as `--min-approach`."""
+def with_flags(error: InputError, command: Command) -> InputError:
+    """The error in the command's words: `--min-approach` where its function names `min_approach`."""
     flags = {each.key: each.names[0] for each in command.options if each.names[0].startswith("-")}
     flags |= {name[2:]: name for each in command.options for name in each.names if name.startswith("-")}
-    return InputError(replace(each, place=flags.get(each.place, each.place)) for each in error.problems)
+    return InputError(
+        replace(
+            each,
+            place=flags.get(each.place, each.place),
+            remedy=each.remedy.with_flags(flags) if isinstance(each.remedy, Remedy) else each.remedy,
+        )
+        for each in error.problems
+    )
 
 
 def _with_files_marked(words: Sequence[str]) -> list[str]:

@@ -23,7 +23,7 @@ class Filter:
         match = _WRITTEN.fullmatch(str(text).strip().lower())
         if match is None or int(match[2]) < 2:
             remedy = "Give exponential, average or median, and from 2 to 9999 rows, as in median:5."
-            raise refuse(f"'{text}' is not a filter.", remedy, "--filter")
+            raise refuse(f"'{text}' is not a filter.", remedy, "filter")
         return cls(match[1], int(match[2]))
 
     @property

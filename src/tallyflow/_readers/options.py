@@ -15,14 +15,12 @@ class ReadOptions:
         problems = []
         if self.decimal not in (None, "point", "comma"):
             cause = f"'{self.decimal}' is not a decimal mark."
-            problems.append(InputProblem(cause, "Choose point or comma.", "--decimal"))
+            problems.append(InputProblem(cause, "Choose point or comma.", "decimal"))
         if self.encoding is not None and not _is_encoding(self.encoding):
             cause = f"'{self.encoding}' is not a known encoding."
-            problems.append(InputProblem(cause, "Name one such as utf-8, cp1252 or cp1251.", "--encoding"))
+            problems.append(InputProblem(cause, "Name one such as utf-8, cp1252 or cp1251.", "encoding"))
         if not isinstance(self.sheet, str | None):
-            problems.append(
-                InputProblem(f"{self.sheet!r} is not a name.", "Give the sheet's name.", "--sheet")
-            )
+            problems.append(InputProblem(f"{self.sheet!r} is not a name.", "Give the sheet's name.", "sheet"))
         if problems:
             raise InputError(problems)
 

@@ -7,8 +7,10 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import NamedTuple
 
-from tallyflow._errors import refuse
+from tallyflow._errors import Keyword, Remedy, refuse
 from tallyflow._readers.files import File
+
+NAME_ENCODING = Remedy("Save the file as UTF-8, or name its encoding with ", Keyword("encoding"), ".")
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -72,8 +74,9 @@ def decode(file: File, stated: str | None = None, names: Iterable[str] = ()) -> 
         text = file.content.decode(encoding.name, "surrogateescape" if encoding.is_guess else "strict")
     except UnicodeError as error:
         line = file.content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        remedy = "Save the file as UTF-8, or name its encoding with --encoding."
-        raise refuse(f"This is not {encoding.name} text.", remedy, f"{file.name}, line {line}") from None
+        raise refuse(
+            f"This is not {encoding.name} text.", NAME_ENCODING, f"{file.name}, line {line}"
+        ) from None
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text and _CONTROL.search(text):
         remedy = "Give a text file (CSV, YAML) or a workbook (.xlsx, .xls, .ods)."

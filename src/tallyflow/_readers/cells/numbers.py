@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
+from tallyflow._errors import Keyword, Remedy
+
 POINT, COMMA = "point", "comma"
 
 _PLAIN_SIGNS = str.maketrans(
@@ -65,17 +67,18 @@ def shown_decimal(texts: Iterable[str]) -> str | None:
 def ambiguity(text: str) -> tuple[str, str]:
     """Cause and remedy for a number that nothing in its file settles."""
     by_point, by_comma = read_number(text, POINT), read_number(text, COMMA)
+    point, comma = Keyword("decimal", POINT), Keyword("decimal", COMMA)
     return (
         f"'{text}' is ambiguous, and no other number in the file shows which mark is the decimal one.",
-        f"Give --decimal point if it means {by_point:g}, or --decimal comma if it means {by_comma:g}.",
+        Remedy("Give ", point, f" if it means {by_point:g}, or ", comma, f" if it means {by_comma:g}."),
     )
 
 
 def misspelling(text: str, decimal: str) -> tuple[str, str]:
     """Cause and remedy for a text that is not a number with this decimal mark."""
     if is_number(text):
-        other = COMMA if decimal == POINT else POINT
-        remedy = f"Write every number with the same mark; --decimal {other} reads the file the other way."
+        other = Keyword("decimal", COMMA if decimal == POINT else POINT)
+        remedy = Remedy("Write every number with the same mark; ", other, " reads the file the other way.")
         return f"'{text[:60]}' is not a number in a file read with a decimal {decimal}.", remedy
     example = "12.5" if decimal == POINT else "12,5"
     return f"'{text[:60]}' is not a number.", f"Write a finite number, such as {example}, with no unit."

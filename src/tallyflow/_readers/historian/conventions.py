@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pyarrow.compute as pc
 
-from tallyflow._errors import InputError, InputProblem
+from tallyflow._errors import InputError, InputProblem, Keyword, Remedy
 from tallyflow._readers.cells.numbers import POINT, ambiguity, is_ambiguous, shown_decimal
 from tallyflow._readers.historian.blocks import Block, parts_of
 from tallyflow._readers.historian.layout import ExportLayout
@@ -47,11 +47,15 @@ def settle(
                 f"{file}: '{doubtful}' was read with a decimal point. If it parts thousands, give --decimal comma."
             )
     if (date := order.doubtful) is not None:
-        choices = (
-            f"--dates {each} if it means {date_of(meanings(date)[each]):%d %B %Y}" for each in order.likely
-        )
+        choices: list[str | Keyword] = []
+        for each in order.likely:
+            choices += (
+                ", or ",
+                Keyword("dates", each),
+                f" if it means {date_of(meanings(date)[each]):%d %B %Y}",
+            )
         cause = f"'{date}' is ambiguous, and no other date in the file shows which number is the day."
-        problems.append(InputProblem(cause, f"Give {', or '.join(choices)}.", file))
+        problems.append(InputProblem(cause, Remedy("Give ", *choices[1:], "."), file))
     if problems:
         raise InputError(problems)
     return Conventions(decimal or POINT, order.likely[0], warnings)

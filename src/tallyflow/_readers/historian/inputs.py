@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tallyflow._errors import InputError, InputProblem
+from tallyflow._errors import InputError, InputProblem, Keyword, Remedy
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._model.meters.readings import Readings, resolve_readings
 from tallyflow._model.model import Model
@@ -52,7 +52,11 @@ def read_series(
     readings = resolve_readings(plant, table, pairs, needs_sigma=False)
     series = Series(export, readings.meters, timing)
     if needs_sigma and (lacking := readings.meters.tags[series.exported & ~readings.meters.noise.given]).size:
-        remedy = "Give its sigma under meters in the model, or take it from the data with --estimate-sigmas."
+        remedy = Remedy(
+            "Give its sigma under meters in the model, or take it from the data with ",
+            Keyword("estimate_sigmas", True),
+            ".",
+        )
         raise InputError(
             InputProblem(f"The readings of '{tag}' have no uncertainty.", remedy, export.name)
             for tag in lacking

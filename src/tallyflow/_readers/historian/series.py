@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._errors import refuse
+from tallyflow._errors import Keyword, Remedy, refuse
 from tallyflow._model.meters.meters import Meters
 from tallyflow._readers.historian.export import Export
 from tallyflow._readers.historian.times.options import TimeOptions
@@ -28,11 +28,15 @@ class Series:
         self._store = export.store
         self._start, self._stop = self._store.first, self._store.last + 1
         if timing.since is not None:
-            self._start = self.clock.time_of(timing.since, "--since")
+            self._start = self.clock.time_of(timing.since, "since")
         if timing.until is not None:
-            self._stop = self.clock.time_of(timing.until, "--until")
+            self._stop = self.clock.time_of(timing.until, "until")
         if timing.since is not None and timing.until is not None and self._start >= self._stop:
-            raise refuse("The period ends before it begins.", "Give a time after --since.", "--until")
+            raise refuse(
+                "The period ends before it begins.",
+                Remedy("Give a time after ", Keyword("since"), "."),
+                "until",
+            )
         self.rows, self.first, self.last = 0, 0, 0
         self.warnings: list[str] = []
         self._survey()

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from tallyflow._errors import refuse
+from tallyflow._errors import Keyword, Remedy, refuse
 from tallyflow._readers.cells.delimited import HeadingTest
 from tallyflow._readers.cells.grid import Grid, Origin, Row
 from tallyflow._readers.files import XLS_MARK, ZIP_MARK, FilePath, open_file, read_file
@@ -38,7 +38,9 @@ def open_table(
     if start.startswith((ZIP_MARK, XLS_MARK)):
         return _SheetTable(name, options.sheet, is_heading)
     if options.sheet is not None:
-        raise refuse("This is not a workbook, so it has no sheets.", "Leave out --sheet.", name)
+        raise refuse(
+            "This is not a workbook, so it has no sheets.", Remedy("Leave out ", Keyword("sheet"), "."), name
+        )
     if start.startswith(_PARQUET_MARK) and b"\0" in start:
         return _ParquetTable(name)
     return TextTable(name, start, options.encoding, names, is_heading)
@@ -57,7 +59,7 @@ class _SheetTable(_Unencoded):
         def holds_series(grid: Grid) -> bool:
             return any(map(is_heading, grid.rows[:MOST_TITLE_ROWS]))
 
-        remedy = "Choose one with --sheet."
+        remedy = Remedy("Choose one with ", Keyword("sheet"), ".")
         self.head = (
             book.only(holds_series, "readings", remedy) if sheet is None else book.grid(book.named(sheet))
         )

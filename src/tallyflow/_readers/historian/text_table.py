@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from tallyflow._errors import InputError, InputProblem, refuse
-from tallyflow._readers.cells.decoding import detect_encoding
+from tallyflow._readers.cells.decoding import NAME_ENCODING, detect_encoding
 from tallyflow._readers.cells.delimited import HeadingTest, read_delimited, split_lines
 from tallyflow._readers.cells.grid import Row, is_comment
 from tallyflow._readers.files import open_file
@@ -124,8 +124,7 @@ class TextTable:
                 try:
                     yield content if name.startswith("utf-8") else decoder.decode(content).encode()
                 except UnicodeError:
-                    remedy = "Save the file as UTF-8, or name its encoding with --encoding."
-                    raise refuse(f"This is not {name} text.", remedy, self._name) from None
+                    raise refuse(f"This is not {name} text.", NAME_ENCODING, self._name) from None
         self._digest = digest.hexdigest()
 
 

@@ -27,7 +27,30 @@ class Description(NamedTuple):
 
 
 def load_model(path: FilePath) -> Model:
-    """Read a model from a YAML or JSON file, or from a workbook (.xlsx, .xls or .ods)."""
+    """Read a model from a YAML or JSON file, or from a workbook.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The file. A workbook may be .xlsx, .xls or .ods, and may hold the readings too.
+
+    Returns
+    -------
+    Model
+        The plant, for any number of runs.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read or the model is wrong, with the line or cell of each problem.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("drum.yaml").write_text("streams: {feed: {to: drum}, product: {from: drum}}")
+    >>> tf.load_model("drum.yaml").variables
+    ('feed.flow', 'product.flow')
+    """
     return Model(read_plant(path))
 
 

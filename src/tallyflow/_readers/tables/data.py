@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from tallyflow._errors import refuse
+from tallyflow._errors import Keyword, Remedy, refuse
 from tallyflow._readers.cells.decoding import decode
 from tallyflow._readers.cells.delimited import read_delimited
 from tallyflow._readers.cells.headings import is_heading
@@ -35,13 +35,21 @@ def _data_of_workbook(file: File, options: ReadOptions) -> Data:
     book = Workbook(file)
     # Only the name readings settles it: a sheet named data may be the raw export behind the table.
     sheet = book.find(READINGS_SHEETS[:1]) if options.sheet is None else book.named(options.sheet)
-    grid = book.grid(sheet) if sheet else book.only(has_headings, "readings", "Choose one with --sheet.")
+    grid = (
+        book.grid(sheet)
+        if sheet
+        else book.only(has_headings, "readings", Remedy("Choose one with ", Keyword("sheet"), "."))
+    )
     return data_of_grid(grid, options.decimal)
 
 
 def _data_of_text(file: File, options: ReadOptions, names: Iterable[str]) -> Data:
     if options.sheet is not None:
-        raise refuse("This is not a workbook, so it has no sheets.", "Leave out --sheet.", file.name)
+        raise refuse(
+            "This is not a workbook, so it has no sheets.",
+            Remedy("Leave out ", Keyword("sheet"), "."),
+            file.name,
+        )
     text, encoding = decode(file, options.encoding, names)
     found = data_of_grid(read_delimited(file.name, text, is_heading), options.decimal)
     table = found.table

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Ints
-from tallyflow._errors import refuse
+from tallyflow._errors import Keyword, Remedy, refuse
 from tallyflow._readers.historian.times.options import HOUR, Time
 
 NO_TIME = np.iinfo(np.int64).min  # what NaT is as a number
@@ -44,7 +44,7 @@ class Clock:
             remedy = "Write it as 2026-03-14 or 2026-03-14T08:00."
             raise refuse(f"'{given}' is not a time.", remedy, place) from None
         if stamp.tz is not None and self.zone is None:
-            remedy = "Leave out the offset, or give --timezone."
+            remedy = Remedy("Leave out the offset, or give ", Keyword("timezone"), ".")
             raise refuse(f"'{given}' has an offset, but the export has no time zone.", remedy, place)
         if stamp.tz is None and self.zone is not None:
             stamp = stamp.tz_localize(self.zone, True, "shift_forward")

@@ -42,7 +42,7 @@ class TimeOptions:
         problems = []
         if self.dates not in (None, *ORDERS):
             cause = f"'{self.dates}' is not an order of day, month and year."
-            problems.append(InputProblem(cause, "Choose dmy, mdy or ymd.", "--dates"))
+            problems.append(InputProblem(cause, "Choose dmy, mdy or ymd.", "dates"))
         try:
             if self.timezone is not None:
                 ZoneInfo(self.timezone)
@@ -52,9 +52,7 @@ class TimeOptions:
             # The nearest spelling to a Windows name, or to an offset, is some other zone.
             if not re.search(r"(?i) time$|[0-9]", str(self.timezone)):
                 remedy = suggestion(str(self.timezone), known, remedy)
-            problems.append(
-                InputProblem(f"'{self.timezone}' is not a known time zone.", remedy, "--timezone")
-            )
+            problems.append(InputProblem(f"'{self.timezone}' is not a known time zone.", remedy, "timezone"))
         if problems:
             raise InputError(problems)
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tallyflow._arrays import Ints, Mask
-from tallyflow._errors import refuse
+from tallyflow._errors import Keyword, Remedy, refuse
 from tallyflow._readers.cells.numbers import is_number
 from tallyflow._readers.historian.blocks import Block, Column, Problems, texts_of
 from tallyflow._readers.historian.times.clock import NO_TIME, Clock, RepeatedHours
@@ -57,7 +57,9 @@ class TimeReader:
             times[rows] = self._localised(times[rows], own)
             for row in rows[times[rows] == NO_TIME][:1].tolist():
                 cause = f"This time does not exist in {self._zone}, where the clocks went forward."
-                remedy = "If the export keeps standard time all year, leave out --timezone."
+                remedy = Remedy(
+                    "If the export keeps standard time all year, leave out ", Keyword("timezone"), "."
+                )
                 self._problems.add(cause, remedy, block.place(row, column.position))
         return times
 
@@ -71,7 +73,7 @@ class TimeReader:
         self._offsets.update(np.unique(stamps.offset[is_timed]).tolist())
         if self._zone is None and NO_OFFSET in self._offsets and len(self._offsets) > 1:
             row = int(np.argmax(is_timed & (stamps.offset == NO_OFFSET)))
-            remedy = "Name the zone of the others with --timezone."
+            remedy = Remedy("Name the zone of the others with ", Keyword("timezone"), ".")
             raise refuse(
                 "Only some times state their offset from UTC.", remedy, block.place(row, column.position)
             )
@@ -81,10 +83,10 @@ class TimeReader:
             self.first_untimed = self.first_untimed or place
             self.untimed_count += 1
         elif is_number(text):
-            remedy = "If it is elapsed time, give its unit in the heading, as in time (s) or time (h)."
+            remedy: str = "If it is elapsed time, give its unit in the heading, as in time (s) or time (h)."
             raise refuse(f"'{text[:40]}' is a number, not a time.", remedy, place)
         elif any(meanings(date) and self._order not in meanings(date) for date in dates_in(pa.array([text]))):
-            remedy = "Write every date in one order; --dates names it."
+            remedy = Remedy("Write every date in one order; ", Keyword("dates"), " names it.")
             self._problems.add(f"'{text[:40]}' is no date in a file read as {self._order}.", remedy, place)
         else:
             remedy = "Write it as 2026-03-14 08:00:00, with any zone as an offset such as +01:00."
