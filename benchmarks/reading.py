@@ -12,7 +12,8 @@ import yaml
 from benchmarks.plants import plant
 from tallyflow import load_model
 from tallyflow._readers.inputs import read_inputs
-from tallyflow._readers.tables.data import read_data
+from tallyflow._readers.options import DEFAULTS
+from tallyflow._readers.tables.data import DataFile, data_of_frame
 from tallyflow._reports.problem_workbook.writer import example_workbook
 
 
@@ -71,8 +72,8 @@ def jobs_in(folder, streams):
         "The same, in JSON": lambda: read_inputs(folder / "meters.json", folder / "values.csv"),
         "Written equations in YAML": lambda: read_inputs(folder / "equations.yaml", folder / "data.csv"),
         "Streams and readings in a workbook": lambda: read_inputs(folder / "plant.xlsx"),
-        "Readings alone, from CSV": lambda: read_data(folder / "data.csv"),
-        "Readings alone, from a DataFrame": lambda: read_data(frame),
+        "Readings alone, from CSV": lambda: DataFile(folder / "data.csv", DEFAULTS, ()).read(),
+        "Readings alone, from a DataFrame": lambda: data_of_frame(frame, None),
     }
 
 

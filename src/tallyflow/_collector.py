@@ -1,4 +1,7 @@
-"""A large file or model makes millions of small objects without cycles, which Python would search in vain."""
+"""Pauses the garbage collector.
+
+A large file or model makes millions of small objects without cycles, which Python would search in vain.
+"""
 
 import gc
 from collections.abc import Iterator

@@ -30,9 +30,9 @@ def nearest(name: str, known: Collection[str]) -> str | None:
     candidates = list(known)
     if len(candidates) > _MOST_COMPARED:
         candidates = [other for other in candidates if other[:3] == name[:3]][:_MOST_COMPARED]
-    spellings = {other.casefold(): other for other in reversed(candidates)}
-    matches = get_close_matches(folded, spellings, n=1, cutoff=0.5)
-    return spellings[matches[0]] if matches else None
+    by_folded = {other.casefold(): other for other in reversed(candidates)}
+    matches = get_close_matches(folded, by_folded, n=1, cutoff=0.5)
+    return by_folded[matches[0]] if matches else None
 
 
 def suggestion(name: str, known: Collection[str], otherwise: str) -> str:
@@ -60,5 +60,5 @@ def with_decimals(number: float, decimals: int) -> str:
 
 
 def harmless(text: str) -> str:
-    """Without the characters that a terminal would obey."""
+    """Without control characters, which a terminal would act on."""
     return _CONTROL.sub(lambda match: " " if match[0].isspace() else "?", text)

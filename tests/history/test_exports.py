@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tallyflow as tf
-from tallyflow._readers.historian import store, text_table
+from tallyflow._readers.historian import formats, store
 from tallyflow._readers.historian.inputs import read_series
 from tallyflow._readers.historian.times.options import TimeOptions, duration
 from tallyflow._readers.options import ReadOptions
@@ -94,7 +94,7 @@ def test_day_and_month_are_never_guessed(read):
 
 
 def test_a_date_far_down_the_file_settles_the_order(read, monkeypatch):
-    monkeypatch.setattr(text_table, "PIECE_BYTES", 100)
+    monkeypatch.setattr(formats, "PIECE_BYTES", 100)
     stamps = [f"03/{day:02}/2026 {hour:02}:00" for day in range(1, 14) for hour in (0, 12)]
     assert read(wide(*stamps)).index[2] == "2026-03-02T00:00:00"
 
@@ -105,7 +105,7 @@ def test_a_short_year_is_the_end_that_changes_least(read):
 
 
 def test_a_short_year_is_not_settled_by_the_first_day_alone(read, monkeypatch):
-    monkeypatch.setattr(text_table, "PIECE_BYTES", 100)
+    monkeypatch.setattr(formats, "PIECE_BYTES", 100)
     stamps = [f"26/03/{day} {hour:02}:00" for day in (14, 15) for hour in range(12)]
     assert read(wide(*stamps)).index[-1] == "2026-03-15T11:00:00"
 
@@ -255,7 +255,7 @@ def test_pieces_in_any_order_merge_as_pandas_pivots_them(tmp_path_factory, rows)
     path = tmp_path_factory.mktemp("pieces") / "long.csv"
     frame.to_csv(path, index=False)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(text_table, "PIECE_BYTES", 90)
+        patch.setattr(formats, "PIECE_BYTES", 90)
         patch.setattr(store, "_STRIDE", 2)
         patch.setattr(store, "CHUNK_CELLS", 8)
         _, readings, series = read_series(MODEL, path)

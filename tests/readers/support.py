@@ -6,12 +6,13 @@ import subprocess
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 from tallyflow import InputError, Model
 from tallyflow._readers.inputs import read_inputs
-from tallyflow._readers.options import ReadOptions
-from tallyflow._readers.tables.data import read_data
+from tallyflow._readers.options import DEFAULTS, ReadOptions
+from tallyflow._readers.tables.data import DataFile, data_of_frame
 
 SPLITTER = Model.from_dict({"variables": ["a", "b", "c"], "equations": {"split": "a = b + c"}})
 
@@ -89,5 +90,7 @@ def assert_same_problem(first, second):
         np.testing.assert_array_equal(readings.correlation.toarray(), other_readings.correlation.toarray())
 
 
-def read_table(*arguments):
-    return read_data(*arguments).table
+def read_table(data, options=DEFAULTS, names=()):
+    if isinstance(data, pd.DataFrame):
+        return data_of_frame(data, options.decimal).table
+    return DataFile(data, options, names).read().table

@@ -14,7 +14,6 @@ from tallyflow import InputError
 from tallyflow._readers.model.yaml_text import read_yaml
 from tallyflow._readers.model.yaml_tree import parse_yaml
 from tallyflow._readers.sheets import xlsx
-from tallyflow._readers.sheets.plain_rows import PLAIN_ROWS
 
 
 def outcome(read, *arguments):
@@ -50,7 +49,7 @@ def test_plain_rows_are_surveyed_as_their_xml_is(cells, has_inline_texts):
         for (row, column), (value, is_percent) in sorted(cells.items()):
             sheet.write(row + 1, column, value, percent if is_percent else None)
     archive = zipfile.ZipFile(stream)
-    assert PLAIN_ROWS.search(archive.read("xl/worksheets/sheet1.xml"))
+    assert xlsx._PLAIN_ROWS.search(archive.read("xl/worksheets/sheet1.xml"))
 
     def surveyed():
         survey = xlsx.XlsxSurveyor("data.xlsx", archive)("data")
@@ -59,6 +58,6 @@ def test_plain_rows_are_surveyed_as_their_xml_is(cells, has_inline_texts):
 
     quick = surveyed()
     with pytest.MonkeyPatch.context() as patch:
-        for pattern in ("PLAIN_ROWS", "PLAIN_TEXTS"):
+        for pattern in ("_PLAIN_ROWS", "_PLAIN_TEXTS"):
             patch.setattr(xlsx, pattern, re.compile(b"(?!)"))
         assert quick == surveyed()

@@ -1,4 +1,7 @@
-"""The `tallyflow` command: arguments to the public functions."""
+"""The `tallyflow` command: it calls a public function, prints the result and sets the exit status.
+
+Start at `commands`, the table of commands and options. `parser` reads a command line by that table.
+"""
 
 import gc
 import sys

@@ -1,22 +1,44 @@
-"""The commands. Each calls the public function of its name, which loads only then, so `--help` is quick."""
+"""The commands and their options.
+
+Each command calls the public function of its name, which is imported only then, so `--help` is quick.
+"""
 
 from argparse import Action, ArgumentParser, Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tallyflow._cli import options as shared
-from tallyflow._cli.options import (
-    FILES,
-    OUTPUT,
-    SNAPSHOT,
-    TESTS,
-    Argument,
-    Option,
-    OptionGroup,
-    count,
-    group,
-    number,
-)
+from tallyflow._errors import refuse
+
+
+class Option:
+    """`--min-approach DT` gives the function's `min_approach`. With no metavar it is a switch."""
+
+    def __init__(self, syntax: str, about: str, default: object = None, **settings: Any) -> None:
+        """`default` is only shown. `settings` are those of argparse."""
+        *self.names, metavar = syntax.split() if " " in syntax else (syntax, None)
+        self.default = default
+        self.usage = syntax if settings.get("required") else ""
+        about += "" if default is None else f" [default: {default}]"
+        kind = {"metavar": metavar} if metavar else {"action": "store_true", "default": None}
+        self.settings: dict[str, Any] = {"help": about.replace("%", "%%"), **kind, **settings}
+        self.key: str = settings.get("dest", self.names[0].lstrip("-").replace("-", "_"))
+        # argparse would stop at the first value that it cannot convert.
+        self.convert: Callable[[str], Any] = self.settings.pop("type", str)
+
+
+class Argument(Option):
+    """`MODEL` gives the function's `model`, and `[DATA]` may be left out."""
+
+    def __init__(self, syntax: str, about: str, kind: type = Path) -> None:
+        word = syntax.strip("[]")
+        super().__init__(f"{word.lower()} {word}", about, type=kind, nargs=None if word == syntax else "?")
+        self.usage = syntax
+
+
+class OptionGroup:
+    def __init__(self, title: str, *options: Option) -> None:
+        self.title, self.options = title, options
 
 
 class Command(NamedTuple):
@@ -40,64 +62,146 @@ class _Assign(Action):
         setattr(given, self.dest, (getattr(given, self.dest) or {}) | {name.strip(): text})
 
 
-def _repeated(spelling: str, about: str, default: object = None, **settings: Any) -> Option:
-    return Option(spelling, about, default, action="append", **settings)
+def _repeated(syntax: str, about: str, default: object = None, **settings: Any) -> Option:
+    return Option(syntax, about, default, action="append", **settings)
 
 
-_EXAMPLE = group(
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise refuse(f"'{text}' is not a number.", "Write it like 0.05 or 100000.") from None
+
+
+def _count(text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        raise refuse(f"'{text}' is not a whole number.", "Write it like 5 or 1000.") from None
+
+
+_MODEL = Argument("MODEL", "The plant: a YAML file or a workbook.")
+_SNAPSHOT = OptionGroup("inputs", _MODEL, Argument("[DATA]", "The readings: CSV or a workbook."))
+_EXPORT = OptionGroup(
+    "inputs", _MODEL, Argument("DATA", "The historian's export: CSV, a workbook or Parquet.")
+)
+
+_ALPHA = Option("--alpha CHANCE", "The chance of a false alarm that you accept.", 0.05, type=_number)
+_CORRELATIONS = Option("--correlations FILE", "Correlations between the meters' errors.", type=Path)
+_STRICT = Option("--strict", "Exit with 1 if inconsistent or unchecked.")
+_ESTIMATE_SIGMAS = Option("--estimate-sigmas", "Take the meters' sigmas from the scatter of their readings.")
+_SEED = Option("--seed N", "The same seed gives the same random numbers.", 0, type=_count)
+
+_TESTS = OptionGroup(
+    "tests",
+    _ALPHA,
+    Option("--correction NAME", "For testing many meters: sidak or bonferroni.", "sidak"),
+    _CORRELATIONS,
+)
+_TIMES = OptionGroup(
+    "time series",
+    Option("--since TIME", "Use the export from this time on: 2026-03-14T08:00."),
+    Option("--until TIME", "Use the export up to just before this time."),
+    Option("--dates dmy|mdy|ymd", "The order of a date, where the export leaves it open."),
+    Option("--timezone ZONE", "The export's time zone, such as Europe/Oslo."),
+)
+_FILES = OptionGroup(
+    "reading files",
+    Option("--decimal point|comma", "The decimal sign, where the file leaves it open."),
+    Option("--encoding NAME", "The text files' encoding, such as cp1252."),
+    Option("--sheet NAME", "The sheet that holds the readings."),
+)
+_WORKERS = OptionGroup(
+    "long runs",
+    Option("--workers N", "How many processes to use. Long runs use all cores.", type=_count),
+    Option("--scheduler ADDRESS", "Run on this Dask cluster instead."),
+)
+_OUTPUT = OptionGroup(
+    "output",
+    Option(
+        "--out FILE",
+        "Also save as .json, .csv, .parquet, .xlsx or .html. May be repeated.",
+        type=Path,
+        action="append",
+    ),
+    Option("--json", "Print one JSON document instead of the report."),
+    Option("--all", "Show every row of long tables."),
+)
+
+
+def _money(*, is_required: bool) -> OptionGroup:
+    worth = "What one unit of its flow is worth in a year: price times time."
+    return OptionGroup(
+        "money",
+        Option("--product VARIABLE", "The flow that is sold.", required=is_required),
+        Option("--worth MONEY", worth, type=_number, required=is_required),
+        Option(
+            "--spread SIGMA", "The standard deviation of the true flow about its target.", 0, type=_number
+        ),
+        Option("--years N", "The years over which savings count.", 5, type=_count),
+        Option("--discount-rate RATE", "For each year, such as 0.1 or 10%.", 0.1),
+        Option("--software-cost MONEY", "What it costs to start reconciling.", 0, type=_number),
+        Option(
+            "--trials N", "Random states with several faults; by default, to suit the plant.", type=_count
+        ),
+        _SEED,
+    )
+
+
+_EXAMPLE = OptionGroup(
     "example",
     Argument("[NAME]", "Leave it out to list the examples.", str),
     Argument("[FOLDER]", "Write the example's files here."),
 )
-_RECONCILE = group(
+_RECONCILE = OptionGroup(
     "reconciling",
     Option("--strategy NAME", "How to find gross errors: auto, none, imt, mimt, ...", "auto"),
     Option(
-        "--min-approach DT", "The least temperature difference, for the pinch; by default 10 K.", type=number
+        "--min-approach DT", "The least temperature difference, for the pinch; by default 10 K.", type=_number
     ),
-    shared.ESTIMATE_SIGMAS,
-    shared.STRICT,
+    _ESTIMATE_SIGMAS,
+    _STRICT,
 )
-_COMPARE = group(
+_COMPARE = OptionGroup(
     "simulation",
     _repeated("--strategies --strategy NAMES", "With commas between them, or all.", "auto,none,imt,mimt"),
     _repeated("--errors COUNTS", "Gross errors in a data set.", "0,1,2,3"),
     _repeated("--sizes SIGMAS", "Sizes or ranges, such as 5,10-20.", "4-20"),
-    Option("--leaks SHARE", "The share of errors that are leaks.", 0, type=number),
-    Option("--trials N", "Data sets for each count and size.", 200, type=count),
-    shared.SEED,
+    Option("--leaks SHARE", "The share of errors that are leaks.", 0, type=_number),
+    Option("--trials N", "Data sets for each count and size.", 200, type=_count),
+    _SEED,
 )
-_HISTORY = group(
+_HISTORY = OptionGroup(
     "reconciling",
     Option("--window LENGTH", "Reconcile means over 15min, 1h, 1d, ... instead of rows."),
     Option("--filter KIND:ROWS", "Smooth first: exponential:10, average:10 or median:5."),
-    shared.ESTIMATE_SIGMAS,
-    shared.ALPHA,
-    shared.CORRELATIONS,
+    _ESTIMATE_SIGMAS,
+    _ALPHA,
+    _CORRELATIONS,
 )
-_DYNAMIC = group(
+_DYNAMIC = OptionGroup(
     "reconciling",
     Option(
         "--method NAME", "smoother, filter (Kalman, extended if need be) or horizon (moving).", "smoother"
     ),
-    Option("--horizon N", "The steps in a window of the moving horizon.", 10, type=count),
+    Option("--horizon N", "The steps in a window of the moving horizon.", 10, type=_count),
     Option("--strategy auto|none", "With none, test but blame nobody.", "auto"),
-    shared.ALPHA,
-    shared.CORRELATIONS,
-    shared.STRICT,
+    _ALPHA,
+    _CORRELATIONS,
+    _STRICT,
 )
-_ACCURACY = group(
+_ACCURACY = OptionGroup(
     "worst case",
-    Option("--errors N", "How many meters may be biased at once.", 1, type=count),
+    Option("--errors N", "How many meters may be biased at once.", 1, type=_count),
     _repeated("--variable NAME", "Only this variable. May be repeated.", dest="variables"),
 )
-_DESIGN = group(
+_DESIGN = OptionGroup(
     "choosing",
     Option("--candidates FILE", "A table of candidates, in place of the model's.", type=Path),
-    Option("--budget MONEY", "The most to spend.", type=number),
+    Option("--budget MONEY", "The most to spend.", type=_number),
     Option("--search NAME", "auto, exact or heuristic.", "auto"),
 )
-_TARGETS = group(
+_TARGETS = OptionGroup(
     "targets (each may be repeated, and all stands for every variable)",
     _repeated("--observable VARIABLE", "It can be estimated."),
     _repeated("--redundant VARIABLE", "It survives the loss of any one meter."),
@@ -105,45 +209,47 @@ _TARGETS = group(
 )
 
 COMMANDS = (
-    Command("example", "List the bundled examples, run one, or write its files.", (_EXAMPLE, OUTPUT)),
+    Command("example", "List the bundled examples, run one, or write its files.", (_EXAMPLE, _OUTPUT)),
     Command(
-        "check", "Say what the meters determine and check, and where to add one.", (SNAPSHOT, FILES, OUTPUT)
+        "check",
+        "Say what the meters determine and check, and where to add one.",
+        (_SNAPSHOT, _FILES, _OUTPUT),
     ),
     Command(
         "reconcile",
         "Find the most likely true values, and the gross errors.",
-        (SNAPSHOT, _RECONCILE, TESTS, shared.TIMES, FILES, OUTPUT),
+        (_SNAPSHOT, _RECONCILE, _TESTS, _TIMES, _FILES, _OUTPUT),
     ),
     Command(
         "compare",
         "Measure the strategies on simulated faults in this plant.",
-        (SNAPSHOT, _COMPARE, TESTS, FILES, shared.WORKERS, OUTPUT),
+        (_SNAPSHOT, _COMPARE, _TESTS, _FILES, _WORKERS, _OUTPUT),
         progress="Simulating",
     ),
     Command(
         "history",
         "Reconcile a time series, and find when each fault began.",
-        (shared.EXPORT, _HISTORY, shared.TIMES, FILES, shared.WORKERS, OUTPUT),
+        (_EXPORT, _HISTORY, _TIMES, _FILES, _WORKERS, _OUTPUT),
         progress="Reconciling",
     ),
     Command(
         "dynamic",
         "Reconcile a time series on a plant with tanks or der().",
-        (shared.EXPORT, _DYNAMIC, shared.TIMES, FILES, OUTPUT),
+        (_EXPORT, _DYNAMIC, _TIMES, _FILES, _OUTPUT),
     ),
     Command(
         "accuracy",
         "Find how far each estimate can be off while the tests stay silent.",
-        (SNAPSHOT, _ACCURACY, TESTS, FILES, OUTPUT),
+        (_SNAPSHOT, _ACCURACY, _TESTS, _FILES, _OUTPUT),
     ),
     Command(
         "value",
         "Find the money that meter errors are expected to lose on a product.",
-        (SNAPSHOT, shared.money(is_required=True), TESTS, FILES, OUTPUT),
+        (_SNAPSHOT, _money(is_required=True), _TESTS, _FILES, _OUTPUT),
     ),
     Command(
         "design",
         "Rank candidate meters, and choose which to buy.",
-        (SNAPSHOT, _DESIGN, _TARGETS, shared.money(is_required=False), TESTS, FILES, OUTPUT),
+        (_SNAPSHOT, _DESIGN, _TARGETS, _money(is_required=False), _TESTS, _FILES, _OUTPUT),
     ),
 )

@@ -1,4 +1,7 @@
-"""From the words of a command line to a command and what was given for it."""
+"""A command line to a command and its arguments.
+
+argparse stops at the first mistake and suggests nothing, so values and unknown words are checked here instead.
+"""
 
 import argparse
 import re
@@ -8,8 +11,7 @@ from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any, NoReturn
 
-from tallyflow._cli.commands import COMMANDS, Command
-from tallyflow._cli.options import Option
+from tallyflow._cli.commands import COMMANDS, Command, Option
 from tallyflow._cli.printing import complain
 from tallyflow._errors import InputError, InputProblem, Remedy, refuse
 from tallyflow._version import __version__
@@ -20,7 +22,7 @@ _NEGATIVE = re.compile(r"-[0-9.]")
 _DASHES = ("-", "\N{EN DASH}", "\N{EM DASH}")  # a word processor turns -- into a long one
 
 
-class _Parser(argparse.ArgumentParser):
+class _ArgumentParser(argparse.ArgumentParser):
     @property
     def remedy(self) -> str:
         return f"See: {self.prog} --help"
@@ -106,7 +108,7 @@ def _value(option: Option, typed: Any, problems: list[InputProblem]) -> Any:
 
 
 def _overview(words: Sequence[str]) -> NoReturn:
-    parser = _Parser(
+    parser = _ArgumentParser(
         "tallyflow",
         "tallyflow COMMAND ...",
         "\n".join([_ABOUT, "", "commands:", *(f"  {each.name:11}{each.summary}" for each in COMMANDS)]),
@@ -123,11 +125,13 @@ def _overview(words: Sequence[str]) -> NoReturn:
     sys.exit(2)
 
 
-def _parser_of(command: Command) -> _Parser:
+def _parser_of(command: Command) -> _ArgumentParser:
     name = f"tallyflow {command.name}"
     needed = [option.usage for option in command.options if option.usage]
     # No abbreviations: a later option could change what one means in somebody's script.
-    parser = _Parser(name, " ".join([name, *needed, "[OPTIONS]"]), command.summary, allow_abbrev=False)
+    parser = _ArgumentParser(
+        name, " ".join([name, *needed, "[OPTIONS]"]), command.summary, allow_abbrev=False
+    )
     for group in command.groups:
         section = parser.add_argument_group(group.title)
         for option in group.options:
@@ -137,7 +141,7 @@ def _parser_of(command: Command) -> _Parser:
 
 
 def _unexpected(words: Sequence[str], command: Command, remedy: str) -> list[InputProblem]:
-    """An unknown option is taken to explain the stray words, which may be its values."""
+    """Stray words are reported only if no option is unknown, since they may be its values."""
     known = [name for option in command.options for name in option.names if name.startswith("-")]
     unknown = [word.partition("=")[0] for word in words if word.startswith(_DASHES)]
     problems = [
@@ -151,7 +155,7 @@ def _unexpected(words: Sequence[str], command: Command, remedy: str) -> list[Inp
 
 
 def _alike(word: str, flags: Sequence[str]) -> list[str]:
-    """Compared without their dashes, which would make any two look alike."""
+    """The flags that resemble a word. Dashes are left out, since they would make any two look alike."""
     bare, names = word.lstrip("".join(_DASHES)).lower(), [flag[2:] for flag in flags]
     close = get_close_matches(bare, names, cutoff=0.65)
     return [f"--{name}" for name in names if name in close or name.startswith(bare)]

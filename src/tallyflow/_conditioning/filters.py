@@ -10,7 +10,7 @@ import pandas as pd
 from tallyflow._errors import refuse
 from tallyflow._readers.historian.series import Chunk
 
-_WRITTEN = re.compile(r"(exponential|average|median):([0-9]{1,4})")
+_SYNTAX = re.compile(r"(exponential|average|median):([0-9]{1,4})")
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Filter:
 
     @classmethod
     def named(cls, text: str) -> "Filter":
-        match = _WRITTEN.fullmatch(str(text).strip().lower())
+        match = _SYNTAX.fullmatch(str(text).strip().lower())
         if match is None or int(match[2]) < 2:
             remedy = "Give exponential, average or median, and from 2 to 9999 rows, as in median:5."
             raise refuse(f"'{text}' is not a filter.", remedy, "filter")
@@ -32,7 +32,7 @@ class Filter:
         return 3 * self.rows if self.kind == "exponential" else self.rows - 1
 
     def applied(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
-        """A missing reading stays missing."""
+        """The smoothed chunks. A missing reading stays missing."""
         carried = None
         for chunk in chunks:
             values = chunk.values if carried is None else np.vstack([carried, chunk.values])

@@ -1,1 +1,5 @@
-"""Files and DataFrames to models and readings, with the place of every problem."""
+"""Files and DataFrames to models and readings, with the line or cell of every problem.
+
+Start at `inputs`. It reads a `model`, and data that is either one of the `tables` with a row for each meter or a
+`historian`'s time series. All three build on `cells` (text, numbers, headings) and `sheets` (workbook formats).
+"""

@@ -1,11 +1,12 @@
-"""A file's bytes, or the reason why they cannot be had."""
+"""Opening and reading files. What the operating system refuses becomes an input error."""
 
 import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import BinaryIO, TypeAlias
+from io import BufferedReader
+from typing import TypeAlias
 
 from tallyflow._errors import refuse
 from tallyflow._readers.limits import MEGABYTE, MOST_FILE_BYTES
@@ -14,13 +15,17 @@ from tallyflow._wording import suggestion
 FilePath: TypeAlias = str | os.PathLike[str]
 
 ZIP_MARK = b"PK\x03\x04"
-XLS_MARK = b"\xd0\xcf\x11\xe0"
+_XLS_MARK = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
 class File:
     name: str  # the path as the user gave it
-    content: bytes
+    content: bytes  # all of it, unless it comes from `read_start`
+
+    def __post_init__(self) -> None:
+        if not self.content:
+            raise refuse("The file is empty.", "Check that it was saved.", self.name)
 
     @property
     def sources(self) -> dict[str, str]:
@@ -29,7 +34,7 @@ class File:
     @property
     def is_workbook(self) -> bool:
         """Judged by the content, since historians export text under the ending .xls."""
-        return self.content.startswith((ZIP_MARK, XLS_MARK))
+        return self.content.startswith((ZIP_MARK, _XLS_MARK))
 
 
 def read_file(path: FilePath) -> File:
@@ -42,14 +47,20 @@ def read_file(path: FilePath) -> File:
     if max(size, len(content)) > MOST_FILE_BYTES:
         cause = f"The file is larger than the limit of {MOST_FILE_BYTES // MEGABYTE} MB."
         raise refuse(cause, "Check that it is the right file.", name)
-    if not content:
-        raise refuse("The file is empty.", "Check that it was saved.", name)
     return File(name, content)
 
 
+def read_start(path: FilePath, size: int) -> File:
+    with open_file(path) as stream:
+        name = os.fspath(path)
+        if not os.path.isfile(name):
+            raise refuse("An export is read more than once, which a pipe cannot be.", "Save it first.", name)
+        return File(name, stream.read(size))
+
+
 @contextmanager
-def open_file(path: FilePath) -> Iterator[BinaryIO]:
-    """The file, open for reading. What the system refuses, now or while reading, becomes an InputError."""
+def open_file(path: FilePath) -> Iterator[BufferedReader]:
+    """The file, open for reading. An OSError, on opening or while reading, becomes an InputError."""
     if not isinstance(path, str | os.PathLike):
         raise refuse(f"A file's path belongs here, not this {type(path).__name__}.", "Give the path as text.")
     name = os.fspath(path)

@@ -1,8 +1,8 @@
-"""What the user may say about a file that does not speak for itself."""
+"""How to read a file whose decimal mark, encoding or sheet cannot be told from its content."""
 
 from dataclasses import dataclass
 
-from tallyflow._errors import InputError, InputProblem
+from tallyflow._errors import InputError, InputProblem, Keyword, Remedy, refuse
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,11 @@ class ReadOptions:
             problems.append(InputProblem(f"{self.sheet!r} is not a name.", "Give the sheet's name.", "sheet"))
         if problems:
             raise InputError(problems)
+
+    def check_no_sheet(self, file: str) -> None:
+        if self.sheet is not None:
+            remedy = Remedy("Leave out ", Keyword("sheet"), ".")
+            raise refuse("This is not a workbook, so it has no sheets.", remedy, file)
 
 
 DEFAULTS = ReadOptions()

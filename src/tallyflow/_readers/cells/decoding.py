@@ -1,4 +1,7 @@
-"""Bytes to text: by the file's mark, by the user's word, or by what the bytes allow."""
+"""Bytes to text. The encoding comes from the byte-order mark, or else from the user, or else from the bytes.
+
+Any bytes are valid in most code pages, so a failure to decode cannot tell them apart. The model's names can.
+"""
 
 import codecs
 import re
@@ -12,7 +15,7 @@ from tallyflow._readers.files import File
 
 NAME_ENCODING = Remedy("Save the file as UTF-8, or name its encoding with ", Keyword("encoding"), ".")
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -34,7 +37,7 @@ class Encoding(NamedTuple):
     name: str
     is_guess: bool = False
 
-    def doubt(self, file: str, texts: Iterable[str]) -> list[str]:
+    def warnings(self, file: str, texts: Iterable[str]) -> list[str]:
         """A warning if any of these texts, read from the file, rests on a guess."""
         example = next((text for text in texts if not text.isascii()), None) if self.is_guess else None
         if example is None:
@@ -48,9 +51,9 @@ class Encoding(NamedTuple):
 def detect_encoding(start: bytes, stated: str | None = None, names: Iterable[str] = ()) -> Encoding:
     """The encoding of a file that starts with (or is) these bytes.
 
-    `names` are expected in the file: the code page that spells most of them is the right one.
+    `names` are expected in the file: the code page in which most of them appear is the right one.
     """
-    for mark, name in _MARKS:
+    for mark, name in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return Encoding(name)
     if start.startswith(codecs.BOM_UTF8):
@@ -88,11 +91,11 @@ def decode(file: File, stated: str | None = None, names: Iterable[str] = ()) -> 
 
 
 def _code_page(content: bytes, names: Iterable[str]) -> Encoding:
-    telling = list(islice((name for name in names if not name.isascii()), _MOST_NAMES_TRIED))
+    non_ascii = list(islice((name for name in names if not name.isascii()), _MOST_NAMES_TRIED))
     found = dict.fromkeys(_CODE_PAGES, 0)
-    for page in _CODE_PAGES if telling else ():
+    for page in _CODE_PAGES if non_ascii else ():
         text = content.decode(page, "replace").casefold()
-        found[page] = sum(name.casefold() in text for name in telling)
+        found[page] = sum(name.casefold() in text for name in non_ascii)
     best = max(found, key=found.__getitem__)
     if found[best]:
         return Encoding(best)

@@ -1,26 +1,23 @@
-"""Text with commas, semicolons, tabs or bars between its cells."""
+"""Text with commas, semicolons, tabs or bars between its cells. The delimiter is found from the headings."""
 
 import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
-from typing import TypeAlias
 
 from tallyflow._errors import InputError, refuse
-from tallyflow._readers.cells.grid import Grid, Origin, Row, is_blank, is_comment, trimmed
+from tallyflow._readers.cells.grid import CellGrid, HeadingTest, Origin, Row, is_blank, is_comment, trimmed
 from tallyflow._readers.limits import MOST_TITLE_ROWS
 
 DELIMITERS = ("\t", ";", "|", ",")  # the comma comes last, since it may be a decimal mark
-
-HeadingTest: TypeAlias = Callable[[Row], bool]
 
 _DECLARATION = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how exports stop Excel from turning 007 into 7
 
 
-def read_delimited(file: str, text: str, is_heading: HeadingTest | None = None) -> Grid:
+def read_delimited(file: str, text: str, is_heading: HeadingTest | None = None) -> CellGrid:
     lines = list(io.StringIO(text, newline=""))
     delimiter = sniff_delimiter(lines, is_heading)
     if is_heading is not None and not _has_heading(lines, delimiter, is_heading):
@@ -29,7 +26,7 @@ def read_delimited(file: str, text: str, is_heading: HeadingTest | None = None) 
     # Without headings the file will be refused, and its start is enough to say why.
     is_table = is_heading is None or _has_heading(lines, delimiter, is_heading)
     records = list(islice(split_lines(file, lines, delimiter), None if is_table else MOST_TITLE_ROWS))
-    return Grid(Origin(file), [row for _, row in records], [number for number, _ in records], delimiter)
+    return CellGrid(Origin(file), [row for _, row in records], [number for number, _ in records], delimiter)
 
 
 def sniff_delimiter(lines: Sequence[str], is_heading: HeadingTest | None = None) -> str:

@@ -3,9 +3,12 @@
 import datetime
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
+
+from tallyflow._readers.limits import MOST_TITLE_ROWS
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Unsaved:
 Moment: TypeAlias = datetime.date | datetime.time | datetime.timedelta
 Cell: TypeAlias = str | float | Percent | Unsaved | Moment  # an empty cell is ""
 Row: TypeAlias = list[Cell]
+HeadingTest: TypeAlias = Callable[[Row], bool]
 
 # "#2 feed" is a tag, and #N/A, #NV and #DIV/0! are statuses.
 _COMMENT = re.compile(r"[ \t]*(?://|#(?![0-9]|N/[A-Z]|NV\b|[^\sa-z,;#]+[!?]))")
@@ -50,13 +54,22 @@ class Origin(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """The rows that hold something, without comments. Texts are trimmed; rows may differ in length."""
 
     origin: Origin
     rows: list[Row]
     numbers: list[int]  # of each row's line in the file, or row in the sheet
     delimiter: str = ""
+
+    @property
+    def top(self) -> list[Row]:
+        """The rows among which the headings are looked for."""
+        return self.rows[:MOST_TITLE_ROWS]
+
+    def find(self, is_heading: HeadingTest) -> int | None:
+        """The first row of headings."""
+        return next((at for at, row in enumerate(self.top) if is_heading(row)), None)
 
     def place(self, row: int, column: int | None = None) -> str:
         return self.origin.place(self.numbers[row], column)
@@ -91,6 +104,12 @@ def is_blank(row: Row) -> bool:
     return not filled or (filled == 1 and is_comment(str(row[0])))
 
 
+def overflows(row: Row, width: int) -> bool:
+    """Whether the row holds more than a comment beyond this many columns."""
+    extra = "".join(map(str, row[width:])) if len(row) > width else ""
+    return bool(extra) and not is_comment(extra)
+
+
 def filled_columns(row: Row) -> list[int]:
     return [column for column, cell in enumerate(row) if cell != ""]
 
@@ -104,7 +123,7 @@ def text_of(cell: Cell) -> str:
     return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
 
 
-def fault_of(cell: Cell) -> tuple[str, str] | None:
+def problem_with(cell: Cell) -> tuple[str, str] | None:
     """Cause and remedy, if the cell can stand for neither a number nor a name."""
     if isinstance(cell, Unsaved):
         remedy = "Open the workbook in Excel or LibreOffice, recalculate it and save it."

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import lru_cache
 
-from tallyflow._model.meter_table import FLAG_COLUMNS, NUMBER_COLUMNS, TEXT_COLUMNS
+from tallyflow._model.meter_table import FLAG_COLUMNS, NUMBER_COLUMNS, TEXT_COLUMNS, UNCERTAINTIES
 from tallyflow._readers.cells.grid import Row, text_of
 
 PAIR_COLUMNS = ("xi", "xk", "rx_ik")  # OpenModelica may list correlations beside the readings
@@ -34,7 +34,7 @@ _REMARK = re.compile(
     r"comments?|descript(?:ion|or)|desc|notes?|remarks?|(?:date)?time(?:stamp)?|date|location|service|area"
     r"|source|type|no|number|index|unnamed[0-9]*|"
 )
-_REAL_WORDS = frozenset(("flow", "height", "sample", "valve", "volume", "signal"))  # no misspellings, these
+_REAL_WORDS = frozenset(("flow", "height", "sample", "valve", "volume", "signal"))  # never taken for typos
 _QUALIFIER = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|(?<![0-9 ])\s*(%))", re.DOTALL)
 _LONGEST = 100
 
@@ -75,16 +75,27 @@ def split_heading(heading: str) -> tuple[str, str]:
 class Headings:
     texts: list[str]
     positions: dict[str, int] = field(default_factory=dict)  # of each known column
-    rivals: dict[int, str] = field(default_factory=dict)  # positions with an equal claim to a column
+    duplicates: dict[int, str] = field(
+        default_factory=dict
+    )  # further positions whose heading names the same column
 
     @property
     def is_complete(self) -> bool:
         return "tag" in self.positions and "value" in self.positions
 
     @property
+    def has_uncertainty(self) -> bool:
+        return any(name in self.positions for name in UNCERTAINTIES)
+
+    @property
+    def brackets(self) -> dict[str, str]:
+        """What follows each known heading: t/h in `Value (t/h)`."""
+        return {name: split_heading(self.texts[at])[1] for name, at in self.positions.items()}
+
+    @property
     def unknown(self) -> list[int]:
         """The positions of the headings that are neither known nor plainly remarks."""
-        taken = {*self.positions.values(), *self.rivals}
+        taken = {*self.positions.values(), *self.duplicates}
         names = enumerate(split_heading(text)[0] for text in self.texts)
         return [position for position, name in names if position not in taken and not _REMARK.fullmatch(name)]
 
@@ -104,14 +115,11 @@ def read_headings(row: Row) -> Headings:
     headings = Headings([text_of(cell) for cell in row])
     names = [split_heading(text)[0] for text in headings.texts]
     ranks: dict[str, int] = {}
-    for (rank, column), position in sorted(
-        (_NAMES[name], at) for at, name in enumerate(names) if name in _NAMES
-    ):
-        if (
-            ranks.setdefault(column, rank) == rank
-            and headings.positions.setdefault(column, position) != position
-        ):
-            headings.rivals[position] = column
+    known = sorted((_NAMES[name], at) for at, name in enumerate(names) if name in _NAMES)
+    for (rank, column), position in known:
+        is_best_name = ranks.setdefault(column, rank) == rank
+        if is_best_name and headings.positions.setdefault(column, position) != position:
+            headings.duplicates[position] = column
     if "tag" not in headings.positions:
         if "variable" in headings.positions:
             headings.positions["tag"] = headings.positions.pop("variable")

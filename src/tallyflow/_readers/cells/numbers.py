@@ -31,7 +31,7 @@ _TO_PYTHON = {POINT: str.maketrans("", "", ", '"), COMMA: str.maketrans(",", "."
 
 
 def read_number(text: str, decimal: str) -> float | None:
-    """The finite number that `text` spells with this decimal mark."""
+    """The finite number that `text` stands for with this decimal mark."""
     if not text.isascii():
         text = text.translate(_PLAIN_SIGNS)
     match = _PATTERNS[decimal].fullmatch(text)
@@ -65,7 +65,7 @@ def shown_decimal(texts: Iterable[str]) -> str | None:
 
 
 def ambiguity(text: str) -> tuple[str, str]:
-    """Cause and remedy for a number that nothing in its file settles."""
+    """Cause and remedy for an ambiguous number in a file whose decimal mark is unknown."""
     by_point, by_comma = read_number(text, POINT), read_number(text, COMMA)
     point, comma = Keyword("decimal", POINT), Keyword("decimal", COMMA)
     return (
@@ -74,7 +74,7 @@ def ambiguity(text: str) -> tuple[str, str]:
     )
 
 
-def misspelling(text: str, decimal: str) -> tuple[str, str]:
+def not_a_number(text: str, decimal: str) -> tuple[str, str]:
     """Cause and remedy for a text that is not a number with this decimal mark."""
     if is_number(text):
         other = Keyword("decimal", COMMA if decimal == POINT else POINT)

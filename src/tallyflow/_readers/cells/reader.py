@@ -8,22 +8,22 @@ import numpy as np
 from tallyflow._arrays import Floats, Texts
 from tallyflow._errors import InputProblem
 from tallyflow._model.fields import FLAGS
-from tallyflow._readers.cells.grid import Cell, Percent, Row, fault_of, text_of
+from tallyflow._readers.cells.grid import Cell, Percent, Row, problem_with, text_of
 from tallyflow._readers.cells.numbers import (
     POINT,
     ambiguity,
     is_ambiguous,
-    misspelling,
+    not_a_number,
     read_number,
     shown_decimal,
 )
 from tallyflow._readers.cells.statuses import is_status
 from tallyflow._readers.limits import MOST_PROBLEMS
 
-Column: TypeAlias = Row | Floats | Texts  # a DataFrame's numbers and names come as arrays
+CellColumn: TypeAlias = Row | Floats | Texts  # a DataFrame's numbers and names come as arrays
 Place: TypeAlias = Callable[[int, str], str]
 
-HEADING = -1  # the row of the headings, to a Place
+HEADING = -1  # the row number by which a Place is asked for the headings
 
 _NOTHING = frozenset(("", "-", "--", "\u2013", "\u2014", "na", "n/a", "nan", "none", "null"))
 # A spreadsheet saves its truth values in its own language.
@@ -53,7 +53,7 @@ class CellReader:
     def refuse_column(self, column: str, cause: str, remedy: str) -> None:
         self.problems.append(InputProblem(cause, remedy, self.place(HEADING, column)))
 
-    def settle_decimal(self, columns: Mapping[str, Column], stated: str | None, delimiter: str) -> None:
+    def settle_decimal(self, columns: Mapping[str, CellColumn], stated: str | None, delimiter: str) -> None:
         """Decide the decimal mark from all the columns that hold numbers."""
         written = {name: cells for name, cells in columns.items() if isinstance(cells, list)}
         texts = (_bare(cell) for cells in written.values() for cell in cells if isinstance(cell, str))
@@ -72,7 +72,7 @@ class CellReader:
                         )
 
     def numbers(
-        self, column: str, cells: Column, *, shares: bool = False
+        self, column: str, cells: CellColumn, *, shares: bool = False
     ) -> tuple[Floats, Floats, list[int]]:
         """The plain numbers, the percentages as fractions, and the rows that could not be read."""
         amounts, fractions = np.full(len(cells), np.nan), np.full(len(cells), np.nan)
@@ -95,15 +95,15 @@ class CellReader:
         return amounts, fractions, unread
 
     def refuse_number(self, row: int, column: str, cell: Cell) -> None:
-        if (fault := fault_of(cell)) is None:
+        if (fault := problem_with(cell)) is None:
             text = text_of(cell)
             if self._share(cell) is None:
-                fault = misspelling(text, self.decimal)
+                fault = not_a_number(text, self.decimal)
             else:
                 fault = f"The {column} cannot be a percentage ({text}).", _NO_SHARE
         self.refuse(row, column, *fault)
 
-    def values(self, cells: Column) -> tuple[Floats, Texts]:
+    def values(self, cells: CellColumn) -> tuple[Floats, Texts]:
         """The readings, and the status texts that stand in place of some."""
         values, _, unread = self.numbers("value", cells)
         notes = np.full(len(cells), None, dtype=object)
@@ -114,7 +114,7 @@ class CellReader:
                 self.refuse_number(row, "value", cell)
         return values, notes
 
-    def texts(self, column: str, cells: Column) -> Texts:
+    def texts(self, column: str, cells: CellColumn) -> Texts:
         if not isinstance(cells, list):
             return np.asarray(cells, dtype=object)
         texts = [
@@ -123,7 +123,7 @@ class CellReader:
         ]
         return np.array(texts, dtype=object)
 
-    def flags(self, column: str, cells: Column) -> Floats:
+    def flags(self, column: str, cells: CellColumn) -> Floats:
         flags = np.full(len(cells), np.nan)
         for row, text in enumerate(self.texts(column, cells)):
             word = (text or "").casefold()
@@ -134,7 +134,7 @@ class CellReader:
         return flags
 
     def _text(self, row: int, column: str, cell: Cell) -> str | None:
-        if fault := fault_of(cell):
+        if fault := problem_with(cell):
             self.refuse(row, column, *fault)
         return None if fault else text_of(cell)
 

@@ -1,1 +1,5 @@
-"""Time series as historians export them, read in pieces of bounded size."""
+"""A historian's export, of any length, to a time series of the plant's meters.
+
+Start at `inputs`. `formats` opens the file, `layout` finds its columns, and `export` passes its `blocks` through
+`times` (dates and time zones) and `values` into a `store` on disk, which `series` reads back in time order.
+"""

@@ -1,9 +1,9 @@
-"""A table's body in blocks of columns, whatever file it came from."""
+"""An export's body in blocks of Arrow columns, so that a file of any format and length is read in bounded memory."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._errors import InputError, InputProblem
-from tallyflow._readers.cells.grid import Cell, Grid, Row, cell_at, text_of, trimmed
+from tallyflow._readers.cells.grid import Cell, Row, cell_at, text_of, trimmed
 
 Arrow: TypeAlias = Any  # a pyarrow array; pyarrow ships no types
 
@@ -19,34 +19,23 @@ BLOCK_CELLS = 1_000_000
 _MOST_PROBLEMS = 100
 
 
-class Mixed(NamedTuple):
+class MixedColumn(NamedTuple):
     """A sheet's column, in which each cell is a number or a text."""
 
     numbers: Floats
     texts: Arrow
 
 
-Column: TypeAlias = Mixed | Arrow
+BlockColumn: TypeAlias = MixedColumn | Arrow
 
 
 @dataclass(frozen=True)
 class Block:
-    columns: Mapping[int, Column]  # by position in the table
+    columns: Mapping[int, BlockColumn]  # by position in the table
     place: Callable[[int, int], str]  # of a row of this block, and a position
 
 
-class ExportTable(Protocol):
-    head: Grid  # the first rows, among which are the headings
-
-    def blocks(self, first: int, width: int, positions: Sequence[int]) -> Iterator[Block]:
-        """These columns, from this row of the head on. The headings take up `width` columns."""
-
-    def sources(self) -> dict[str, str]: ...
-
-    def doubts(self, tags: Sequence[str]) -> list[str]: ...
-
-
-class Problems:
+class CellProblems:
     """The cells that cannot be read. A long file is given up once there are many."""
 
     def __init__(self) -> None:
@@ -64,7 +53,7 @@ class Problems:
             raise InputError(self.found)
 
 
-def one_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
+def prefetched(blocks: Iterator[Block]) -> Iterator[Block]:
     """Each block is read and split in another thread, while the one before it is in use."""
     with ThreadPoolExecutor(1) as reader:
         coming = reader.submit(next, blocks, None)
@@ -73,24 +62,24 @@ def one_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
             yield block
 
 
-def column_of(cells: Sequence[Cell]) -> Column:
+def column_of(cells: Sequence[Cell]) -> BlockColumn:
     """Dates and times become ISO text."""
     numbers = np.array([cell if isinstance(cell, float) else np.nan for cell in cells], dtype=float)
     texts = pa.array(["" if isinstance(cell, float) else str(cell) for cell in cells], pa.string())
-    return texts if np.isnan(numbers).all() else Mixed(numbers, texts)
+    return texts if np.isnan(numbers).all() else MixedColumn(numbers, texts)
 
 
-def columns_of(rows: Sequence[Row], positions: Sequence[int]) -> dict[int, Column]:
+def columns_of(rows: Sequence[Row], positions: Sequence[int]) -> dict[int, BlockColumn]:
     return {at: column_of([cell_at(row, at) for row in rows]) for at in positions}
 
 
-def length_of(column: Column) -> int:
-    return len(column.numbers if isinstance(column, Mixed) else column)
+def length_of(column: BlockColumn) -> int:
+    return len(column.numbers if isinstance(column, MixedColumn) else column)
 
 
-def parts_of(column: Column) -> tuple[Floats | None, Arrow | None]:
+def parts_of(column: BlockColumn) -> tuple[Floats | None, Arrow | None]:
     """A column's numbers and its texts; it may lack either."""
-    if isinstance(column, Mixed):
+    if isinstance(column, MixedColumn):
         return column
     kind = column.type
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
@@ -99,7 +88,7 @@ def parts_of(column: Column) -> tuple[Floats | None, Arrow | None]:
     return None, texts.fill_null("") if texts.null_count else texts
 
 
-def texts_of(column: Column) -> Arrow:
+def texts_of(column: BlockColumn) -> Arrow:
     numbers, texts = parts_of(column)
     if numbers is None:
         return texts

@@ -1,37 +1,52 @@
-"""An export, read once and checked, and then kept in the order of time."""
+"""Reads an export block by block into a `Store`.
+
+The decimal mark and the order of day and month hold for the whole file, but its first rows may not show them. So
+a first pass reads only as far as it takes to detect both, and a second converts the cells.
+"""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._errors import refuse
+from tallyflow._errors import InputError, InputProblem, Keyword, Remedy, refuse
+from tallyflow._readers.cells.grid import CellGrid
+from tallyflow._readers.cells.numbers import POINT, ambiguity, is_ambiguous, shown_decimal
 from tallyflow._readers.files import FilePath
 from tallyflow._readers.historian.blocks import (
     Block,
-    ExportTable,
-    Problems,
+    CellProblems,
     distinct,
     length_of,
-    one_ahead,
+    parts_of,
+    prefetched,
     texts_of,
 )
-from tallyflow._readers.historian.conventions import settle
-from tallyflow._readers.historian.layout import ExportLayout, ValueColumn, find_layout
-from tallyflow._readers.historian.names import Names, unit_in
-from tallyflow._readers.historian.qualities import Quality, QualityReader
+from tallyflow._readers.historian.formats import open_table
+from tallyflow._readers.historian.layout import (
+    ExportLayout,
+    Quality,
+    TagMatcher,
+    ValueColumn,
+    find_layout,
+    unit_in,
+)
 from tallyflow._readers.historian.store import Store
-from tallyflow._readers.historian.tables import open_table
 from tallyflow._readers.historian.times.clock import NO_TIME, Clock
+from tallyflow._readers.historian.times.columns import TimeReader
+from tallyflow._readers.historian.times.dates import DateOrder, date_of, meanings
 from tallyflow._readers.historian.times.options import TimeOptions
-from tallyflow._readers.historian.times.timing import TimeReader
-from tallyflow._readers.historian.values import REFUSED, ValueReader
+from tallyflow._readers.historian.times.stamps import dates_in
+from tallyflow._readers.historian.values import BAD, QualityReader, ValueReader
 from tallyflow._readers.options import ReadOptions
 from tallyflow._wording import counted, listing, nearest
+
+_SAMPLE = 2000  # different texts of one column of one block
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,37 +60,27 @@ class Export:
     sources: Mapping[str, str]
 
 
-def read_export(
-    data: FilePath | pd.DataFrame, known: Sequence[str], options: ReadOptions, timing: TimeOptions
-) -> Export:
-    names = Names(known)
-    table = open_table(data, options, known, names.is_heading)
-    return _Reading(table, find_layout(table.head, names), names, options, timing).export()
-
-
-class _Reading:
+class ExportReader:
     def __init__(
-        self,
-        table: ExportTable,
-        layout: ExportLayout,
-        names: Names,
-        options: ReadOptions,
-        timing: TimeOptions,
+        self, data: FilePath | pd.DataFrame, known: Sequence[str], options: ReadOptions, timing: TimeOptions
     ) -> None:
-        self._table, self._layout, self._names = table, layout, names
+        """`known` are the model's names."""
+        self._names = TagMatcher(known)
+        self._table = table = open_table(data, options, known, self._names.is_heading)
+        self._layout = layout = find_layout(table.head, self._names)
         self._name = str(table.head.origin)
         self._blocks = partial(table.blocks, layout.first, layout.width, layout.positions)
-        decimal, order, self._warnings = settle(
-            self._blocks(), layout, table.head.delimiter, options.decimal, timing.dates, self._name
+        decimal, order, self._warnings = _detect_conventions(
+            self._blocks(), layout, table.head, options.decimal, timing.dates
         )
-        self._problems = Problems()
+        self._problems = CellProblems()
         self._values = ValueReader(decimal, self._problems)
         qualities = list(dict.fromkeys(each for value in layout.values for each in value.qualities))
         self._qualities = QualityReader(qualities, self._values.statuses)
         self._times = TimeReader(timing, order, self._problems)
         self._store = Store()
         self._units: dict[str, str | None] = {}  # of each tag, in the order of the store's columns
-        self._column_of: dict[str, int] = {}  # of each spelling in a long export; -1 if unknown
+        self._column_of: dict[str, int] = {}  # of each tag as written in a long export; -1 if unknown
         for value in layout.values:
             if value.tag in self._units:
                 remedy = "Keep one, or give each meter its own tag in the model."
@@ -84,8 +89,8 @@ class _Reading:
                 self._units[value.tag] = value.unit
         self._problems.raise_any()
 
-    def export(self) -> Export:
-        for block in one_ahead(self._blocks()):
+    def read(self) -> Export:
+        for block in prefetched(self._blocks()):
             if self._layout.tag is None:
                 self._add_wide(block)
             else:
@@ -94,18 +99,12 @@ class _Reading:
         unknown = [text for text, column in self._column_of.items() if column < 0 and text]
         if not self._units:
             remedy = f"Use its meters or variables, such as {listing(self._names.all[:4], 'or')}."
-            raise refuse(
-                f"The model knows none of the tags ({listing(unknown, most=4) or 'all empty'}).",
-                remedy,
-                self._name,
-            )
+            cause = f"The model knows none of the tags ({listing(unknown, most=4) or 'all empty'})."
+            raise refuse(cause, remedy, self._name)
         if not self._store:
             raise refuse("No row has a time.", "Check the export.", self._name)
-        warnings = (
-            *self._warnings,
-            *self._table.doubts(unknown + self._layout.ignored),
-            *self._remarks(unknown),
-        )
+        guessed = self._table.encoding.warnings(self._name, unknown + self._layout.ignored)
+        warnings = (*self._warnings, *guessed, *self._remarks(unknown))
         tags, units = list(self._units), list(self._units.values())
         return Export(
             self._name, tags, units, self._store, self._times.clock, warnings, self._table.sources()
@@ -113,12 +112,12 @@ class _Reading:
 
     def _add_wide(self, block: Block) -> None:
         every = np.ones(length_of(block.columns[self._layout.positions[0]]), dtype=bool)
-        refused = self._qualities.refused(block, every)
+        bad = self._qualities.bad_rows(block, every)
         for time in self._layout.times:
             times = self._times.read(block, time, None, every)
             is_timed = times != NO_TIME
             own = {at: value for at, value in enumerate(self._layout.values) if value.time == time}
-            values = np.array([self._read(block, value, refused, is_timed) for value in own.values()]).T
+            values = np.array([self._read(block, value, bad, is_timed) for value in own.values()]).T
             self._store.add(times[is_timed], np.array(list(own)), values[is_timed])
 
     def _add_long(self, block: Block, position: int) -> None:
@@ -134,22 +133,18 @@ class _Reading:
         is_kept = times != NO_TIME
         if self._layout.unit is not None:
             self._read_units(block, self._layout.unit, tags, is_kept)
-        values = self._read(block, value, self._qualities.refused(block, is_kept), is_kept)
-        # An empty cell in a row of its own says as much as a status text.
-        values[np.isnan(values)] = REFUSED
+        values = self._read(block, value, self._qualities.bad_rows(block, is_kept), is_kept)
+        # A row with a time and a tag is a sample, so an empty value in it counts as a bad one.
+        values[np.isnan(values)] = BAD
         self._store.add(times[is_kept], tags[is_kept], values[is_kept])
 
-    def _read(
-        self, block: Block, column: ValueColumn, refused: dict[Quality, Mask], is_wanted: Mask
-    ) -> Floats:
-        is_refused = np.zeros(len(is_wanted), dtype=bool)
+    def _read(self, block: Block, column: ValueColumn, bad: dict[Quality, Mask], is_wanted: Mask) -> Floats:
+        is_bad = np.zeros(len(is_wanted), dtype=bool)
         for quality in column.qualities:
-            is_refused |= refused[quality]
+            is_bad |= bad[quality]
         cells = block.columns[column.position]
-        values = self._values.read(
-            cells, lambda row: block.place(row, column.position), is_wanted & ~is_refused
-        )
-        values[is_refused] = REFUSED
+        values = self._values.read(cells, lambda row: block.place(row, column.position), is_wanted & ~is_bad)
+        values[is_bad] = BAD
         return values
 
     def _read_units(self, block: Block, position: int, tags: Ints, is_kept: Mask) -> None:
@@ -190,3 +185,58 @@ class _Reading:
 
 def _listed(counts: Counter[str]) -> str:
     return listing((f"{text} ({count:,})" for text, count in counts.most_common()), most=5)
+
+
+def _detect_conventions(
+    blocks: Iterable[Block], layout: ExportLayout, head: CellGrid, decimal: str | None, dates: str | None
+) -> tuple[str, str, list[str]]:
+    """The decimal mark, the order of the dates, and warnings."""
+    delimiter, file = head.delimiter, str(head.origin)
+    order, ambiguous = DateOrder(dates), None
+    for block in blocks:
+        for time in layout.times if len(order.open) > 1 else ():
+            order.see(dates_in(block.columns[time.position]))
+        if decimal is None:
+            decimal, example = _decimal_of(block, layout, delimiter)
+            ambiguous = ambiguous or example
+        if decimal is not None and order.is_settled:
+            break
+    problems, warnings = [], []
+    if decimal is None and ambiguous is not None:
+        if "," in ambiguous or delimiter == ";":
+            problems.append(InputProblem(*ambiguity(ambiguous), file))
+        elif delimiter != ",":
+            warnings.append(
+                f"{file}: '{ambiguous}' was read with a decimal point. If it parts thousands, give --decimal comma."
+            )
+    if (date := order.ambiguous) is not None:
+        choices: list[str | Keyword] = []
+        for each in order.likely:
+            choices += (
+                ", or ",
+                Keyword("dates", each),
+                f" if it means {date_of(meanings(date)[each]):%d %B %Y}",
+            )
+        cause = f"'{date}' is ambiguous, and no other date in the file shows which number is the day."
+        problems.append(InputProblem(cause, Remedy("Give ", *choices[1:], "."), file))
+    if problems:
+        raise InputError(problems)
+    return decimal or POINT, order.likely[0], warnings
+
+
+def _decimal_of(block: Block, layout: ExportLayout, delimiter: str) -> tuple[str | None, str | None]:
+    """The mark that this block shows, and a number in it that either mark would read."""
+    marked: list[str] = []
+    has_commas = has_texts = False
+    for value in layout.values:
+        if (texts := parts_of(block.columns[value.position])[1]) is not None:
+            has_texts = True
+            has_commas = has_commas or bool(pc.any(pc.match_substring(texts, ",")).as_py())
+            start = texts[: 50 * _SAMPLE // len(layout.values) + 100]
+            marked += (
+                start.filter(pc.match_substring_regex(start, "[0-9][.,]")).unique()[:_SAMPLE].to_pylist()
+            )
+    if not has_texts or (delimiter == "," and not has_commas):
+        return POINT, None
+    marked = [text.strip() for text in marked]
+    return shown_decimal(marked), next(filter(is_ambiguous, marked), None)

@@ -1,7 +1,8 @@
-"""A model and an export, read together."""
+"""A model and an export, read together; and the test of whether a file is an export."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,18 +12,17 @@ from tallyflow._model.meter_table import MeterTable
 from tallyflow._model.meters.readings import Readings, resolve_readings
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
-from tallyflow._readers.cells.grid import Row, cell_at
+from tallyflow._readers.cells.grid import cell_at
 from tallyflow._readers.cells.headings import read_headings
 from tallyflow._readers.files import FilePath
-from tallyflow._readers.historian.export import read_export
-from tallyflow._readers.historian.layout import find_layout
-from tallyflow._readers.historian.names import Names
+from tallyflow._readers.historian.export import ExportReader
+from tallyflow._readers.historian.formats import open_table
+from tallyflow._readers.historian.layout import TagMatcher, find_layout
 from tallyflow._readers.historian.series import Series
-from tallyflow._readers.historian.tables import open_table
 from tallyflow._readers.historian.times.options import UNSTATED, TimeOptions
 from tallyflow._readers.historian.times.stamps import is_stamp
 from tallyflow._readers.limits import MOST_TITLE_ROWS
-from tallyflow._readers.model.model_file import read_plant
+from tallyflow._readers.model.model_file import names_in, read_plant
 from tallyflow._readers.options import DEFAULTS, ReadOptions
 from tallyflow._readers.tables.correlation_file import read_correlations
 
@@ -38,14 +38,14 @@ def read_series(
 ) -> tuple[Plant, Readings, Series]:
     """The readings hold the meters and no values. The model comes first, since its names find the headings."""
     plant = model._plant if isinstance(model, Model) else read_plant(model, replace(options, sheet=None))
-    names = _names_in(plant)
+    names = names_in(plant)
     sources: Mapping[str, str]
     pairs, sources = ((), {}) if correlations is None else read_correlations(correlations, options, names)
-    export = read_export(data, names, options, timing)
+    export = ExportReader(data, names, options, timing).read()
     table = MeterTable(
         tags=np.array(export.tags, dtype=object),
         texts={"unit": np.array(export.units, dtype=object)},
-        place=_Everywhere(export.name),
+        place=partial(_whole_file, export.name),
         warnings=export.warnings,
         sources={**export.sources, **sources},
     )
@@ -64,15 +64,20 @@ def read_series(
     return plant, replace(readings, warnings=(*readings.warnings, *series.warnings)), series
 
 
-def is_series(plant: Plant | None, data: FilePath | pd.DataFrame, options: ReadOptions) -> bool:
-    """A table of meters may note when each was read, and give a tag twice by mistake. A series repeats most."""
-    known = [] if plant is None else _names_in(plant)
-    names = Names(known)
+def has_series_layout(
+    data: FilePath | pd.DataFrame, known: Sequence[str] | None, options: ReadOptions
+) -> bool:
+    """Whether the first rows hold times, and a column for each tag or many rows for each.
+
+    `known` are the model's names, if it could be read. A table of meters may also note when each was read, and
+    give a tag twice by mistake, but it does not repeat most tags.
+    """
+    names = TagMatcher(known or [])
     try:
-        head = open_table(data, options, known, names.is_heading).head
-        if any(map(_gives_uncertainty, head.rows[:MOST_TITLE_ROWS])):
+        head = open_table(data, options, known or [], names.is_heading).head
+        if any(each.is_complete and each.has_uncertainty for each in map(read_headings, head.top)):
             return False
-        if plant is None:  # then only the model's problems are worth telling
+        if known is None:  # enough to spare an export the problems of a table, beside those of the model
             return sum(any(map(is_stamp, row[:2])) for row in head.rows[:20]) > 2
         layout = find_layout(head, names)
     except InputError:
@@ -82,18 +87,5 @@ def is_series(plant: Plant | None, data: FilePath | pd.DataFrame, options: ReadO
     return layout.tag is None or len(rows) >= min(1.5 * len(tags), MOST_TITLE_ROWS)
 
 
-def _gives_uncertainty(row: Row) -> bool:
-    headings = read_headings(row)
-    return headings.is_complete and not headings.positions.keys().isdisjoint(("sigma", "halfwidth", "weight"))
-
-
-def _names_in(plant: Plant) -> list[str]:
-    return [*plant.meters.tags, *plant.variables.names]
-
-
-@dataclass(frozen=True)
-class _Everywhere:
-    name: str
-
-    def __call__(self, row: int, column: str) -> str:
-        return self.name
+def _whole_file(name: str, row: int, column: str) -> str:
+    return name

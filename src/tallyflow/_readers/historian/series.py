@@ -1,4 +1,4 @@
-"""An export laid over the plant's meters."""
+"""An export's readings for the chosen period, by meter and in the variables' units."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -20,7 +20,7 @@ class Chunk(NamedTuple):
 
 
 class Series:
-    """The export's tags are the first of the meters."""
+    """The export's tags come first among `meters`. Those that only the model has follow, with no readings."""
 
     def __init__(self, export: Export, meters: Meters, timing: TimeOptions) -> None:
         self.name, self.clock, self.meters = export.name, export.clock, meters

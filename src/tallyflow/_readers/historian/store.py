@@ -1,4 +1,7 @@
-"""Readings put away in the order of the file, and given back in the order of time."""
+"""Readings kept on disk in the order of the file, and read back in the order of time: an external merge sort.
+
+An export may be larger than memory, and sorted by tag or newest first. Each block is stored as one sorted run.
+"""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -10,23 +13,23 @@ from tallyflow._arrays import Floats, Ints
 from tallyflow._spool import Spool, Stored
 
 CHUNK_CELLS = 1_000_000
-_STRIDE = 256  # one time in this many stays in memory
+_STRIDE = 256
 
 
-class _Run(NamedTuple):
+class _SortedRun(NamedTuple):
     """Rows in the order of time. A wide run has a tag for each column, and a long one for each row."""
 
     times: Stored
     values: Stored
     tags: Ints | Stored
-    marks: Ints
+    marks: Ints  # a sparse index: every `_STRIDE`th time
     last: int
 
 
 class Store:
     def __init__(self) -> None:
         self._spool = Spool()
-        self._runs: list[_Run] = []
+        self._runs: list[_SortedRun] = []
 
     def __bool__(self) -> bool:
         return bool(self._runs)
@@ -49,7 +52,7 @@ class Store:
         put = self._spool.put
         marks = times[::_STRIDE].copy()
         self._runs.append(
-            _Run(put(times), put(values), put(tags) if is_long else tags, marks, int(times[-1]))
+            _SortedRun(put(times), put(values), put(tags) if is_long else tags, marks, int(times[-1]))
         )
 
     def merged(self, width: int, since: int, until: int) -> Iterator[tuple[Ints, Floats, Ints]]:
@@ -67,7 +70,7 @@ class Store:
             if any(len(times) for times, _, _ in parts):
                 yield _joined(parts, width)
 
-    def _between(self, run: _Run, start: int, stop: int) -> tuple[Ints, Ints, Floats]:
+    def _between(self, run: _SortedRun, start: int, stop: int) -> tuple[Ints, Ints, Floats]:
         before, after = np.searchsorted(run.marks, [start, stop]).tolist()
         low, high = max(before - 1, 0) * _STRIDE, min(after * _STRIDE, run.times.shape[0])
         times = self._spool.get(run.times, low, high)

@@ -1,7 +1,10 @@
-"""Columns of readings to numbers. Arrow reads the plain ones, and each other text is judged once."""
+"""An export's readings to numbers, and its quality columns to the readings that they mark as bad.
+
+Arrow converts the plain numbers. Every other text is interpreted in Python, once however often it occurs.
+"""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,26 +13,35 @@ import pyarrow.compute as pc
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._model.meters.readings import NO_READING
-from tallyflow._readers.cells.numbers import COMMA, misspelling, read_number
-from tallyflow._readers.cells.statuses import is_status
-from tallyflow._readers.historian.blocks import Arrow, Column, Problems, distinct, parts_of
+from tallyflow._readers.cells.numbers import COMMA, not_a_number, read_number
+from tallyflow._readers.cells.statuses import is_bad_quality, is_good_quality, is_status
+from tallyflow._readers.historian.blocks import (
+    Arrow,
+    Block,
+    BlockColumn,
+    CellProblems,
+    distinct,
+    parts_of,
+    texts_of,
+)
+from tallyflow._readers.historian.layout import Quality
 
-REFUSED = np.inf  # the historian said that it had no reading, which an empty cell does not say
+BAD = np.inf  # stands for a sample marked as bad; NaN stands for an empty cell, which is no sample
 
 _PLAIN = r"^[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?$"
 _LARGEST = 1e100
-
 _MOST_STATUSES = 1000
+_OPC_GOOD = 192  # the lowest of OPC DA's good quality codes
 
 
 class ValueReader:
-    def __init__(self, decimal: str, problems: Problems) -> None:
+    def __init__(self, decimal: str, problems: CellProblems) -> None:
         self.statuses: Counter[str] = Counter()
         self._decimal = decimal
         self._problems = problems
 
-    def read(self, column: Column, place: Callable[[int], str], is_wanted: Mask) -> Floats:
-        """NaN for an empty cell, and REFUSED for a status text."""
+    def read(self, column: BlockColumn, place: Callable[[int], str], is_wanted: Mask) -> Floats:
+        """NaN for an empty cell, and BAD for a status text."""
         numbers, texts = parts_of(column)
         values = np.full(len(is_wanted), np.nan) if numbers is None else np.array(numbers)
         if texts is not None:
@@ -37,15 +49,15 @@ class ValueReader:
             values[is_plain] = plain
         if len(rows := np.flatnonzero(is_wanted & (np.abs(values) >= NO_READING))):
             self._note_huge(values, rows, place)
-            values[rows] = REFUSED
+            values[rows] = BAD
         if texts is not None and len(rows := np.flatnonzero(is_wanted & np.isnan(values))):
             others, codes = distinct(texts.take(rows))
             _, firsts, counts = np.unique(codes, return_index=True, return_counts=True)
-            judged = [
-                self._judged(text, count, partial(place, row))
+            meanings = [
+                self._interpret(text, count, partial(place, row))
                 for text, count, row in zip(others, counts.tolist(), rows[firsts].tolist(), strict=True)
             ]
-            values[rows] = np.array(judged)[codes]
+            values[rows] = np.array(meanings)[codes]
         return values
 
     def _note_huge(self, values: Floats, rows: Ints, place: Callable[[int], str]) -> None:
@@ -53,7 +65,7 @@ class ValueReader:
             cause = f"The reading {values[row]:g} is too large to compute with."
             self._problems.add(cause, "Correct it, or leave it empty.", place(row))
         for mark, count in zip(*np.unique(values[rows], return_counts=True), strict=True):
-            tally(self.statuses, f"{mark:g}", int(count))
+            _tally(self.statuses, f"{mark:g}", int(count))
 
     def _plain(self, texts: Arrow) -> tuple[Mask, Floats]:
         is_plain = _ends_in_digit(texts)
@@ -71,21 +83,21 @@ class ValueReader:
         is_plain &= np.asarray(pc.match_substring_regex(texts, _PLAIN))
         return is_plain, np.asarray(texts.filter(is_plain).cast(pa.float64()))
 
-    def _judged(self, text: str, count: int, place: Callable[[], str]) -> float:
+    def _interpret(self, text: str, count: int, place: Callable[[], str]) -> float:
         number = read_number(text, self._decimal)
         if not text or (number is not None and abs(number) < NO_READING):
             return np.nan if number is None else number
         if is_status(text) if number is None else abs(number) <= _LARGEST:
-            tally(self.statuses, text, count)
+            _tally(self.statuses, text, count)
         else:
-            cause, remedy = misspelling(text, self._decimal)
+            cause, remedy = not_a_number(text, self._decimal)
             self._problems.add(
                 cause + (f" It stands in {count:,} cells." if count > 1 else ""), remedy, place()
             )
-        return REFUSED
+        return BAD
 
 
-def tally(counter: Counter[str], text: str, count: int) -> None:
+def _tally(counter: Counter[str], text: str, count: int) -> None:
     counter[text[:40] if len(counter) < _MOST_STATUSES else "others"] += count
 
 
@@ -96,3 +108,44 @@ def _ends_in_digit(texts: Arrow) -> Mask:
         return np.zeros(len(texts), dtype=bool)
     last = np.frombuffer(content, np.uint8)[ends[1:] - 1]
     return np.asarray((ends[1:] > ends[:-1]) & (last >= ord("0")) & (last <= ord("9")))
+
+
+class QualityReader:
+    def __init__(self, qualities: Sequence[Quality], statuses: Counter[str]) -> None:
+        self._qualities, self._statuses = qualities, statuses
+        self._unknown: Counter[str] = Counter()
+        self._is_opc = False
+
+    @property
+    def not_understood(self) -> Counter[str]:
+        """The qualities to warn of. One flag throughout, such as 0, means good unless the file has OPC's codes."""
+        is_one_flag = len(self._unknown) == 1 and self._unknown.keys() <= {"0", "1", "100"}
+        return Counter() if is_one_flag and not self._is_opc else self._unknown
+
+    def bad_rows(self, block: Block, is_wanted: Mask) -> dict[Quality, Mask]:
+        """For each quality column, the rows in which it marks the reading as bad."""
+        columns = {each: distinct(texts_of(block.columns[each.position])) for each in self._qualities}
+        # Quality 0 is bad to OPC DA and good to others, so it is bad only in a file with OPC's own good code.
+        self._is_opc |= any(str(_OPC_GOOD) in texts for texts, _ in columns.values())
+        bad = {}
+        for quality, (texts, codes) in columns.items():
+            verdicts = [self._is_bad(text, quality.true_is_bad) for text in texts]
+            counts = np.bincount(codes[is_wanted], minlength=len(texts)).tolist()
+            for text, verdict, count in zip(texts, verdicts, counts, strict=True):
+                if verdict is not False and count:
+                    _tally(self._statuses if verdict else self._unknown, text, count)
+            bad[quality] = np.array([bool(verdict) for verdict in verdicts], dtype=bool)[codes]
+        return bad
+
+    def _is_bad(self, text: str, true_is_bad: bool) -> bool | None:
+        """None for a quality that is not understood."""
+        word = text.casefold()
+        if word in ("true", "false"):
+            return (word == "true") == true_is_bad
+        if true_is_bad and word in ("0", "1"):
+            return word == "1"
+        if self._is_opc and word.isdecimal() and len(word) <= 3:
+            return int(word) < _OPC_GOOD
+        if is_bad_quality(text) or word.startswith(("uncertain", "questionable", "suspect", "doubtful")):
+            return True
+        return False if is_good_quality(text) else None

@@ -1,4 +1,4 @@
-"""A model from its file."""
+"""A model from its file, with the problems of reading it and of checking it reported together."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -61,9 +61,14 @@ def read_plant(path: FilePath, options: ReadOptions = DEFAULTS) -> Plant:
     return replace(plant, sources=file.sources)
 
 
+def names_in(plant: Plant) -> list[str]:
+    """What data may use as tags."""
+    return [*plant.meters.tags, *plant.variables.names.tolist()]
+
+
 def read_description(file: File, options: ReadOptions = DEFAULTS) -> Description:
     """What a YAML or JSON file says, before it is checked."""
-    # The stated encoding is meant for the data, so it counts here only where the model's own is in doubt.
+    # The stated encoding is meant for the data, so it counts here only where the model's own is a guess.
     text, encoding = decode(file, options.encoding if detect_encoding(file.content).is_guess else None)
     sections, locate, problems = read_yaml(file.name, text.replace("\u00a0", " "))
     if not isinstance(sections, dict):
@@ -75,10 +80,9 @@ def read_description(file: File, options: ReadOptions = DEFAULTS) -> Description
 def _plant_of_text(file: File, options: ReadOptions) -> Plant:
     sections, locate, problems, encoding = read_description(file, options)
     plant = _built(sections, locate, problems)
-    names = chain(
-        plant.variables.names, plant.meters.tags, filter(None, plant.variables.units), [plant.title]
-    )
-    return replace(plant, warnings=(*plant.warnings, *encoding.doubt(file.name, names)))
+    variables = plant.variables
+    names = chain(variables.names, plant.meters.tags, filter(None, variables.units), [plant.title])
+    return replace(plant, warnings=(*plant.warnings, *encoding.warnings(file.name, names)))
 
 
 def _plant_of_workbook(file: File, options: ReadOptions) -> Plant:
@@ -90,7 +94,7 @@ def _plant_of_workbook(file: File, options: ReadOptions) -> Plant:
         plant = _built(sheets.description, sheets.locate, sheets.problems)
     except InputError as error:
         of_readings = own_problems(sheets.data) if sheets.data else ()
-        raise InputError([*_once_a_heading(error.problems), *of_readings]) from None
+        raise InputError([*_one_per_heading(error.problems), *of_readings]) from None
     return replace(
         plant,
         data=sheets.data,
@@ -99,8 +103,8 @@ def _plant_of_workbook(file: File, options: ReadOptions) -> Plant:
     )
 
 
-def _once_a_heading(problems: Iterable[InputProblem]) -> Iterable[InputProblem]:
-    """An unknown heading is an unknown key in every row below it."""
+def _one_per_heading(problems: Iterable[InputProblem]) -> Iterable[InputProblem]:
+    """An unknown heading makes an unknown key in every row below it. Only the first is reported."""
     kept: dict[object, InputProblem] = {}
     for problem in problems:
         path = problem.path

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from tallyflow._errors import InputProblem, KeyPath
 from tallyflow._model.description.meters import Locator
-from tallyflow._readers.model.yaml_tree import Lines, parse_yaml
+from tallyflow._readers.model.yaml_tree import LineNumbers, parse_yaml
 
 _SURROGATES = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
 
@@ -22,7 +22,7 @@ class _LinesOnDemand:
         return self._lines(path)
 
     @cached_property
-    def _lines(self) -> Lines:
+    def _lines(self) -> LineNumbers:
         return parse_yaml(self.file, self.text)[1]
 
 

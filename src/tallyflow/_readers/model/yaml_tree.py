@@ -19,7 +19,7 @@ _QUOTE = "Put a text in quotes if it starts with a sign such as ` * & % @ [ {, o
 
 
 @dataclass(frozen=True)
-class Lines:
+class LineNumbers:
     """Names the line of a path. Only paths that start a line of their own are kept."""
 
     file: str
@@ -34,9 +34,9 @@ class Lines:
         return f"{self.file}, line {line + 1}"
 
 
-def parse_yaml(file: str, text: str) -> tuple[object, Lines, list[InputProblem]]:
+def parse_yaml(file: str, text: str) -> tuple[object, LineNumbers, list[InputProblem]]:
     """The tree, its places, and the problems that did not stop the reading."""
-    lines = Lines(file)
+    lines = LineNumbers(file)
     try:
         builder = _TreeBuilder(text, lines)
         return builder.document(), lines, builder.problems
@@ -52,7 +52,7 @@ def parse_yaml(file: str, text: str) -> tuple[object, Lines, list[InputProblem]]
 
 
 class _TreeBuilder:
-    def __init__(self, text: str, lines: Lines) -> None:
+    def __init__(self, text: str, lines: LineNumbers) -> None:
         self.problems: list[InputProblem] = []
         self._next: Any = _Loader(text).get_event
         self._lines = lines
@@ -66,7 +66,7 @@ class _TreeBuilder:
             if (tree := self._value(self._next(), (), -1)) is not None:
                 trees.append(tree)
             if len(trees) > 1:
-                raise self._refusal(start, "A second document starts here.", "Remove the line ---.")
+                raise self._error(start, "A second document starts here.", "Remove the line ---.")
             self._next()
         return trees[0] if trees else None
 
@@ -78,10 +78,10 @@ class _TreeBuilder:
             return self._alias(event)
         if event.tag is not None and event.tag not in _PLAIN_TAGS:
             cause = f"The YAML tag {event.tag} has no meaning in a model."
-            raise self._refusal(event, cause, "Remove it, or put the text in quotes.")
+            raise self._error(event, cause, "Remove it, or put the text in quotes.")
         if len(path) > MOST_NESTING:
             cause = f"The file nests deeper than the limit of {MOST_NESTING} levels."
-            raise self._refusal(event, cause, "Check its brackets and indentation.")
+            raise self._error(event, cause, "Check its brackets and indentation.")
         aliased_before = self._aliased
         value: object
         if kind is yaml.ScalarEvent:
@@ -98,12 +98,12 @@ class _TreeBuilder:
     def _alias(self, event: Any) -> object:
         if event.anchor not in self._anchors:
             remedy = f"Define &{event.anchor} before it and outside it, or put the text in quotes."
-            raise self._refusal(event, f"The alias *{event.anchor} stands for nothing.", remedy)
+            raise self._error(event, f"The alias *{event.anchor} stands for nothing.", remedy)
         value, length = self._anchors[event.anchor]
         self._aliased += length
         if self._aliased > MOST_ALIASED_CHARACTERS:
             cause = f"The aliases stand for more than the limit of {MOST_ALIASED_CHARACTERS // MEGABYTE} MB."
-            raise self._refusal(event, cause, "Use fewer aliases within aliases.")
+            raise self._error(event, cause, "Use fewer aliases within aliases.")
         return value
 
     def _list(self, path: KeyPath, line: int) -> tuple[list[object], Any]:
@@ -139,7 +139,7 @@ class _TreeBuilder:
     def _key(self, event: Any, path: KeyPath, line: int) -> str:
         key = self._value(event, (*path, "?"), line)
         if not isinstance(key, str):
-            raise self._refusal(event, "A name belongs before the colon, not a list or mapping.", _QUOTE)
+            raise self._error(event, "A name belongs before the colon, not a list or mapping.", _QUOTE)
         return key
 
     def _merged(self, key: Any, path: KeyPath, line: int) -> dict[str, object]:
@@ -147,11 +147,11 @@ class _TreeBuilder:
         merged: dict[str, object] = {}
         for source in reversed(value) if isinstance(value, list) else [value]:
             if not isinstance(source, dict):
-                raise self._refusal(key, "Only mappings can be merged with <<.", "Write <<: *anchor.")
+                raise self._error(key, "Only mappings can be merged with <<.", "Write <<: *anchor.")
             merged |= source
         return merged
 
-    def _refusal(self, event: Any, cause: str, remedy: str) -> InputError:
+    def _error(self, event: Any, cause: str, remedy: str) -> InputError:
         return InputError(
             [*self.problems, InputProblem(cause, remedy, self._lines.at(event.start_mark.line))]
         )
@@ -161,7 +161,7 @@ def _scalar(event: Any) -> str | None:
     return None if event.value in NULLS and event.implicit[0] else event.value
 
 
-def _syntax_error(error: yaml.MarkedYAMLError, text: str, lines: Lines) -> InputError:
+def _syntax_error(error: yaml.MarkedYAMLError, text: str, lines: LineNumbers) -> InputError:
     mark, context = error.problem_mark, error.context_mark
     line, column = (mark.line, mark.column) if mark else (0, 0)
     cause = f"This is not valid YAML at column {column + 1}: {error.problem}"

@@ -1,1 +1,1 @@
-"""The sheets of an .xlsx, .xls or .ods file, as grids of cells."""
+"""The sheets of an .xlsx, .xls or .ods file, as grids of cells. Start at `book`."""

@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from zipfile import ZipFile
 
-from tallyflow._errors import InputError, refuse
-from tallyflow._readers.cells.grid import Grid, Origin, Row, is_blank
+from tallyflow._errors import InputError, Keyword, Remedy, refuse
+from tallyflow._readers.cells.grid import CellGrid, HeadingTest, Origin, Row, is_blank
 from tallyflow._readers.cells.headings import plain
 from tallyflow._readers.files import ZIP_MARK, File
 from tallyflow._readers.limits import MEGABYTE, MOST_PACKING, MOST_UNPACKED_BYTES
@@ -23,15 +23,15 @@ class Workbook:
     def __init__(self, file: File) -> None:
         self.name = file.name
         with _refusing_damage(file.name):
-            self._sheets = _PackedSheets(file) if file.content.startswith(ZIP_MARK) else XlsSheets(file)
+            self._sheets = _ZippedSheets(file) if file.content.startswith(ZIP_MARK) else XlsSheets(file)
         self.sheets = list(self._sheets.visible)
         self.visible = [sheet for sheet, is_visible in self._sheets.visible.items() if is_visible]
 
-    def grid(self, sheet: str) -> Grid:
+    def grid(self, sheet: str) -> CellGrid:
         with _refusing_damage(self.name):
             rows = self._sheets.rows(sheet)
         numbers = [number for number, row in enumerate(rows, 1) if not is_blank(row)]
-        return Grid(Origin(self.name, sheet), [rows[number - 1] for number in numbers], numbers)
+        return CellGrid(Origin(self.name, sheet), [rows[number - 1] for number in numbers], numbers)
 
     def find(self, names: Collection[str]) -> str | None:
         """The sheet with the first of these plain names that the workbook has."""
@@ -45,10 +45,17 @@ class Workbook:
             raise refuse(f"There is no sheet '{wanted}'.", remedy, self.name)
         return matches[0]
 
-    def only(self, holds_table: Callable[[Grid], bool], what: str, remedy: str) -> Grid:
-        """The one visible sheet that holds a table of some kind, or else the first with anything in it."""
+    def readings(self, wanted: str | None, is_heading: HeadingTest, usual: Collection[str] = ()) -> CellGrid:
+        if wanted is not None:
+            return self.grid(self.named(wanted))
+        return self.table(usual, is_heading, "readings", Remedy("Choose one with ", Keyword("sheet"), "."))
+
+    def table(self, names: Collection[str], is_heading: HeadingTest, what: str, remedy: str) -> CellGrid:
+        """The sheet with one of these names, else the only visible one with such headings, else the first."""
+        if sheet := self.find(names):
+            return self.grid(sheet)
         grids = [grid for grid in map(self.grid, self.visible) if grid.rows]
-        tables = list(filter(holds_table, grids))
+        tables = [grid for grid in grids if grid.find(is_heading) is not None]
         if len(tables) > 1:
             sheets = listing(str(grid.origin.sheet) for grid in tables)
             raise refuse(f"Several sheets hold {what}: {sheets}.", remedy, self.name)
@@ -57,7 +64,7 @@ class Workbook:
         return (tables or grids)[0]
 
 
-class _PackedSheets:
+class _ZippedSheets:
     """The sheets of an .xlsx or .ods file: values from calamine, once a survey has found them safe."""
 
     def __init__(self, file: File) -> None:

@@ -59,7 +59,7 @@ class SheetSurvey:
         return rows
 
     def _fill_merged(self, rows: list[Row]) -> None:
-        """A cell merged over several rows speaks for each of them that holds something else."""
+        """A cell merged over several rows is copied into each of those rows that is not empty."""
         is_used = [row.count("") < len(row) for row in rows] if self.merged else []
         filled_to: dict[int, int] = {}
         for first, last, column in sorted(self.merged):

@@ -1,4 +1,4 @@
-"""Sheets of the old binary format. They are read by xlrd, which tells formats and error values."""
+"""Sheets of the old binary format. They are read by xlrd, which reports formats and error values."""
 
 import io
 from typing import Any

@@ -1,19 +1,35 @@
-"""Surveys the sheets of an Office Open XML workbook."""
+"""Surveys the sheets of an Office Open XML workbook.
+
+Parsing every cell's XML nearly doubles the time to read a workbook. So runs of rows that hold only numbers and
+texts, in the form that spreadsheets write, are surveyed by regular expressions. The XML parser gets the rest.
+"""
 
 import posixpath
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 from xml.etree.ElementTree import Element, XMLPullParser, parse
 from zipfile import ZipFile
 
 from tallyflow._readers.cells.grid import Origin, Unsaved, column_of
-from tallyflow._readers.sheets.plain_rows import PLAIN_ROWS, PLAIN_TEXTS, lengths_of, note_rows
 from tallyflow._readers.sheets.survey import SheetSurvey, shows_percent
 
 _BUILT_IN_PERCENTAGES = ("9", "10")
 _BLOCK_BYTES = 65536
+_CELL = (
+    rb'<c r="[A-Z]{1,3}+\1"(?: s="[0-9]++")?+'
+    rb'(?:/>|(?: t="[snb]")?+><v>[-+.0-9Ee]++</v></c>| t="inlineStr"><is><t>[^<>]*+</t></is></c>)'
+)
+# A run is cut short so that the lists made from it stay small.
+_PLAIN_ROWS = re.compile(rb'(?:<row r="([1-9][0-9]{0,6})"[^<>/]*+(?:/>|>(?:%b)*+</row>)){1,1000}+' % _CELL)
+_PLAIN_TEXTS = re.compile(rb'(?:<si><t(?: xml:space="preserve")?+>[^<>]*+</t></si>){1,1000}+')
+
+_ROW = re.compile(rb'<row r="([0-9]+)')
+_FILLED_ROW = re.compile(rb'<row r="([0-9]+)[^>/]*+>(?:<c [^>/]*+/>)*+<c ')
+_FILLED_COLUMN_PAST = rb'<c r="(?![A-%c][0-9])([A-Z]+)[^>/]*+>'
+_SHARED_TEXT = re.compile(rb't="s"><v>([^<]+)')
+_TEXT = re.compile(rb">([^<]*)</t>")
 
 
 class XlsxSurveyor:
@@ -41,9 +57,9 @@ class XlsxSurveyor:
     def __call__(self, sheet: str) -> SheetSurvey:
         survey = SheetSurvey(Origin(self._file, sheet))
         number = 0
-        for found in self._scan(self._parts[sheet], ("row", "mergeCell"), PLAIN_ROWS):
+        for found in self._scan(self._parts[sheet], ("row", "mergeCell"), _PLAIN_ROWS):
             if isinstance(found, bytes):
-                number = note_rows(survey, found, self._text_lengths, self._percent_styles)
+                number = _note_plain_rows(survey, found, self._text_lengths, self._percent_styles)
             elif _local(found.tag) == "row":
                 number = int(found.get("r", number + 1))
                 self._note_row(survey, found, number - 1)
@@ -90,9 +106,9 @@ class XlsxSurveyor:
     def _measure_texts(self) -> list[int]:
         """The length of each shared text: one of them may fill any number of cells."""
         part, lengths = "xl/sharedstrings.xml", list[int]()
-        for found in self._scan(part, ("si", "sst"), PLAIN_TEXTS) if part in self._members else ():
+        for found in self._scan(part, ("si", "sst"), _PLAIN_TEXTS) if part in self._members else ():
             if isinstance(found, bytes):
-                lengths += lengths_of(found)
+                lengths += map(len, _TEXT.findall(found))
             elif _local(found.tag) == "si":
                 lengths.append(sum(map(len, found.itertext())))
             elif int(found.get("uniqueCount") or 0) > len(lengths) + 10_000_000:
@@ -104,7 +120,7 @@ class XlsxSurveyor:
             return parse(stream).getroot()
 
     def _scan(self, part: str, names: tuple[str, ...], plain: re.Pattern[bytes]) -> Iterator[Element | bytes]:
-        """In order: the elements with these names, but the runs of them that are `plain` as their bytes."""
+        """The elements with these names, in order. A run of them that matches `plain` comes as its bytes."""
         parser: Any = XMLPullParser()
 
         def parsed(text: bytes) -> Iterator[Element]:
@@ -138,3 +154,22 @@ def _position(reference: str) -> tuple[int, int]:
     if row < 0:
         raise ValueError("it has a row 0")
     return row, column_of(letters)
+
+
+def _note_plain_rows(
+    survey: SheetSurvey, rows: bytes, text_lengths: Sequence[int], percent_styles: Collection[str]
+) -> int:
+    """Add what `_PLAIN_ROWS` has matched to the survey, and give the last row's number."""
+    if numbers := _FILLED_ROW.findall(rows):
+        reached = ord("A") + min(max(survey.width, 1), 26) - 1
+        columns = set(re.findall(_FILLED_COLUMN_PAST % reached, rows))
+        survey.reach(
+            max(map(int, numbers)) - 1,
+            max((column_of(letters.decode()) for letters in columns), default=0),
+            sum(map(text_lengths.__getitem__, map(int, _SHARED_TEXT.findall(rows)))),
+        )
+    if percent_styles:
+        styles = "|".join(f' s="{style}"' for style in sorted(percent_styles)) + "|" * ("0" in percent_styles)
+        cells = re.findall(f'<c r="([A-Z]+)([0-9]+)"(?:{styles})(?: t="n")?>', rows.decode(errors="replace"))
+        survey.percentages += [(int(row) - 1, column_of(letters)) for letters, row in cells]
+    return int(_ROW.findall(rows, rows.rindex(b"<row "))[0])

@@ -1,6 +1,7 @@
 """A table of candidate meters. It is a table of readings with a cost in place of the value, and is read as one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
@@ -8,15 +9,13 @@ from tallyflow._errors import InputProblem, refuse
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._readers.cells.decoding import decode
 from tallyflow._readers.cells.delimited import read_delimited
-from tallyflow._readers.cells.grid import Grid, Row, text_of
+from tallyflow._readers.cells.grid import Row, text_of
 from tallyflow._readers.cells.headings import read_headings, split_heading
 from tallyflow._readers.cells.reader import Place
-from tallyflow._readers.files import File, FilePath, read_file
-from tallyflow._readers.limits import MOST_TITLE_ROWS
+from tallyflow._readers.files import FilePath, read_file
 from tallyflow._readers.options import ReadOptions
 from tallyflow._readers.sheets.book import Workbook
-from tallyflow._readers.tables.frames import data_of_frame
-from tallyflow._readers.tables.layout import data_of_grid
+from tallyflow._readers.tables.data import data_of_frame, data_of_grid
 
 _COST = ("cost", "costs", "price", "installedcost")
 _NAME = ("candidate", "candidates")
@@ -29,21 +28,14 @@ def read_candidates(source: FilePath | pd.DataFrame, options: ReadOptions) -> Me
         labels = _as_readings([str(label) for label in source.columns], "DataFrame")
         return _with_cost(data_of_frame(source.set_axis(labels, axis=1), options.decimal).table)
     file = read_file(source)
-    grid = _grid_of(file, options)
-    start = next((at for at, row in enumerate(grid.rows[:MOST_TITLE_ROWS]) if _has_cost(row)), 0)
+    if file.is_workbook:
+        grid = Workbook(file).table(("candidates",), _has_cost, "costs", "Name the right one candidates.")
+    else:
+        grid = read_delimited(file.name, decode(file, options.encoding)[0], _has_cost)
+    start = grid.find(_has_cost) or 0
     headings = _as_readings(grid.rows[start] if grid.rows else [], str(grid.origin))
     grid = replace(grid, rows=[headings, *grid.rows[start + 1 :]], numbers=grid.numbers[start:])
     return replace(_with_cost(data_of_grid(grid, options.decimal).table), sources=file.sources)
-
-
-def _grid_of(file: File, options: ReadOptions) -> Grid:
-    if not file.is_workbook:
-        return read_delimited(file.name, decode(file, options.encoding, ())[0], _has_cost)
-    book = Workbook(file)
-    if sheet := book.find(("candidates",)):
-        return book.grid(sheet)
-    remedy = "Name the right one candidates."
-    return book.only(lambda grid: any(map(_has_cost, grid.rows[:MOST_TITLE_ROWS])), "costs", remedy)
 
 
 def _has_cost(row: Row) -> bool:
@@ -67,19 +59,15 @@ def _reworded(text: str) -> str:
     return text.replace("column value", "column cost").replace("The value ", "The cost ")
 
 
-@dataclass(frozen=True)
-class _CostPlaces:
-    place: Place
-
-    def __call__(self, row: int, column: str) -> str:
-        return _reworded(self.place(row, "value" if column == "cost" else column))
+def _cost_place(place: Place, row: int, column: str) -> str:
+    return _reworded(place(row, "value" if column == "cost" else column))
 
 
 def _with_cost(table: MeterTable) -> MeterTable:
     return replace(
         table,
         numbers={"cost" if key == "value" else key: cells for key, cells in table.numbers.items()},
-        place=_CostPlaces(table.place),
+        place=partial(_cost_place, table.place),
         problems=tuple(
             InputProblem(_reworded(each.cause), each.remedy, _reworded(each.place)) for each in table.problems
         ),

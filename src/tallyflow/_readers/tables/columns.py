@@ -1,43 +1,69 @@
-"""The columns of a data table, from any source, to what they say about meters."""
+"""The columns of a table of readings, from any source, to a `MeterTable`.
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+A cell that cannot be read becomes one of the table's problems, not an error, since it matters only if the model
+knows its meter. No column is ignored in silence.
+"""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Mask, Texts
-from tallyflow._errors import KeyPath
-from tallyflow._model.meter_table import FLAG_COLUMNS, NUMBER_COLUMNS, SHARE_COLUMNS, TEXT_COLUMNS, MeterTable
+from tallyflow._errors import InputError, InputProblem, KeyPath
+from tallyflow._model.meter_table import (
+    FLAG_COLUMNS,
+    NUMBER_COLUMNS,
+    SHARE_COLUMNS,
+    TEXT_COLUMNS,
+    MeterTable,
+)
 from tallyflow._model.plant import Correlation
-from tallyflow._readers.cells.headings import PAIR_COLUMNS, plain
-from tallyflow._readers.cells.reader import CellReader, Column, Place
+from tallyflow._readers.cells.headings import PAIR_COLUMNS, Headings, plain, split_heading
+from tallyflow._readers.cells.reader import HEADING, CellColumn, CellReader, Place
 from tallyflow._readers.cells.statuses import is_bad_quality, is_good_quality, is_status
-from tallyflow._readers.tables.pairs import read_pairs
-from tallyflow._wording import listing
+from tallyflow._readers.tables.correlation_file import read_pairs
+from tallyflow._wording import counted, listing
 
 # These take the place of an unreadable cell, so that its meter is not also said to lack an uncertainty.
-_STAND_INS = {"sigma": 1.0, "halfwidth": 1.0, "weight": 1.0, "low": -1e59, "high": 1e59, "repair_time": 1.0}
+_PLACEHOLDERS = {
+    "sigma": 1.0,
+    "halfwidth": 1.0,
+    "weight": 1.0,
+    "low": -1e59,
+    "high": 1e59,
+    "repair_time": 1.0,
+}
 _IN_READING_UNIT = ("sigma", "halfwidth", "min_sigma", "low", "high", "bias_sigma", "bias_mean")
 # These may stand in brackets after a heading, and are no units.
 _SYMBOLS = ("", "x", "xi", "y", "yi", "σ", "σi", "1σ", "1sigma", "abs", "absolute")
+_VAGUE = re.compile(r"varia?nce|accuracy|tolerance|precision|error|uncert|confidence|deviation|sigma|stde?v")
+_TIME = re.compile("time|date", re.IGNORECASE)
+_MOST_HEADINGS = 200
 
 
-@dataclass(frozen=True)
-class Data:
+class DataTable(NamedTuple):
     table: MeterTable
     correlations: tuple[Correlation, ...] = ()  # those listed beside the readings
 
 
-@dataclass(frozen=True)
-class Columns:
-    cells: Mapping[str, Column]
+class TableColumns(NamedTuple):
+    headings: Headings
+    cells: Mapping[str, CellColumn]  # of the known columns
+    is_filled: Callable[[int], bool]  # whether the column at a position holds anything
     place: Place
-    brackets: Mapping[str, str] = field(default_factory=dict)  # what follows a heading: t/h in `Value (t/h)`
-    delimiter: str = ""
+    brackets: Mapping[str, str]  # what follows a heading: t/h in `Value (t/h)`
+    delimiter: str
 
 
-def read_columns(columns: Columns, decimal: str | None) -> Data:
+def read_columns(
+    columns: TableColumns, decimal: str | None, of_rows: Sequence[InputProblem] = ()
+) -> DataTable:
+    """`of_rows` are the problems already found with the shape of the rows."""
     reader = CellReader(columns.place)
     numeric = {name: columns.cells[name] for name in (*NUMBER_COLUMNS, "rx_ik") if name in columns.cells}
     reader.settle_decimal(numeric, decimal, columns.delimiter)
@@ -45,14 +71,14 @@ def read_columns(columns: Columns, decimal: str | None) -> Data:
     texts = {name: reader.texts(name, columns.cells[name]) for name in TEXT_COLUMNS if name in columns.cells}
     values, notes = reader.values(columns.cells["value"])
     if "quality" in columns.cells:
-        _heed_quality(reader, reader.texts("quality", columns.cells["quality"]), tags, values, notes)
+        _apply_quality(reader, reader.texts("quality", columns.cells["quality"]), tags, values, notes)
     numbers = {"value": values}
     for name in (name for name in numeric if name not in ("value", "rx_ik")):
         numbers |= _numbers_of(reader, name, columns, np.isnan(values))
     numbers |= {
         name: reader.flags(name, columns.cells[name]) for name in FLAG_COLUMNS if name in columns.cells
     }
-    _heed_heading_units(reader, columns, texts)
+    _apply_heading_units(reader, columns, texts)
     untagged = pd.isna(tags) if isinstance(columns.cells["tag"], list) else np.zeros(len(tags), dtype=bool)
     for row in np.flatnonzero(untagged & np.isfinite(values)):
         if columns.cells["tag"][row] == "":
@@ -62,17 +88,16 @@ def read_columns(columns: Columns, decimal: str | None) -> Data:
         pairs = read_pairs(reader, {name: columns.cells.get(name, [""] * len(tags)) for name in PAIR_COLUMNS})
     problems = sorted(reader.problems, key=lambda problem: problem.path)
     table = MeterTable(
-        tags,
-        dict(sorted(numbers.items())),
-        texts | {"note": notes},
-        columns.place,
-        tuple(problems),
-        tuple(reader.warnings),
+        tags, dict(sorted(numbers.items())), texts | {"note": notes}, columns.place, tuple(problems)
     )
-    return Data(_without(table, untagged) if untagged.any() else table, tuple(pairs))
+    table = _without(table, untagged) if untagged.any() else table
+    of_headings, warnings = _check_headings(columns.headings, columns.place(HEADING, ""), columns.is_filled)
+    problems = [*of_headings, *of_rows, *table.problems]
+    table = replace(table, problems=tuple(problems), warnings=(*warnings, *reader.warnings))
+    return DataTable(table, tuple(pairs))
 
 
-def _numbers_of(reader: CellReader, name: str, columns: Columns, is_missing: Mask) -> dict[str, Floats]:
+def _numbers_of(reader: CellReader, name: str, columns: TableColumns, is_missing: Mask) -> dict[str, Floats]:
     cells = columns.cells[name]
     takes_shares = name in SHARE_COLUMNS or name == "failure_probability"
     amounts, shares, unread = reader.numbers(name, cells, shares=takes_shares)
@@ -80,7 +105,7 @@ def _numbers_of(reader: CellReader, name: str, columns: Columns, is_missing: Mas
         # A formula for the uncertainty fails along with the reading that it refers to.
         if not (is_missing[row] and isinstance(cell := cells[row], str) and is_status(cell)):
             reader.refuse_number(row, name, cells[row])
-            amounts[row] = _STAND_INS.get(name, np.nan)
+            amounts[row] = _PLACEHOLDERS.get(name, np.nan)
     if takes_shares and _says_share(columns.brackets.get(name, "")):
         amounts, shares = np.full(len(cells), np.nan), np.fmax(shares, amounts / 100)
     if name == "failure_probability":
@@ -93,20 +118,20 @@ def _says_share(bracket: str) -> bool:
     return word == "percent" or ("%" in bracket and word in ("", "in", "rel", "ofreading", "ofvalue"))
 
 
-def _heed_quality(reader: CellReader, qualities: Texts, tags: Texts, values: Floats, notes: Texts) -> None:
-    doubtful = []
+def _apply_quality(reader: CellReader, qualities: Texts, tags: Texts, values: Floats, notes: Texts) -> None:
+    uncertain = []
     for row in np.flatnonzero(pd.notna(qualities) & np.isfinite(values)):
         if is_bad_quality(qualities[row]):
             values[row], notes[row] = np.nan, qualities[row][:60]
         elif not is_good_quality(qualities[row]):
-            doubtful.append(f"{tags[row]} ({qualities[row][:60]})")
-    if doubtful:
+            uncertain.append(f"{tags[row]} ({qualities[row][:60]})")
+    if uncertain:
         reader.warnings.append(
-            f"Used these readings, whose quality is not plainly good: {listing(doubtful)}."
+            f"Used these readings, whose quality is not plainly good: {listing(uncertain)}."
         )
 
 
-def _heed_heading_units(reader: CellReader, columns: Columns, texts: dict[str, Texts]) -> None:
+def _apply_heading_units(reader: CellReader, columns: TableColumns, texts: dict[str, Texts]) -> None:
     """A unit in the heading of the values is every reading's. One in another heading must agree with it."""
     count = len(columns.cells["tag"])
     for name in ("value", *_IN_READING_UNIT):
@@ -132,13 +157,8 @@ def _all_in(texts: Mapping[str, Texts], unit: str) -> bool:
     return "unit" in texts and len(texts["unit"]) > 0 and bool((texts["unit"] == unit).all())
 
 
-@dataclass(frozen=True)
-class _KeptPlaces:
-    place: Place
-    rows: list[int]
-
-    def __call__(self, row: int, column: str) -> str:
-        return self.place(self.rows[row] if row < len(self.rows) else row, column)
+def _kept_place(place: Place, rows: list[int], row: int, column: str) -> str:
+    return place(rows[row] if row < len(rows) else row, column)
 
 
 def _without(table: MeterTable, dropped: Mask) -> MeterTable:
@@ -149,6 +169,58 @@ def _without(table: MeterTable, dropped: Mask) -> MeterTable:
         tags=table.tags[rows],
         numbers={name: cells[rows] for name, cells in table.numbers.items()},
         texts={name: cells[rows] for name, cells in table.texts.items()},
-        place=_KeptPlaces(table.place, rows),
+        place=partial(_kept_place, table.place, rows),
         problems=tuple(replace(problem, path=moved.get(problem.path, ())) for problem in table.problems),
+    )
+
+
+def _check_headings(
+    headings: Headings, where: str, is_filled: Callable[[int], bool]
+) -> tuple[list[InputProblem], list[str]]:
+    """Problems and warnings."""
+    problems, warnings, ignored = [], [], []
+    for at, name in headings.duplicates.items():
+        if name in headings.positions:
+            cause = f"Both '{headings.texts[headings.positions[name]]}' and '{headings.texts[at]}' head the {name}."
+            problems.append(InputProblem(cause, "Rename or remove one of them.", where))
+    for position in filter(is_filled, headings.unknown[:_MOST_HEADINGS]):
+        text = headings.texts[position][:60]
+        if column := headings.misspelt(position):
+            remedy = f"Did you mean '{column}'? If not, rename it to comment."
+            problems.append(InputProblem(f"'{text}' is not a known heading.", remedy, where))
+        elif not headings.has_uncertainty and _VAGUE.search(split_heading(text)[0]):
+            remedy = "Head it sigma (a standard deviation) or halfwidth (at 95 %), or else comment."
+            problems.append(
+                InputProblem(f"The heading '{text}' does not say what kind of uncertainty.", remedy, where)
+            )
+        else:
+            ignored.append(f"'{text}'")
+    if ignored:
+        warnings.append(f"{where}: ignored {counted(len(ignored), 'column')}: {listing(ignored)}.")
+    if "sigma" in headings.positions:
+        text = headings.texts[headings.positions["sigma"]]
+        if split_heading(text)[0] == "uncertainty":
+            warnings.append(
+                f"{where}: '{text}' was read as a standard deviation. If it is a 95 % half-width, head it "
+                "halfwidth; if not, head it sigma."
+            )
+    return problems, warnings
+
+
+def missing_headings(headings: Headings, where: str) -> InputError:
+    """The error for headings without a tag or a value."""
+    meant = {headings.misspelt(at): headings.texts[at] for at in headings.unknown[:_MOST_HEADINGS]}
+    found = listing([f"'{text[:40]}'" for text in headings.texts if text], most=6) or "none"
+    remedy = "Give one row a meter, under the headings tag, value and sigma, each in a cell of its own."
+    if not meant.keys() & {"tag", "value"} and not headings.positions.keys() & {"tag", "value"}:
+        series = " A table with a column of times and one column a tag is for history and reconcile."
+        remedy += series * any(_TIME.search(text) for text in headings.texts)
+    return InputError(
+        InputProblem(
+            f"There is no column '{name}'. The headings here are {found}.",
+            f"Is '{meant[name]}' meant for it? {remedy}" if name in meant else remedy,
+            where,
+        )
+        for name in ("tag", "value")
+        if name not in headings.positions
     )

@@ -1,25 +1,33 @@
-"""Correlations from a table of their own: a list of pairs, or a matrix."""
+"""Correlations as a list of pairs or as a matrix, in a file or on a sheet of their own."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from tallyflow._arrays import Ints
 from tallyflow._errors import InputError, refuse
 from tallyflow._model.plant import Correlation
 from tallyflow._readers.cells.decoding import decode
 from tallyflow._readers.cells.delimited import read_delimited
-from tallyflow._readers.cells.grid import Cell, Grid, Origin, Percent, Row, cell_at, filled_columns, text_of
+from tallyflow._readers.cells.grid import (
+    Cell,
+    CellGrid,
+    Origin,
+    Percent,
+    Row,
+    cell_at,
+    filled_columns,
+    text_of,
+)
 from tallyflow._readers.cells.headings import plain
 from tallyflow._readers.cells.numbers import is_number
-from tallyflow._readers.cells.reader import CellReader
+from tallyflow._readers.cells.reader import CellColumn, CellReader
 from tallyflow._readers.files import FilePath, read_file
-from tallyflow._readers.limits import MOST_TITLE_ROWS
 from tallyflow._readers.options import DEFAULTS, ReadOptions
-from tallyflow._readers.tables.pairs import read_pairs
 
 _FORMS = "Give the columns first, second and coefficient, or a matrix with tags along its top and side."
 _COEFFICIENT_HEADING = re.compile(r".*(?:[ck]orr|[ck]oeff).*|r(?:ho)?(?:x?i[jk]|xy|12)?|ρ|value")
@@ -33,9 +41,9 @@ def read_correlations(
     if file.is_workbook:
         from tallyflow._readers.sheets.book import Workbook
 
-        book = Workbook(file)
-        sheet = book.find(("correlations", "correlation"))
-        grid = book.grid(sheet) if sheet else book.only(bool, "tables", "Name the right one correlations.")
+        grid = Workbook(file).table(
+            ("correlations", "correlation"), bool, "tables", "Name the right one correlations."
+        )
     else:
         grid = read_delimited(file.name, decode(file, options.encoding, names)[0], lambda row: len(row) > 2)
     if not grid.rows:
@@ -43,12 +51,12 @@ def read_correlations(
     return correlations_of_grid(grid, options.decimal), file.sources
 
 
-def correlations_of_grid(grid: Grid, decimal: str | None) -> tuple[Correlation, ...]:
+def correlations_of_grid(grid: CellGrid, decimal: str | None) -> tuple[Correlation, ...]:
     if not grid.rows:
         return ()
     # A title may stand further left than its table.
     left = min((at[0] for at in map(filled_columns, grid.rows) if len(at) > 1), default=0)
-    tops = range(min(len(grid.rows), MOST_TITLE_ROWS))
+    tops = range(len(grid.top))
     start = next((top for top in tops if _heads_matrix(grid.rows[top : top + 3], left)), None)
     if start is None:
         reader, pairs = _read_list(grid, left, decimal)
@@ -59,22 +67,16 @@ def correlations_of_grid(grid: Grid, decimal: str | None) -> tuple[Correlation, 
     return tuple(pairs)
 
 
-@dataclass(frozen=True)
-class _Places:
+def _place(origin: Origin, numbers: list[int], row: int, column: str) -> str:
     """Columns are named by their position."""
-
-    origin: Origin
-    numbers: list[int]
-
-    def __call__(self, row: int, column: str) -> str:
-        return self.origin.place(self.numbers[row], int(column))
+    return origin.place(numbers[row], int(column))
 
 
-def _below(grid: Grid, row: int) -> Grid:
+def _below(grid: CellGrid, row: int) -> CellGrid:
     return replace(grid, rows=grid.rows[row + 1 :], numbers=grid.numbers[row + 1 :])
 
 
-def _columns(grid: Grid, positions: Iterable[int]) -> dict[str, Row]:
+def _columns(grid: CellGrid, positions: Iterable[int]) -> dict[str, Row]:
     return {str(position): [cell_at(row, position) for row in grid.rows] for position in positions}
 
 
@@ -82,10 +84,10 @@ def _is_coefficient(cell: Cell) -> bool:
     return isinstance(cell, float | Percent) or is_number(text_of(cell).rstrip("% "))
 
 
-def _read_list(grid: Grid, left: int, decimal: str | None) -> tuple[CellReader, list[Correlation]]:
+def _read_list(grid: CellGrid, left: int, decimal: str | None) -> tuple[CellReader, list[Correlation]]:
     start, positions = _find_list(grid, left)
     body = _below(grid, start)
-    reader = CellReader(_Places(body.origin, body.numbers))
+    reader = CellReader(partial(_place, body.origin, body.numbers))
     reader.settle_decimal(_columns(body, positions[2:]), decimal, grid.delimiter)
     after = positions[2] + 1
     is_headed = start >= 0 and cell_at(grid.rows[start], after) != ""
@@ -95,12 +97,12 @@ def _read_list(grid: Grid, left: int, decimal: str | None) -> tuple[CellReader, 
     return reader, read_pairs(reader, _columns(body, positions))
 
 
-def _find_list(grid: Grid, left: int) -> tuple[int, list[int]]:
+def _find_list(grid: CellGrid, left: int) -> tuple[int, list[int]]:
     """The last row above the pairs, and the columns of their two tags and their coefficient.
 
     Only known headings and lone titles are passed over, so that a mistyped first pair is not lost with them.
     """
-    for at, row in enumerate(grid.rows[:MOST_TITLE_ROWS]):
+    for at, row in enumerate(grid.top):
         filled = filled_columns(row)
         if len(filled) >= 3 and any(map(_is_coefficient, row)):
             break
@@ -125,9 +127,9 @@ def _heads_matrix(rows: list[Row], left: int) -> bool:
 
 
 def _read_matrix(
-    body: Grid, top: Row, left: int, decimal: str | None
+    body: CellGrid, top: Row, left: int, decimal: str | None
 ) -> tuple[CellReader, list[Correlation]]:
-    reader = CellReader(_Places(body.origin, body.numbers))
+    reader = CellReader(partial(_place, body.origin, body.numbers))
     across = {at: text_of(top[at]) for at in filled_columns(top) if at > left}
     down = [text_of(cell_at(row, left)) for row in body.rows]
     diagonal = _diagonal(reader, body, left, across)
@@ -152,7 +154,7 @@ def _read_matrix(
     return reader, pairs
 
 
-def _diagonal(reader: CellReader, body: Grid, left: int, across: dict[int, str]) -> Ints:
+def _diagonal(reader: CellReader, body: CellGrid, left: int, across: dict[int, str]) -> Ints:
     """For each row, the column with the same name, or 0."""
     positions = {name.casefold(): at for at, name in across.items()}
     names = [text_of(cell_at(row, left)) for row in body.rows]
@@ -162,3 +164,23 @@ def _diagonal(reader: CellReader, body: Grid, left: int, across: dict[int, str])
         elif any(at > left and at not in across for at in filled_columns(body.rows[row])):
             reader.refuse(row, str(left), "This row has more cells than the matrix has columns.", _FORMS)
     return np.array([positions.get(name.casefold(), 0) for name in names])
+
+
+def read_pairs(reader: CellReader, columns: Mapping[str, CellColumn]) -> list[Correlation]:
+    """The pairs of three columns. A row that is empty in all three is passed over."""
+    known_problems = len(reader.problems)
+    (first, firsts), (second, seconds), (name, cells) = columns.items()
+    firsts, seconds = reader.texts(first, firsts), reader.texts(second, seconds)
+    amounts, shares, unread = reader.numbers(name, cells, shares=True)
+    coefficients = np.fmax(amounts, shares)
+    for row in unread:
+        reader.refuse_number(row, name, cells[row])
+    parts = pd.notna(firsts).astype(int) + pd.notna(seconds) + ~np.isnan(coefficients)
+    for row in np.setdiff1d(np.flatnonzero((parts > 0) & (parts < 3)), unread).tolist():
+        reader.refuse(row, name, "This correlation is not complete.", "Give two tags and a coefficient.")
+    # These problems stand whether or not the model knows the meter that shares their row.
+    reader.problems[known_problems:] = [replace(found, path=()) for found in reader.problems[known_problems:]]
+    return [
+        Correlation(firsts[row], seconds[row], float(coefficients[row]), partial(reader.place, row, name))
+        for row in np.flatnonzero(parts == 3).tolist()
+    ]

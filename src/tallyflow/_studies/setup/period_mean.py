@@ -26,18 +26,18 @@ from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import counted, listing
 
 _MOST_METERS = 3000  # for a dense batch
-_COVER = 0.5  # of the period: the mean of a meter that read for less is that of another period
+_COVERAGE = 0.5  # a meter that read for less of the period than this counts as missing
 
 
 def read_mean(
-    model: Model | FilePath,
+    model: Model,
     data: FilePath | pd.DataFrame,
     correlations: FilePath | None,
     options: ReadOptions,
     timing: TimeOptions,
     estimate_sigmas: bool,
 ) -> tuple[Plant, Readings]:
-    """Averaging does not shrink a stated sigma. An estimated one is scatter alone, which it does shrink."""
+    """A stated sigma may be systematic, so averaging keeps it whole. An estimated one is noise, and shrinks."""
     plant, readings, series = read_series(
         model, data, correlations, options, timing, needs_sigma=not estimate_sigmas
     )
@@ -49,8 +49,8 @@ def read_mean(
     if len(moved) and plant.is_linear and len(meters) <= _MOST_METERS:
         setup = Setup(plant, replace(readings, meters=meters, value=mean.values[0], sigma=own[0]))
         with setup.naming_failures():
-            disagreements = _disagreements(setup, survey.cleaned(series.chunks(), survey.frozen))
-            scatter = np.fmin(scatter, _mean(disagreements, series, survey, np.zeros(len(meters))).scatter)
+            residuals = _deleted_residuals(setup, survey.cleaned(series.chunks(), survey.frozen))
+            scatter = np.fmin(scatter, _mean(residuals, series, survey, np.zeros(len(meters))).scatter)
     is_scatter_alone = estimate_sigmas & (survey.scatter > 0) & (scatter > 0)
     sigma = np.where(own == 0, 0.0, np.hypot(np.where(is_scatter_alone, 0.0, own), scatter))[0]
     value = np.where((sigma == 0) & (meters.noise.share > 0), np.nan, mean.values[0])
@@ -76,16 +76,18 @@ def read_mean(
 
 def _mean(chunks: Iterable[Chunk], series: Series, survey: SignalSurvey, level: Floats) -> Windows:
     whole = Whole(series.first, series.last + survey.sampling.interval)
-    (mean,) = windows_of(chunks, survey.sampling, whole, level, _COVER)
+    (mean,) = windows_of(chunks, survey.sampling, whole, level, _COVERAGE)
     return mean
 
 
-def _disagreements(setup: Setup, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
-    """Each reading less what the other meters make of it. That holds all its noise, and none of the load."""
+def _deleted_residuals(setup: Setup, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    """Each reading less its estimate from the other meters. This keeps the meter's noise, but not changes of load."""
     batch = Batch(LinearisedProblem(setup.problem), np.zeros(0, dtype=np.int64))
     exact = setup.problem.exact
     for chunk in chunks:
         conditioning = BatchConditioning(batch, np.isnan(chunk.values))
-        is_told = (conditioning.information > 0) & ~conditioning.allowed[:, exact].any(axis=1, keepdims=True)
+        is_redundant = (conditioning.information > 0) & ~conditioning.allowed[:, exact].any(
+            axis=1, keepdims=True
+        )
         score = batch.adjust(chunk.values, conditioning).score
-        yield chunk._replace(values=score / np.where(is_told, conditioning.information, np.nan))
+        yield chunk._replace(values=score / np.where(is_redundant, conditioning.information, np.nan))

@@ -58,7 +58,7 @@ class RepeatedHours:
         self._direction = -1 if is_newest_first else 1
         self._seen: dict[tuple[int, int], tuple[int, bool]] = {}
 
-    def settled(self, clock: Clock, wall: Ints, tags: Ints) -> Ints:
+    def to_utc(self, clock: Clock, wall: Ints, tags: Ints) -> Ints:
         """`tags` tells the series of a long export apart, since each runs through the hour by itself."""
         summer, winter = clock.from_wall(wall, True), clock.from_wall(wall, False)
         times = summer.copy()

@@ -67,14 +67,14 @@ class DateOrder:
 
     @property
     def likely(self) -> list[str]:
-        """Of 14/03/26, the year is the end that changes least from row to row."""
+        """The orders still open, given that the year in 14/03/26 is the end that changes least from row to row."""
         if "ymd" not in self.open or len(self.open) == 1:
             return self.open
         firsts, lasts = ({_fields(text)[end] for text in self._seen if _is_short(text)} for end in (0, -1))
         return ["ymd"] if len(firsts) < len(lasts) else [order for order in self.open if order != "ymd"]
 
     @property
-    def doubtful(self) -> str | None:
+    def ambiguous(self) -> str | None:
         """A date that the likely orders read differently."""
         likely = self.likely
         return next((text for text in self._seen if len({meanings(text)[each] for each in likely}) > 1), None)

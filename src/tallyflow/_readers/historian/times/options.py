@@ -1,4 +1,4 @@
-"""What the user may say about an export's times."""
+"""The options about an export's times, and durations such as 15min."""
 
 import datetime
 import re
@@ -65,7 +65,7 @@ UNSTATED = TimeOptions()
 
 
 def duration(length: Duration, place: str) -> int:
-    """Of a text such as 15min or 1h30min."""
+    """Nanoseconds, from a text such as 1h30min. `place` is the argument that gave it."""
     total = 0.0
     if isinstance(length, datetime.timedelta):
         total = length.total_seconds() * SECOND

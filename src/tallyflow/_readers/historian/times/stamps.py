@@ -1,4 +1,4 @@
-"""A column of time stamps in any usual spelling, to nanoseconds."""
+"""A column of time stamps in any usual format, to nanoseconds."""
 
 import datetime
 import re
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._readers.cells.grid import Cell, Moment
 from tallyflow._readers.cells.numbers import COMMA, POINT, read_number
-from tallyflow._readers.historian.blocks import Arrow, Column, distinct, length_of, parts_of
+from tallyflow._readers.historian.blocks import Arrow, BlockColumn, distinct, length_of, parts_of
 from tallyflow._readers.historian.times.clock import NO_TIME
 from tallyflow._readers.historian.times.dates import meanings
 from tallyflow._readers.historian.times.options import DAY, HOUR, MINUTE, SECOND
@@ -23,7 +23,7 @@ _STAMP = (
     rf"^(?P<date>.{{6,}}?)(?:[Tt\s,_:-]+{CLOCK}\s*(?:(?P<half>[AaPp])\.?\s?[Mm]\.?)?"
     r"\s*(?P<zone>[A-Za-z]{1,5}|(?:UTC|GMT)?\s*[-+]\d{1,2}(?::?\d\d)?)?(?:\[.*\])?)?$"
 )
-_RESPELT = (
+_NORMALISATIONS = (
     (r"[\x{a0}\x{202f}\x{2009}]", " "),
     (r"^(\d{8})[T_ ]?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),
     (r"^(.*\d) (\d\d:\d\d:\d\d(?: [A-Z]+)?) (\d{4})$", r"\1 \3 \2"),  # as C's ctime writes it
@@ -50,7 +50,7 @@ def is_stamp(cell: Cell) -> bool:
     return 6 <= len(cell) <= 60 and any(map(meanings, dates_in(pa.array([cell]))))
 
 
-def dates_in(column: Column) -> list[str]:
+def dates_in(column: BlockColumn) -> list[str]:
     """The different dates of a column of text, as written."""
     if not isinstance(column, tuple) and pa.types.is_temporal(column.type):
         return []
@@ -58,7 +58,7 @@ def dates_in(column: Column) -> list[str]:
     return [] if texts is None else distinct(_split(texts.unique()).field("date"))[0]
 
 
-def read_stamps(column: Column, order: str, unit: int | None) -> Stamps:
+def read_stamps(column: BlockColumn, order: str, unit: int | None) -> Stamps:
     """`unit` is what a plain number counts, if the heading says so."""
     if not isinstance(column, tuple) and (
         pa.types.is_timestamp(column.type) or pa.types.is_duration(column.type)
@@ -116,7 +116,7 @@ def _of_numbers(numbers: Floats, unit: int | None) -> tuple[Ints, Ints]:
 
 def _split(texts: Arrow) -> Arrow:
     texts = pc.utf8_trim_whitespace(texts)
-    for pattern, replacement in _RESPELT:
+    for pattern, replacement in _NORMALISATIONS:
         texts = pc.replace_substring_regex(texts, pattern, replacement)
     texts = pc.if_else(pc.match_substring_regex(texts, _STAMP), texts, "no date")
     return pc.extract_regex(texts, _STAMP)

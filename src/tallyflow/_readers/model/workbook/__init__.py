@@ -1,1 +1,1 @@
-"""A workbook as the whole problem: its sheets to the description that a model file gives."""
+"""A model and its readings from the named sheets of one workbook. Start at `problem`."""

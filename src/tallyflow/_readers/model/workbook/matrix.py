@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tallyflow._errors import InputProblem
 from tallyflow._model.fields import as_number
-from tallyflow._readers.cells.grid import Cell, Grid, Percent, fault_of, is_comment, text_of
+from tallyflow._readers.cells.grid import Cell, CellGrid, Percent, is_comment, problem_with, text_of
 from tallyflow._readers.cells.headings import plain
 from tallyflow._readers.model.workbook.sections import SheetPlaces
 
@@ -15,15 +15,15 @@ _FORM = "Head the first column 'name', each further one with a variable, and the
 
 
 @dataclass(frozen=True)
-class Matrix:
+class MatrixSheet:
     variables: list[str]
     equations: dict[str, str]
     places: SheetPlaces
 
 
-def read_matrix(grid: Grid, known: Collection[str], problems: list[InputProblem]) -> Matrix:
+def read_matrix(grid: CellGrid, known: Collection[str], problems: list[InputProblem]) -> MatrixSheet:
     """`known` are the names that the other sheets declare or measure."""
-    matrix = Matrix([], {}, SheetPlaces(grid.origin))
+    matrix = MatrixSheet([], {}, SheetPlaces(grid.origin))
     if len(grid.rows) < 2:
         return matrix
     filled = [len(row) - row.count("") for row in grid.rows]
@@ -57,7 +57,7 @@ def read_matrix(grid: Grid, known: Collection[str], problems: list[InputProblem]
 
 
 def _heading_problems(
-    grid: Grid,
+    grid: CellGrid,
     start: int,
     left: dict[int, str],
     known: Collection[str],
@@ -90,11 +90,11 @@ def _number(cell: Cell) -> float | None:
     return 0.0 if cell == "" else as_number(cell)
 
 
-def _coefficient(grid: Grid, row: int, column: int, problems: list[InputProblem]) -> float:
+def _coefficient(grid: CellGrid, row: int, column: int, problems: list[InputProblem]) -> float:
     cell = grid.rows[row][column]
     number = _number(cell)
     if number is None:
-        fault = fault_of(cell) or (
+        fault = problem_with(cell) or (
             f"'{text_of(cell)[:60]}' is not a number.",
             "Give a coefficient, or nothing.",
         )

@@ -14,10 +14,9 @@ from tallyflow._readers.model.workbook.notation import GUIDE_SHEET, SETTINGS_SHE
 from tallyflow._readers.model.workbook.sections import SectionReader, SheetPlaces
 from tallyflow._readers.options import ReadOptions
 from tallyflow._readers.sheets.book import Workbook
-from tallyflow._readers.tables.columns import Data
+from tallyflow._readers.tables.columns import DataTable
 from tallyflow._readers.tables.correlation_file import correlations_of_grid
-from tallyflow._readers.tables.data import READINGS_SHEETS
-from tallyflow._readers.tables.layout import data_of_grid
+from tallyflow._readers.tables.data import READINGS_SHEETS, data_of_grid
 from tallyflow._wording import counted, listing
 
 _SHEETS = {
@@ -42,7 +41,7 @@ class WorkbookPlaces:
 
 
 class ProblemSheets:
-    """What the sheets say. `problems` holds the model's; those of the readings wait in `data`."""
+    """The model on the sheets, and its `problems`. The readings keep their own problems, in `data`."""
 
     def __init__(self, book: Workbook, options: ReadOptions) -> None:
         self.description: dict[str, Any] = {}
@@ -99,9 +98,9 @@ class ProblemSheets:
     def _read_readings(self, sheet: str, options: ReadOptions) -> None:
         try:
             grid = self._book.grid(sheet)
-            found = data_of_grid(grid, options.decimal) if grid.rows else Data(MeterTable())
+            found = data_of_grid(grid, options.decimal) if grid.rows else DataTable(MeterTable())
         except InputError as error:
-            found = Data(MeterTable(problems=error.problems))
+            found = DataTable(MeterTable(problems=error.problems))
         self.data = found.table if len(found.table) or found.table.problems else None
         self.correlations += found.correlations
 
@@ -132,10 +131,8 @@ class ProblemSheets:
                 )
 
     def _read_matrix(self, sheet: str) -> None:
-        variables, equations = (
-            self.description.get("variables") or {},
-            self.description.get("equations") or {},
-        )
+        variables = self.description.get("variables") or {}
+        equations = self.description.get("equations") or {}
         if isinstance(variables, list) and all(isinstance(name, str) for name in variables):
             variables = dict.fromkeys(variables)
         if not isinstance(variables, dict) or not isinstance(equations, dict):

@@ -4,10 +4,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tallyflow._errors import InputError, InputProblem, KeyPath
-from tallyflow._readers.cells.grid import Grid, Origin, Row, fault_of, filled_columns, is_comment, text_of
+from tallyflow._readers.cells.grid import (
+    CellGrid,
+    Origin,
+    Row,
+    filled_columns,
+    is_comment,
+    problem_with,
+    text_of,
+)
 from tallyflow._readers.cells.headings import plain
 from tallyflow._readers.cells.statuses import ERROR_STARTS, is_error_value
-from tallyflow._readers.limits import MOST_TITLE_ROWS
 from tallyflow._readers.model.workbook.notation import ITEM, NAME, YAML_STARTS, keys_of, whole_heading
 from tallyflow._readers.model.yaml_text import read_yaml
 
@@ -36,7 +43,7 @@ class SheetPlaces:
 
 
 class SectionReader:
-    def __init__(self, section: str, grid: Grid, problems: list[InputProblem]) -> None:
+    def __init__(self, section: str, grid: CellGrid, problems: list[InputProblem]) -> None:
         self.places = SheetPlaces(grid.origin)
         self._section = section
         self._grid = grid
@@ -62,12 +69,12 @@ class SectionReader:
         words = {NAME, ITEM, "tag", "key", "id", self._section.removesuffix("s")}
         words |= {f"{word}name" for word in words} | ({"equation"} if self._section == "leaks" else set())
         candidates = []
-        for at, row in enumerate(self._grid.rows[:MOST_TITLE_ROWS]):
+        for at, row in enumerate(self._grid.top):
             named = {
                 column: word for column, cell in enumerate(row) if (word := plain(text_of(cell))) in words
             }
             if named:
-                # The words `equation` and `variable` head the names only for want of a plainer one.
+                # The words `equation` and `variable` head the names only if no column is headed name, item or tag.
                 first = min(named, key=lambda column: named[column] not in (NAME, ITEM, "tag"))
                 if named[first] in (NAME, ITEM) or len(filled_columns(row)) > 1:
                     return at, first
@@ -128,7 +135,7 @@ class SectionReader:
     def _value(self, row: int, column: int, is_name: bool = False) -> object:
         cell = self._grid.rows[row][column]
         if not isinstance(cell, str):
-            if (fault := fault_of(cell)) is None:
+            if (fault := problem_with(cell)) is None:
                 return text_of(cell)
             self._refuse(row, column, *fault)
         elif not cell.startswith(_SPECIAL_STARTS):
