@@ -122,7 +122,7 @@ class Keyword(NamedTuple):
 
 
 class Remedy(str):
-    """A text that names arguments: `Remedy("Give ", Keyword("dates", "dmy"), ".")` is `Give dates="dmy".`
+    """A text that names arguments: `Remedy("Give ", Keyword("dates", "dmy"))` reads `Give dates="dmy"`.
 
     It remembers its parts, so the command can write `--dates dmy` without searching text that may quote the
     user. Joining or formatting it gives an ordinary `str`, which has no flags.
@@ -136,12 +136,12 @@ class Remedy(str):
         return remedy
 
     def with_flags(self, flags: Mapping[str, str]) -> str:
-        """`flags` gives the command's flag for each argument."""
+        """Word it for the command, given the flag of each argument."""
         return "".join(part if isinstance(part, str) else part.as_flag(flags) for part in self.parts)
 
 
 def refuse(cause: str, remedy: str, place: str = "") -> InputError:
-    """An error for a single problem."""
+    """Make an error for a single problem."""
     return InputError([InputProblem(cause, remedy, place)])
 
 

@@ -27,6 +27,7 @@ def long(tags, hours=1):
 TABLES = {
     "plain": long(TAGS[:3]).drop(columns="time"),
     "with times": long(TAGS[:300]),
+    "other plants' tags first": long([*(f"x{tag}" for tag in TAGS), "m0"]),
     "one tag twice": long([*TAGS[:9], "m0"]),
     "repeated footers": long([*TAGS[:300], "total", "total"]),
     "repeats without times": long(TAGS[:3], 4).drop(columns="time"),
@@ -37,6 +38,8 @@ SERIES = {
     "wide": long(TAGS[:3], 4).pivot(index="time", columns="tag", values="value").reset_index(),
     "long": long(TAGS[:3], 4),
     "first repeat far down": long(TAGS, 2),
+    "one time, and a column that no table has": long(TAGS[:300]).assign(confidence=100),
+    "one time, and a row without a tag": long([*TAGS[:300], None]),
     "tags with a suffix": long([f"{tag}.PV" for tag in TAGS[:3]], 4),
 }
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from tallyflow._arrays import Texts
 from tallyflow._collector import paused_collector
 from tallyflow._errors import InputError, InputProblem, noting
 from tallyflow._model.meters.checks import own_problems
@@ -16,12 +17,13 @@ from tallyflow._model.meters.matching import find_names
 from tallyflow._model.meters.readings import Readings, resolve_readings
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Correlation, Plant
-from tallyflow._readers.cells.grid import text_of
+from tallyflow._readers.cells.numbers import is_number
 from tallyflow._readers.files import FilePath
 from tallyflow._readers.model.model_file import names_in, read_plant
 from tallyflow._readers.options import DEFAULTS, ReadOptions
+from tallyflow._readers.tables.columns import check_headings
 from tallyflow._readers.tables.correlation_file import read_correlations
-from tallyflow._readers.tables.data import DataFile, Preview, data_of_frame, preview_frame
+from tallyflow._readers.tables.data import DataFile, FrameData, Preview
 
 
 def read_inputs(
@@ -32,7 +34,7 @@ def read_inputs(
     *,
     needs_sigma: bool = True,
 ) -> tuple[Plant, Readings]:
-    """For data that is known to be a table."""
+    """For data that is known to be a table. The studies use `InputReader`, which can tell."""
     return InputReader(model, data, options).read_table(correlations, needs_sigma=needs_sigma)
 
 
@@ -48,10 +50,12 @@ class InputReader:
             own_options = options if data is None else replace(options, sheet=None)
             self.plant = model._plant if isinstance(model, Model) else read_plant(model, own_options)
         self._names = [] if self.plant is None else names_in(self.plant)
-        self._given, self._options = data, options
-        self._data = (
-            data if data is None or isinstance(data, pd.DataFrame) else DataFile(data, options, self._names)
-        )
+        self._options = options
+        self._data: DataFile | FrameData | None = None
+        if isinstance(data, pd.DataFrame):
+            self._data = FrameData(data, options)
+        elif data is not None:
+            self._data = DataFile(data, options, self._names)
 
     @paused_collector()
     def is_series(self, *, expects_table: bool = False) -> bool:
@@ -60,23 +64,22 @@ class InputReader:
         A long file is judged by its first lines. If they show times but repeat no meter, it may be a large table
         or the export of a large plant: only a caller that `expects_table` reads on to find out.
         """
-        data = self._data
-        if data is None or self._given is None:
+        if (data := self._data) is None:
             return False
-        is_long = isinstance(data, DataFile) and data.is_long
-        preview = data.preview(not is_long) if isinstance(data, DataFile) else preview_frame(data)
+        is_whole = not data.is_long
+        preview = data.preview(is_whole)
         if preview is not None and preview.headings.has_uncertainty:
             return False
-        if preview is not None and self._gives_meters_once(preview):
+        reads_on = not is_whole and (expects_table or isinstance(data, FrameData))
+        if preview is not None and reads_on and len(meters := self._meters(preview)) == len(set(meters)):
+            preview, is_whole = data.preview(True), True
+        if preview is not None and self._is_like_table(preview):
             has_room_for_times = len(preview.headings.texts) > len(preview.headings.positions)
-            if not is_long or not has_room_for_times:
-                return False
-            whole = data.preview(True) if expects_table and isinstance(data, DataFile) else None
-            if whole is not None and self._gives_meters_once(whole):
+            if is_whole or not has_room_for_times:
                 return False
         from tallyflow._readers.historian.inputs import has_series_layout
 
-        return has_series_layout(self._given, None if self.plant is None else self._names, self._options)
+        return has_series_layout(data.given, None if self.plant is None else self._names, self._options)
 
     @paused_collector()
     def read_table(
@@ -88,9 +91,7 @@ class InputReader:
         sources: dict[str, str] = {}
         if data is not None:
             with noting(problems):
-                table, pairs = (
-                    data.read() if isinstance(data, DataFile) else data_of_frame(data, self._options.decimal)
-                )
+                table, pairs = data.read()
         if correlations is not None:
             with noting(problems):
                 listed, sources = read_correlations(correlations, self._options, self._names)
@@ -104,14 +105,25 @@ class InputReader:
             raise InputError(dict.fromkeys(problems))
         return plant, replace(readings, sources={**readings.sources, **sources})
 
-    def _gives_meters_once(self, preview: Preview) -> bool:
-        """Whether there are meters of the model, and none twice. Other tags, such as a footer's, may repeat."""
+    def _is_like_table(self, preview: Preview) -> bool:
+        """Whether it has a table's headings, a tag for each number, and some meters, but none twice."""
         positions = preview.headings.positions
-        tags = np.array([*map(text_of, preview.column(positions["tag"]))], dtype=object)
-        found = find_names(tags, pd.Index(self._names, dtype=object).drop_duplicates())
-        meters = found.astype(object)
+        if self.plant is None or check_headings(preview.headings, "", lambda at: any(preview.texts(at)))[0]:
+            return False
+        tags = preview.column(positions["tag"])
+        if isinstance(tags, list) and "" in tags:  # an array has no empty cells
+            values = preview.texts(positions["value"])
+            if any(tag == "" and is_number(value) for tag, value in zip(tags, values, strict=True)):
+                return False
+        meters = self._meters(preview)
+        return 0 < len(meters) == len(set(meters))
+
+    def _meters(self, preview: Preview) -> Texts:
+        """A key for the meter of each row. Unknown tags, such as a footer's, are left out, so they may repeat."""
+        positions = preview.headings.positions
+        tags = preview.texts(positions["tag"])
+        meters = find_names(tags, pd.Index(self._names, dtype=object).drop_duplicates()).astype(object)
         if "variable" in positions:  # a row that names its variable brings a meter of its own
-            is_own = (np.array(preview.column(positions["variable"]), dtype=object) != "") & (tags != "")
+            is_own = (preview.texts(positions["variable"]) != "") & (tags != "")
             meters[is_own] = tags[is_own]
-        meters = meters[meters != -1]
-        return self.plant is not None and 0 < len(meters) == len(set(meters))
+        return np.asarray(meters[meters != -1])

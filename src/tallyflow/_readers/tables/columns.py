@@ -15,13 +15,7 @@ import pandas as pd
 
 from tallyflow._arrays import Floats, Mask, Texts
 from tallyflow._errors import InputError, InputProblem, KeyPath
-from tallyflow._model.meter_table import (
-    FLAG_COLUMNS,
-    NUMBER_COLUMNS,
-    SHARE_COLUMNS,
-    TEXT_COLUMNS,
-    MeterTable,
-)
+from tallyflow._model.meter_table import FLAG_COLUMNS, NUMBER_COLUMNS, SHARE_COLUMNS, TEXT_COLUMNS, MeterTable
 from tallyflow._model.plant import Correlation
 from tallyflow._readers.cells.headings import PAIR_COLUMNS, Headings, plain, split_heading
 from tallyflow._readers.cells.reader import HEADING, CellColumn, CellReader, Place
@@ -91,7 +85,7 @@ def read_columns(
         tags, dict(sorted(numbers.items())), texts | {"note": notes}, columns.place, tuple(problems)
     )
     table = _without(table, untagged) if untagged.any() else table
-    of_headings, warnings = _check_headings(columns.headings, columns.place(HEADING, ""), columns.is_filled)
+    of_headings, warnings = check_headings(columns.headings, columns.place(HEADING, ""), columns.is_filled)
     problems = [*of_headings, *of_rows, *table.problems]
     table = replace(table, problems=tuple(problems), warnings=(*warnings, *reader.warnings))
     return DataTable(table, tuple(pairs))
@@ -174,7 +168,7 @@ def _without(table: MeterTable, dropped: Mask) -> MeterTable:
     )
 
 
-def _check_headings(
+def check_headings(
     headings: Headings, where: str, is_filled: Callable[[int], bool]
 ) -> tuple[list[InputProblem], list[str]]:
     """Problems and warnings."""

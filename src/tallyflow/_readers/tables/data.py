@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from tallyflow._arrays import Texts
 from tallyflow._errors import InputError, InputProblem, refuse
 from tallyflow._model.meter_table import NUMBER_COLUMNS
 from tallyflow._readers.cells.decoding import Encoding, decode, detect_encoding
@@ -40,7 +41,7 @@ from tallyflow._readers.tables.columns import DataTable, TableColumns, missing_h
 READINGS_SHEETS = ("readings", "measurements", "data")
 
 _LONG_FILE = 2 * MEGABYTE
-_PREVIEW_BYTES = 100_000
+_PREVIEW_BYTES, _PREVIEW_ROWS = 100_000, 1000
 
 
 class Preview(NamedTuple):
@@ -49,20 +50,24 @@ class Preview(NamedTuple):
     headings: Headings
     column: Callable[[int], CellColumn]  # the cells at a position
 
+    def texts(self, at: int) -> Texts:
+        cells = self.column(at)
+        return np.asarray([*map(text_of, cells)] if isinstance(cells, list) else cells, dtype=object)
+
 
 class DataFile:
     """A file of readings. It is read and split into cells once, however often it is previewed before."""
 
     def __init__(self, path: FilePath, options: ReadOptions, names: Sequence[str]) -> None:
         """The model's `names` help to tell a code page."""
-        self._path, self._options, self._names = path, options, names
+        self.given, self._options, self._names = path, options, names
 
     @property
     def is_long(self) -> bool:
         """Whether it is too long to be read whole for a preview. A zipped workbook has to be."""
-        if not isinstance(self._path, str | os.PathLike) or not os.path.isfile(self._path):
+        if not isinstance(self.given, str | os.PathLike) or not os.path.isfile(self.given):
             return False
-        name = os.fspath(self._path)
+        name = os.fspath(self.given)
         return os.path.getsize(name) > _LONG_FILE and not name.lower().endswith((".xlsx", ".ods"))
 
     def preview(self, is_whole: bool) -> Preview | None:
@@ -73,10 +78,9 @@ class DataFile:
             return None
         if (start := grid.find(is_heading)) is None:
             return None
-        top = grid.rows[start]
-        return Preview(
-            read_headings(top), lambda at: [cell_at(row, at) for row in grid.rows[start:] if row != top]
-        )
+        headings = read_headings(grid.rows[start])
+        rows = [grid.rows[row] for row in _body(grid, start, headings)[0]]
+        return Preview(headings, lambda at: [cell_at(row, at) for row in rows])
 
     def read(self) -> DataTable:
         grid, encoding = self._parsed
@@ -87,7 +91,7 @@ class DataFile:
 
     @cached_property
     def _file(self) -> File:
-        return read_file(self._path)
+        return read_file(self.given)
 
     @cached_property
     def _parsed(self) -> tuple[CellGrid, Encoding]:
@@ -102,7 +106,7 @@ class DataFile:
         return read_delimited(file.name, text, is_heading), encoding
 
     def _first_lines(self) -> CellGrid:
-        start = read_start(self._path, _PREVIEW_BYTES)
+        start = read_start(self.given, _PREVIEW_BYTES)
         encoding = detect_encoding(start.content, self._options.encoding, self._names)
         lines = start.content.decode(encoding.name, "replace").splitlines(keepends=True)
         return read_delimited(start.name, "".join(lines[:-1]), is_heading)  # the last is cut short
@@ -110,14 +114,7 @@ class DataFile:
 
 def data_of_grid(grid: CellGrid, decimal: str | None) -> DataTable:
     start, headings = _find_headings(grid)
-    brackets = headings.brackets
-    body = [row for row in range(start + 1, len(grid.rows)) if grid.rows[row] != grid.rows[start]]
-    if body and _holds_units(grid.rows[body[0]], headings):
-        units = grid.rows[body.pop(0)]
-        for name, position in headings.positions.items():
-            text = text_of(cell_at(units, position))
-            if text != headings.texts[position]:  # a heading may be merged over both rows
-                brackets[name] = brackets[name] or text.strip("()[]")
+    body, brackets = _body(grid, start, headings)
     problems = []
     if grid.delimiter:
         grid = replace(grid, rows=[row if len(row) > 1 else _resplit(row, headings) for row in grid.rows])
@@ -151,6 +148,19 @@ def _find_headings(grid: CellGrid) -> tuple[int, Headings]:
         return start, read_headings(grid.rows[start])
     likeliest = max(range(len(grid.top)), key=lambda row: len(read_headings(grid.rows[row]).positions))
     raise missing_headings(read_headings(grid.rows[likeliest]), grid.place(likeliest))
+
+
+def _body(grid: CellGrid, start: int, headings: Headings) -> tuple[list[int], dict[str, str]]:
+    """The rows of readings, and each column's unit, from its heading or from a row of units."""
+    brackets = headings.brackets
+    body = [row for row in range(start + 1, len(grid.rows)) if grid.rows[row] != grid.rows[start]]
+    if body and _holds_units(grid.rows[body[0]], headings):
+        units = grid.rows[body.pop(0)]
+        for name, position in headings.positions.items():
+            text = text_of(cell_at(units, position))
+            if text != headings.texts[position]:  # a heading may be merged over both rows
+                brackets[name] = brackets[name] or text.strip("()[]")
+    return body, brackets
 
 
 def _holds_units(row: Row, headings: Headings) -> bool:
@@ -194,9 +204,19 @@ def _ragged_rows(grid: CellGrid, body: Sequence[int], headings: Headings) -> lis
     return problems[:MOST_PROBLEMS]
 
 
-def preview_frame(frame: pd.DataFrame) -> Preview | None:
-    headings, series = _frame_columns(frame)
-    return Preview(headings, lambda at: _column("tag", series[at])) if headings.is_complete else None
+class FrameData:
+    """A DataFrame of readings, with the methods of a `DataFile`."""
+
+    def __init__(self, frame: pd.DataFrame, options: ReadOptions) -> None:
+        self.given, self._options = frame, options
+        self.is_long = len(frame) > _PREVIEW_ROWS
+
+    def preview(self, is_whole: bool) -> Preview | None:
+        headings, series = _frame_columns(self.given if is_whole else self.given.iloc[:_PREVIEW_ROWS])
+        return Preview(headings, lambda at: _column("tag", series[at])) if headings.is_complete else None
+
+    def read(self) -> DataTable:
+        return data_of_frame(self.given, self._options.decimal)
 
 
 def data_of_frame(frame: pd.DataFrame, decimal: str | None) -> DataTable:
