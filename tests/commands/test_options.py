@@ -97,6 +97,7 @@ def test_an_option_that_is_overridden_is_not_dropped_in_silence(capsys):
 
 
 def test_help_may_be_asked_for_as_a_command(command):
+    assert "reconcile" in command("help").out and "--budget" in command("help", "design").out
     assert command("help") == command("--help")
     assert command("help", "design") == command("design", "--help")
 

@@ -11,6 +11,11 @@ FLOWS = "tag,value,sigma\na.flow,100,1\nb.flow,60,1\nc.flow,41,1\n"
 WITH_UNITS = "tag,value,sigma,unit\n"
 
 
+def warnings_of(done):
+    assert done.status == 0, done.err
+    return done.err
+
+
 @pytest.fixture
 def run(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -39,7 +44,7 @@ def cooler(name, unit, level="degC"):
 )
 @pytest.mark.parametrize("name", ["check", "reconcile"])
 def test_a_misspelt_flowsheet_is_warned_of(run, model, words, name):
-    assert words in run(model, FLOWS, name=name).err
+    assert words in warnings_of(run(model, FLOWS, name=name))
 
 
 @pytest.mark.parametrize(
@@ -57,7 +62,7 @@ def test_a_sound_flowsheet_is_not(run, model):
 def test_a_written_sum_of_unlike_units_is_warned_of(run):
     data = WITH_UNITS + "a,100,1,t/h\nb,60000,600,kg/h\nc,40,1,t/h\n"
     model = "variables: [a, b, c]\nequations:\n  e: a = b + c\n"
-    assert "takes a in t/h and b in kg/h as they stand" in run(model, data).err
+    assert "takes a in t/h and b in kg/h as they stand" in warnings_of(run(model, data))
     assert run(model.replace("= b", "= b / 1000"), data).err == ""
     assert run(model.replace("[a, b, c]", "{a: {}, b: {unit: t/h}, c: {}}"), data).err == ""
 
@@ -73,7 +78,7 @@ def test_a_written_sum_of_unlike_units_is_warned_of(run):
     ],
 )
 def test_a_difference_that_is_converted_as_a_level_is_warned_of(run, model, rows):
-    assert "looks like a difference" in run(model, WITH_UNITS + rows).err
+    assert "looks like a difference" in warnings_of(run(model, WITH_UNITS + rows))
 
 
 @pytest.mark.parametrize(
@@ -104,8 +109,8 @@ def test_a_difference_may_be_declared_on_either_side(run, declared, reading):
 
 
 def test_a_reading_far_beyond_its_limit_is_warned_of(run):
-    assert "b.flow (-9999, min 0)" in run(TEE, FLOWS.replace("60", "-9999")).err
-    assert "Far outside" not in run(TEE, FLOWS.replace("60", "-2")).err
+    assert "b.flow (-9999, min 0)" in warnings_of(run(TEE, FLOWS.replace("60", "-9999")))
+    assert "Far outside" not in warnings_of(run(TEE, FLOWS.replace("60", "-2")))
 
 
 @pytest.mark.parametrize(

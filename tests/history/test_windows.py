@@ -112,6 +112,7 @@ def test_each_row_is_what_reconcile_makes_of_it(seed, is_share):
     }
     model, frame = tf.Model.from_dict(description), made.frame()
     table = tf.history(model, frame, alpha=1e-9).reconciled
+    assert len(table) == len(frame)
     for time, row in table.iterrows():
         try:
             alone = tf.reconcile(

@@ -62,6 +62,7 @@ def problems(tmp_path_factory):
         model, data, book = (folder / name / file for file in ("model.yaml", "data.csv", "plant.xlsx"))
         if model.exists() and book.exists():
             found.append((model, data if data.exists() else None, book.rename(folder / f"{name}.xlsx")))
+    assert len(found) > 1
     return found
 
 
