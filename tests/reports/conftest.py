@@ -9,8 +9,7 @@ import pytest
 
 import tallyflow as tf
 from benchmarks.plants import plant
-from tallyflow._reports.document import Chart, Document, Section
-from tallyflow._reports.table import Table
+from tallyflow._reports.document import Chart, Document, Section, Table
 from tallyflow._reports.workbook import as_workbook
 
 _QUIET = "gpu quic background-networking component-update sync"

@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 
 import tallyflow as tf
-from tallyflow._reports.figures.font_metrics import FONTS
+from tallyflow._reports.document import ReportColumn
+from tallyflow._reports.figures.style import FONTS
 from tallyflow._reports.html import as_html
 from tallyflow._reports.output import document_of
-from tallyflow._reports.table import Column
 
 EXAMPLES = [name for name in tf.example().to_dict()["examples"] if name != "template"]
 
@@ -39,7 +39,9 @@ def test_a_table_is_sorted_and_searched(visit, example):
 def test_numbers_sort_by_value_with_empty_cells_last(visit, document_with):
     frame = pd.DataFrame({"name": list("abcde"), "size": [10, None, -2.5, float("inf"), 9]})
     page = visit(
-        as_html(document_with(frame=frame, columns=[Column("name", "Name"), Column("size", "Size")]))
+        as_html(
+            document_with(frame=frame, columns=[ReportColumn("name", "Name"), ReportColumn("size", "Size")])
+        )
     )
     page.get_by_role("button", name="Size").click()
     assert column(page, 1) == list("ceadb")
@@ -98,4 +100,4 @@ def test_a_notebook_keeps_its_own_look(visit, example):
     selectors = page.evaluate(
         "[...document.styleSheets[0].cssRules].flatMap(rule => rule.selectorText.split(', '))"
     )
-    assert all(selector.startswith(".tallyflow") for selector in selectors)
+    assert {selector[: len(".tallyflow")] for selector in selectors} == {".tallyflow"}

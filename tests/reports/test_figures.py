@@ -10,18 +10,15 @@ from hypothesis import strategies as st
 
 from tallyflow._reports.document import Figure, Section
 from tallyflow._reports.figures.axes import as_numbers, number_axis, time_axis
-from tallyflow._reports.figures.bars import bar_chart
-from tallyflow._reports.figures.canvas import Box, box_around
-from tallyflow._reports.figures.cards import Card
-from tallyflow._reports.figures.diagram import Link, diagram
-from tallyflow._reports.figures.grid import GridPass, Lane, Temperature, grid_diagram
-from tallyflow._reports.figures.heat_map import heat_map
-from tallyflow._reports.figures.layering import layered
-from tallyflow._reports.figures.lines import Curve, Span, line_chart
-from tallyflow._reports.figures.plot import Rule
-from tallyflow._reports.figures.scatter import ScatterPoint, scatter_chart
+from tallyflow._reports.figures.canvas import Rect, rect_around
+from tallyflow._reports.figures.diagram import Card, Link, diagram
+from tallyflow._reports.figures.graph_layout import layered
+from tallyflow._reports.figures.pinch_charts import GridPass, GridStream, TemperatureLabel, grid_diagram
+from tallyflow._reports.figures.plot import ReferenceLine
+from tallyflow._reports.figures.row_charts import bar_chart, heat_map
+from tallyflow._reports.figures.xy_charts import Curve, FaultSpan, ScatterPoint, line_chart, scatter_chart
+from tallyflow._reports.formatting import percentage
 from tallyflow._reports.html import as_html
-from tallyflow._reports.spelling import percentage
 
 
 def spots_of(path):
@@ -30,7 +27,7 @@ def spots_of(path):
 
 def box_of(rectangle):
     x, y, width, height = (float(rectangle.get(name)) for name in ("x", "y", "width", "height"))
-    return Box(x, y, x + width, y + height)
+    return Rect(x, y, x + width, y + height)
 
 
 @given(st.lists(st.floats(-1e200, 1e200), min_size=1, max_size=3))
@@ -108,10 +105,12 @@ def test_crowded_charts_keep_their_labels_clear(visit, label_faults, document_wi
     rng, long = np.random.default_rng(0), "Wide name " * 30
     times = pd.date_range("2024-10-20", periods=400, freq="h", tz="Europe/Stockholm")
     series = [Curve(f"{long[: 30 * at]} {at}", times, 1e7 * rng.normal(size=400)) for at in range(8)]
-    spans = [Span(time, None, f"FI-{at} is faulty") for at, time in enumerate(times[::30])]
+    spans = [FaultSpan(time, None, f"FI-{at} is faulty") for at, time in enumerate(times[::30])]
     sizes = np.array([np.full(400, np.nan), 9 * rng.random(400)])
     drawings = [
-        line_chart(series, long, long, spans=spans, rules=[Rule(0, "Limit"), Rule(1, "Another")]),
+        line_chart(
+            series, long, long, spans=spans, rules=[ReferenceLine(0, "Limit"), ReferenceLine(1, "Another")]
+        ),
         scatter_chart(
             [ScatterPoint(*rng.random(2) ** 3, f"Design {at}") for at in range(80)], "Cost", "Loss"
         ),
@@ -138,12 +137,12 @@ def test_no_card_covers_another_or_a_link(streams, has_arrows):
     boxes = [box_of(rectangle) for rectangle in shapes.iter("rect")]
     paths = [spots_of(path) for path in shapes.iter("path") if path.get("fill") == "none"]
     assert not any(first.meets(second) for first, second in combinations(boxes, 2))
-    insides = [Box(box.left + 1, box.top + 1, box.right - 1, box.bottom - 1) for box in boxes]
+    insides = [Rect(box.left + 1, box.top + 1, box.right - 1, box.bottom - 1) for box in boxes]
     for link, path in zip(links, paths, strict=True):
-        assert boxes[link.start].meets(box_around(*path[0], 1, 1))
-        assert boxes[link.end].meets(box_around(*path[-1], 1, 1))
+        assert boxes[link.start].meets(rect_around(*path[0], 1, 1))
+        assert boxes[link.end].meets(rect_around(*path[-1], 1, 1))
         for (left, top), (right, bottom) in (np.sort(pair, axis=0) for pair in pairwise(path)):
-            assert not any(map(Box(left, top, right, bottom).meets, insides))
+            assert not any(map(Rect(left, top, right, bottom).meets, insides))
 
 
 def test_a_tree_is_drawn_without_a_crossing():
@@ -157,8 +156,8 @@ def test_a_tree_is_drawn_without_a_crossing():
 @pytest.mark.parametrize(("cold_order", "names_drawn"), [("BA", 2), ("AB", 3)])
 def test_an_exchanger_is_linked_unless_the_order_of_its_streams_forbids_it(cold_order, names_drawn):
     def lane(side, order):
-        ends = [Temperature(f"{side}{at}", "", f"{side}{at}", "neutral") for at in range(3)]
-        return Lane(
+        ends = [TemperatureLabel(f"{side}{at}", "", f"{side}{at}", "neutral") for at in range(3)]
+        return GridStream(
             side, side == "hot", [GridPass(name, "", *ends[at : at + 2], "") for at, name in enumerate(order)]
         )
 

@@ -8,7 +8,9 @@ from tallyflow._reports.output import document_of
 @pytest.mark.parametrize("name", ["hydrocracker_network", "steam_cycle"])
 def test_every_table_can_be_asked_for_by_name(example, tmp_path, name):
     result = example(name)
-    for table in (section.table for section in document_of(result).sections if section.table):
+    tables = [section.table for section in document_of(result).sections if section.table]
+    assert {"variables", "meters", "balances", "duties"} <= {table.name for table in tables}
+    for table in tables:
         paths = [tmp_path / f"x.{table.name}.{ending}" for ending in ("csv", "parquet")]
         result.save(*paths)
         for read in (pd.read_csv(paths[0]), pd.read_parquet(paths[1])):

@@ -16,13 +16,15 @@ def check_outputs(
     outputs: Iterable[str | os.PathLike[str]], inputs: Collection[str | os.PathLike[str]]
 ) -> None:
     problems = [
-        InputProblem(*fault, str(path)) for path in map(Path, outputs) if (fault := _fault_of(path, inputs))
+        InputProblem(*fault, str(path))
+        for path in map(Path, outputs)
+        if (fault := _output_problem(path, inputs))
     ]
     if problems:
         raise InputError(problems)
 
 
-def _fault_of(path: Path, inputs: Collection[str | os.PathLike[str]]) -> tuple[str, str] | None:
+def _output_problem(path: Path, inputs: Collection[str | os.PathLike[str]]) -> tuple[str, str] | None:
     if path.suffix.lower() not in _ENDINGS:
         return "The ending names no format.", f"End it with {listing(_ENDINGS, 'or')}."
     if os.path.isdir(path) or not os.path.isdir(path.parent):

@@ -12,18 +12,17 @@ import pandas as pd
 
 from tallyflow._errors import refuse
 from tallyflow._reports.delimited import as_csv
-from tallyflow._reports.document import Document, traces_of
+from tallyflow._reports.document import Document, Table, provenance_lines
 from tallyflow._reports.files import check_outputs, replacing
-from tallyflow._reports.table import Table
 from tallyflow._results.base import BaseResult
 
 
 def document_of(result: BaseResult) -> Document:
-    """Each class of result is laid out by the module of its name in `presenters`."""
+    """Each class of result is laid out by the module or package of its name in `presenters`."""
     presenter = import_module(f"tallyflow._reports.presenters.{type(result).__name__.lower()}")
     document: Document = presenter.present(result)
-    traces = traces_of(result.provenance)
-    return replace(document, title=result.title, warnings=result.warnings, traces=traces)
+    provenance = provenance_lines(result.provenance)
+    return replace(document, title=result.title, warnings=result.warnings, provenance=provenance)
 
 
 def as_json(result: BaseResult) -> str:

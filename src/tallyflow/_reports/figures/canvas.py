@@ -1,21 +1,32 @@
-"""A drawing. Its XML builder escapes all text."""
+"""An SVG drawing and its legend. The XML builder escapes all text."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from tallyflow._reports.figures.font_metrics import FONTS, SIZE, width_of
-from tallyflow._reports.figures.palette import INK, LINE, PAPER
-from tallyflow._reports.spelling import printable
+from tallyflow._reports.document import Tone
+from tallyflow._reports.figures.style import (
+    FONTS,
+    INK,
+    LINE,
+    PAPER,
+    SIZE,
+    TONE_COLOURS,
+    TONE_SHAPES,
+    shortened,
+    width_of,
+)
+from tallyflow._reports.formatting import printable
 
 WIDTH = 880
 WIDEST, TALLEST = 1400, 1700  # a page shrinks a larger drawing until its text is too small
 DASHES = "5 3"
-Spot = tuple[float, float]
-Value = str | float | None
+Point = tuple[float, float]
+_Attribute = str | float | None
 
-_OUTLINES: dict[str, Sequence[Spot]] = {
+_OUTLINES: dict[str, Sequence[Point]] = {
     "square": ((-0.9, -0.9), (0.9, -0.9), (0.9, 0.9), (-0.9, 0.9)),
     "triangle": ((0, -1.25), (1.2, 0.9), (-1.2, 0.9)),
     "wedge": ((0, 1.25), (1.2, -0.9), (-1.2, -0.9)),
@@ -24,13 +35,13 @@ _OUTLINES: dict[str, Sequence[Spot]] = {
 }
 
 
-class Box(NamedTuple):
+class Rect(NamedTuple):
     left: float
     top: float
     right: float
     bottom: float
 
-    def meets(self, other: "Box") -> bool:
+    def meets(self, other: "Rect") -> bool:
         return (
             self.left < other.right
             and other.left < self.right
@@ -38,7 +49,7 @@ class Box(NamedTuple):
             and other.top < self.bottom
         )
 
-    def holds(self, other: "Box") -> bool:
+    def holds(self, other: "Rect") -> bool:
         return (
             self.left <= other.left
             and other.right <= self.right
@@ -47,8 +58,8 @@ class Box(NamedTuple):
         )
 
 
-def box_around(x: float, y: float, width: float, height: float) -> Box:
-    return Box(x - width / 2, y - height / 2, x + width / 2, y + height / 2)
+def rect_around(x: float, y: float, width: float, height: float) -> Rect:
+    return Rect(x - width / 2, y - height / 2, x + width / 2, y + height / 2)
 
 
 class Canvas:
@@ -57,8 +68,8 @@ class Canvas:
     def __init__(self) -> None:
         self._shapes, self._texts = Element("g"), Element("g")
 
-    def add(self, tag: str, hint: str = "", **attributes: Value) -> None:
-        _child(self._shapes, tag, hint, attributes)
+    def add(self, tag: str, tooltip: str = "", **attributes: _Attribute) -> None:
+        _child(self._shapes, tag, tooltip, attributes)
 
     def text(
         self,
@@ -70,8 +81,8 @@ class Canvas:
         size: float = SIZE,
         bold: bool = False,
         on_paper: bool = False,
-        hint: str = "",
-        **attributes: Value,
+        tooltip: str = "",
+        **attributes: _Attribute,
     ) -> None:
         """Centred on `y`, and above all shapes. `on_paper` blanks what lies under it."""
         if not text:
@@ -87,22 +98,22 @@ class Canvas:
             "font_weight": "bold" if bold else None,
         }
         attributes |= {"x": x, "y": y + 0.35 * size, **style}
-        _child(self._texts, "text", "" if hint == text else hint, attributes).text = printable(text)
+        _child(self._texts, "text", "" if tooltip == text else tooltip, attributes).text = printable(text)
 
-    def lines(self, runs: Iterable[Iterable[Spot]], stroke: str = LINE, **attributes: Value) -> None:
-        """One path through each run of spots."""
+    def lines(self, runs: Iterable[Iterable[Point]], stroke: str = LINE, **attributes: _Attribute) -> None:
+        """One path through each run of points."""
         path = "".join("M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in run) for run in runs)
         if path:
             _child(self._shapes, "path", "", {"d": path, "stroke": stroke, "fill": "none", **attributes})
 
-    def line(self, start: Spot, end: Spot, stroke: str = LINE, **attributes: Value) -> None:
+    def line(self, start: Point, end: Point, stroke: str = LINE, **attributes: _Attribute) -> None:
         self.lines([(start, end)], stroke, **attributes)
 
-    def rectangle(self, box: Box, hint: str = "", **attributes: Value) -> None:
+    def rectangle(self, box: Rect, tooltip: str = "", **attributes: _Attribute) -> None:
         width, height = box.right - box.left, box.bottom - box.top
-        self.add("rect", hint, x=box.left, y=box.top, width=width, height=height, **attributes)
+        self.add("rect", tooltip, x=box.left, y=box.top, width=width, height=height, **attributes)
 
-    def hatch(self, box: Box, colour: str, gap: float = 7) -> None:
+    def hatch(self, box: Rect, colour: str, gap: float = 7) -> None:
         """Strokes rather than a pattern, which would need an id unique in the whole page."""
         width, height = box.right - box.left, box.bottom - box.top
         strokes = [
@@ -115,16 +126,23 @@ class Canvas:
         self.lines(strokes, colour, stroke_width=0.7)
 
     def marker(
-        self, spot: Spot, shape: str, colour: str, radius: float = 4, *, hollow: bool = False, hint: str = ""
+        self,
+        point: Point,
+        shape: str,
+        colour: str,
+        radius: float = 4,
+        *,
+        hollow: bool = False,
+        tooltip: str = "",
     ) -> None:
-        fill, (x, y) = PAPER if hollow else colour, spot
+        fill, (x, y) = PAPER if hollow else colour, point
         if shape == "circle":
-            self.add("circle", hint, cx=x, cy=y, r=radius, fill=fill, stroke=colour)
+            self.add("circle", tooltip, cx=x, cy=y, r=radius, fill=fill, stroke=colour)
         else:
             corners = " ".join(f"{x + radius * dx:.1f},{y + radius * dy:.1f}" for dx, dy in _OUTLINES[shape])
-            self.add("polygon", hint, points=corners, fill=fill, stroke=colour)
+            self.add("polygon", tooltip, points=corners, fill=fill, stroke=colour)
 
-    def arrowhead(self, start: Spot, tip: Spot, colour: str) -> None:
+    def arrowhead(self, start: Point, tip: Point, colour: str) -> None:
         angle = math.atan2(tip[1] - start[1], tip[0] - start[0])
         barbs = [(tip[0] - 9 * math.cos(angle + a), tip[1] - 9 * math.sin(angle + a)) for a in (-0.4, 0.4)]
         self.lines([(tip, *barbs, tip)], colour, fill=colour)
@@ -133,19 +151,75 @@ class Canvas:
         self.text(8, height + 16, note, font_style="italic")
         width, height = math.ceil(width), math.ceil(height) + 28 * bool(note)
         frame = {"viewBox": f"0 0 {width} {height}", "width": str(width), "height": str(height)}
-        lettering = {"font-family": FONTS, "font-size": str(SIZE), "fill": INK, "stroke-linejoin": "round"}
-        root = Element("svg", frame | lettering | ({"class": "upright"} if height > width else {}))
+        font = {"font-family": FONTS, "font-size": str(SIZE), "fill": INK, "stroke-linejoin": "round"}
+        root = Element("svg", frame | font | ({"class": "upright"} if height > width else {}))
         root.extend((self._shapes, self._texts))
         return tostring(root, encoding="unicode")
 
 
-def _child(parent: Element, tag: str, hint: str, attributes: dict[str, Value]) -> Element:
-    spelled = {
+def _child(parent: Element, tag: str, tooltip: str, attributes: dict[str, _Attribute]) -> Element:
+    formatted = {
         name.replace("_", "-"): value if isinstance(value, str) else f"{value:.1f}".removesuffix(".0")
         for name, value in attributes.items()
         if value is not None
     }
-    element = SubElement(parent, tag, spelled)
-    if hint:
-        SubElement(element, "title").text = printable(hint)
+    element = SubElement(parent, tag, formatted)
+    if tooltip:
+        SubElement(element, "title").text = printable(tooltip)
     return element
+
+
+_ROW = 20
+_FAULTS: dict[Tone, str] = {"bad": "Faulty", "caution": "Suspect"}
+
+
+@dataclass(frozen=True)
+class LegendKey:
+    """A line with its dashes ("none" if solid), a shape, or both. `bar`, `hatched` and `dashed` are patches."""
+
+    name: str
+    colour: str
+    shape: str = ""
+    dashes: str = ""
+    hollow: bool = False
+
+
+def fault_keys(tones: Collection[Tone]) -> list[LegendKey]:
+    return [
+        LegendKey(name, TONE_COLOURS[tone], TONE_SHAPES[tone])
+        for tone, name in _FAULTS.items()
+        if tone in tones
+    ]
+
+
+def draw_legend(canvas: Canvas, keys: Iterable[LegendKey], left: float = 8, width: float = WIDTH) -> float:
+    """Along the top. Gives the height that it took."""
+    x, y, height = left, 12.0, 0.0
+    for key in dict.fromkeys(key for key in keys if key.name):
+        name = shortened(key.name, width - left - 40)
+        if x > left and x + 28 + width_of(name) > width:
+            x, y = left, y + _ROW
+        _draw_sample(canvas, key, x, y)
+        canvas.text(x + 26, y, name, tooltip=key.name)
+        x, height = x + 44 + width_of(name), y + 14
+    return height
+
+
+def draw_patch(canvas: Canvas, box: Rect, key: LegendKey) -> None:
+    is_solid = key.shape == "bar" and not key.hollow
+    canvas.rectangle(box, fill=key.colour, fill_opacity=None if is_solid else "0.12", stroke=key.colour)
+    if key.shape == "hatched":
+        canvas.hatch(box, key.colour, 5)
+
+
+def _draw_sample(canvas: Canvas, key: LegendKey, x: float, y: float) -> None:
+    if key.dashes:
+        canvas.line((x, y), (x + 20, y), key.colour, stroke_width=1.8, stroke_dasharray=key.dashes)
+    if key.shape in ("bar", "hatched"):
+        draw_patch(canvas, Rect(x + 2, y - 5, x + 20, y + 5), key)
+    elif key.shape == "dashed":
+        canvas.rectangle(
+            Rect(x, y - 6, x + 20, y + 6), fill="none", stroke=key.colour, stroke_dasharray="4 3", rx=4
+        )
+    elif key.shape:
+        canvas.marker((x + (10 if key.dashes else 14), y), key.shape, key.colour, hollow=key.hollow)

@@ -7,18 +7,86 @@ from itertools import pairwise
 
 import numpy as np
 
-from tallyflow._reports.figures.canvas import TALLEST, WIDEST, WIDTH, Canvas, Spot, box_around
-from tallyflow._reports.figures.cards import Card
-from tallyflow._reports.figures.layering import Layers, centres_across, layered
-from tallyflow._reports.figures.legend import Key, draw_legend, fault_keys
-from tallyflow._reports.figures.orientation import from_the_middle, with_the_flow
-from tallyflow._reports.figures.palette import LINE, MUTED
+from tallyflow._reports.document import Annotation, Tone
+from tallyflow._reports.figures.canvas import (
+    TALLEST,
+    WIDEST,
+    WIDTH,
+    Canvas,
+    LegendKey,
+    Point,
+    Rect,
+    draw_legend,
+    fault_keys,
+    rect_around,
+)
+from tallyflow._reports.figures.graph_layout import (
+    Layers,
+    centres_across,
+    layered,
+    orient_by_flow,
+    orient_from_centre,
+)
+from tallyflow._reports.figures.style import (
+    BLUE,
+    INK,
+    LINE,
+    MUTED,
+    PAPER,
+    TONE_COLOURS,
+    TONE_FILLS,
+    shortened,
+    width_of,
+    with_sign,
+)
+
+_LINE, _SMALL, _WIDEST = 15, 11, 170
+
+
+@dataclass(frozen=True)
+class Card:
+    """A hub is a unit or a balance; the other cards are streams or variables."""
+
+    title: str
+    notes: tuple[Annotation, ...] = ()
+    is_hub: bool = False
+    is_dashed: bool = False
+
+    @property
+    def tone(self) -> Tone:
+        tones = {note.tone for note in self.notes}
+        return "bad" if "bad" in tones else "caution" if "caution" in tones else "neutral"
+
+    @property
+    def size(self) -> tuple[float, float]:
+        widths = [width_of(with_sign(*note), _SMALL) for note in self.notes]
+        width = min(max([width_of(self.title, bold=True), *widths]), _WIDEST)
+        return width + (20 if self.is_hub else 12), _LINE * (1 + len(widths)) + (20 if self.is_hub else 7)
+
+    def draw(self, canvas: Canvas, box: Rect) -> None:
+        is_plain, colour = self.tone == "neutral", TONE_COLOURS[self.tone]
+        canvas.rectangle(
+            box,
+            fill=PAPER if is_plain and not self.is_hub else TONE_FILLS[self.tone],
+            stroke=LINE if is_plain and not self.is_hub else colour,
+            stroke_width=(1.4 if self.is_hub else 0.8) if is_plain else 2,
+            stroke_dasharray="4 3" if self.is_dashed else None,
+            rx=2 if self.is_hub else 8,
+        )
+        x, y = (box.left + box.right) / 2, (box.top + box.bottom - _LINE * len(self.notes)) / 2
+        title, ink = shortened(self.title, _WIDEST, bold=True), BLUE if self.is_hub and is_plain else INK
+        canvas.text(x, y, title, "middle", bold=True, fill=ink, tooltip=self.title)
+        for line, (text, tone) in enumerate(self.notes, 1):
+            whole, ink = with_sign(text, tone), MUTED if tone == "neutral" else TONE_COLOURS[tone]
+            short = shortened(whole, _WIDEST, _SMALL)
+            canvas.text(x, y + _LINE * line, short, "middle", size=_SMALL, fill=ink, tooltip=whole)
+
 
 _ROOMY = 1100  # wide
 _MOST_LINKS, _MOST_CROSSINGS = 150, 45  # more are a tangle
 _PORT, _MARGIN = 12, 4
-_UNMEASURED = Key("Not measured", LINE, "dashed")
-PLAIN = Key("", MUTED, dashes="none")
+_UNMEASURED = LegendKey("Not measured", LINE, "dashed")
+PLAIN = LegendKey("", MUTED, dashes="none")
 
 
 @dataclass(frozen=True)
@@ -27,7 +95,7 @@ class Link:
 
     start: int
     end: int
-    key: Key = PLAIN
+    key: LegendKey = PLAIN
     has_arrow: bool = False
 
 
@@ -36,7 +104,7 @@ def diagram(cards: Sequence[Card], links: Sequence[Link], note: str, must_fit: b
     if must_fit and len(links) > _MOST_LINKS:
         return None
     pairs, is_hub = [(link.start, link.end) for link in links], [card.is_hub for card in cards]
-    orient = with_the_flow if any(link.has_arrow for link in links) else from_the_middle
+    orient = orient_by_flow if any(link.has_arrow for link in links) else orient_from_centre
     layers = layered(is_hub, orient(len(cards), pairs, is_hub))
     options = [_Placement(cards, layers, is_downward) for is_downward in (False, True)]
     placement = min(options, key=lambda each: (each.height > TALLEST, max(each.width, _ROOMY)))
@@ -48,10 +116,10 @@ def diagram(cards: Sequence[Card], links: Sequence[Link], note: str, must_fit: b
     top = draw_legend(canvas, [*keys, *(link.key for link in links)]) + 8
     corner = np.array([(width - placement.width) / 2, top])
     for number, (link, route) in enumerate(zip(links, layers.routes, strict=True)):
-        spots = [(x, y) for x, y in placement.spots(number, route) + corner]
-        _draw_link(canvas, link, spots if route[0] == link.start else spots[::-1], placement.is_downward)
+        points = [(x, y) for x, y in placement.points(number, route) + corner]
+        _draw_link(canvas, link, points if route[0] == link.start else points[::-1], placement.is_downward)
     for at, card in enumerate(cards):
-        card.draw(canvas, box_around(*(placement.centre(at) + corner), *placement.size(at)))
+        card.draw(canvas, rect_around(*(placement.centre(at) + corner), *placement.size(at)))
     return canvas.svg(top + placement.height + _MARGIN, width, note)
 
 
@@ -85,16 +153,16 @@ class _Placement:
     def size(self, box: int) -> np.ndarray:
         return self._sizes[box, self._turn]
 
-    def spots(self, link: int, route: list[int]) -> np.ndarray:
+    def points(self, link: int, route: list[int]) -> np.ndarray:
         """In pairs: a straight run within a layer, with a bend from each run to the next."""
-        spots = []
+        points = []
         for first, second in pairwise(route):
             for box, other, side in ((first, second, 1), (second, first, -1)):
                 reaches = (self._sizes[box, 0], self._depth[box])[::side]
-                spots += [
+                points += [
                     (self._along[box] + side * reach / 2, self._ports[link, box, other]) for reach in reaches
                 ]
-        return np.array(spots)[:, self._turn]
+        return np.array(points)[:, self._turn]
 
     def _spread_ports(self, layers: Layers) -> dict[tuple[int, int, int], float]:
         """Where each link meets a box: facing its other end as nearly as the box's other links allow."""
@@ -114,20 +182,20 @@ class _Placement:
         return ports
 
 
-def _draw_link(canvas: Canvas, link: Link, spots: list[Spot], is_downward: bool) -> None:
+def _draw_link(canvas: Canvas, link: Link, points: list[Point], is_downward: bool) -> None:
     along = np.array([0.0, 1.0] if is_downward else [1.0, 0.0])
-    along *= np.sign(np.subtract(spots[-1], spots[0]) @ along)
+    along *= np.sign(np.subtract(points[-1], points[0]) @ along)
     if link.has_arrow:  # the last bend ends before the arrowhead begins
-        spots[-2] = tuple(spots[-2] - along * max(8 - np.subtract(spots[-1], spots[-2]) @ along, 0))
-    path = [spots[0]]
-    for start, end, onward in zip(spots[1::4], spots[2::4], spots[3::4], strict=True):
+        points[-2] = tuple(points[-2] - along * max(8 - np.subtract(points[-1], points[-2]) @ along, 0))
+    path = [points[0]]
+    for start, end, onward in zip(points[1::4], points[2::4], points[3::4], strict=True):
         path += [*_bend(start, end, along), onward]
     canvas.lines([path], link.key.colour, stroke_width=1.4, stroke_dasharray=link.key.dashes)
     if link.has_arrow:
-        canvas.arrowhead(tuple(spots[-1] - along), spots[-1], link.key.colour)
+        canvas.arrowhead(tuple(points[-1] - along), points[-1], link.key.colour)
 
 
-def _bend(start: Spot, end: Spot, along: np.ndarray) -> list[Spot]:
+def _bend(start: Point, end: Point, along: np.ndarray) -> list[Point]:
     """A cubic curve that leaves and arrives along the layers' direction."""
     pull = along * (np.subtract(end, start) @ along) * 0.55
     t = np.linspace(0, 1, 17)[:, None]

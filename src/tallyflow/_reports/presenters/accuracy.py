@@ -5,10 +5,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from tallyflow._reports.document import Chart, Document, Figure, Section
-from tallyflow._reports.figures.bars import bar_chart
-from tallyflow._reports.spelling import fixed, to_sigma
-from tallyflow._reports.table import Column, Table, Tone
+from tallyflow._reports.document import Chart, Document, Figure, ReportColumn, Section, Table, Tone
+from tallyflow._reports.figures.row_charts import bar_chart
+from tallyflow._reports.formatting import fixed, to_sigma
 from tallyflow._results.economics import AccuracyData
 from tallyflow._results.records import DIFFERENCE_UNITS
 from tallyflow._wording import counted, listing
@@ -18,31 +17,31 @@ _MOST_DRAWN = 30
 _IN_SIGMAS = "Induced bias, in the estimate's sigmas"
 _ABOUT = "Accuracy is the sigma plus the induced bias: the most that undetected biases can move the estimate."
 _VARIABLES = (
-    Column("variable", "Variable"),
-    Column("unit", "Unit"),
-    Column("value", "Value", rounded_to="sigma", in_terminal=False),
-    Column("sigma", "Sigma", rounded_to="sigma"),
-    Column("induced_bias", "Induced bias", rounded_to="sigma"),
-    Column("accuracy", "Accuracy", rounded_to="sigma"),
-    Column("meters", "From"),
-    Column("sigma_after_loss", "Sigma after losing a meter", rounded_to="sigma", in_terminal=False),
-    Column("critical_meter", "That meter", in_terminal=False),
-    Column("reason", "Reason", in_terminal=False),
+    ReportColumn("variable", "Variable"),
+    ReportColumn("unit", "Unit"),
+    ReportColumn("value", "Value", rounded_to="sigma", in_terminal=False),
+    ReportColumn("sigma", "Sigma", rounded_to="sigma"),
+    ReportColumn("induced_bias", "Induced bias", rounded_to="sigma"),
+    ReportColumn("accuracy", "Accuracy", rounded_to="sigma"),
+    ReportColumn("meters", "From"),
+    ReportColumn("sigma_after_loss", "Sigma after losing a meter", rounded_to="sigma", in_terminal=False),
+    ReportColumn("critical_meter", "That meter", in_terminal=False),
+    ReportColumn("reason", "Reason", in_terminal=False),
 )
 _METERS = (
-    Column("meter", "Meter"),
-    Column("unit", "Unit"),
-    Column("sigma", "Sigma", rounded_to="sigma"),
-    Column("detectable_bias", "Smallest detectable bias", rounded_to="sigma"),
-    Column("detectable_bias_90", "Caught 9 times in 10", rounded_to="sigma"),
-    Column("status", "Status", in_terminal=False),
-    Column("trusted", "Trusted", in_terminal=False),
+    ReportColumn("meter", "Meter"),
+    ReportColumn("unit", "Unit"),
+    ReportColumn("sigma", "Sigma", rounded_to="sigma"),
+    ReportColumn("detectable_bias", "Smallest detectable bias", rounded_to="sigma"),
+    ReportColumn("detectable_bias_90", "Caught 9 times in 10", rounded_to="sigma"),
+    ReportColumn("status", "Status", in_terminal=False),
+    ReportColumn("trusted", "Trusted", in_terminal=False),
 )
 _SOURCES = (
-    Column("variable", "Variable"),
-    Column("meter", "Meter"),
-    Column("share", "Share of the variance", is_share=True),
-    Column("sigma_without", "Sigma without it"),
+    ReportColumn("variable", "Variable"),
+    ReportColumn("meter", "Meter"),
+    ReportColumn("share", "Share of the variance", is_share=True),
+    ReportColumn("sigma_without", "Sigma without it"),
 )
 
 
@@ -95,7 +94,7 @@ def _figure(exposed: "pd.Series[float]") -> Figure:
 
 
 def _chart(exposed: "pd.Series[float]") -> Chart:
-    table = Table("exposed", exposed.to_frame("bias"), [_VARIABLES[0], Column("bias", _IN_SIGMAS)])
+    table = Table("exposed", exposed.to_frame("bias"), [_VARIABLES[0], ReportColumn("bias", _IN_SIGMAS)])
     return Chart("column", "The bias that can go undetected", table, "variable", ["bias"])
 
 

@@ -2,17 +2,28 @@
 
 import pandas as pd
 
-from tallyflow._reports.document import Document, Section
-from tallyflow._reports.presenters.findings import frame_of
-from tallyflow._reports.table import Column, Table, Tone
+from tallyflow._reports.document import Document, ReportColumn, Section, Table, Tone
+from tallyflow._reports.presenters.common import frame_of
 from tallyflow._results.reconciliation import CheckData
 from tallyflow._results.records import Suggestion
 from tallyflow._wording import listing
 
 _MOST_ADVISED = 5
-_VARIABLES = (Column("variable", "Variable"), Column("unit", "Unit"), Column("status", "Status"))
-_METERS = (Column("meter", "Meter"), Column("variable", "Variable"), Column("status", "Status"))
-_SUGGESTIONS = (Column("add", "Add a meter on"), Column("cures", "So that"), Column("makes", "Becomes"))
+_VARIABLES = (
+    ReportColumn("variable", "Variable"),
+    ReportColumn("unit", "Unit"),
+    ReportColumn("status", "Status"),
+)
+_METERS = (
+    ReportColumn("meter", "Meter"),
+    ReportColumn("variable", "Variable"),
+    ReportColumn("status", "Status"),
+)
+_SUGGESTIONS = (
+    ReportColumn("add", "Add a meter on"),
+    ReportColumn("cures", "So that"),
+    ReportColumn("makes", "Becomes"),
+)
 
 
 def present(result: CheckData) -> Document:

@@ -4,24 +4,23 @@ from functools import partial
 
 import pandas as pd
 
-from tallyflow._reports.document import Chart, Document, Figure, Section
-from tallyflow._reports.figures.scatter import ScatterPoint, scatter_chart
+from tallyflow._reports.document import Chart, Document, Figure, ReportColumn, Section, Table, Tone
+from tallyflow._reports.figures.xy_charts import ScatterPoint, scatter_chart
+from tallyflow._reports.formatting import money
 from tallyflow._reports.presenters.value import horizon, money_column
-from tallyflow._reports.spelling import money
-from tallyflow._reports.table import Column, Table, Tone
 from tallyflow._results.economics import DesignData, is_within
 from tallyflow._wording import counted, listing
 
 _TONES: dict[str, Tone] = {"upgrade": "good", "keep": "good", "ranked": "neutral"}
 _SEARCHES = {"exact": "exact: no other set is better", "heuristic": "heuristic: a better set may exist"}
 _TARGETS = (
-    Column("variable", "Variable"),
-    Column("target", "Target"),
-    Column("sigma_wanted", "Sigma wanted"),
-    Column("sigma_before", "Sigma now"),
-    Column("sigma_after", "Sigma after"),
-    Column("met_before", "Met now", in_terminal=False),
-    Column("met", "Met"),
+    ReportColumn("variable", "Variable"),
+    ReportColumn("target", "Target"),
+    ReportColumn("sigma_wanted", "Sigma wanted"),
+    ReportColumn("sigma_before", "Sigma now"),
+    ReportColumn("sigma_after", "Sigma after"),
+    ReportColumn("met_before", "Met now", in_terminal=False),
+    ReportColumn("met", "Met"),
 )
 
 
@@ -98,21 +97,21 @@ def _ranking(result: DesignData) -> Table:
     is_priced = result.loss_before is not None
     candidates, scale = result.candidates, result.loss_before or result.loss
     columns = (
-        Column("candidate", "Candidate"),
-        Column("variable", "Variable"),
-        Column("unit", "Unit", in_terminal=False),
-        Column("sigma", "Sigma", in_terminal=False),
+        ReportColumn("candidate", "Candidate"),
+        ReportColumn("variable", "Variable"),
+        ReportColumn("unit", "Unit", in_terminal=False),
+        ReportColumn("sigma", "Sigma", in_terminal=False),
         money_column("cost", "Cost", candidates["cost"].max()),
-        Column("sigma_before", "Its variable's sigma now", in_terminal=False),
-        Column("sigma_after", "Its variable's sigma after", in_terminal=False),
-        Column("observes", "Makes observable", in_terminal=not is_priced),
-        Column("checks", "Checks", in_terminal=not is_priced),
-        Column("product_sigma", "Product's sigma", in_terminal=False),
+        ReportColumn("sigma_before", "Its variable's sigma now", in_terminal=False),
+        ReportColumn("sigma_after", "Its variable's sigma after", in_terminal=False),
+        ReportColumn("observes", "Makes observable", in_terminal=not is_priced),
+        ReportColumn("checks", "Checks", in_terminal=not is_priced),
+        ReportColumn("product_sigma", "Product's sigma", in_terminal=False),
         money_column("loss", "Yearly loss", scale, in_terminal=not is_priced),
         money_column("saving", "Yearly saving", scale, in_terminal=is_priced),
         money_column("standard_error", "Standard error", scale, in_terminal=False),
         money_column("npv", "NPV", scale, in_terminal=is_priced),
-        Column("chosen", "Chosen", in_terminal=False),
+        ReportColumn("chosen", "Chosen", in_terminal=False),
     )
     tone: Tone = "good" if _is_affordable(result) else "caution"
     return Table("candidates", candidates, columns, dict.fromkeys(result.chosen, tone))

@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from tallyflow._reports.document import Document, Section
-from tallyflow._reports.figures.lines import Span
-from tallyflow._reports.presenters.findings import (
+from tallyflow._reports.document import Document, ReportColumn, Section, Table, Tone
+from tallyflow._reports.figures.xy_charts import FaultSpan
+from tallyflow._reports.formatting import axis_title
+from tallyflow._reports.presenters.common import (
     ESTIMATE,
     GROSS_ERROR,
     OR_INSTEAD,
@@ -17,8 +18,6 @@ from tallyflow._reports.presenters.findings import (
     tones_by_status,
 )
 from tallyflow._reports.presenters.trend import TrendChart
-from tallyflow._reports.spelling import titled
-from tallyflow._reports.table import Column, Table, Tone
 from tallyflow._results.base import details_of
 from tallyflow._results.dynamic import DynamicData
 from tallyflow._results.records import DatedGrossError, readable
@@ -33,37 +32,37 @@ _METHODS = {
 }
 _ERROR_COLUMNS = (
     *GROSS_ERROR,
-    Column("since", "Since"),
-    Column("earliest", "At the earliest", in_terminal=False),
-    Column("latest", "At the latest", in_terminal=False),
-    Column("until", "Until"),
+    ReportColumn("since", "Since"),
+    ReportColumn("earliest", "At the earliest", in_terminal=False),
+    ReportColumn("latest", "At the latest", in_terminal=False),
+    ReportColumn("until", "Until"),
     OR_INSTEAD,
 )
 _METER_COLUMNS = (
-    Column("meter", "Meter"),
-    Column("variable", "Variable", in_terminal=False),
-    Column("readings", "Readings", in_terminal=False),
-    Column("sigma", "Sigma", "sigma"),
-    Column("reconciled_sigma", "Reconciled sigma", "reconciled_sigma"),
-    Column("unit", "Unit"),
-    Column("status", "Status"),
-    Column("offset", "Further offset", "offset_sigma", in_terminal=False),
-    Column("offset_sigma", "Its sigma", "offset_sigma", in_terminal=False),
+    ReportColumn("meter", "Meter"),
+    ReportColumn("variable", "Variable", in_terminal=False),
+    ReportColumn("readings", "Readings", in_terminal=False),
+    ReportColumn("sigma", "Sigma", "sigma"),
+    ReportColumn("reconciled_sigma", "Reconciled sigma", "reconciled_sigma"),
+    ReportColumn("unit", "Unit"),
+    ReportColumn("status", "Status"),
+    ReportColumn("offset", "Further offset", "offset_sigma", in_terminal=False),
+    ReportColumn("offset_sigma", "Its sigma", "offset_sigma", in_terminal=False),
 )
 _VARIABLE_COLUMNS = (
-    Column("variable", "Variable"),
+    ReportColumn("variable", "Variable"),
     *ESTIMATE,
-    Column("status", "Status"),
-    Column("role", "Role"),
-    Column("wander", "Wander", "wander", in_terminal=False),
-    Column("wander_from", "Wander from", in_terminal=False),
+    ReportColumn("status", "Status"),
+    ReportColumn("role", "Role"),
+    ReportColumn("wander", "Wander", "wander", in_terminal=False),
+    ReportColumn("wander_from", "Wander from", in_terminal=False),
 )
 _BALANCE_COLUMNS = (
-    Column("equation", "Balance"),
-    Column("status", "Status"),
-    Column("loss", "Further loss", "loss_sigma"),
-    Column("loss_sigma", "Sigma", "loss_sigma"),
-    Column("unit", "Unit"),
+    ReportColumn("equation", "Balance"),
+    ReportColumn("status", "Status"),
+    ReportColumn("loss", "Further loss", "loss_sigma"),
+    ReportColumn("loss_sigma", "Sigma", "loss_sigma"),
+    ReportColumn("unit", "Unit"),
 )
 
 
@@ -108,7 +107,9 @@ def _findings(result: DynamicData) -> list[Section]:
     errors = frame_of(result.gross_errors, DatedGrossError)
     moments = pd.Series(result.values.index, list(result.times))
     errors = errors.assign(**{key: moments.reindex(errors[key]).array for key in _TIME_KEYS})
-    failures = Table("failures", result.failures, (Column("time", "Time"), Column("reason", "Reason")))
+    failures = Table(
+        "failures", result.failures, (ReportColumn("time", "Time"), ReportColumn("reason", "Reason"))
+    )
     tones: dict[int, Tone] = {
         row: "caution" if error.equivalent else "bad" for row, error in enumerate(result.gross_errors)
     }
@@ -140,10 +141,13 @@ def _details(result: DynamicData) -> list[Section]:
 
 
 def _series_section(result: DynamicData) -> Section:
-    columns = [Column("time", "Time")]
+    columns = [ReportColumn("time", "Time")]
     for name, unit in result.variables["unit"].items():
         sigma = f"{name} sigma"
-        columns += [Column(f"{name} value", titled(str(name), unit), sigma), Column(sigma, sigma, sigma)]
+        columns += [
+            ReportColumn(f"{name} value", axis_title(str(name), unit), sigma),
+            ReportColumn(sigma, sigma, sigma),
+        ]
     return Section("Values over time", table=Table("values", _over_time(result), columns), in_terminal=False)
 
 
@@ -172,7 +176,7 @@ def _trends(result: DynamicData, names: list[str]) -> Iterator[TrendChart]:
     for name in names:
         points = {str(tag): readings[tag].copy() for tag in meters.index[meters["variable"] == name]}
         faults = [
-            Span(
+            FaultSpan(
                 pd.Timestamp(error.since),
                 error.until and pd.Timestamp(error.until),
                 f"{error.kind} at {error.at}",

@@ -1,12 +1,17 @@
-"""The report of a history."""
+"""The report of `history`, with its pictures of each meter over time."""
 
+from functools import cached_property, partial
+
+import numpy as np
 import pandas as pd
 
-from tallyflow._reports.document import Document, Section
-from tallyflow._reports.presenters.findings import OR_INSTEAD, VERDICT_TONES, tones_by_status
-from tallyflow._reports.presenters.history_figures import Trends
-from tallyflow._reports.spelling import moment, titled
-from tallyflow._reports.table import Column, Table, Tone
+from tallyflow._arrays import Ints, Mask
+from tallyflow._reports.document import Chart, Document, Figure, ReportColumn, Section, Table, Tone
+from tallyflow._reports.figures.row_charts import heat_map
+from tallyflow._reports.figures.xy_charts import FaultSpan
+from tallyflow._reports.formatting import axis_title, format_time
+from tallyflow._reports.presenters.common import OR_INSTEAD, VERDICT_TONES, tones_by_status
+from tallyflow._reports.presenters.trend import TrendChart
 from tallyflow._results.base import details_of
 from tallyflow._results.history import HistoryData
 from tallyflow._wording import counted
@@ -14,38 +19,38 @@ from tallyflow._wording import counted
 _MOST_LISTED = 200_000  # cells of the table of windows in a workbook or a page
 
 _FAULT_COLUMNS = (
-    Column("at", "At"),
-    Column("kind", "Kind"),
-    Column("since", "Since"),
-    Column("until", "Until"),
-    Column("size", "Size", "sigma"),
-    Column("sigma", "Sigma", "sigma", in_terminal=False),
-    Column("unit", "Unit"),
-    Column("in_sigmas", "In sigmas", decimals=1, in_terminal=False),
-    Column("rate", "Drift a day", in_terminal=False),
+    ReportColumn("at", "At"),
+    ReportColumn("kind", "Kind"),
+    ReportColumn("since", "Since"),
+    ReportColumn("until", "Until"),
+    ReportColumn("size", "Size", "sigma"),
+    ReportColumn("sigma", "Sigma", "sigma", in_terminal=False),
+    ReportColumn("unit", "Unit"),
+    ReportColumn("in_sigmas", "In sigmas", decimals=1, in_terminal=False),
+    ReportColumn("rate", "Drift a day", in_terminal=False),
     OR_INSTEAD,
-    Column("alternatives", "Or perhaps", joiner="or"),
+    ReportColumn("alternatives", "Or perhaps", joiner="or"),
 )
 _MAINTENANCE_COLUMNS = (
-    Column("rank", "Rank"),
-    Column("at", "At"),
-    Column("kind", "Kind"),
-    Column("lasts", "Lasts"),
-    Column("faults", "Faults", in_terminal=False),
-    Column("days", "Days", decimals=1),
-    Column("in_sigmas", "In sigmas", decimals=1),
-    Column("action", "What to do", in_terminal=False),
+    ReportColumn("rank", "Rank"),
+    ReportColumn("at", "At"),
+    ReportColumn("kind", "Kind"),
+    ReportColumn("lasts", "Lasts"),
+    ReportColumn("faults", "Faults", in_terminal=False),
+    ReportColumn("days", "Days", decimals=1),
+    ReportColumn("in_sigmas", "In sigmas", decimals=1),
+    ReportColumn("action", "What to do", in_terminal=False),
 )
 _METER_COLUMNS = (
-    Column("meter", "Meter"),
-    Column("variable", "Variable", in_terminal=False),
-    Column("status", "Status"),
-    Column("level", "Usual reading", "sigma"),
-    Column("sigma", "Sigma", "sigma"),
-    Column("scatter", "Scatter", "sigma"),
-    Column("unit", "Unit"),
-    Column("present", "Present", is_share=True),
-    Column("spikes", "Spikes"),
+    ReportColumn("meter", "Meter"),
+    ReportColumn("variable", "Variable", in_terminal=False),
+    ReportColumn("status", "Status"),
+    ReportColumn("level", "Usual reading", "sigma"),
+    ReportColumn("sigma", "Sigma", "sigma"),
+    ReportColumn("scatter", "Scatter", "sigma"),
+    ReportColumn("unit", "Unit"),
+    ReportColumn("present", "Present", is_share=True),
+    ReportColumn("spikes", "Spikes"),
 )
 _TEST_HEADINGS = {"time": "Time", "status": "Status", "steady": "Steady", "statistic": "Global test"}
 _TEST_HEADINGS |= {"dof": "Checks", "worst_meter": "Worst meter", "worst_z": "Its z"}
@@ -54,12 +59,12 @@ _TEST_HEADINGS |= {"dof": "Checks", "worst_meter": "Worst meter", "worst_z": "It
 def present(result: HistoryData) -> Document:
     faults, maintenance, meters = result.faults, result.maintenance, result.meters
     of_faults = Table("faults", faults, _FAULT_COLUMNS, _tones(faults["until"].isna()))
-    to_mend = Table("maintenance", maintenance, _MAINTENANCE_COLUMNS, _tones(maintenance["lasts"]))
-    trends = Trends(result)
+    to_repair = Table("maintenance", maintenance, _MAINTENANCE_COLUMNS, _tones(maintenance["lasts"]))
+    trends = _HistoryFigures(result)
     about = "A fault without an end still lasts. A size is reading less true value, or what is lost."
     sections = [
         Section("Faults", [about] * bool(len(faults)), of_faults),
-        Section("Maintenance", table=to_mend),
+        Section("Maintenance", table=to_repair),
         *trends.sections(),
         Section("Meters", table=Table("meters", meters, _METER_COLUMNS, tones_by_status(meters))),
         _windows_section(result),
@@ -91,7 +96,7 @@ def _facts(result: HistoryData) -> list[tuple[str, str]]:
         else f"{counted(result.windows, 'window')} of {result.window}"
     )
     return [
-        ("Period", f"{moment(result.since)} to {moment(result.until)}"),
+        ("Period", f"{format_time(result.since)} to {format_time(result.until)}"),
         ("Reconciled", done + (f" ({', '.join(kinds)})" if kinds else "")),
     ]
 
@@ -108,9 +113,9 @@ def _windows_section(result: HistoryData) -> Section:
         **dict(zip(details.variable_names, details.variable_units, strict=True)),
         **details.derived_units,
     }
-    headings = {name: titled(name, unit) for name, unit in units.items()} | _TEST_HEADINGS
+    headings = {name: axis_title(name, unit) for name, unit in units.items()} | _TEST_HEADINGS
     columns = [
-        Column(name, headings.get(name, name), f"{name} sigma" if f"{name} sigma" in frame else None)
+        ReportColumn(name, headings.get(name, name), f"{name} sigma" if f"{name} sigma" in frame else None)
         for name in frame
         if isinstance(name, str) and frame[name].notna().any()
     ]
@@ -122,3 +127,100 @@ def _windows_section(result: HistoryData) -> Section:
         Table("first windows", frame, columns),
         in_terminal=False,
     )
+
+
+_MOST_IN_MAP, _MOST_METERS, _MOST_ESTIMATES, _MOST_CHARTS = 60, 16, 12, 3
+_URGENCY = {"faulty": 0, "recovered": 1, "suspect": 2, "ok": 3, "unchecked": 4}
+
+
+class _HistoryFigures:
+    def __init__(self, result: HistoryData) -> None:
+        self._details, self._faults, self._meters = details_of(result), result.faults, result.meters
+        self._times = self._details.times
+
+    def sections(self) -> list[Section]:
+        in_map = np.sort(self._by_urgency[:_MOST_IN_MAP])
+        caption = "How far each meter read from its reconciled value, in its sigmas. A cross marks a fault."
+        health = [
+            Figure(caption + self._cut(_MOST_IN_MAP), partial(self._health, in_map)),
+            self._tests().figure,
+        ]
+        meters = [self._readings(int(meter)).figure for meter in self._by_urgency[:_MOST_METERS]]
+        cut = self._cut(_MOST_METERS).strip()
+        sections = [
+            Section("Health over time", figures=health, in_terminal=False),
+            Section(
+                "Readings against reconciled values", [cut] * bool(cut), figures=meters, in_terminal=False
+            ),
+            Section("Estimates over time", figures=self._estimates(), in_terminal=False),
+        ]
+        return [section for section in sections if section.figures]
+
+    def charts(self) -> list[Chart]:
+        meters = (self._readings(int(meter)) for meter in self._by_urgency[:_MOST_CHARTS])
+        return [trend.chart for trend in (*(each for each in meters if each.faults), self._tests())]
+
+    @cached_property
+    def _by_urgency(self) -> Ints:
+        """The meters that read anything."""
+        urgency = self._meters["status"].map(_URGENCY).to_numpy(dtype=float)
+        return np.argsort(urgency, kind="stable")[: np.isfinite(urgency).sum()]
+
+    def _cut(self, most: int) -> str:
+        count = len(self._by_urgency)
+        return f" Only {most} of {count:,} meters are shown, the faulty ones first." if count > most else ""
+
+    def _health(self, meters: Ints) -> str | None:
+        tags = list(self._meters.index[meters])
+        sizes = np.abs(self._details.errors[:, meters].T)
+        # What nothing checks is never adjusted, and would look perfectly healthy.
+        sizes[self._meters["status"].to_numpy()[meters] == "unchecked"] = np.nan
+        return heat_map(tags, self._times, sizes, np.array([self._is_faulty(tag) for tag in tags]), "Sigmas")
+
+    def _is_faulty(self, tag: str) -> Mask:
+        is_faulty = np.zeros(len(self._times), dtype=bool)
+        for span in self._spans(tag):
+            is_faulty |= (self._times >= span.start) & (span.end is None or self._times < span.end)
+        return is_faulty
+
+    def _spans(self, tag: str) -> list[FaultSpan]:
+        own = self._faults[(self._faults["at"] == tag) & (self._faults["kind"] != "leak")]
+        return [
+            FaultSpan(since, None if pd.isna(until) else until, kind)
+            for since, until, kind in zip(own["since"], own["until"], own["kind"], strict=True)
+        ]
+
+    def _tests(self) -> TrendChart:
+        title = "The global test's statistic over its limit, with the faults allowed for"
+        return TrendChart(
+            title, None, self._times, self._details.tests, limit=1.0, name="Statistic over limit"
+        )
+
+    def _readings(self, meter: int) -> TrendChart:
+        details = self._details
+        tag, variable = self._meters.index[meter], details.meter_variables[meter]
+        unchecked = ", which nothing checks" * (self._meters["status"].iloc[meter] == "unchecked")
+        return TrendChart(
+            f"{tag}{unchecked}, on {details.variable_names[variable]}",
+            details.variable_units[variable],
+            self._times,
+            details.values[:, variable],
+            readings={"Reading": details.readings[:, meter]},
+            faults=self._spans(tag),
+        )
+
+    def _estimates(self) -> list[Figure]:
+        """The derived figures, and what no meter reads; the equipment's own, such as a U, come first."""
+        details, names = self._details, self._details.variable_names
+        found = list(
+            zip(details.derived_units, details.derived_units.values(), details.derived.T, strict=True)
+        )
+        estimated = np.flatnonzero(~np.isnan(details.values).all(axis=0))
+        unread = np.setdiff1d(estimated, details.meter_variables).tolist()
+        unread.sort(
+            key=lambda at: (not str(names[at]).endswith((".U", ".UA")), at in details.stream_variables)
+        )
+        found += [
+            (names[at], details.variable_units[at], details.values[:, at]) for at in unread[:_MOST_ESTIMATES]
+        ]
+        return [TrendChart(name, unit, self._times, means).figure for name, unit, means in found]

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tallyflow._reports.document import Chart, Figure
-from tallyflow._reports.figures.lines import Curve, Span, line_chart
-from tallyflow._reports.figures.plot import Rule
-from tallyflow._reports.spelling import SIGMAS_IN_95, titled
-from tallyflow._reports.table import Column, Table
+from tallyflow._reports.document import Chart, Figure, ReportColumn, Table
+from tallyflow._reports.figures.plot import ReferenceLine
+from tallyflow._reports.figures.xy_charts import Curve, FaultSpan, line_chart
+from tallyflow._reports.formatting import SIGMAS_IN_95, axis_title
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,27 +21,27 @@ class TrendChart:
     values: Any
     readings: Mapping[str, Any] = field(default_factory=dict)  # by tag
     sigmas: Any = None
-    faults: Sequence[Span] = ()
+    faults: Sequence[FaultSpan] = ()
     limit: float | None = None
     name: str = "Reconciled"
 
     @property
     def figure(self) -> Figure:
-        return Figure(titled(self.title, self.unit), self._draw)
+        return Figure(axis_title(self.title, self.unit), self._draw)
 
     @property
     def chart(self) -> Chart:
         lines = [(self.name, self.values), *self.readings.items()]
-        columns = [Column(f"line {rank}", name) for rank, (name, _) in enumerate(lines)]
+        columns = [ReportColumn(f"line {rank}", name) for rank, (name, _) in enumerate(lines)]
         cells = {column.key: np.asarray(line) for column, (_, line) in zip(columns, lines, strict=True)}
         table = Table(
-            "trend", pd.DataFrame({"time": self.times, **cells}), [Column("time", "Time"), *columns]
+            "trend", pd.DataFrame({"time": self.times, **cells}), [ReportColumn("time", "Time"), *columns]
         )
-        return Chart("line", titled(self.title, self.unit), table, "time", list(cells), self.limit)
+        return Chart("line", axis_title(self.title, self.unit), table, "time", list(cells), self.limit)
 
     def _draw(self) -> str | None:
         half_width = None if self.sigmas is None else SIGMAS_IN_95 * self.sigmas
         line = Curve(self.name if self.readings else "", self.times, self.values, half_width=half_width)
         points = [Curve(tag, self.times, each, is_line=False) for tag, each in self.readings.items()]
-        rules = [] if self.limit is None else [Rule(self.limit, "limit")]
+        rules = [] if self.limit is None else [ReferenceLine(self.limit, "limit")]
         return line_chart([line, *points], "", "", spans=self.faults, rules=rules, height=240)

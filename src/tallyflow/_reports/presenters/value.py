@@ -6,10 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from tallyflow._reports.document import Chart, Document, Figure, Section
-from tallyflow._reports.figures.bars import bar_chart
-from tallyflow._reports.spelling import amount, money, percentage
-from tallyflow._reports.table import Column, Table, Tone
+from tallyflow._reports.document import Chart, Document, Figure, ReportColumn, Section, Table, Tone
+from tallyflow._reports.figures.row_charts import bar_chart
+from tallyflow._reports.formatting import amount, money, percentage
 from tallyflow._results.economics import ValueData
 from tallyflow._wording import counted, decimals_for
 
@@ -17,9 +16,11 @@ _MOST_DRAWN = 20
 _NOT_FIGURES = ("format", "title", "faults", "meters", "warnings", "provenance")
 
 
-def money_column(key: str, heading: str, scale: float | None, in_terminal: bool = True) -> Column:
+def money_column(key: str, heading: str, scale: float | None, in_terminal: bool = True) -> ReportColumn:
     """With the decimals that show four digits of `scale`."""
-    return Column(key, heading, decimals=decimals_for(scale or 0, 4), is_money=True, in_terminal=in_terminal)
+    return ReportColumn(
+        key, heading, decimals=decimals_for(scale or 0, 4), is_money=True, in_terminal=in_terminal
+    )
 
 
 def horizon(options: Mapping[str, Any]) -> str:
@@ -94,8 +95,8 @@ def _by_faults(result: ValueData) -> Table:
         f"{count}{' or more' * more}" for count, more in zip(faults["faults"], faults["or_more"], strict=True)
     ]
     columns = (
-        Column("faults", "Faulty meters"),
-        Column("probability", "Chance", is_share=True, decimals=2),
+        ReportColumn("faults", "Faulty meters"),
+        ReportColumn("probability", "Chance", is_share=True, decimals=2),
         money_column("loss", "Part of the loss", result.loss),
         money_column("standard_error", "Standard error", result.loss),
     )
@@ -104,9 +105,9 @@ def _by_faults(result: ValueData) -> Table:
 
 def _by_meter(result: ValueData) -> Table:
     columns = (
-        Column("meter", "Meter"),
-        Column("failure_probability", "Faulty", is_share=True, decimals=1),
-        Column("caught", "Biases caught", is_share=True),
+        ReportColumn("meter", "Meter"),
+        ReportColumn("failure_probability", "Faulty", is_share=True, decimals=1),
+        ReportColumn("caught", "Biases caught", is_share=True),
         money_column("loss_if_failed", "Loss while it alone is faulty", result.loss),
         money_column("added_loss", "Adds to the loss", result.loss),
     )

@@ -27,24 +27,24 @@ _MOST_COLUMNS = 200  # of a section; one with more keys is written with a cell f
 
 
 @dataclass(frozen=True)
-class SheetTable:
+class InputSheet:
     name: str
     headings: list[str]
     rows: list[Row]
 
 
-def tables_of(description: Mapping[str, Any]) -> list[SheetTable]:
+def tables_of(description: Mapping[str, Any]) -> list[InputSheet]:
     tables, settings = [], {}
     for section, content in description.items():
         if not isinstance(content, Mapping | list | tuple):
             settings[section] = content
         elif section == "correlations":
             rows: list[Row] = [[str(first), str(second), number_cell(str(r))] for first, second, r in content]
-            tables.append(SheetTable(section, ["first", "second", "coefficient"], rows))
+            tables.append(InputSheet(section, ["first", "second", "coefficient"], rows))
         elif isinstance(content, Mapping):
             tables.append(_entries_table(section, content))
         else:
-            tables.append(SheetTable(section, [ITEM], [[_text_cell(item)] for item in content]))
+            tables.append(InputSheet(section, [ITEM], [[_text_cell(item)] for item in content]))
     return [*tables, _entries_table(SETTINGS_SHEET, settings)] if settings else tables
 
 
@@ -57,7 +57,7 @@ def number_cell(text: str) -> Cell:
     return number if share is None else Percent(share)
 
 
-def _entries_table(section: str, entries: Mapping[str, Any]) -> SheetTable:
+def _entries_table(section: str, entries: Mapping[str, Any]) -> InputSheet:
     spread = [dict(_spread(section, entry, ())) for entry in entries.values()]
     columns = list(dict.fromkeys(keys for cells in spread for keys in cells))
     if len(columns) > _MOST_COLUMNS:
@@ -68,7 +68,7 @@ def _entries_table(section: str, entries: Mapping[str, Any]) -> SheetTable:
         [_text_cell(str(name)), *(_cell(section, keys, cells.get(keys)) for keys in columns)]
         for name, cells in zip(entries, spread, strict=True)
     ]
-    return SheetTable(section, [NAME, *(".".join(keys) or whole_heading(section) for keys in columns)], rows)
+    return InputSheet(section, [NAME, *(".".join(keys) or whole_heading(section) for keys in columns)], rows)
 
 
 def _spread(section: str, value: Any, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:

@@ -18,7 +18,7 @@ from tallyflow._readers.files import FilePath, read_file
 from tallyflow._readers.model.model_file import read_description
 from tallyflow._readers.model.workbook.notation import GUIDE_SHEET, SETTINGS_SHEET
 from tallyflow._reports.problem_workbook.guide import INTRODUCTION, SHEETS, meaning_of, purpose_of
-from tallyflow._reports.problem_workbook.sheets import SheetTable, number_cell, tables_of
+from tallyflow._reports.problem_workbook.sheets import InputSheet, number_cell, tables_of
 from tallyflow._reports.workbook.book import CREATED, MOST_CHARACTERS, MOST_ROWS, write_as_is
 
 _WIDEST = 90
@@ -53,7 +53,7 @@ def example_workbook(model_path: FilePath, data_path: FilePath | None = None) ->
 def template_workbook() -> bytes:
     """Every sheet with its headings, and nothing under them."""
     names = [name for name in SHEETS if name in (*SECTIONS, "readings", "matrix", SETTINGS_SHEET)]
-    return _workbook("Tallyflow workbook", [SheetTable(name, [*SHEETS[name].offered], []) for name in names])
+    return _workbook("Tallyflow workbook", [InputSheet(name, [*SHEETS[name].offered], []) for name in names])
 
 
 def problem_workbook(description: Mapping[str, Any], readings_rows: Sequence[Sequence[Cell]]) -> bytes:
@@ -64,23 +64,23 @@ def problem_workbook(description: Mapping[str, Any], readings_rows: Sequence[Seq
     return _workbook(title, [_readings_table(readings_rows), *map(_with_usual_headings, tables)])
 
 
-def _readings_table(rows: Sequence[Sequence[Cell]]) -> SheetTable:
+def _readings_table(rows: Sequence[Sequence[Cell]]) -> InputSheet:
     headings = [text_of(cell) for cell in rows[0]] if rows else [*SHEETS["readings"].offered]
     numeric = {at for at, heading in enumerate(headings) if column_named(heading) in NUMBER_COLUMNS}
     body = [
         [number_cell(text_of(cell)) if at in numeric else text_of(cell) for at, cell in enumerate(row)]
         for row in rows[1:]
     ]
-    return SheetTable("readings", headings, body)
+    return InputSheet("readings", headings, body)
 
 
-def _with_usual_headings(table: SheetTable) -> SheetTable:
+def _with_usual_headings(table: InputSheet) -> InputSheet:
     """A sheet of bare names offers the columns that its user may want next."""
     is_bare = table.headings == ["name"] and table.name in SHEETS
     return replace(table, headings=[*SHEETS[table.name].offered]) if is_bare else table
 
 
-def _workbook(title: str, tables: list[SheetTable]) -> bytes:
+def _workbook(title: str, tables: list[InputSheet]) -> bytes:
     stream = io.BytesIO()
     book = xlsxwriter.Workbook(stream, {"in_memory": True})
     book.set_properties({"created": CREATED})
@@ -92,7 +92,7 @@ def _workbook(title: str, tables: list[SheetTable]) -> bytes:
     return stream.getvalue()
 
 
-def _write_guide(sheet: Any, title: str, tables: list[SheetTable], styles: Mapping[str, Any]) -> None:
+def _write_guide(sheet: Any, title: str, tables: list[InputSheet], styles: Mapping[str, Any]) -> None:
     sheet.hide_gridlines(2)
     headings = [heading for table in tables for heading in table.headings]
     sheet.set_column(0, 0, min(max(14, *(len(heading) + 3 for heading in headings)), 40))
@@ -113,7 +113,7 @@ def _write_guide(sheet: Any, title: str, tables: list[SheetTable], styles: Mappi
         row += len(lines) + 1
 
 
-def _write_table(sheet: Any, table: SheetTable, styles: Mapping[str, Any]) -> None:
+def _write_table(sheet: Any, table: InputSheet, styles: Mapping[str, Any]) -> None:
     if len(table.rows) >= MOST_ROWS:
         raise refuse(f"The {table.name} have more rows than a sheet.", "Keep this model as a YAML file.")
     sheet.freeze_panes(1, 1)

@@ -3,8 +3,8 @@
 import io
 
 from tallyflow._reports.document import Document
-from tallyflow._reports.workbook.book import Book
-from tallyflow._reports.workbook.charts import Charts
+from tallyflow._reports.workbook.book import WorkbookWriter
+from tallyflow._reports.workbook.charts import ChartWriter
 from tallyflow._reports.workbook.summary import write_summary
 from tallyflow._reports.workbook.tables import write_table
 
@@ -15,11 +15,11 @@ def as_workbook(document: Document) -> bytes:
     tables = {section: section.table for section in document.sections if section.table is not None}
     cells = sum(len(table.frame) * len(table.columns) for table in tables.values())
     stream = io.BytesIO()
-    book = Book(stream, document.title, is_streamed=cells > _MOST_HELD)
+    book = WorkbookWriter(stream, document.title, is_streamed=cells > _MOST_HELD)
     summary = book.add_sheet("Summary")
     sheets = {section: book.add_sheet(section.title) for section in tables}
     notes = {section: write_table(book, sheets[section], table) for section, table in tables.items()}
-    charts = Charts(book)
+    charts = ChartWriter(book)
     for chart in document.charts:
         charts.add(chart)
     contents = {section: (sheets[section].name, notes[section]) for section in tables}

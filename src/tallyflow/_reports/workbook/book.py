@@ -9,8 +9,8 @@ from typing import IO, Any
 
 import xlsxwriter
 
-from tallyflow._reports.figures.font_metrics import width_of
-from tallyflow._reports.spelling import printable
+from tallyflow._reports.figures.style import width_of
+from tallyflow._reports.formatting import printable
 
 MOST_ROWS, MOST_COLUMNS, MOST_CHARACTERS = 1_048_576, 16_384, 32_767
 CREATED = datetime.datetime(2000, 1, 1)  # with a fixed date, the same contents give the same bytes
@@ -20,7 +20,7 @@ _POINTS = 10
 _TALLEST_ROW = 545  # pixels
 
 
-class Book:
+class WorkbookWriter:
     def __init__(self, stream: IO[bytes], title: str, is_streamed: bool) -> None:
         font = {"font_name": "Arial", "font_size": _POINTS}
         options = {"constant_memory" if is_streamed else "in_memory": True, "default_format_properties": font}

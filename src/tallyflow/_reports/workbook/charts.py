@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tallyflow._reports.document import Chart
+from tallyflow._reports.document import Chart, ReportColumn, Table
 from tallyflow._reports.figures.axes import as_numbers, number_axis, time_axis
-from tallyflow._reports.figures.palette import COLOURS, GRID, INK, LINE
-from tallyflow._reports.spelling import printable
-from tallyflow._reports.table import Column, Table
-from tallyflow._reports.workbook.book import Book, write_text
-from tallyflow._reports.workbook.cells import entries
+from tallyflow._reports.figures.style import COLOURS, GRID, INK, LINE
+from tallyflow._reports.formatting import printable
+from tallyflow._reports.workbook.book import WorkbookWriter, write_text
+from tallyflow._reports.workbook.tables import entries
 
 _MOST_COLUMNS, _MOST_POINTS, _MOST_NAMED = 40, 5000, 5
 _DAY, _DAYS_TO_1970 = 86_400, 25_569
@@ -22,8 +21,8 @@ _DASHES = ("solid", "dash", "round_dot", "dash_dot", "long_dash", "square_dot")
 _FONT = {"name": "Arial", "size": 9, "color": INK}
 
 
-class Charts:
-    def __init__(self, book: Book) -> None:
+class ChartWriter:
+    def __init__(self, book: WorkbookWriter) -> None:
         self._book, self._top = book, 0
         self.drawn: list[Any] = []
 
@@ -41,7 +40,7 @@ class Charts:
         known = {column.key: column for column in chart.table.columns}
         columns = [known[key] for key in (chart.x, *chart.y)]
         if chart.limit is not None and math.isfinite(chart.limit):
-            points, columns = points.assign(_limit=chart.limit), [*columns, Column("_limit", "Limit")]
+            points, columns = points.assign(_limit=chart.limit), [*columns, ReportColumn("_limit", "Limit")]
         self._write(replace(chart.table, frame=points, columns=columns))
         drawn = self._draw(chart, points)
         _label(drawn, chart.title + which, columns, points)
@@ -112,7 +111,7 @@ def _look(kind: str, rank: int) -> dict[str, Any]:
     return {"marker": {"type": "circle", "size": 7, **edge}}
 
 
-def _label(drawn: Any, title: str, columns: list[Column], points: pd.DataFrame) -> None:
+def _label(drawn: Any, title: str, columns: list[ReportColumn], points: pd.DataFrame) -> None:
     axis = {"name_font": _FONT | {"bold": False}, "num_font": _FONT, "line": {"color": LINE}}
     across = {"name": _plain(columns[0].heading), **_ticks(columns[0])}
     up = {"major_gridlines": {"visible": True, "line": {"color": GRID}}, **_ticks(columns[1])}
@@ -127,7 +126,7 @@ def _label(drawn: Any, title: str, columns: list[Column], points: pd.DataFrame) 
     drawn.set_chartarea({"border": {"color": GRID}})
 
 
-def _ticks(column: Column) -> dict[str, Any]:
+def _ticks(column: ReportColumn) -> dict[str, Any]:
     is_whole_money = column.is_money and not column.decimals
     number_format = "0%" if column.is_share else "#,##0" if is_whole_money else "General"
     return {"label_position": "low", "num_format": number_format, "num_format_linked": False}

@@ -7,8 +7,8 @@ from typing import Any
 from xlsxwriter.utility import quote_sheetname
 
 from tallyflow._reports.document import Document, Section
-from tallyflow._reports.figures.palette import BLUE, LINE, MUTED, TONE_COLOURS, TONE_FILLS, signed
-from tallyflow._reports.workbook.book import Book, height_of, write_text
+from tallyflow._reports.figures.style import BLUE, LINE, MUTED, TONE_COLOURS, TONE_FILLS, with_sign
+from tallyflow._reports.workbook.book import WorkbookWriter, height_of, write_text
 from tallyflow._wording import counted
 
 _WIDTHS = (240, 720)  # pixels
@@ -16,14 +16,14 @@ _CHART_HEIGHT = 340
 
 
 def write_summary(
-    book: Book,
+    book: WorkbookWriter,
     sheet: Any,
     document: Document,
     charts: Sequence[Any],
     contents: Mapping[Section, tuple[str, str]],
 ) -> None:
     """`contents` gives, for each section with a table, its sheet and what was left out of it."""
-    page = _Page(book, sheet)
+    page = _SummarySheet(book, sheet)
     page.verdict(document)
     page.block("What to do", [(f"{number}.", line) for number, line in enumerate(document.advice, 1)])
     page.block("Warnings", [("Warning", line) for line in document.warnings])
@@ -36,13 +36,13 @@ def write_summary(
         size = "" if section.table is None or note else f"{counted(len(section.table.frame), 'row')}."
         for rank, text in enumerate(filter(None, (note, *(section.paragraphs or [size])))):
             page.pair("" if rank else section.title, text, link="" if rank else name)
-    page.block("Provenance", document.traces)
+    page.block("Provenance", document.provenance)
 
 
-class _Page:
+class _SummarySheet:
     """Writes from the top down, in two columns."""
 
-    def __init__(self, book: Book, sheet: Any) -> None:
+    def __init__(self, book: WorkbookWriter, sheet: Any) -> None:
         self._style, self._sheet, self._row = book.style, sheet, 0
         sheet.hide_gridlines(2)
         sheet.ignore_errors({"number_stored_as_text": "A1:B1048576"})
@@ -56,7 +56,7 @@ class _Page:
         write_text(self._sheet, 0, 0, title, style)
         self._end_row(height_of(title, sum(_WIDTHS), 17))
         banner = {"bg_color": TONE_FILLS[tone], "valign": "vcenter", "font_size": 12}
-        word = {"bold": True, "font_color": TONE_COLOURS[tone], "num_format": f'"{signed("", tone)} "@'}
+        word = {"bold": True, "font_color": TONE_COLOURS[tone], "num_format": f'"{with_sign("", tone)} "@'}
         self._write((document.verdict.upper(), document.summary), (banner | word, banner), 13, 16)
 
     def heading(self, title: str) -> None:

@@ -1,18 +1,61 @@
 """A table as a sheet: headings in the first row, and numbers with all their digits."""
 
+import datetime
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tallyflow._reports.figures.palette import BLUE, PAPER, TONE_FILLS, TONE_SIGNS
-from tallyflow._reports.table import Column, Table, Tone
-from tallyflow._reports.workbook.book import MOST_COLUMNS, MOST_ROWS, Book, height_of, pixels_of, write_text
-from tallyflow._reports.workbook.cells import TEXT, TIME, entries
+from tallyflow._reports.document import ReportColumn, Table, Tone
+from tallyflow._reports.figures.style import BLUE, PAPER, TONE_FILLS, TONE_SIGNS
+from tallyflow._reports.formatting import is_blank
+from tallyflow._reports.workbook.book import (
+    MOST_COLUMNS,
+    MOST_ROWS,
+    WorkbookWriter,
+    height_of,
+    pixels_of,
+    write_text,
+)
+
+TEXT, TIME = "General", "yyyy-mm-dd hh:mm:ss"
+_SCIENTIFIC = "0.00000E+00"
+
+Entry = tuple[Callable[[int, int, Any, Any], object], Any, str]
+
+
+def entries(sheet: Any, table: Table, column: ReportColumn) -> Iterator[Entry]:
+    """By row: a function of (row, column, cell, style) that writes it, the cell, and its number format."""
+    as_number, as_blank, as_text = sheet.write_number, sheet.write_blank, partial(write_text, sheet)
+    format_for = cache(partial(_number_format, column))
+    for cell, decimals in zip(table.cells(column), table.decimals(column), strict=True):
+        if isinstance(cell, float) and math.isfinite(cell):
+            yield as_number, cell, format_for(decimals) if abs(cell) < 1e12 else _SCIENTIFIC
+        elif isinstance(cell, str):
+            yield (as_text, cell, TEXT) if cell else (as_blank, "", "")
+        elif is_blank(cell):
+            yield as_blank, "", ""
+        elif type(cell) is int:
+            yield as_number, cell, "0"
+        elif isinstance(cell, datetime.datetime) and cell.year > 1900:  # Excel has no earlier dates
+            yield sheet.write_datetime, cell.replace(tzinfo=None), TIME
+        elif isinstance(cell, list | tuple):
+            yield as_text, ", ".join(map(str, cell)), TEXT
+        else:
+            yield as_text, column.text(cell, decimals), "0" if isinstance(cell, float) else TEXT
+
+
+def _number_format(column: ReportColumn, decimals: int) -> str:
+    if column.is_share:
+        return f"0.{'0' * (decimals or 1)}%"
+    if decimals > 9:
+        return _SCIENTIFIC
+    return "#,##" * column.is_money + f"0.{'0' * decimals}".rstrip(".")
+
 
 _MOST_CELLS = 2_500_000  # of one sheet; more take minutes to write and to open
 _WIDEST, _PORTRAIT, _LANDSCAPE = 560, 800, 1700  # pixels
@@ -20,7 +63,7 @@ _MOST_MEASURED = 300  # rows
 _PADDING = "_W"  # LibreOffice misplaces numbers that are indented from the right
 
 
-def write_table(book: Book, sheet: Any, table: Table) -> str:
+def write_table(book: WorkbookWriter, sheet: Any, table: Table) -> str:
     """Gives what was left out, in words."""
     columns = table.columns[:MOST_COLUMNS]
     most_rows = min(MOST_ROWS - 1, _MOST_CELLS // len(columns))
@@ -29,14 +72,14 @@ def write_table(book: Book, sheet: Any, table: Table) -> str:
     _write_headings(book, sheet, shown, widths)
     _write_rows(book, sheet, shown, widths)
     narrowed = f"Only the first {MOST_COLUMNS:,} columns fit." * (len(columns) < len(table.columns))
-    note = f"{table.shortfall(most_rows)} {narrowed}".strip()
+    note = f"{table.truncation_note(most_rows)} {narrowed}".strip()
     note = note and f"{note} Save the result as .csv or .parquet for the rest."
     kinds = (table.frame.index.dtype, *table.frame.dtypes)
     zones = {str(kind.tz) for kind in kinds if isinstance(kind, pd.DatetimeTZDtype)}
     return " ".join([note, *(f"Times are in {zone}." for zone in sorted(zones))]).strip()
 
 
-def _write_rows(book: Book, sheet: Any, table: Table, widths: list[int]) -> None:
+def _write_rows(book: WorkbookWriter, sheet: Any, table: Table, widths: list[int]) -> None:
     styles = {
         tone: [_style(book, tone, not at, width == _WIDEST) for at, width in enumerate(widths)]
         for tone in TONE_SIGNS
@@ -51,7 +94,7 @@ def _write_rows(book: Book, sheet: Any, table: Table, widths: list[int]) -> None
                 write(line, at, cell, style)
 
 
-def _style(book: Book, tone: Tone, is_first: bool, is_wrapped: bool) -> Callable[[str], Any]:
+def _style(book: WorkbookWriter, tone: Tone, is_first: bool, is_wrapped: bool) -> Callable[[str], Any]:
     """A column's style for each number format; None for an empty cell that need not be written."""
 
     @cache
@@ -71,13 +114,13 @@ def _style(book: Book, tone: Tone, is_first: bool, is_wrapped: bool) -> Callable
     return style
 
 
-def _width(table: Table, column: Column, is_first: bool) -> int:
+def _width(table: Table, column: ReportColumn, is_first: bool) -> int:
     sign = 18 if table.tones and is_first else 0
     longest = max((pixels_of(text[:200]) for text in _widest_texts(table, column)), default=0) + sign + 22
     return min(math.ceil(max(longest, pixels_of(column.heading, bold=True) + 32)), _WIDEST)
 
 
-def _widest_texts(table: Table, column: Column) -> list[str]:
+def _widest_texts(table: Table, column: ReportColumn) -> list[str]:
     """The longest texts; or the first numbers, with the largest and the smallest."""
     cells = table.flat[column.key]
     if cells.dtype.kind == "M":
@@ -93,7 +136,7 @@ def _widest_texts(table: Table, column: Column) -> list[str]:
     return texts + ["-0.00000E+000"] * any("e" in text for text in texts)
 
 
-def _write_headings(book: Book, sheet: Any, table: Table, widths: list[int]) -> None:
+def _write_headings(book: WorkbookWriter, sheet: Any, table: Table, widths: list[int]) -> None:
     """Room is kept after each heading for its filter's button."""
     for at, (column, width) in enumerate(zip(table.columns, widths, strict=True)):
         place = (

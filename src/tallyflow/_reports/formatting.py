@@ -59,18 +59,18 @@ def percentage(share: float, decimals: int = 0) -> str:
     return f"{100 * share:z.{decimals}f} %"
 
 
-def moment(time: datetime.datetime) -> str:
+def format_time(time: datetime.datetime) -> str:
     return time.isoformat(" ", "auto" if time.microsecond else "seconds" if time.second else "minutes")
 
 
-def symbol(unit: str | None) -> str:
+def unit_symbol(unit: str | None) -> str:
     return _SYMBOLS.get(unit, unit) if isinstance(unit, str) else ""
 
 
 def with_unit(text: str, unit: str | None) -> str:
-    return f"{text} {symbol(unit)}".strip()
+    return f"{text} {unit_symbol(unit)}".strip()
 
 
-def titled(name: str, unit: str | None) -> str:
+def axis_title(name: str, unit: str | None) -> str:
     """For an axis or a heading."""
-    return f"{name} ({symbol(unit)})" if symbol(unit) else name
+    return f"{name} ({unit_symbol(unit)})" if unit_symbol(unit) else name

@@ -1,4 +1,4 @@
-"""The grid diagram of pinch analysis: hot streams run to the right, and cold ones back under them."""
+"""The charts of pinch analysis: the grid diagram and the composite curves."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -6,16 +6,40 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from tallyflow._reports.figures.canvas import TALLEST, WIDEST, WIDTH, Canvas
-from tallyflow._reports.figures.font_metrics import shortened, width_of
-from tallyflow._reports.figures.legend import Key, draw_legend, fault_keys
-from tallyflow._reports.figures.palette import COLD, HOT, INK, MUTED, PAPER, ink_for, signed
-from tallyflow._reports.table import Tone
+import numpy as np
+
+from tallyflow._arrays import Floats
+from tallyflow._reports.document import Tone
+from tallyflow._reports.figures.axes import number_axis
+from tallyflow._reports.figures.canvas import (
+    TALLEST,
+    WIDEST,
+    WIDTH,
+    Canvas,
+    LegendKey,
+    Point,
+    Rect,
+    draw_legend,
+    draw_patch,
+    fault_keys,
+)
+from tallyflow._reports.figures.plot import Plot
+from tallyflow._reports.figures.style import (
+    COLD,
+    HOT,
+    INK,
+    MUTED,
+    PAPER,
+    ink_for,
+    shortened,
+    width_of,
+    with_sign,
+)
 
 _ROW, _RADIUS, _SMALL, _LONGEST = 76, 9, 11, 130
 
 
-class Temperature(NamedTuple):
+class TemperatureLabel(NamedTuple):
     name: str
     before: str
     after: str
@@ -28,13 +52,13 @@ class GridPass:
 
     equipment: str
     letter: str
-    inlet: Temperature
-    outlet: Temperature
+    inlet: TemperatureLabel
+    outlet: TemperatureLabel
     duty: str
 
 
 @dataclass(frozen=True, eq=False)
-class Lane:
+class GridStream:
     name: str
     is_hot: bool
     passes: Sequence[GridPass]  # in the order of the flow
@@ -44,15 +68,15 @@ class Lane:
         return self.passes if self.is_hot else self.passes[::-1]
 
 
-def grid_diagram(lanes: Sequence[Lane], note: str, must_fit: bool) -> str | None:
-    """None if it must fit a page and does not."""
+def grid_diagram(lanes: Sequence[GridStream], note: str, must_fit: bool) -> str | None:
+    """Hot streams run to the right, and cold ones back under them. None if it must fit a page and does not."""
     lanes = sorted(lanes, key=lambda lane: not lane.is_hot)
     passes = [each for lane in lanes for each in lane.passes]
     column_of = _columns(lanes)
     names = [shortened(lane.name, _LONGEST, bold=True) for lane in lanes]
     left = 16 + max(width_of(name, bold=True) for name in names)
     ends = [end for each in passes for end in (each.inlet, each.outlet)]
-    widths = [width_of(text) + 28 for end in ends for text in (end.before, signed(end.after, end.tone))]
+    widths = [width_of(text) + 28 for end in ends for text in (end.before, with_sign(end.after, end.tone))]
     widths += [
         min(width_of(text, _SMALL), _LONGEST) + 10 for each in passes for text in (each.equipment, each.duty)
     ]
@@ -61,22 +85,27 @@ def grid_diagram(lanes: Sequence[Lane], note: str, must_fit: bool) -> str | None
     canvas, width = Canvas(), max(left + count * pitch + 4, WIDTH)
     if must_fit and (width > WIDEST or len(lanes) * _ROW > TALLEST):
         return None
-    sides = [Key("Hot, to the right", HOT, dashes="none"), Key("Cold, to the left", COLD, dashes="none")]
+    sides = [
+        LegendKey("Hot, to the right", HOT, dashes="none"),
+        LegendKey("Cold, to the left", COLD, dashes="none"),
+    ]
     top = draw_legend(canvas, [*sides, *fault_keys({end.tone for end in ends})]) + _ROW / 2 + 4
     x_of = {each: left + (column + 1) * pitch for each, column in column_of.items()}
-    spots = defaultdict(list)
+    points = defaultdict(list)
     for row, (lane, name) in enumerate(zip(lanes, names, strict=True)):
         y = top + row * _ROW
-        canvas.text(left - 10, y, name, "end", bold=True, fill=HOT if lane.is_hot else COLD, hint=lane.name)
+        canvas.text(
+            left - 10, y, name, "end", bold=True, fill=HOT if lane.is_hot else COLD, tooltip=lane.name
+        )
         _draw_lane(canvas, lane, y, (left, left + count * pitch), x_of, pitch)
         for each in lane.passes:
-            spots[each.equipment].append((x_of[each], y, each))
-    for sides_of_one in spots.values():
+            points[each.equipment].append((x_of[each], y, each))
+    for sides_of_one in points.values():
         _draw_equipment(canvas, sides_of_one)
     return canvas.svg(top + (len(lanes) - 0.5) * _ROW, width, note)
 
 
-def _columns(lanes: Sequence[Lane]) -> dict[GridPass, int]:
+def _columns(lanes: Sequence[GridStream]) -> dict[GridPass, int]:
     """From the left, column by column. An exchanger's sides share one, unless the orders of its streams forbid it."""
     waiting = [list(lane.from_the_left) for lane in lanes]
     rows_of = defaultdict(list)
@@ -109,7 +138,12 @@ def _are_joined(one: GridPass, other: GridPass) -> bool:
 
 
 def _draw_lane(
-    canvas: Canvas, lane: Lane, y: float, ends: tuple[float, float], x_of: dict[GridPass, float], pitch: float
+    canvas: Canvas,
+    lane: GridStream,
+    y: float,
+    ends: tuple[float, float],
+    x_of: dict[GridPass, float],
+    pitch: float,
 ) -> None:
     colour, onward = (HOT, 1) if lane.is_hot else (COLD, -1)
     start, end = ends[::onward]
@@ -126,8 +160,8 @@ def _draw_lane(
         last_stop = end - onward * pitch if each is lane.passes[-1] else x_of[each]
         labels.append((last_stop + onward * pitch / 2, each.outlet))
     for x, (name, before, after, tone) in labels:
-        canvas.text(x, y - 10, before, "middle", size=_SMALL, fill=MUTED, hint=name)
-        canvas.text(x, y + 11, signed(after, tone), "middle", bold=True, fill=ink_for(tone), hint=name)
+        canvas.text(x, y - 10, before, "middle", size=_SMALL, fill=MUTED, tooltip=name)
+        canvas.text(x, y + 11, with_sign(after, tone), "middle", bold=True, fill=ink_for(tone), tooltip=name)
 
 
 def _draw_equipment(canvas: Canvas, sides: list[tuple[float, float, GridPass]]) -> None:
@@ -140,6 +174,46 @@ def _draw_equipment(canvas: Canvas, sides: list[tuple[float, float, GridPass]]) 
         canvas.text(x, y, each.letter, "middle", size=_SMALL, bold=True)
         if not rank or not is_linked:
             name = shortened(each.equipment, _LONGEST, _SMALL)
-            canvas.text(x, y - 25, name, "middle", size=_SMALL, hint=each.equipment)
+            canvas.text(x, y - 25, name, "middle", size=_SMALL, tooltip=each.equipment)
         if rank == len(sides) - 1:
             canvas.text(x, y + 26, each.duty, "middle", size=_SMALL, fill=MUTED)
+
+
+_CURVES = (LegendKey("Hot streams", HOT, dashes="none"), LegendKey("Cold streams", COLD, dashes="8 3"))
+
+
+def composite_curves(
+    curves: tuple[Sequence[Point], Sequence[Point]],
+    titles: tuple[str, str],
+    utilities: tuple[str, str],
+    pinch: tuple[float, float, str] | None,
+) -> str | None:
+    """The hot curve comes first, as the cooling does. `pinch` has its hot and cold temperature, and its label."""
+    if not all(curves):
+        return None
+    hot, cold = (np.array(curve) for curve in curves)
+    duties, temperatures = np.vstack([hot, cold]).T
+    shades = (LegendKey(utilities[0], COLD, "bar", hollow=True), LegendKey(utilities[1], HOT, "hatched"))
+    plot = Plot((number_axis(duties, 12), number_axis(temperatures, 9)), titles, (*_CURVES, *shades), 400)
+    for key, (start, end) in zip(shades, ((hot[0, 0], cold[0, 0]), (hot[-1, 0], cold[-1, 0])), strict=True):
+        if (left := plot.x(start)) + 0.5 < (right := plot.x(end)):
+            draw_patch(plot.canvas, Rect(left, plot.area.bottom - 10, right, plot.area.bottom), key)
+            for x in (left, right):
+                plot.canvas.line((x, plot.area.top), (x, plot.area.bottom), key.colour, stroke_width=0.5)
+    for key, curve in zip(_CURVES, (hot, cold), strict=True):
+        points = [(plot.x(duty), plot.y(temperature)) for duty, temperature in curve]
+        plot.canvas.lines([points], key.colour, stroke_width=2.2, stroke_dasharray=key.dashes)
+        plot.labels.avoid_line(points)
+    if pinch is not None:
+        x = plot.x(max(_duty_at(hot, pinch[0]), _duty_at(cold, pinch[1])))
+        ends = [(x, plot.y(temperature)) for temperature in pinch[:2]]
+        plot.canvas.lines([ends], INK, stroke_width=1.5)
+        for point in ends:
+            plot.canvas.marker(point, "circle", INK, 2.5)
+        plot.labels.beside(ends[1], pinch[2])
+    return plot.svg()
+
+
+def _duty_at(curve: Floats, temperature: float) -> float:
+    """The least, where the curve is level as a fluid boils."""
+    return float(np.interp(temperature - 1e-6, curve[:, 1], curve[:, 0]))

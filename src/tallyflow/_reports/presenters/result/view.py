@@ -6,19 +6,18 @@ from typing import Any
 
 import pandas as pd
 
-from tallyflow._reports.document import Remark
-from tallyflow._reports.presenters.findings import STATUS_TONES, tones_by_status
-from tallyflow._reports.spelling import decimals_shown, fixed, is_blank, percentage, to_sigma, with_unit
-from tallyflow._reports.table import Tone
+from tallyflow._reports.document import Annotation, Tone
+from tallyflow._reports.formatting import decimals_shown, fixed, is_blank, percentage, to_sigma, with_unit
+from tallyflow._reports.presenters.common import STATUS_TONES, tones_by_status
 from tallyflow._results.base import details_of
 from tallyflow._results.reconciliation import ResultData
 from tallyflow._results.records import GrossError
 from tallyflow._wording import rounded
 
-_MOST_REMARKS = 3
+_MOST_ANNOTATIONS = 3
 
 
-class Marks:
+class ResultView:
     def __init__(self, result: ResultData) -> None:
         self.result, self.meters, self.variables = result, result.meters, result.variables
         self.plant = details_of(result)
@@ -43,19 +42,21 @@ class Marks:
         return tones
 
     @cached_property
-    def leaks(self) -> dict[str, Remark]:
+    def leaks(self) -> dict[str, Annotation]:
         """By balance. A leak that a biased meter would explain as well is only a suspect."""
-        remarks: dict[str, Remark] = {}
+        notes: dict[str, Annotation] = {}
         for error in self.result.gross_errors:
-            remarks |= {
-                name: Remark("may leak", "caution") for name in error.equivalent_leaks if name not in remarks
+            notes |= {
+                name: Annotation("may leak", "caution")
+                for name in error.equivalent_leaks
+                if name not in notes
             }
             if error.kind == "leak":
                 size = with_unit(rounded(abs(error.size)), error.unit)
                 is_unsure = bool(error.equivalent)
                 verb = ("gains", "leaks", "may gain", "may leak")[(error.size > 0) + 2 * is_unsure]
-                remarks[error.at] = Remark(f"{verb} {size}", "caution" if is_unsure else "bad")
-        return remarks
+                notes[error.at] = Annotation(f"{verb} {size}", "caution" if is_unsure else "bad")
+        return notes
 
     @cached_property
     def measured(self) -> set[str]:
@@ -79,25 +80,25 @@ class Marks:
     def tone_of(self, error: GrossError) -> Tone:
         return self.leaks[error.at].tone if error.kind == "leak" else self.meter_tones.get(error.at, "bad")
 
-    def value_of(self, variable: str, prefix: str = "") -> Remark:
+    def value_of(self, variable: str, prefix: str = "") -> Annotation:
         number, unit = self.number_of(variable), str(self.variables.at[variable, "unit"] or "")
-        return Remark(f"{prefix} {with_unit(number, unit) if number else 'unknown'}".strip())
+        return Annotation(f"{prefix} {with_unit(number, unit) if number else 'unknown'}".strip())
 
     def number_of(self, variable: str, most_decimals: int = 99) -> str:
         row = self.variables.loc[variable].to_dict()
         return fixed(row["value"], min(decimals_shown(row["value"], row["sigma"]), most_decimals))
 
-    def readings_of(self, variables: list[str]) -> list[Remark]:
+    def readings_of(self, variables: list[str]) -> list[Annotation]:
         """What the suspects among these variables' meters read."""
         rows = self.suspects[self.suspects["variable"].isin(variables)]
-        remarks = [
-            Remark(
+        notes = [
+            Annotation(
                 f"{'' if [tag] == variables else tag} reads {_reading(row)}".strip(),
                 self.meter_tones[str(tag)],
             )
             for tag, row in rows.to_dict("index").items()
         ]
-        return shortlist(remarks)
+        return shortlist(notes)
 
 
 def _reading(row: Mapping[Any, Any]) -> str:
@@ -105,7 +106,7 @@ def _reading(row: Mapping[Any, Any]) -> str:
     return to_sigma(row["reading"], row["sigma"]) + chance
 
 
-def shortlist(remarks: list[Remark]) -> list[Remark]:
-    if len(remarks) <= _MOST_REMARKS + 1:
-        return remarks
-    return [*remarks[:_MOST_REMARKS], Remark(f"and {len(remarks) - _MOST_REMARKS:,} more")]
+def shortlist(notes: list[Annotation]) -> list[Annotation]:
+    if len(notes) <= _MOST_ANNOTATIONS + 1:
+        return notes
+    return [*notes[:_MOST_ANNOTATIONS], Annotation(f"and {len(notes) - _MOST_ANNOTATIONS:,} more")]

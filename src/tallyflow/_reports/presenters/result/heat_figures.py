@@ -7,26 +7,31 @@ from typing import Any
 import pandas as pd
 
 from tallyflow._reports.document import Figure, Section
-from tallyflow._reports.figures.composite import composite_curves
-from tallyflow._reports.figures.grid import GridPass, Lane, Temperature, grid_diagram
-from tallyflow._reports.figures.lines import Curve, line_chart
-from tallyflow._reports.presenters.marks import Marks
-from tallyflow._reports.presenters.neighbourhood import network_of
-from tallyflow._reports.spelling import fixed, symbol, titled, to_sigma, with_unit
+from tallyflow._reports.figures.pinch_charts import (
+    GridPass,
+    GridStream,
+    TemperatureLabel,
+    composite_curves,
+    grid_diagram,
+)
+from tallyflow._reports.figures.xy_charts import Curve, line_chart
+from tallyflow._reports.formatting import axis_title, fixed, to_sigma, unit_symbol, with_unit
+from tallyflow._reports.presenters.result.neighbourhood import hypergraph_of
+from tallyflow._reports.presenters.result.view import ResultView
 from tallyflow._results.records import Pinch, recovers_heat
 
 _LETTERS = {"heater": "H", "cooler": "C"}
 
 
-def heat_sections(marks: Marks) -> list[Section]:
-    result, units = marks.result, marks.plant.units
+def heat_sections(view: ResultView) -> list[Section]:
+    result, units = view.result, view.plant.units
     if not len(result.duties):
         return []
     caption = (
-        f"Temperatures in {symbol(units.temperature)}: as read above each line, and reconciled under it. "
+        f"Temperatures in {unit_symbol(units.temperature)}: as read above each line, and reconciled under it. "
         "Linked circles are exchangers, H is a heater and C a cooler, each with its reconciled duty."
     )
-    sections = [Section("Grid diagram", figures=[Figure(caption, partial(_grid, marks))])]
+    sections = [Section("Grid diagram", figures=[Figure(caption, partial(_grid, view))])]
     if (pinch := result.pinch) is not None:
         composite = "The process streams as reconciled. Heat can be recovered where the curves overlap."
         grand = "The grand composite curve: the heat that passes down through each temperature."
@@ -35,39 +40,39 @@ def heat_sections(marks: Marks) -> list[Section]:
     return sections
 
 
-def _grid(marks: Marks) -> str | None:
+def _grid(view: ResultView) -> str | None:
     """Of a large network, the equipment around the suspects."""
-    passes = marks.plant.passes.get().join(marks.result.duties[["hot_sigma", "cold_sigma"]], on="equipment")
+    passes = view.plant.passes.get().join(view.result.duties[["hot_sigma", "cold_sigma"]], on="equipment")
     hubs, equipment = pd.factorize(passes["equipment"])
-    ties, temperatures = pd.factorize(pd.concat([passes["inlet"], passes["outlet"]]))
-    network = network_of([*hubs, *hubs], ties, (len(equipment), len(temperatures)))
-    seeds = temperatures.get_indexer(pd.Index(marks.worst_fitting))
-    for view, is_last in network.views([], seeds[seeds >= 0].tolist()):
-        shown = passes[passes["equipment"].isin(equipment[view.hubs])]
+    edges, temperatures = pd.factorize(pd.concat([passes["inlet"], passes["outlet"]]))
+    graph = hypergraph_of([*hubs, *hubs], edges, (len(equipment), len(temperatures)))
+    seeds = temperatures.get_indexer(pd.Index(view.worst_fitting))
+    for subgraph, is_last in graph.subgraphs([], seeds[seeds >= 0].tolist()):
+        shown = passes[passes["equipment"].isin(equipment[subgraph.hubs])]
         lanes = [
-            Lane(
+            GridStream(
                 str(stream),
                 rows["kind"].iloc[0] == "hot",
-                [_pass(marks, row) for row in rows.to_dict("records")],
+                [_pass(view, row) for row in rows.to_dict("records")],
             )
             for stream, rows in shown.groupby("stream", sort=False)
         ]
-        note = marks.cut_note(len(view.hubs), len(equipment), "units")
+        note = view.cut_note(len(subgraph.hubs), len(equipment), "units")
         if drawing := grid_diagram(lanes, note, must_fit=not is_last):
             return drawing
     return None
 
 
-def _pass(marks: Marks, row: Mapping[Any, Any]) -> GridPass:
-    inlet, outlet = (_temperature(marks, row, end) for end in ("inlet", "outlet"))
+def _pass(view: ResultView, row: Mapping[Any, Any]) -> GridPass:
+    inlet, outlet = (_temperature(view, row, end) for end in ("inlet", "outlet"))
     duty = to_sigma(row["duty"], row[f"{row['kind']}_sigma"])
-    duty = duty and with_unit(duty, marks.plant.units.duty)
+    duty = duty and with_unit(duty, view.plant.units.duty)
     return GridPass(row["equipment"], _LETTERS.get(row["type"], ""), inlet, outlet, duty)
 
 
-def _temperature(marks: Marks, row: Mapping[Any, Any], end: str) -> Temperature:
-    before, after = fixed(row[f"{end}_before"], 1), marks.number_of(row[end], 1)
-    return Temperature(row[end], before, after or "?", marks.variable_tones.get(row[end], "neutral"))
+def _temperature(view: ResultView, row: Mapping[Any, Any], end: str) -> TemperatureLabel:
+    before, after = fixed(row[f"{end}_before"], 1), view.number_of(row[end], 1)
+    return TemperatureLabel(row[end], before, after or "?", view.variable_tones.get(row[end], "neutral"))
 
 
 def _composite(pinch: Pinch) -> str | None:
@@ -89,4 +94,4 @@ def _grand(pinch: Pinch) -> str | None:
 
 
 def _titles(pinch: Pinch, temperature: str) -> tuple[str, str]:
-    return titled("Heat flow", pinch.duty_unit), titled(temperature, pinch.temperature_unit)
+    return axis_title("Heat flow", pinch.duty_unit), axis_title(temperature, pinch.temperature_unit)

@@ -11,41 +11,40 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from tallyflow._reports.document import Document, Section
-from tallyflow._reports.figures.palette import TONE_SIGNS
-from tallyflow._reports.spelling import is_blank, printable
-from tallyflow._reports.table import Column, Table, Tone
+from tallyflow._reports.document import Document, ReportColumn, Section, Table, Tone
+from tallyflow._reports.figures.style import TONE_SIGNS
+from tallyflow._reports.formatting import is_blank, printable
 
 _PAGE_ROWS, _NOTEBOOK_ROWS = 2000, 40
 _MOST_CELLS = 40_000  # of one table; more make a browser slow to open and sort it
 _LONGEST_LINE = 32  # characters of a cell that is never wrapped
 
 
-class _Cell(NamedTuple):
+class _HtmlCell(NamedTuple):
     text: str
     style: str
     order: float | None  # what it sorts by, if not by its text
 
 
 @dataclass(frozen=True)
-class _Grid:
-    headings: list[_Cell]
-    rows: list[tuple[Tone, list[_Cell]]]
-    shortfall: str
+class _HtmlTable:
+    headings: list[_HtmlCell]
+    rows: list[tuple[Tone, list[_HtmlCell]]]
+    truncation_note: str
 
 
 @dataclass(frozen=True)
-class _Part:
+class _HtmlSection:
     section: Section
     figures: list[tuple[str, Markup]]
-    grid: _Grid | None
+    grid: _HtmlTable | None
 
 
 def as_html(document: Document) -> str:
     style, script = _asset("report.css") + _asset("page.css"), _asset("tables.js")
     policy = (
-        f"default-src 'none'; img-src data:; style-src {_fingerprint(style)}; "
-        f"script-src {_fingerprint(script)}; base-uri 'none'; form-action 'none'"
+        f"default-src 'none'; img-src data:; style-src {_csp_hash(style)}; "
+        f"script-src {_csp_hash(script)}; base-uri 'none'; form-action 'none'"
     )
     return _render("page.html", document, _PAGE_ROWS, style=style, script=script, policy=policy)
 
@@ -66,7 +65,7 @@ def _render(template: str, document: Document, most_rows: int, **more: str) -> s
 @cache
 def _environment() -> Environment:
     return Environment(
-        loader=PackageLoader("tallyflow._reports"),
+        loader=PackageLoader(__name__),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -80,35 +79,35 @@ def _asset(name: str) -> Markup:
     return Markup(_environment().get_template(name).render(signs=TONE_SIGNS))
 
 
-def _fingerprint(text: str) -> str:
+def _csp_hash(text: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
 
 
-def _part(section: Section, most_rows: int) -> _Part:
+def _part(section: Section, most_rows: int) -> _HtmlSection:
     figures = [(figure.caption, Markup(svg)) for figure in section.figures if (svg := figure.draw())]
     table = section.table
-    return _Part(section, figures, _grid(table, most_rows) if table and len(table.frame) else None)
+    return _HtmlSection(section, figures, _grid(table, most_rows) if table and len(table.frame) else None)
 
 
-def _grid(table: Table, most_rows: int) -> _Grid:
+def _grid(table: Table, most_rows: int) -> _HtmlTable:
     most_rows = min(most_rows, max(_MOST_CELLS // len(table.columns), 1))
     shown = table.cut(most_rows)
-    headings: list[_Cell] = []
-    columns: list[list[_Cell]] = []
+    headings: list[_HtmlCell] = []
+    columns: list[list[_HtmlCell]] = []
     for column in (each for each in table.columns if each.on_page):
         style = "number" if table.holds_numbers(column) else ""
         cells = _cells(shown, column, style)
         if any(cell.text for cell in cells) or not columns:
-            headings.append(_Cell(column.heading, style, None))
+            headings.append(_HtmlCell(column.heading, style, None))
             columns.append(cells)
     lines = [(tone, list(cells)) for tone, *cells in zip(shown.row_tones, *columns, strict=True)]
-    return _Grid(headings, lines, table.shortfall(most_rows))
+    return _HtmlTable(headings, lines, table.truncation_note(most_rows))
 
 
-def _cells(table: Table, column: Column, style: str) -> list[_Cell]:
+def _cells(table: Table, column: ReportColumn, style: str) -> list[_HtmlCell]:
     style += " bar" * column.has_bar
     return [
-        _Cell(text, "long" if len(text) > _LONGEST_LINE else style, _order(cell, bool(style)))
+        _HtmlCell(text, "long" if len(text) > _LONGEST_LINE else style, _order(cell, bool(style)))
         for cell, text in zip(table.cells(column), table.texts(column), strict=True)
     ]
 

@@ -1,4 +1,4 @@
-"""Boxes in layers, with few crossings and straight links: the layered drawing of a graph without cycles."""
+"""The layered drawing of a graph: break its cycles, rank its boxes, reduce the crossings, straighten the links."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, shortest_path
 
 from tallyflow._arrays import Floats, Ints
 
@@ -40,7 +40,7 @@ def layered(is_hub: Sequence[bool], links: Sequence[Pair]) -> Layers:
         routes.append([first, *range(len(layer_of), len(layer_of) + len(skipped)), last])
         layer_of += skipped
     members = [[box for box, own in enumerate(layer_of) if own == layer] for layer in sorted(set(layer_of))]
-    return Layers(_untangled(members, Layers(members, routes).steps), routes)
+    return Layers(_reduce_crossings(members, Layers(members, routes).steps), routes)
 
 
 def centres_across(layers: Layers, sizes: Floats) -> Floats:
@@ -54,11 +54,11 @@ def centres_across(layers: Layers, sizes: Floats) -> Floats:
     rows = sparse.block_array([[offset, -slack], [-offset, -slack], [_differences(neighbours, count), None]])
     limits = np.append(np.zeros(2 * len(steps)), -sizes[neighbours].sum(axis=1) / 2 - _CLEARANCE)
     costs = np.append(np.full(count, 0.01), 1.0 + 3 * (steps >= boxes).all(axis=1))
-    centres = _cheapest(costs, rows, limits)[:count]
+    centres = _solve_lp(costs, rows, limits)[:count]
     return centres - float((centres - sizes / 2).min())
 
 
-def _cheapest(costs: Floats, rows: sparse.csr_array, limits: Floats) -> Floats:
+def _solve_lp(costs: Floats, rows: sparse.csr_array, limits: Floats) -> Floats:
     from scipy.optimize import linprog
 
     return np.asarray(linprog(costs, rows, limits).x)
@@ -73,7 +73,7 @@ def _differences(pairs: Ints, count: int) -> sparse.csr_array:
 def _ranks(is_hub: Ints, links: Sequence[Pair]) -> Ints:
     """The layers that make the links shortest in sum. Each separate part starts at the beginning."""
     rows = _differences(np.array(links, dtype=int).reshape(-1, 2), len(is_hub))
-    ranks: Ints = np.rint(_cheapest(-rows.sum(axis=0), rows, -np.ones(len(links)))).astype(int)
+    ranks: Ints = np.rint(_solve_lp(-rows.sum(axis=0), rows, -np.ones(len(links)))).astype(int)
     count, part_of = connected_components(rows.T @ rows, directed=False)
     for part in (np.flatnonzero(part_of == number) for number in range(count)):
         first = part[ranks[part].argmin()]
@@ -81,7 +81,7 @@ def _ranks(is_hub: Ints, links: Sequence[Pair]) -> Ints:
     return ranks
 
 
-def _untangled(members: list[list[int]], steps: list[Pair]) -> list[list[int]]:
+def _reduce_crossings(members: list[list[int]], steps: list[Pair]) -> list[list[int]]:
     """Sorts each layer by where its neighbours lie, to and fro, from several starts; the best order wins."""
     before, after = _neighbours([(second, first) for first, second in steps]), _neighbours(steps)
     rng, orders = np.random.default_rng(0), []
@@ -113,3 +113,56 @@ def _crossings(order: list[list[int]], after: dict[int, list[int]]) -> int:
     place = {box: at for layer in order for at, box in enumerate(layer)}
     gaps = ([(place[box], place[other]) for box in layer for other in after[box]] for layer in order)
     return sum((a - c) * (b - d) < 0 for steps in gaps for (a, b), (c, d) in combinations(steps, 2))
+
+
+def orient_by_flow(count: int, links: Sequence[Pair], is_hub: Sequence[bool]) -> list[Pair]:
+    """The links as they run, except that both halves of a recycle are turned, which leaves no cycle."""
+    after: list[list[int]] = [[] for _ in range(count)]
+    for first, second in links:
+        after[first].append(second)
+    source_of = {second: first for first, second in links}
+    finished: list[int] = []
+    seen: set[int] = set()
+
+    def visit(box: int) -> None:
+        if box not in seen:
+            seen.add(box)
+            for other in after[box]:
+                visit(other)
+            finished.append(box)
+
+    for box in sorted(range(count), key=lambda box: (box in source_of, not is_hub[box])):
+        visit(box)
+    recycles = {
+        stream
+        for stream, target in links
+        if is_hub[target]
+        and stream in source_of
+        and finished.index(source_of[stream]) < finished.index(target)
+    }
+    # Of a stream that returns to its own unit, only the returning half is turned.
+    turned = {(stream, hub) for stream, hub in links if is_hub[hub] and source_of.get(stream) == hub}
+    turned |= {link for link in links if recycles.intersection(link)}
+    return [(second, first) if (first, second) in turned else (first, second) for first, second in links]
+
+
+def orient_from_centre(count: int, links: Sequence[Pair], is_hub: Sequence[bool]) -> list[Pair]:
+    """Outwards from the most central hub of each part. Loose ends share out the two sides of their hub."""
+    ends = np.array(links, dtype=np.int32).reshape(-1, 2)
+    graph = sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(count, count))
+    distances = shortest_path(graph, directed=False, unweighted=True)
+    reach = np.where(np.isinf(distances), 0, distances).max(axis=1) + count * ~np.array(is_hub)
+    parts, part_of = connected_components(graph, directed=False)
+    middles = [np.where(part_of == part, reach, np.inf).argmin() for part in range(parts)]
+    depth = distances[middles].min(axis=0)
+    oriented = [
+        (first, second) if depth[first] < depth[second] else (second, first) for first, second in links
+    ]
+    inner, outer = np.array(oriented, dtype=int).reshape(-1, 2).T
+    leaving, arriving = np.bincount(inner, minlength=count), np.bincount(outer, minlength=count)
+    surplus = leaving - arriving
+    for at, (hub, end) in enumerate(oriented):
+        if not is_hub[end] and leaving[end] + arriving[end] == 1 and surplus[hub] > 1:
+            oriented[at] = (end, hub)
+            surplus[hub] -= 2
+    return oriented

@@ -1,0 +1,204 @@
+"""The report of `reconcile`. Its tables are here and in `heat_tables`; the other modules draw its pictures."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from tallyflow._reports.document import Chart, Document, ReportColumn, Section, Table, Tone
+from tallyflow._reports.formatting import percentage
+from tallyflow._reports.presenters.common import (
+    GROSS_ERROR,
+    OR_INSTEAD,
+    VERDICT_TONES,
+    frame_of,
+    global_test_facts,
+)
+from tallyflow._reports.presenters.result.heat_tables import (
+    derived_sections,
+    empty_process_tables,
+    heat_table_sections,
+)
+from tallyflow._reports.presenters.result.view import ResultView
+from tallyflow._results.reconciliation import ResultData
+from tallyflow._results.records import Explanation, GrossError
+
+_LEAST_MENTIONED = 0.05  # probability
+_ABOUT_BALANCES = (
+    "On the raw readings: in less out, or left side less right side. Passed goes by z. Balances that share an "
+    "unmeasured variable are merged and tested as one, and an empty row cannot be tested."
+)
+_ABOUT_GROUPS = "The probability is that the error is at any one of the places on its row."
+
+_ERROR_COLUMNS = (
+    *GROSS_ERROR,
+    ReportColumn("probability", "Probability", is_share=True),
+    OR_INSTEAD,
+    ReportColumn("settled_by", "Settled by a meter on", in_terminal=False),
+)
+_METER_COLUMNS = (
+    ReportColumn("meter", "Meter"),
+    ReportColumn("variable", "Variable", in_terminal=False),
+    ReportColumn("reading", "Reading", "sigma"),
+    ReportColumn("sigma", "Sigma", "sigma"),
+    ReportColumn("value", "Reconciled", "value_sigma"),
+    ReportColumn("adjustment", "Adjustment", "sigma", in_terminal=False),
+    ReportColumn("unit", "Unit"),
+    ReportColumn("status", "Status"),
+    ReportColumn("probability", "Probability", is_share=True),
+    ReportColumn("initial_z", "z at first", decimals=2),
+    ReportColumn("z", "z", decimals=2),
+    ReportColumn("vdi_z", "VDI z", decimals=2, in_terminal=False),
+    ReportColumn("adjustability", "Adjustability", decimals=2, in_terminal=False),
+    ReportColumn("detectability", "Detectability", decimals=2, in_terminal=False),
+    ReportColumn("in_range", "In range", in_terminal=False),
+    ReportColumn("note", "Note", in_terminal=False),
+)
+_VARIABLE_COLUMNS = (
+    ReportColumn("variable", "Variable"),
+    ReportColumn("reading", "Reading", "meter_sigma"),
+    ReportColumn("value", "Reconciled", "sigma"),
+    ReportColumn("sigma", "Sigma", "sigma"),
+    ReportColumn("unit", "Unit"),
+    ReportColumn("status", "Status"),
+    ReportColumn("meter_status", "Its meter"),
+)
+_BALANCE_COLUMNS = (
+    ReportColumn("equation", "Balance"),
+    ReportColumn("imbalance", "Imbalance", "sigma"),
+    ReportColumn("sigma", "Sigma", "sigma"),
+    ReportColumn("z", "z", decimals=2),
+    ReportColumn("max_power_z", "Maximum-power z", decimals=2),
+    ReportColumn("passed", "Passed"),
+    ReportColumn("merged_into", "Merged into"),
+    ReportColumn("probability", "Leak probability", is_share=True),
+)
+_STEP_COLUMNS = (
+    ReportColumn("step", "Step"),
+    ReportColumn("at", "Tried"),
+    ReportColumn("statistic", "Statistic", decimals=2),
+    ReportColumn("limit", "Limit", decimals=2),
+    ReportColumn("outcome", "Outcome"),
+    ReportColumn("reason", "Reason"),
+)
+
+
+def present(result: ResultData) -> Document:
+    view = ResultView(result)
+    meters = _table("meters", view.meters, _METER_COLUMNS, view.meter_tones)
+    statistics = ("initial_z", "z") if result.gross_errors else ("z",)
+    title = "Each meter's test statistic against its limit"
+    return Document(
+        verdict=result.verdict,
+        tone=VERDICT_TONES[result.verdict],
+        summary=result.summary,
+        advice=result.advice,
+        facts=_facts(result),
+        sections=[
+            *_findings(result, view),
+            *derived_sections(result),
+            Section("Pictures", pictures=partial(_pictures, view)),
+            Section("Variables", table=_variables(view)),
+            Section("Meters", table=meters, in_terminal=False),
+            _balances(result, view),
+            _steps(result),
+            *heat_table_sections(result),
+        ],
+        charts=[Chart("column", title, meters, "meter", statistics, result.z_limit)],
+        main_table=partial(_one_table, result),
+        absent_tables=empty_process_tables(result),
+    )
+
+
+def _pictures(view: ResultView) -> list[Section]:
+    """Only a page pays for loading the code that draws."""
+    from tallyflow._reports.presenters.result.flowsheet import flowsheet_section
+    from tallyflow._reports.presenters.result.heat_figures import heat_sections
+    from tallyflow._reports.presenters.result.meter_figures import meter_sections
+
+    return [flowsheet_section(view), *heat_sections(view), *meter_sections(view)]
+
+
+def _facts(result: ResultData) -> list[tuple[str, str]]:
+    facts = global_test_facts(result.global_test, result.initial_global_test if result.gross_errors else None)
+    limit = f"; a meter's z fails above {result.z_limit:.2f}" * (result.global_test.limit is not None)
+    return [*facts, ("Strategy", result.strategy + limit)]
+
+
+def _table(
+    name: str, frame: pd.DataFrame, columns: tuple[ReportColumn, ...], tones: dict[Any, Tone] | None = None
+) -> Table:
+    present_columns = [column for column in columns if column.key in frame or column.key == frame.index.name]
+    return Table(name, frame, present_columns, tones or {})
+
+
+def _findings(result: ResultData, view: ResultView) -> list[Section]:
+    """Tables with no rows are kept, so that a workbook and a named CSV file have the same shape every day."""
+    errors = frame_of(result.gross_errors, GrossError).astype({"probability": float})
+    tones = {row: view.tone_of(error) for row, error in enumerate(result.gross_errors)}
+    shown = tuple(column for column in _METER_COLUMNS if column.in_terminal and column.key != "sigma")
+    has_groups = any(error.equivalent and error.probability for error in result.gross_errors)
+    return [
+        Section(
+            "Gross errors",
+            [_ABOUT_GROUPS] * has_groups,
+            _table("gross_errors", errors, _ERROR_COLUMNS, tones),
+        ),
+        _explanations(frame_of(result.explanations, Explanation).astype({"probability": float})),
+        Section("Suspects", table=_table("suspects", view.suspects, shown, view.meter_tones)),
+    ]
+
+
+def _explanations(explanations: pd.DataFrame) -> Section:
+    columns: tuple[ReportColumn, ...] = (
+        ReportColumn("probability", "Probability", is_share=True, has_bar=True),
+        ReportColumn("text", "Explanation"),
+    )
+    rest = 1 - explanations["probability"].sum()
+    note = f"Explanations that are not listed share the other {percentage(rest)}."
+    notes = [note] if _LEAST_MENTIONED < rest < 1 else []
+    if explanations["area"].nunique() > 1:
+        columns = (ReportColumn("area", "Area"), *columns)
+        notes = ["Only the explanations of one area of the plant compete with each other."]
+    return Section("Competing explanations", notes, _table("explanations", explanations, columns))
+
+
+def _variables(view: ResultView) -> Table:
+    meters = view.meters
+    # A variable with several meters shows the one that is most in doubt.
+    urgency = meters["status"].map({"faulty": 0, "suspect": 1, "missing": 3}).fillna(2)
+    leading = (
+        meters.iloc[urgency.to_numpy().argsort(kind="stable")]
+        .drop_duplicates("variable")
+        .set_index("variable")
+    )
+    variables = view.variables.assign(
+        reading=leading["reading"], meter_sigma=leading["sigma"], meter_status=leading["status"]
+    )
+    return _table("variables", variables, _VARIABLE_COLUMNS, view.variable_tones)
+
+
+def _balances(result: ResultData, view: ResultView) -> Section:
+    equations = result.equations
+    failing: dict[str, Tone] = dict.fromkeys(equations.index[equations["passed"].eq(False)], "caution")
+    failing |= {name: note.tone for name, note in view.leaks.items()}
+    table = _table("balances", equations, _BALANCE_COLUMNS, failing)
+    return Section("Balances", [_ABOUT_BALANCES] * bool(len(equations)), table, in_terminal=False)
+
+
+def _steps(result: ResultData) -> Section:
+    steps = result.steps.astype({"statistic": float, "limit": float})
+    is_informative = len(steps) > 1 and result.strategy != "auto"
+    return Section("Steps", table=_table("steps", steps, _STEP_COLUMNS), in_terminal=is_informative)
+
+
+def _one_table(result: ResultData) -> pd.DataFrame:
+    """A row for each variable and meter. The verdict is on every row, so that it stays with the values."""
+    meters = result.meters.drop(columns=["value", "unit"]).rename(
+        columns={"sigma": "meter_sigma", "status": "meter_status"}
+    )
+    return (
+        result.variables.reset_index()
+        .merge(meters.reset_index(), how="left", on="variable")
+        .assign(verdict=result.verdict)
+    )
