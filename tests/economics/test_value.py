@@ -11,7 +11,7 @@ import tallyflow as tf
 from benchmarks.plants import plant as generated
 from tallyflow._studies.economics.value import exposure
 from tallyflow._studies.economics.value.failures import sample_states
-from tallyflow._studies.economics.value.shortfall import Shortfall
+from tallyflow._studies.economics.value.loss import Shortfall
 from tests.economics.reference import random_plant, recycle, splitter
 
 GAMMA = 0.19947114

@@ -317,4 +317,4 @@ def test_a_long_gap_in_one_meter_is_no_jump(monkeypatch):
     plant.step(1, 8, 5, 20)
     monkeypatch.setattr(search, "with_jumps", lambda known: found.append(with_jumps(known)) or found[-1])
     assert dated(faults_of(plant, "30d")) == [(plant.tags[1], plant.at(5), plant.at(20))]
-    assert all(shape.place != 0 for shape in found[0].shapes)
+    assert all(profile.place != 0 for profile in found[0].profiles)

@@ -99,11 +99,11 @@ def test_a_bias_is_found_in_a_nonlinear_plant(strategy):
 @every_strategy
 def test_a_spent_budget_is_told(strategy, monkeypatch):
     for module in (
-        "identification.bookkeeping",
-        "identification.subsets",
+        "identification",
+        "strategies.best_subset",
         "strategies.ubet",
-        "strategies.conventional",
-        "strategies.bounded_glr",
+        "strategies.measurement_test",
+        "strategies.likelihood_ratio",
     ):
         monkeypatch.setattr(f"tallyflow._faults.{module}.MOST_FAULTS", 2)
     result = tf.reconcile(

@@ -11,10 +11,10 @@ from scipy import stats
 import tallyflow as tf
 from benchmarks.plants import plant
 from tallyflow._faults.conditioning.solution import solve
-from tallyflow._faults.screening.likelihood_ratio import likelihood_ratios
+from tallyflow._faults.screening import likelihood_ratios
 from tallyflow._faults.significance import Significance
 from tallyflow._readers.inputs import read_inputs
-from tallyflow._studies.reconcile import further_tests
+from tallyflow._studies.reconcile import raw_tests
 from tallyflow._studies.setup.setup import Setup
 from tests.strategies.networks import biased_plant, line, sum_of_squares
 
@@ -22,7 +22,7 @@ from tests.strategies.networks import biased_plant, line, sum_of_squares
 def both_tests(model, data):
     setup = Setup(*read_inputs(model, data))
     case = setup.case(solve(setup.problem), Significance())
-    return further_tests.glr_test(setup, case), further_tests.principal_component_test(setup, case)
+    return raw_tests.glr_test(setup, case), further_tests.principal_component_test(setup, case)
 
 
 @settings(max_examples=15)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import tallyflow as tf
-from tallyflow._faults.identification import highs, pseudonodes, subsets
+from tallyflow._faults.strategies import best_subset, milp, pseudonodes
 from tests.strategies.networks import biased_plant, blamed, line, sum_of_squares
 
 
@@ -137,10 +137,10 @@ def test_msege_stops_once_the_global_test_passes():
 
 
 def test_beyond_its_budget_a_search_over_sets_goes_on_and_warns(monkeypatch):
-    monkeypatch.setattr(subsets, "MOST_SETS", 12)
+    monkeypatch.setattr(best_subset, "MOST_SETS", 12)
     result = tf.reconcile(*line([100, 130, 100, 100, 80, 100, 100, 115, 100, 100]), "aic")
     assert blamed(result) == pytest.approx({"F2": 30, "F5": -20, "F8": 15})
-    assert subsets.NOT_EXHAUSTIVE in result.warnings
+    assert best_subset.NOT_EXHAUSTIVE in result.warnings
 
 
 @pytest.mark.parametrize("strategy", ["lct", "pseudonodes"])
@@ -182,7 +182,7 @@ def test_milp_measures_a_bias_from_the_median():
 
 
 def test_milp_out_of_time_says_so(monkeypatch):
-    monkeypatch.setattr(highs, "_MOST_SECONDS", 0.0)
+    monkeypatch.setattr(milp, "_MOST_SECONDS", 0.0)
     result = tf.reconcile(*biased_plant(1, streams=30, errors=4)[1:], "milp")
     assert any("mixed-integer search" in warning for warning in result.warnings)
 
@@ -190,7 +190,7 @@ def test_milp_out_of_time_says_so(monkeypatch):
 @pytest.mark.skipif(sys.platform == "win32", reason="it calls the C library by its Unix name")
 def test_what_highs_prints_is_kept_from_standard_output():
     script = (
-        "import ctypes\nfrom tallyflow._faults.identification.highs import _silence\n"
+        "import ctypes\nfrom tallyflow._faults.strategies.milp import _silence\n"
         "with _silence():\n    ctypes.CDLL(None).puts(b'noise')\nprint('result')"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "result\n"

@@ -20,7 +20,7 @@ _CHANCE = 1e-5  # that a live meter shows a run so long, anywhere in the export
 _LIVELY = 0.2  # a meter that repeats itself more often than this is coarse, or held between samples
 
 
-class Run(NamedTuple):
+class ConstantRun(NamedTuple):
     """Readings that are all the same."""
 
     samples: int
@@ -57,8 +57,8 @@ class Signal:
         self._change = math.inf
         self._bends, self._bend_count = 0.0, 0
         self._repeats = 0
-        self._runs: list[Run] = []
-        self._open = Run(0, 0, None, math.nan)
+        self._runs: list[ConstantRun] = []
+        self._open = ConstantRun(0, 0, None, math.nan)
 
     def add(self, times: Ints, values: Floats, sigma: float) -> None:
         self.samples += len(values)
@@ -92,13 +92,13 @@ class Signal:
         return moves >= _FEWEST_MOVES and self._repeat_chance <= _LIVELY
 
     @property
-    def unlikely_runs(self) -> list[Run]:
+    def unlikely_runs(self) -> list[ConstantRun]:
         """Those too long for a meter that repeats itself as often as this one does elsewhere."""
         repeats = math.log(_CHANCE / max(self.samples, 1)) / math.log(self._repeat_chance)
         return [run for run in self._longest if run.samples - 1 > min(repeats, self.samples - 2)]
 
     @property
-    def _longest(self) -> list[Run]:
+    def _longest(self) -> list[ConstantRun]:
         runs = [*self._runs, self._open] if self._open.samples >= _SHORTEST_RUN else self._runs
         return sorted(runs, key=lambda run: -run.samples)
 
@@ -122,9 +122,11 @@ class Signal:
         for at in long[np.argsort(-lengths[long], kind="stable")[:_MOST_RUNS]]:
             first = starts[at]
             ended.append(
-                Run(int(lengths[at]), int(times[first]), int(times[starts[at + 1]]), float(values[first]))
+                ConstantRun(
+                    int(lengths[at]), int(times[first]), int(times[starts[at + 1]]), float(values[first])
+                )
             )
         self._runs = sorted(self._runs + ended, key=lambda run: -run.samples)[:_MOST_RUNS]
-        self._open = Run(
+        self._open = ConstantRun(
             int(len(values) - starts[-1]), int(times[starts[-1]]), None, float(values[starts[-1]])
         )

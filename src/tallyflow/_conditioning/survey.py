@@ -7,17 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._conditioning.signal import Run, Signal
+from tallyflow._conditioning.signal import ConstantRun, Signal
 from tallyflow._readers.historian.series import Chunk, Series
 from tallyflow._readers.historian.times.options import MINUTE, SECOND
+from tallyflow._wording import counted, listing
 
 _HELD = 5  # usual intervals, after which a sample no longer speaks for its meter
 _SHORTEST_FREEZE = 30 * MINUTE
 
 
-class Stretch(NamedTuple):
+class FlatLine(NamedTuple):
     meter: int
-    run: Run
+    run: ConstantRun
 
 
 class Sampling(NamedTuple):
@@ -41,11 +42,11 @@ class SignalSurvey:
     scatter: Floats
     spike_times: Ints  # in order
     spike_meters: Ints
-    frozen: list[Stretch]
-    still: list[Stretch]  # a shut line or a coarse meter reads so too: only the balances can tell
-    stale: list[Stretch]  # most meters stood still together: the historian or the plant had stopped
+    frozen: list[FlatLine]
+    still: list[FlatLine]  # a shut line or a coarse meter reads so too: only the balances can tell
+    stale: list[FlatLine]  # most meters stood still together: the historian or the plant had stopped
 
-    def cleaned(self, chunks: Iterable[Chunk], without: Sequence[Stretch] = ()) -> Iterator[Chunk]:
+    def cleaned(self, chunks: Iterable[Chunk], without: Sequence[FlatLine] = ()) -> Iterator[Chunk]:
         """With the spikes and these stretches missing."""
         for chunk in chunks:
             times = chunk.times
@@ -85,7 +86,7 @@ def survey_of(series: Series) -> SignalSurvey:
         np.array([signal.level for signal in signals]),
         np.array([signal.scatter for signal in signals]),
         *_lone_spikes(signals),
-        *_stretches(signals, series),
+        *_flat_lines(signals, series),
     )
 
 
@@ -102,10 +103,12 @@ def _lone_spikes(signals: list[Signal]) -> tuple[Ints, Ints]:
     return times[counts == 1], meters[first[counts == 1]]
 
 
-def _stretches(signals: list[Signal], series: Series) -> tuple[list[Stretch], list[Stretch], list[Stretch]]:
+def _flat_lines(
+    signals: list[Signal], series: Series
+) -> tuple[list[FlatLine], list[FlatLine], list[FlatLine]]:
     meters, shortest = series.meters, min(_SHORTEST_FREEZE, (series.last - series.first) // 50)
     found = [
-        Stretch(meter, run)
+        FlatLine(meter, run)
         for meter, signal in enumerate(signals)
         if meters.noise.amount[meter] != 0
         for run in signal.unlikely_runs
@@ -113,9 +116,9 @@ def _stretches(signals: list[Signal], series: Series) -> tuple[list[Stretch], li
     since = np.array([run.since for _, run in found], dtype=np.int64)
     until = np.array([series.last if run.until is None else run.until for _, run in found], dtype=np.int64)
     lively = sum(signal.is_lively for signal in signals)
-    frozen: list[Stretch] = []
-    still: list[Stretch] = []
-    stale: list[Stretch] = []
+    frozen: list[FlatLine] = []
+    still: list[FlatLine] = []
+    stale: list[FlatLine] = []
     for stretch, begin, end in zip(found, since, until, strict=True):
         slack = (end - begin) // 4
         together = np.count_nonzero((np.abs(since - begin) <= slack) & (np.abs(until - end) <= slack))
@@ -125,3 +128,23 @@ def _stretches(signals: list[Signal], series: Series) -> tuple[list[Stretch], li
             is_sure = signals[stretch.meter].is_lively and stretch.run.value != meters.offset[stretch.meter]
             (frozen if is_sure else still).append(stretch)
     return frozen, still, stale
+
+
+def remarks_on(survey: SignalSurvey, series: Series) -> list[str]:
+    """Warnings about the series' spikes and stale stretches."""
+    remarks = []
+    if len(survey.spike_times):
+        meters, counts = np.unique(survey.spike_meters, return_counts=True)
+        shown = (
+            f"{series.meters.tags[int(meters[at])]} ({counts[at]:,})"
+            for at in np.argsort(-counts, kind="stable")
+        )
+        remarks.append(f"Took {counted(len(survey.spike_times), 'spike')} as missing: {listing(shown)}.")
+    if survey.stale:
+        longest = max((run for _, run in survey.stale), key=lambda run: run.samples)
+        until = "the end" if longest.until is None else series.clock.iso(longest.until)
+        remarks.append(
+            f"Most meters stood still together, longest from {series.clock.iso(longest.since)} to {until}: the "
+            "plant or the historian had stopped. No meter is blamed for it."
+        )
+    return remarks

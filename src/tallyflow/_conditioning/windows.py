@@ -1,16 +1,66 @@
-"""Time-weighted means over windows, their scatter, and whether the plant was steady in them."""
+"""Windows of time: where they begin and end, their time-weighted means and scatter, and the test of steadiness."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._conditioning.grid import WindowGrid
 from tallyflow._conditioning.survey import Sampling
 from tallyflow._readers.historian.series import Chunk
-from tallyflow._readers.historian.times.clock import NO_TIME
+from tallyflow._readers.historian.times.clock import NO_TIME, Clock
+from tallyflow._readers.historian.times.options import DAY, HOUR, MINUTE, SECOND
+
+_ROUND = (
+    *(count * SECOND // 1000 for count in (1, 10, 100)),
+    *(count * unit for unit in (SECOND, MINUTE) for count in (1, 2, 5, 10, 15, 20, 30)),
+    *(count * HOUR for count in (1, 2, 3, 4, 6, 8, 12)),
+)
+
+
+class WindowGrid(Protocol):
+    def around(self, times: Ints) -> tuple[Ints, Ints]:
+        """The start and the end of the window that holds each time."""
+
+
+@dataclass(frozen=True)
+class EvenGrid:
+    """Windows of one length on the wall clock, counted from the midnight before `first`."""
+
+    clock: Clock
+    first: int
+    length: int
+
+    def around(self, times: Ints) -> tuple[Ints, Ints]:
+        wall = self.clock.wall(times)
+        midnight = self.clock.wall(np.array([self.first]))[0] // DAY * DAY
+        into = (wall - midnight) % self.length
+        if self.clock.zone is None or self.length <= HOUR:
+            return times - into, times - into + self.length
+        return self._instants(wall - into), self._instants(wall - into + self.length)
+
+    def _instants(self, wall: Ints) -> Ints:
+        times = self.clock.from_wall(wall, True)
+        is_skipped = times == NO_TIME
+        times[is_skipped] = self.clock.from_wall(wall[is_skipped] // HOUR * HOUR + HOUR, True)
+        return times
+
+
+@dataclass(frozen=True)
+class SingleWindow:
+    start: int
+    end: int
+
+    def around(self, times: Ints) -> tuple[Ints, Ints]:
+        return np.full(len(times), self.start), np.full(len(times), self.end)
+
+
+def round_length(least: float) -> int:
+    """The shortest everyday length of time that is at least this long."""
+    return next((length for length in _ROUND if length >= least), int(np.ceil(least / DAY)) * DAY)
+
 
 _FEWEST_TESTED = 5  # samples
 _UNSTEADY_LEVEL = 0.01  # the chance that a steady window is marked
@@ -22,7 +72,7 @@ class _Row(NamedTuple):
     until: int
 
 
-class Sums(NamedTuple):
+class WindowSums(NamedTuple):
     """By window, and then by meter. They add up, so that a window may reach over many chunks."""
 
     starts: Ints
@@ -36,8 +86,8 @@ class Sums(NamedTuple):
     changes: Floats  # of the squared change from one sample to the next
     change_count: Floats
 
-    def part(self, windows: slice) -> "Sums":
-        return Sums._make(each[windows] for each in self)
+    def part(self, windows: slice) -> "WindowSums":
+        return WindowSums._make(each[windows] for each in self)
 
 
 class Windows(NamedTuple):
@@ -100,7 +150,7 @@ def windows_of(
 ) -> Iterator[Windows]:
     """The windows that hold a row. A meter is missing where it read for less than `cover` of the time."""
     level = np.nan_to_num(level)
-    last: Sums | None = None
+    last: WindowSums | None = None
     before = _Row(np.full(len(level), np.nan), NO_TIME, NO_TIME)
     for chunk, until in _timed(_held(chunks, sampling), sampling):
         values = chunk.values - level
@@ -110,7 +160,7 @@ def windows_of(
             for own, earlier in zip(sums[2:], last[2:], strict=True):
                 own[0] += earlier[0]
         elif last is not None:
-            sums = Sums._make(map(np.concatenate, zip(last, sums, strict=True)))
+            sums = WindowSums._make(map(np.concatenate, zip(last, sums, strict=True)))
         last = sums.part(slice(-1, None))
         if len(sums.starts) > 1:
             yield _means(sums.part(slice(-1)), level, cover, is_detailed)
@@ -151,7 +201,7 @@ def _held(chunks: Iterable[Chunk], sampling: Sampling) -> Iterator[Chunk]:
         yield chunk
 
 
-def _sums(chunk: Chunk, until: Ints, grid: WindowGrid, before: _Row, is_detailed: bool) -> Sums:
+def _sums(chunk: Chunk, until: Ints, grid: WindowGrid, before: _Row, is_detailed: bool) -> WindowSums:
     times, values, is_sampled = chunk
     starts, ends = grid.around(times)
     firsts = np.flatnonzero(np.diff(starts, prepend=starts[0] - 1))
@@ -170,18 +220,18 @@ def _sums(chunk: Chunk, until: Ints, grid: WindowGrid, before: _Row, is_detailed
     rows, duration = np.diff(firsts, append=len(times)).astype(float), over_time(np.ones(1), np.ones(1))
     common = (starts[firsts], ends[firsts], rows, duration, covered, over_time(read, leading))
     if not is_detailed:
-        return Sums(*common, *np.zeros((4, len(firsts), 0)))
+        return WindowSums(*common, *np.zeros((4, len(firsts), 0)))
     changes = np.where(is_sampled, np.diff(values, axis=0, prepend=np.nan), np.nan)
     changes[firsts] = np.nan
     counted = (is_read & is_sampled, np.fmax(changes**2, 0), ~np.isnan(changes))
-    return Sums(
+    return WindowSums(
         *common,
         over_time(read**2, leading**2),
         *(np.add.reduceat(each, firsts, dtype=float) for each in counted),
     )
 
 
-def _means(sums: Sums, level: Floats, cover: float, is_detailed: bool) -> Windows:
+def _means(sums: WindowSums, level: Floats, cover: float, is_detailed: bool) -> Windows:
     covered = np.where((sums.covered > 0) & (sums.covered >= cover * sums.duration), sums.covered, np.nan)
     mean = sums.total / covered
     if not is_detailed:

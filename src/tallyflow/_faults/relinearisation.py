@@ -6,9 +6,10 @@ solved again without the faults found, and searched again there, until a set of 
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
-from tallyflow._faults.case import Case, Finding, Identified
+from tallyflow._faults.case import Case, Finding, Identified, Strategy
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._solver.problem import Unsolvable
 
@@ -40,20 +41,21 @@ def relinearise(
     return point
 
 
-def by_linearisation(
-    case: Case, search: Callable[[Case, Fit], Identified], seeks_leaks: bool = False
-) -> Finding:
-    """Run a strategy that was published for linear plants. `search` is given the fit with no fault."""
+def by_linearisation(seeks_leaks: bool = False) -> Callable[[Callable[[Case, Fit], Identified]], Strategy]:
+    """Makes a strategy of a search that was published for linear plants, and is given the fit with no fault."""
 
-    def advance(last: Finding) -> tuple[Finding, tuple[int, ...]]:
-        faults, steps, compensation, warnings = search(case, last.solution.plain)
-        try:
-            solution = last.solution.conditioned_on(faults)
-        except Unsolvable:
-            kept = last if last is not start else replace(last, solution=case.solution)
-            return replace(kept, warnings=(*kept.warnings, _NO_SOLUTION)), ()
-        return Finding(solution, steps, compensation, seeks_leaks, warnings=warnings), faults
+    def find(search: Callable[[Case, Fit], Identified], case: Case) -> Finding:
+        def advance(last: Finding) -> tuple[Finding, tuple[int, ...]]:
+            faults, steps, compensation, warnings = search(case, last.solution.plain)
+            try:
+                solution = last.solution.conditioned_on(faults)
+            except Unsolvable:
+                kept = last if last is not start else replace(last, solution=case.solution)
+                return replace(kept, warnings=(*kept.warnings, _NO_SOLUTION)), ()
+            return Finding(solution, steps, compensation, seeks_leaks, warnings=warnings), faults
 
-    # The empty set counts as searched, so the loop also ends when a set has no solution.
-    start = Finding(case.start, seeks_leaks=seeks_leaks)
-    return relinearise(start, advance, case.solution.problem.is_linear, frozenset())
+        # The empty set counts as searched, so the loop also ends when a set has no solution.
+        start = Finding(case.start, seeks_leaks=seeks_leaks)
+        return relinearise(start, advance, case.solution.problem.is_linear, frozenset())
+
+    return lambda search: partial(find, search)

@@ -1,10 +1,12 @@
-"""The critical values of the global test, and of many z tests at once."""
+"""Judging test statistics: their critical values, and their ranking."""
 
 import math
 from dataclasses import dataclass
 
+import numpy as np
 from scipy import special
 
+from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._errors import InputError, InputProblem
 from tallyflow._results.records import GlobalTest
 
@@ -50,3 +52,20 @@ class Significance:
         return GlobalTest(
             statistic, limit, dof, statistic <= limit, p_value, statistic / float(special.chdtri(dof, 0.05))
         )
+
+
+# Equivalent faults tie but for rounding, which must not decide who is blamed.
+_TIE = 1e-8
+
+
+def largest(statistic: Floats, among: Mask) -> int:
+    """The index of the largest statistic. Ties go to the first."""
+    return int(np.argmax(among & (statistic >= statistic[among].max() * (1 - _TIE))))
+
+
+def in_falling_order(statistic: Floats, among: Mask) -> Ints:
+    """The indices by falling statistic. Ties go to the first."""
+    indices = np.flatnonzero(among)
+    order = indices[np.argsort(-statistic[indices], kind="stable")]
+    is_lower = statistic[order][1:] < statistic[order][:-1] * (1 - _TIE)
+    return order[np.lexsort((order, np.concatenate([[0], np.cumsum(is_lower)])[: len(order)]))]

@@ -16,7 +16,7 @@ from tallyflow._faults.bayes.search import PlantPosterior
 from tallyflow._faults.case import Case, FaultSet, ModelAveragingCovariance, Step
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.equivalence import equivalent_faults
-from tallyflow._faults.ranking import in_falling_order
+from tallyflow._faults.significance import in_falling_order
 
 _TIE = 1e-6
 _CLEAR_LEAD = 1.2  # over each equivalent fault, for a fault to be named alone

@@ -16,9 +16,9 @@ from tallyflow._faults.bayes.prior import Prior, prior_of
 from tallyflow._faults.case import Case
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.conditioning.solution import Solution
-from tallyflow._faults.identification.serial_elimination import eliminate_serially
-from tallyflow._faults.ranking import in_falling_order
+from tallyflow._faults.identification import eliminate_serially
 from tallyflow._faults.relinearisation import relinearise
+from tallyflow._faults.significance import in_falling_order
 from tallyflow._solver.problem import Unsolvable
 
 

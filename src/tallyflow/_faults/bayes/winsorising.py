@@ -9,7 +9,7 @@ import numpy as np
 
 from tallyflow._faults.case import Case
 from tallyflow._faults.conditioning.solution import solve
-from tallyflow._faults.ranking import largest
+from tallyflow._faults.significance import largest
 
 # In sigmas of the bias. At either size, the fault is as good as certain.
 _OUTLIER, _WINSORISED = 1e5, 1e4

@@ -35,16 +35,16 @@ class SpanGroup(NamedTuple):
 class Evidence:
     """Scores, information and couplings, by span and place. A subclass fills them in from its readings.
 
-    `biases` are those known so far, which move the linearisation and the sigmas. `slack` is added to the sigmas.
-    Both are by span and meter.
+    `biases` are those known so far, which move the linearisation and the sigmas. `inflation` is added to the
+    sigmas in quadrature. Both are by span and meter.
     """
 
     sigma: Floats
     load: Floats  # the flow through the place, over its mean
     jitter: Floats  # by place: the variance of its z from one span to the next, which no lasting fault enters
 
-    def __init__(self, problem: Problem, spans: Spans, biases: Floats, slack: Floats) -> None:
-        self.problem, self.spans, self.biases, self.slack = problem, spans, biases, slack
+    def __init__(self, problem: Problem, spans: Spans, biases: Floats, inflation: Floats) -> None:
+        self.problem, self.spans, self.biases, self.inflation = problem, spans, biases, inflation
         self.leaks = problem.meter_count + np.flatnonzero(problem.may_leak & problem.enforced)
         self.faults = np.concatenate([np.arange(problem.meter_count), self.leaks])
         shape = (len(spans.starts), len(self.faults))

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tallyflow._faults.change_points.explanation import ProfileFit
-from tallyflow._faults.change_points.fitting import cumulative
+from tallyflow._faults.change_points.profile_fit import ProfileFit
 from tallyflow._faults.change_points.profiles import FaultProfile
+from tallyflow._faults.change_points.scan import cumulative
 
 _REACH = 30  # the spans on each side of a jump are this part of all
 _LARGE, _SURE = 4.0, 40.0  # z squared: of one span, and of all those about the jump
@@ -20,14 +20,14 @@ _BACK = 0.35  # of a place's largest jump: a level below this is normal again
 
 
 def with_jumps(known: ProfileFit) -> ProfileFit:
-    count, shapes = len(known.baseline.evidence), []
+    count, profiles = len(known.baseline.evidence), []
     jumps = sorted(_jumps(known))
     for place in dict.fromkeys(place for place, _, _ in jumps):
         starts, sizes = zip(*((span, size) for other, span, size in jumps if other == place), strict=True)
         for start, stop, level in zip(starts, (*starts[1:], count), np.cumsum(sizes), strict=True):
             if start < stop and abs(level) > _BACK * np.abs(sizes).max():
-                shapes.append(FaultProfile(place, start, start, stop))
-    return known.with_shapes((*known.shapes, *shapes))
+                profiles.append(FaultProfile(place, start, start, stop))
+    return known.with_profiles((*known.profiles, *profiles))
 
 
 def _jumps(known: ProfileFit) -> Iterator[tuple[int, int, float]]:

@@ -13,19 +13,18 @@ import pandas as pd
 from tallyflow._arrays import Floats, Mask
 from tallyflow._faults.bayes.prior import LEAK_SHARE
 from tallyflow._faults.conditioning.innovations import InnovationFit
-from tallyflow._faults.ranking import largest
-from tallyflow._faults.significance import Significance
+from tallyflow._faults.significance import Significance, largest
 from tallyflow._solver.state_space.estimates import FaultCovariance
 from tallyflow._solver.state_space.filter_pass import FilterPass, TimedFault, scaled_data
 from tallyflow._solver.state_space.signatures import LASTING, PASSING, InnovationSignatures
 
 MOST_FAULTS = 40
 _MOST_REVISIONS = 5
-_MOST_RIVALS = 8
+_MOST_ALTERNATIVES = 8
 _BETTER = 1e-3
 
 
-class Rival(NamedTuple):
+class AlternativeFault(NamedTuple):
     """A fault elsewhere that would fit as well, within the noise."""
 
     fault: TimedFault
@@ -34,64 +33,64 @@ class Rival(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class Onset:
     fault: TimedFault
     earliest: int  # the rows between which it started
     latest: int
     start_variance: float  # what the doubt about its start adds to that of its size
-    rivals: list[Rival]
+    alternatives: list[AlternativeFault]
 
 
 class OnsetSearch:
     """`fit` has the faults that were found. Half of alpha goes to faults that were there throughout."""
 
-    def __init__(self, course: FilterPass, trusted: Mask, significance: Significance, blames: bool) -> None:
-        self._significance, self._rows, self._meters = significance, len(course.record), len(trusted)
-        self._shocks = shocks = InnovationSignatures(course)
-        self._standout = _standout(scaled_data(course.motion, course.record)[:, : len(trusted)])
-        self.plain = self.fit = InnovationFit(shocks, [])
-        self._eligible = _eligible(course, trusted) & (self.plain.information > 0)
+    def __init__(self, kalman: FilterPass, trusted: Mask, significance: Significance, blames: bool) -> None:
+        self._significance, self._rows, self._meters = significance, len(kalman.record), len(trusted)
+        self._signatures = signatures = InnovationSignatures(kalman)
+        self._standout = _standout(scaled_data(kalman.model, kalman.record)[:, : len(trusted)])
+        self.plain = self.fit = InnovationFit(signatures, [])
+        self._eligible = _eligible(kalman, trusted) & (self.plain.information > 0)
         half = replace(significance, alpha=significance.alpha / 2)
-        self.z_limit = half.critical_z(int(self._eligible[LASTING, 0].sum()))
-        self._limits = np.full((2, self._rows, 1), half.critical_z(int(self._eligible.sum())) ** 2)
-        self._limits[LASTING, 0] = self.z_limit**2
+        self.critical_z = half.critical_z(int(self._eligible[LASTING, 0].sum()))
+        self._critical = np.full((2, self._rows, 1), half.critical_z(int(self._eligible.sum())) ** 2)
+        self._critical[LASTING, 0] = self.critical_z**2
         for _ in range(2 * MOST_FAULTS):
             fault = self._best(self._merits(self.fit)) if blames else None
             if fault is None or len(self.fit.faults) == MOST_FAULTS:
                 break
-            self.fit = InnovationFit(shocks, [*self.fit.faults, fault])
+            self.fit = InnovationFit(signatures, [*self.fit.faults, fault])
             if fault.lasts:
                 self._revise()
         self.is_complete = fault is None
 
     def _merits(self, fit: InnovationFit) -> Floats:
-        """By how much each further fault passes its limit."""
+        """By how much each further fault passes its critical value."""
         eligible = self._eligible & (fit.information > 0)
         # A spike must show in the meter's own readings.
         with np.errstate(all="ignore"):
             share = fit.further_size[PASSING, :, : self._meters] / self._standout
         eligible[PASSING, :, : self._meters] &= (share > 0) & (share < 3)
-        return np.where(eligible, fit.gain - self._limits, -np.inf)
+        return np.where(eligible, fit.gain - self._critical, -np.inf)
 
     def _best(self, merits: Floats) -> TimedFault | None:
         if not (merits > 0).any():
             return None
         return self._fault(*np.unravel_index(largest(merits.ravel(), merits.ravel() > 0), merits.shape))
 
-    def _fault(self, shape: int | np.integer, row: int | np.integer, place: int | np.integer) -> TimedFault:
-        return TimedFault(int(place), int(row), self._rows if shape == LASTING else int(row) + 1)
+    def _fault(self, profile: int | np.integer, row: int | np.integer, place: int | np.integer) -> TimedFault:
+        return TimedFault(int(place), int(row), self._rows if profile == LASTING else int(row) + 1)
 
     def _index(self, fault: TimedFault) -> tuple[int, int, int]:
         return LASTING if fault.lasts else PASSING, fault.start, fault.place
 
     def _without(self, fault: TimedFault) -> InnovationFit:
-        return InnovationFit(self._shocks, [other for other in self.fit.faults if other != fault])
+        return InnovationFit(self._signatures, [other for other in self.fit.faults if other != fault])
 
     def _revise(self) -> None:
         for _ in range(_MOST_REVISIONS):
             before = self.fit
             z = np.abs(before.sizes) / np.sqrt(np.diag(before.covariance))
-            for fault, is_clear in zip(before.faults, z**2 > self._limits.max(), strict=True):
+            for fault, is_clear in zip(before.faults, z**2 > self._critical.max(), strict=True):
                 if is_clear and not fault.lasts:
                     continue
                 others = self._without(fault)
@@ -99,70 +98,74 @@ class OnsetSearch:
                 if (best := self._best(merits)) is None:
                     self.fit = others
                 elif merits[self._index(best)] > merits[self._index(fault)] + _BETTER:
-                    self.fit = InnovationFit(self._shocks, [*others.faults, best])
+                    self.fit = InnovationFit(self._signatures, [*others.faults, best])
             if self.fit is before:
                 return
 
-    def findings(self) -> list[Found]:
+    def onsets(self) -> list[Onset]:
         """In the order of the fit's faults."""
         return [self._found(position, fault) for position, fault in enumerate(self.fit.faults)]
 
-    def _found(self, position: int, fault: TimedFault) -> Found:
-        others, (shape, _, place) = self._without(fault), self._index(fault)
+    def _found(self, position: int, fault: TimedFault) -> Onset:
+        others, (profile, _, place) = self._without(fault), self._index(fault)
         merits = self._merits(others)
-        merits[self._index(fault)] = others.gain[self._index(fault)] - self._limits[shape, fault.start, 0]
-        rivals = self._rivals(fault, merits)
-        if shape == PASSING or fault.start == 0:
-            return Found(fault, fault.start, fault.start, 0.0, rivals)
-        gain = np.where(np.isfinite(merits[shape, :, place]), others.gain[shape, :, place], -np.inf)
-        # The likelihood ratio's limit for the time of a change.
+        merits[self._index(fault)] = others.gain[self._index(fault)] - self._critical[profile, fault.start, 0]
+        alternatives = self._alternatives(fault, merits)
+        if profile == PASSING or fault.start == 0:
+            return Onset(fault, fault.start, fault.start, 0.0, alternatives)
+        gain = np.where(np.isfinite(merits[profile, :, place]), others.gain[profile, :, place], -np.inf)
+        # The likelihood ratio's critical value for the time of a change.
         likely = np.flatnonzero(
             gain >= gain[fault.start] + 2 * np.log(1 - np.sqrt(1 - self._significance.alpha))
         )
         weights = np.exp((gain - gain.max()) / 2)
         variance = (
-            weights @ (others.further_size[shape, :, place] - self.fit.sizes[position]) ** 2 / weights.sum()
+            weights @ (others.further_size[profile, :, place] - self.fit.sizes[position]) ** 2 / weights.sum()
         )
-        return Found(fault, int(likely[0]), int(likely[-1]), float(variance), rivals)
+        return Onset(fault, int(likely[0]), int(likely[-1]), float(variance), alternatives)
 
-    def _rivals(self, fault: TimedFault, merits: Floats) -> list[Rival]:
+    def _alternatives(self, fault: TimedFault, merits: Floats) -> list[AlternativeFault]:
         """`merits` are those of each fault in this one's stead."""
-        own, best, rivals = merits[self._index(fault)], merits.max(axis=1), list[Rival]()
+        own, best, alternatives = merits[self._index(fault)], merits.max(axis=1), list[AlternativeFault]()
         best[:, fault.place] = -np.inf
         close = np.argwhere(best > own - self._significance.critical_chi_square(2)).tolist()
-        for shape, place in sorted(close, key=lambda at: -round(best[at[0], at[1]], 3)):
-            if len(rivals) < _MOST_RIVALS and all(rival.fault.place != place for rival in rivals):
-                rival = self._fault(shape, merits[shape, :, place].argmax(), place)
+        for profile, place in sorted(close, key=lambda at: -round(best[at[0], at[1]], 3)):
+            if len(alternatives) < _MOST_ALTERNATIVES and all(
+                other.fault.place != place for other in alternatives
+            ):
+                other = self._fault(profile, merits[profile, :, place].argmax(), place)
                 swapped = InnovationFit(
-                    self._shocks, [rival if each == fault else each for each in self.fit.faults]
+                    self._signatures, [other if each == fault else each for each in self.fit.faults]
                 )
-                likelihood = np.exp(min(best[shape, place] - own, 0) / 2)
+                likelihood = np.exp(min(best[profile, place] - own, 0) / 2)
                 odds = likelihood * self._chance(place) / self._chance(fault.place)
-                rivals.append(Rival(rival, swapped.sizes, float(odds)))
-        total = 1 + sum(rival.weight for rival in rivals)
-        return [rival._replace(weight=rival.weight / total) for rival in rivals]
+                alternatives.append(AlternativeFault(other, swapped.sizes, float(odds)))
+        total = 1 + sum(other.weight for other in alternatives)
+        return [other._replace(weight=other.weight / total) for other in alternatives]
 
     def _chance(self, place: int) -> float:
         return 1.0 if place < self._meters else LEAK_SHARE
 
 
-def doubt_of(fit: InnovationFit, findings: list[Found]) -> FaultCovariance:
-    """The sizes' errors, and the chance that a rival is the true fault."""
-    rivals = [(position, rival) for position, found in enumerate(findings) for rival in found.rivals]
-    count = len(findings)
-    covariance = np.zeros((count + len(rivals),) * 2)
-    covariance[:count, :count] = fit.covariance + np.diag([found.start_variance for found in findings])
-    for column, (position, rival) in enumerate(rivals, count):
-        shift = np.append(rival.sizes - fit.sizes, np.zeros(len(rivals)))
-        shift[column], shift[position] = rival.sizes[position], -fit.sizes[position]
-        covariance += rival.weight * np.outer(shift, shift)
-    return FaultCovariance([*fit.faults, *(rival.fault for _, rival in rivals)], covariance)
+def fault_covariance(fit: InnovationFit, onsets: list[Onset]) -> FaultCovariance:
+    """The sizes' errors, and the chance that an alternative is the true fault."""
+    alternatives = [
+        (position, other) for position, found in enumerate(onsets) for other in found.alternatives
+    ]
+    count = len(onsets)
+    covariance = np.zeros((count + len(alternatives),) * 2)
+    covariance[:count, :count] = fit.covariance + np.diag([found.start_variance for found in onsets])
+    for column, (position, other) in enumerate(alternatives, count):
+        shift = np.append(other.sizes - fit.sizes, np.zeros(len(alternatives)))
+        shift[column], shift[position] = other.sizes[position], -fit.sizes[position]
+        covariance += other.weight * np.outer(shift, shift)
+    return FaultCovariance([*fit.faults, *(other.fault for _, other in alternatives)], covariance)
 
 
-def _eligible(course: FilterPass, trusted: Mask) -> Mask:
-    """By shape, row and place. A bias starts on a row with a reading; from the first, it is there throughout."""
-    record = course.record
-    eligible = np.ones((2, len(record), len(course.motion.fault_scale)), dtype=bool)
+def _eligible(kalman: FilterPass, trusted: Mask) -> Mask:
+    """By profile, row and place. A bias starts on a row with a reading; from the first, it is there throughout."""
+    record = kalman.record
+    eligible = np.ones((2, len(record), len(kalman.model.fault_scale)), dtype=bool)
     is_read = (record.sigma > 0) & ~trusted
     so_far = np.cumsum(is_read, axis=0)
     eligible[PASSING, :, : len(trusted)] = is_read

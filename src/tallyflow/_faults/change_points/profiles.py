@@ -1,4 +1,4 @@
-"""The course of a fault in time."""
+"""Fault profiles: how a fault's size runs in time. A profile's *waveform* is its size in each span, at unit scale."""
 
 from typing import Any, NamedTuple
 
@@ -26,18 +26,18 @@ class FaultProfile(NamedTuple):
         """Whether it is there in full in each of this many spans."""
         return self.full == 0 and self.stop == count
 
-    def course(self, evidence: Evidence) -> Floats:
+    def waveform(self, evidence: Evidence) -> Floats:
         starts, ends = evidence.spans.starts, evidence.spans.ends
-        course = np.zeros(len(evidence))
-        course[self.start : self.stop] = 1.0
+        waveform = np.zeros(len(evidence))
+        waveform[self.start : self.stop] = 1.0
         if self.full > self.start:
             rising, origin = slice(self.start, self.full), starts[self.start]
-            course[rising] = (starts[rising] - origin + (ends - starts)[rising] / 2) / (
+            waveform[rising] = (starts[rising] - origin + (ends - starts)[rising] / 2) / (
                 ends[self.full - 1] - origin
             )
         if self.is_proportional and (usual := evidence.load[self.start : self.stop, self.place].mean()):
-            course *= evidence.load[:, self.place] / usual
-        return course
+            waveform *= evidence.load[:, self.place] / usual
+        return waveform
 
     def cost(self, count: int) -> float:
         form = form_of(self.start, self.full, self.stop)
@@ -45,7 +45,7 @@ class FaultProfile(NamedTuple):
 
 
 def form_of(start: Any, full: Any, stop: Any) -> Any:
-    """Like the next, for one shape or for arrays of them."""
+    """Like the next, for one profile or for arrays of them."""
     return (full > start) * (RAMP + (full < stop))
 
 

@@ -14,8 +14,8 @@ from tallyflow._faults.bayes.winsorising import winsorised
 from tallyflow._faults.case import Case, Finding, PosteriorSummary, Step
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.conditioning.solution import Solution
-from tallyflow._faults.identification.bookkeeping import too_many
-from tallyflow._faults.ranking import largest
+from tallyflow._faults.identification import too_many
+from tallyflow._faults.significance import largest
 from tallyflow._solver.problem import Unsolvable
 
 _GLOBAL_SHARE = 0.8  # of alpha; the rest goes to the worst single fault, which a large plant's sum would hide
@@ -25,7 +25,7 @@ _NO_SOLUTION = (
 )
 
 
-def find(case: Case) -> Finding:
+def auto(case: Case) -> Finding:
     plain = case.solution.plain
     alarm = _alarm(case, plain)
     if alarm.outcome == "stopped":

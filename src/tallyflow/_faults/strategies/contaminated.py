@@ -10,11 +10,11 @@ import numpy as np
 from scipy import special
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._faults.case import Case, Finding, Identified
+from tallyflow._faults.case import Case, Identified
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.identification.bookkeeping import Identification
-from tallyflow._faults.ranking import in_falling_order, largest
+from tallyflow._faults.identification import Identification
 from tallyflow._faults.relinearisation import by_linearisation
+from tallyflow._faults.significance import in_falling_order, largest
 
 _CHANCE = 0.05  # of a wide error
 _WIDTH = 20.0
@@ -25,11 +25,8 @@ _MOST_METERS = 300
 _MOST_ROUNDS = 300
 
 
-def find(case: Case) -> Finding:
-    return by_linearisation(case, _search)
-
-
-def _search(case: Case, plain: Fit) -> Identified:
+@by_linearisation()
+def contaminated(case: Case, plain: Fit) -> Identified:
     search = Identification(case, plain, case.biases)
     search.remove_outliers()
     fit, problem, errors = search.fit, plain.linearised.problem, np.zeros(len(plain.score))

@@ -3,27 +3,30 @@
 It minimises the absolute adjustments, in sigmas, plus a price for each meter that is given a bias.
 """
 
-import numpy as np
-from scipy import sparse
+import ctypes
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
-from tallyflow._arrays import Floats, Ints, Sparse
-from tallyflow._faults.case import Case, Finding, Identified
+import numpy as np
+from scipy import optimize, sparse
+
+from tallyflow._arrays import Floats, Ints, Mask, Sparse
+from tallyflow._faults.case import Case, Identified
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.identification.bookkeeping import Identification
-from tallyflow._faults.identification.highs import minimise
-from tallyflow._faults.ranking import in_falling_order
+from tallyflow._faults.identification import Identification
 from tallyflow._faults.relinearisation import by_linearisation
+from tallyflow._faults.significance import in_falling_order
 from tallyflow._solver.least_squares.balances import balances_of
 
 _MOST_CANDIDATES = 100
 _ROUNDING = 1e-6  # in sigmas; balances that repeat each other agree no better
 
 
-def find(case: Case) -> Finding:
-    return by_linearisation(case, _search)
-
-
-def _search(case: Case, plain: Fit) -> Identified:
+@by_linearisation()
+def milp(case: Case, plain: Fit) -> Identified:
     search = Identification(case, plain, case.biases)
     search.remove_outliers()
     if not search.is_alarmed():
@@ -85,3 +88,45 @@ def _balances_around(fit: Fit, candidates: Ints) -> tuple[Sparse, Floats]:
     readings[blamed] = fit.values[problem.variable[blamed]]
     near = abs(matrix) @ (abs(matrix[:, candidates]).sum(axis=1) @ abs(matrix)) > 0
     return matrix.tocsr()[near], (balances.imbalances(readings) / balances.sigma)[near]
+
+
+_MOST_NODES = 1000
+_MOST_SECONDS = 20.0
+_STANDARD_OUTPUT = 1
+_redirecting = threading.Lock()
+
+
+def minimise(
+    costs: Floats, bounds: tuple[Floats, Floats], is_whole: Mask, rows: Sparse, sides: tuple[Floats, Floats]
+) -> tuple[Floats | None, str | None]:
+    """A mixed-integer programme within a budget: the best unknowns found, and a warning unless proven best."""
+    with _redirecting, _silence():
+        result = optimize.milp(
+            costs,
+            integrality=is_whole,
+            bounds=optimize.Bounds(*bounds),
+            constraints=optimize.LinearConstraint(rows, *sides),
+            options={"node_limit": _MOST_NODES, "time_limit": _MOST_SECONDS},
+        )
+    # Only status 0 is an optimum. The time limit gives 1 and the node limit 4, each with or without an answer.
+    if result.status == 0:
+        return result.x, None
+    if result.x is None:
+        return None, "The mixed-integer search found no answer, so it blamed nothing."
+    return result.x, "The mixed-integer search spent its budget, so a better explanation may exist."
+
+
+@contextmanager
+def _silence() -> Iterator[None]:
+    """Some versions of HiGHS print a debugging line whatever their options, which would spoil `--json`."""
+    with ExitStack() as undo:
+        with suppress(OSError):  # a program without a console has no standard output
+            library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+            library.fflush(None)
+            kept = os.dup(_STANDARD_OUTPUT)
+            undo.callback(os.close, kept)
+            undo.callback(os.dup2, kept, _STANDARD_OUTPUT)
+            undo.callback(library.fflush, None)
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), _STANDARD_OUTPUT)
+        yield

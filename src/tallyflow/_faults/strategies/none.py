@@ -3,5 +3,5 @@
 from tallyflow._faults.case import Case, Finding
 
 
-def find(case: Case) -> Finding:
+def none(case: Case) -> Finding:
     return Finding(case.solution)

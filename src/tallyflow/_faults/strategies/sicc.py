@@ -3,21 +3,18 @@
 It looks for biases. A leak shows as a set of them, and takes their place where that needs fewer faults.
 """
 
-from tallyflow._faults.case import Case, Finding, Identified, Step
+from tallyflow._faults.case import Case, Identified, Step
 from tallyflow._faults.conditioning.fit import Fit
 from tallyflow._faults.equivalence import equivalent_faults
-from tallyflow._faults.identification.bookkeeping import Identification, size_z, without_insignificant
-from tallyflow._faults.ranking import largest
+from tallyflow._faults.identification import Identification, size_z, without_insignificant
 from tallyflow._faults.relinearisation import by_linearisation
+from tallyflow._faults.significance import largest
 
 _MOST_LEAKS_TRIED = 50
 
 
-def find(case: Case) -> Finding:
-    return by_linearisation(case, _search, seeks_leaks=True)
-
-
-def _search(case: Case, plain: Fit) -> Identified:
+@by_linearisation(seeks_leaks=True)
+def sicc(case: Case, plain: Fit) -> Identified:
     search, critical = Identification(case, plain, case.biases), case.critical_z(plain)
     while search.worst_failing(z := plain.standardised(search.fit.score), critical) is not None:
         best = largest(search.fit.z, search.open & (z > critical))

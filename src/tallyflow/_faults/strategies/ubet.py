@@ -8,19 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from tallyflow._arrays import Mask
-from tallyflow._faults.case import Case, Finding, Identified, Step
+from tallyflow._faults.case import Case, Identified, Step
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.identification.bookkeeping import MOST_FAULTS, Identification, size_z
-from tallyflow._faults.ranking import in_falling_order
+from tallyflow._faults.identification import MOST_FAULTS, Identification, size_z
 from tallyflow._faults.relinearisation import by_linearisation
-from tallyflow._faults.screening.nodes import Nodes
+from tallyflow._faults.screening import Nodes
+from tallyflow._faults.significance import in_falling_order
 
 
-def find(case: Case) -> Finding:
-    return by_linearisation(case, _search, seeks_leaks=True)
-
-
-def _search(case: Case, plain: Fit) -> Identified:
+@by_linearisation(seeks_leaks=True)
+def ubet(case: Case, plain: Fit) -> Identified:
     search, nodes = Identification(case, plain, case.biases_and_leaks), Nodes(case, plain)
     suspects = search.open & (
         nodes.faults_at(nodes.z > nodes.critical) | (case.biases & (plain.z > search.critical))

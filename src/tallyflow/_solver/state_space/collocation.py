@@ -10,14 +10,14 @@ import numpy as np
 
 from tallyflow._arrays import Floats
 from tallyflow._solver.problem import Unsolvable
-from tallyflow._solver.state_space.model import Record, StateSpaceModel
+from tallyflow._solver.state_space.model import FilterData, StateSpaceModel
 
 POINTS = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
 BULGE = 3**0.5 * POINTS * (1 - POINTS)
 _POWERS = np.arange(len(POINTS))
 # From slopes at the points to the integrals up to each point.
 INTEGRALS = POINTS[:, None] ** (_POWERS + 1) / (_POWERS + 1) @ np.linalg.inv(POINTS[:, None] ** _POWERS)
-_SHAPES = np.column_stack([np.ones(len(POINTS)), POINTS, BULGE])
+_BASIS = np.column_stack([np.ones(len(POINTS)), POINTS, BULGE])
 _MOST_REMEMBERED = 500
 
 
@@ -36,22 +36,22 @@ class Transition:
 
 
 class Collocation:
-    def __init__(self, motion: StateSpaceModel) -> None:
-        self.motion = motion
-        count, rows, points = len(motion.scale), len(motion.rows), np.eye(len(POINTS))
+    def __init__(self, model: StateSpaceModel) -> None:
+        self.model = model
+        count, rows, points = len(model.scale), len(model.rows), np.eye(len(POINTS))
         picks, slopes = np.zeros((2, count, count))
-        picks[np.arange(rows, count), motion.carried] = 1.0
-        slopes[rows + np.arange(len(motion.states)), motion.derivatives] = (
-            motion.scale[motion.derivatives] / motion.scale[motion.states]
+        picks[np.arange(rows, count), model.carried] = 1.0
+        slopes[rows + np.arange(len(model.states)), model.derivatives] = (
+            model.scale[model.derivatives] / model.scale[model.states]
         )
         self._picks, self._slopes = np.kron(points, picks), np.kron(INTEGRALS, slopes)
         identity = np.eye(count)
-        leaks = np.tile(identity[:, np.searchsorted(motion.rows, motion.leaks)], (len(POINTS), 1))
-        self._drives = np.hstack([np.zeros((len(leaks), 1)), np.kron(_SHAPES, identity[:, rows:]), leaks])
-        self._scaling = motion.row_scale[motion.rows, None] * motion.scale
+        leaks = np.tile(identity[:, np.searchsorted(model.rows, model.leaks)], (len(POINTS), 1))
+        self._drives = np.hstack([np.zeros((len(leaks), 1)), np.kron(_BASIS, identity[:, rows:]), leaks])
+        self._scaling = model.row_scale[model.rows, None] * model.scale
         self._known: dict[float, Transition] = {}
 
-    def steps(self, record: Record, path: Floats | None) -> list[Transition]:
+    def steps(self, record: FilterData, path: Floats | None) -> list[Transition]:
         """Linearised along the path; a linear plant needs none."""
         lengths = record.steps.tolist()
         return list(map(self._linear_step, lengths) if path is None else map(self.step_at, lengths, path))
@@ -60,7 +60,7 @@ class Collocation:
         if length not in self._known:
             if len(self._known) > _MOST_REMEMBERED:
                 self._known.clear()
-            count = len(self.motion.scale)
+            count = len(self.model.scale)
             self._known[length] = self._solved(length, np.zeros((len(POINTS), count)), count)
         return self._known[length]
 
@@ -69,8 +69,8 @@ class Collocation:
         return self._solved(length, points, points.size)
 
     def _solved(self, length: float, points: Floats, kept: int) -> Transition:
-        motion, system = self.motion, self.motion.problem.system
-        count, rows = len(motion.scale), motion.rows
+        model, system = self.model, self.model.problem.system
+        count, rows = len(model.scale), model.rows
         matrix, drives = self._picks - length * self._slopes, self._drives.copy()
         for start, point in zip(range(0, points.size, count), points, strict=True):
             residual, slopes = system.evaluate(point)
@@ -80,17 +80,17 @@ class Collocation:
                 raise Unsolvable("open", rows[~is_defined[rows]].tolist())
             constant = residual[rows] - jacobian[rows] @ point
             matrix[start : start + len(rows), start : start + count] = jacobian[rows] * self._scaling
-            drives[start : start + len(rows), 0] = -constant * motion.row_scale[rows]
+            drives[start : start + len(rows), 0] = -constant * model.row_scale[rows]
         try:
             solution = np.linalg.solve(matrix, drives)[-kept:].copy()
         except np.linalg.LinAlgError:
             raise Unsolvable("ill-conditioned") from None
-        carry, ramp, bulge, leak = np.split(solution[:, 1:], len(motion.carried) * np.arange(1, 4), axis=1)
+        carry, ramp, bulge, leak = np.split(solution[:, 1:], len(model.carried) * np.arange(1, 4), axis=1)
         return Transition(solution[:, 0], carry, ramp, bulge, leak)
 
     def fastest_rate(self, length: float, point: Floats) -> float:
         """The inverse of the shortest time constant, as far as it shows within a twentieth of this length."""
-        states, short = self.motion.states, length / 20
+        states, short = self.model.states, length / 20
         step = self.step_at(short, np.tile(point, (len(POINTS), 1)))
         growth = np.linalg.eigvals(step.carry[-len(point) :][states, : len(states)]).astype(complex)
         # A state that an equation ties to others forgets its start at once, but has no time constant.

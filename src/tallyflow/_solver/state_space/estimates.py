@@ -1,4 +1,4 @@
-"""Values and standard deviations by row and variable, within the limits."""
+"""Values and standard deviations by row and variable, within the bounds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,11 +7,11 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Mask
 from tallyflow._solver.problem import Unsolvable
-from tallyflow._solver.state_space.filter_pass import FilterPass, Means, TimedFault, is_flat
+from tallyflow._solver.state_space.filter_pass import FilterPass, Means, TimedFault, is_diffuse
 from tallyflow._solver.state_space.model import NEGLIGIBLE, StateSpaceModel
 
 _AGREEMENT = 1e-6
-# Of a scale: a breach of a limit that is only this must not move other values far.
+# Of a scale: a breach of a bound that is only this must not move other values far.
 _LINEARISATION_ERROR = 0.01
 
 
@@ -21,7 +21,7 @@ class Trajectory:
 
     values: Floats
     sigma: Floats
-    at_limit: Mask
+    at_bound: Mask
     failures: dict[int, str]  # by row, the reason
 
 
@@ -34,47 +34,47 @@ class FaultCovariance:
 
 
 def estimates_of(
-    course: FilterPass,
-    doubt: FaultCovariance,
+    kalman: FilterPass,
+    of_faults: FaultCovariance,
     is_smoothed: bool,
     is_hidden: Mask,
     failures: dict[int, str],
     values: Floats | None,
 ) -> Trajectory:
-    """`values` are for a method that has its own, and takes only the standard deviations from the course."""
-    motion, failures = course.motion, dict(failures)
+    """`values` are for a method that has its own, and takes only the standard deviations from the filter."""
+    model, failures = kalman.model, dict(failures)
 
     def at_ends(means: Means) -> Floats:
-        by_row = course.smoothed(means) if is_smoothed else means.filtered
-        return np.array([mean[-len(motion.scale) :] for mean in by_row])
+        by_row = kalman.smoothed(means) if is_smoothed else means.filtered
+        return np.array([mean[-len(model.scale) :] for mean in by_row])
 
-    values = at_ends(course.means)[:, :, 0] * motion.scale if values is None else values.copy()
-    _check_exact_readings(course, values)
+    values = at_ends(kalman.means)[:, :, 0] * model.scale if values is None else values.copy()
+    _check_exact_readings(kalman, values)
     variances = np.zeros(values.shape)
-    if doubt.faults:
-        effects = at_ends(course.effects(doubt.faults))
-        variances = np.maximum(np.sum(effects @ doubt.covariance * effects, axis=2), 0.0)
-    inexact = _LINEARISATION_ERROR * np.eye(len(motion.scale))[:, motion.curved]
-    for row, spread in course.smoothed_spreads() if is_smoothed else course.filtered_spreads():
-        variances[row] += np.sum(spread.noise**2, axis=1)
-        unknown = is_flat(spread) | is_hidden
+    if of_faults.faults:
+        effects = at_ends(kalman.effects(of_faults.faults))
+        variances = np.maximum(np.sum(effects @ of_faults.covariance * effects, axis=2), 0.0)
+    inexact = _LINEARISATION_ERROR * np.eye(len(model.scale))[:, model.curved]
+    for row, factor in kalman.smoothed_factors() if is_smoothed else kalman.filtered_factors():
+        variances[row] += np.sum(factor.noise**2, axis=1)
+        unknown = is_diffuse(factor) | is_hidden
         if row not in failures:
-            noise = np.hstack([spread.noise, inexact]) * motion.scale[:, None]
-            within = _within_limits(motion, values[row], noise, unknown)
+            noise = np.hstack([factor.noise, inexact]) * model.scale[:, None]
+            within = _project(model, values[row], noise, unknown)
             if within is None:
                 failures[row] = "no values within the limits fit the exact readings and the balances"
             else:
                 values[row] = within
         values[row, unknown | (row in failures)] = np.nan
-    nearness = np.minimum(values - motion.problem.lower, motion.problem.upper - values) / motion.scale
-    sigma = np.sqrt(np.where(variances > NEGLIGIBLE**2, variances, 0.0)) * motion.scale
-    at_limit = (nearness < 1e-5) & (sigma > 0)
-    return Trajectory(values, np.where(np.isnan(values), np.nan, sigma), at_limit, failures)
+    nearness = np.minimum(values - model.problem.lower, model.problem.upper - values) / model.scale
+    sigma = np.sqrt(np.where(variances > NEGLIGIBLE**2, variances, 0.0)) * model.scale
+    at_bound = (nearness < 1e-5) & (sigma > 0)
+    return Trajectory(values, np.where(np.isnan(values), np.nan, sigma), at_bound, failures)
 
 
-def _check_exact_readings(course: FilterPass, values: Floats) -> None:
-    record, motion, variable = course.record, course.motion, course.motion.problem.variable
-    allowed = _AGREEMENT * (np.abs(record.readings) + 10 * motion.scale[variable])
+def _check_exact_readings(kalman: FilterPass, values: Floats) -> None:
+    record, model, variable = kalman.record, kalman.model, kalman.model.problem.variable
+    allowed = _AGREEMENT * (np.abs(record.readings) + 10 * model.scale[variable])
     differs = (record.sigma == 0) & (np.abs(record.readings - values[:, variable]) > allowed)
     if differs.any():
         raise Unsolvable(
@@ -82,21 +82,21 @@ def _check_exact_readings(course: FilterPass, values: Floats) -> None:
         )
 
 
-def _within_limits(motion: StateSpaceModel, values: Floats, noise: Floats, unknown: Mask) -> Floats | None:
-    """The likeliest values that keep to the limits, if there are any. They move as `noise` allows."""
-    problem, scale = motion.problem, motion.scale
+def _project(model: StateSpaceModel, values: Floats, noise: Floats, unknown: Mask) -> Floats | None:
+    """The likeliest values that keep to the bounds, if there are any. They move as `noise` allows."""
+    problem, scale = model.problem, model.scale
     slack = np.concatenate([(values - problem.lower) / scale, (problem.upper - values) / scale])
     slack[np.tile(unknown, 2)] = np.inf
     slopes = np.zeros((0, len(values)))
     if (rows := problem.system.is_inequality).any():
         residual, jacobian = problem.system.evaluate(values)
-        slopes = (jacobian.toarray() * motion.row_scale[:, None])[rows]
+        slopes = (jacobian.toarray() * model.row_scale[:, None])[rows]
         slack = np.append(
-            slack, np.where(slopes[:, unknown].any(axis=1), np.inf, (residual * motion.row_scale)[rows])
+            slack, np.where(slopes[:, unknown].any(axis=1), np.inf, (residual * model.row_scale)[rows])
         )
-    if slack[is_limit := np.isfinite(slack)].min(initial=0.0) < -_AGREEMENT:
+    if slack[is_bound := np.isfinite(slack)].min(initial=0.0) < -_AGREEMENT:
         moves = np.vstack([noise / scale[:, None], -noise / scale[:, None], slopes @ noise])
-        shift = _least_distance(moves[is_limit], slack[is_limit])
+        shift = _least_distance(moves[is_bound], slack[is_bound])
         if shift is None:
             return None
         values = values + noise @ shift

@@ -9,8 +9,8 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Mask
 from tallyflow._solver.state_space.collocation import Transition
-from tallyflow._solver.state_space.kalman import CovarianceFactor, Update, update
-from tallyflow._solver.state_space.model import NEGLIGIBLE, Record, StateSpaceModel
+from tallyflow._solver.state_space.kalman import CovarianceFactor, KalmanUpdate, update
+from tallyflow._solver.state_space.model import NEGLIGIBLE, FilterData, StateSpaceModel
 
 
 class TimedFault(NamedTuple):
@@ -35,36 +35,36 @@ class Means(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FilterPass:
-    motion: StateSpaceModel
-    record: Record
-    updates: Sequence[Update]
+    model: StateSpaceModel
+    record: FilterData
+    updates: Sequence[KalmanUpdate]
     start: Floats  # the scaled carried variables before the first row; only the unobservable stay there
 
     @classmethod
     def along(
-        cls, motion: StateSpaceModel, record: Record, steps: Iterable[Transition], start: Floats
+        cls, model: StateSpaceModel, record: FilterData, steps: Iterable[Transition], start: Floats
     ) -> "FilterPass":
         """`start` is by variable, and not scaled."""
-        updates, spread = [], CovarianceFactor.unknown(len(motion.carried))
+        updates, factor = [], CovarianceFactor.unknown(len(model.carried))
         for row, step in enumerate(steps):
-            updates.append(update(motion, record, row, step, spread))
-            spread = updates[-1].onward
-        return cls(motion, record, updates, (start / motion.scale)[motion.carried])
+            updates.append(update(model, record, row, step, factor))
+            factor = updates[-1].onward
+        return cls(model, record, updates, (start / model.scale)[model.carried])
 
     @cached_property
     def means(self) -> Means:
         """For the record's own readings."""
-        return self._run(scaled_data(self.motion, self.record)[:, :, None], self.start[:, None], 1.0)
+        return self._run(scaled_data(self.model, self.record)[:, :, None], self.start[:, None], 1.0)
 
     def effects(self, faults: Sequence[TimedFault]) -> Means:
         """What each fault adds to the means, for each unit of its scale."""
-        data = np.zeros((len(self.record), len(self.motion.fault_scale), len(faults)))
+        data = np.zeros((len(self.record), len(self.model.fault_scale), len(faults)))
         for column, (place, start, stop) in enumerate(faults):
-            data[start:stop, place, column] = 1.0 if place < self.motion.problem.meter_count else -1.0
+            data[start:stop, place, column] = 1.0 if place < self.model.problem.meter_count else -1.0
         return self._run(data, np.zeros((len(self.start), len(faults))), 0.0)
 
     def _run(self, data: Floats, before: Floats, offset_weight: float) -> Means:
-        means, count = Means([], [], []), self.motion.problem.meter_count
+        means, count = Means([], [], []), self.model.problem.meter_count
         for each, given in zip(self.updates, data, strict=True):
             predicted = each.predict(before, given[count:]) + offset_weight * each.step.offset[:, None]
             innovations = each.innovations(predicted, given)
@@ -78,15 +78,18 @@ class FilterPass:
     def smoothed(self, means: Means) -> list[Floats]:
         """The means given all the readings, earlier and later."""
         last = self.updates[-1].kept
-        later, result = np.zeros((last.noise.shape[1] + last.flat.shape[1], means.earlier[-1].shape[1])), []
+        later, result = (
+            np.zeros((last.noise.shape[1] + last.diffuse.shape[1], means.earlier[-1].shape[1])),
+            [],
+        )
         for row in reversed(range(len(self.updates))):
             filtered, change = means.filtered[row], np.hstack(self.updates[row].kept) @ later
             result.append(filtered + change[: len(filtered)])
             later = means.earlier[row] + change[len(filtered) :]
         return result[::-1]
 
-    def filtered_spreads(self) -> Iterator[tuple[int, CovarianceFactor]]:
-        """Each row, with the spread of its scaled variables."""
+    def filtered_factors(self) -> Iterator[tuple[int, CovarianceFactor]]:
+        """Each row, with the covariance factor of its scaled variables."""
         for row, each in enumerate(self.updates):
             end = self._end(each)
             yield (
@@ -96,10 +99,10 @@ class FilterPass:
                 ),
             )
 
-    def smoothed_spreads(self) -> Iterator[tuple[int, CovarianceFactor]]:
-        """As above, from the last row to the first."""
-        proper, flat = (part.shape[1] for part in self.updates[-1].kept)
-        later = CovarianceFactor(np.eye(proper + flat, proper), np.eye(proper + flat, flat, -proper))
+    def smoothed_factors(self) -> Iterator[tuple[int, CovarianceFactor]]:
+        """Each row from the last to the first, with its covariance factor given all the readings."""
+        proper, diffuse = (part.shape[1] for part in self.updates[-1].kept)
+        later = CovarianceFactor(np.eye(proper + diffuse, proper), np.eye(proper + diffuse, diffuse, -proper))
         for row in reversed(range(len(self.updates))):
             each = self.updates[row]
             kept, end = np.hstack(each.kept), self._end(each)
@@ -109,17 +112,17 @@ class FilterPass:
                 np.transpose(np.linalg.qr(noise[end.stop :].T, mode="r")), _basis(unknown[end.stop :])
             )
 
-    def _end(self, each: Update) -> slice:
-        return slice(len(each.step.offset) - len(self.motion.scale), len(each.step.offset))
+    def _end(self, each: KalmanUpdate) -> slice:
+        return slice(len(each.step.offset) - len(self.model.scale), len(each.step.offset))
 
 
-def scaled_data(motion: StateSpaceModel, record: Record) -> Floats:
+def scaled_data(model: StateSpaceModel, record: FilterData) -> Floats:
     """By row and place: the readings, followed by what is lost."""
-    return np.hstack([record.readings, record.lost]) / motion.fault_scale
+    return np.hstack([record.readings, record.lost]) / model.fault_scale
 
 
-def is_flat(spread: CovarianceFactor) -> Mask:
-    return np.asarray(np.abs(spread.flat).max(axis=1, initial=0.0) > 10 * NEGLIGIBLE)
+def is_diffuse(factor: CovarianceFactor) -> Mask:
+    return np.asarray(np.abs(factor.diffuse).max(axis=1, initial=0.0) > 10 * NEGLIGIBLE)
 
 
 def _basis(directions: Floats) -> Floats:

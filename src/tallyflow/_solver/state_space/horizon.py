@@ -1,4 +1,4 @@
-"""Moving-horizon estimation: least squares over the latest rows, within the limits, on CasADi and IPOPT.
+"""Moving-horizon estimation: least squares over the latest rows, within the bounds, on CasADi and IPOPT.
 
 What the rows before the window say enters as the arrival cost. It comes from a Kalman filter linearised at the
 windows' solutions, which also gives the standard deviations.
@@ -12,10 +12,10 @@ import numpy as np
 from tallyflow._arrays import Floats
 from tallyflow._solver.nonlinear.ipopt import ipopt_options
 from tallyflow._solver.state_space.collocation import BULGE, INTEGRALS, POINTS, Collocation
-from tallyflow._solver.state_space.extended import ExtendedFilter, Guide
+from tallyflow._solver.state_space.extended import ExtendedFilter, ReferencePath
 from tallyflow._solver.state_space.filter_pass import FilterPass, scaled_data
 from tallyflow._solver.state_space.kalman import CovarianceFactor
-from tallyflow._solver.state_space.model import NEGLIGIBLE, Record, StateSpaceModel
+from tallyflow._solver.state_space.model import NEGLIGIBLE, FilterData, StateSpaceModel
 
 _OPTIONS = ipopt_options(
     tol=1e-7,
@@ -26,7 +26,7 @@ _OPTIONS = ipopt_options(
     mumps_permuting_scaling=0,
 )
 _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
-_PULL = 1e-8  # on what is flat, so that the optimum is a point
+_PULL = 1e-8  # on what is diffuse, so that the optimum is a point
 _PROPERTY_ROUNDS = 8
 
 
@@ -34,15 +34,15 @@ def _column(values: Floats) -> Any:
     return casadi.DM(np.reshape(values, (-1, 1)))
 
 
-class Window:
+class HorizonProgramme:
     """The programme for a window of a fixed number of rows. The unknowns are scaled distances from a guess.
 
     A row has its variables at the points, the three drives of each carried variable, and the meters' errors.
     """
 
-    def __init__(self, motion: StateSpaceModel, length: int) -> None:
-        self._motion, self._length = motion, length
-        carried = len(motion.carried)
+    def __init__(self, model: StateSpaceModel, length: int) -> None:
+        self._motion, self._length = model, length
+        carried = len(model.carried)
         arrival, known = (
             casadi.SX.sym("arrival", 2 * carried),
             casadi.SX.sym("known", carried, 1 + 2 * carried),
@@ -56,16 +56,16 @@ class Window:
         parts = {"x": unknowns, "p": parameters, "g": constraints}
         programme = {"f": cost, **{key: casadi.vertcat(*part) for key, part in parts.items()}}
         self._solver = casadi.nlpsol("horizon", "ipopt", programme, _OPTIONS)
-        inequalities = np.flatnonzero(motion.problem.system.is_inequality)
+        inequalities = np.flatnonzero(model.problem.system.is_inequality)
         self._slack = np.tile(
-            np.repeat([0.0, np.inf, 0.0], [len(motion.rows), len(inequalities), carried]), len(POINTS)
+            np.repeat([0.0, np.inf, 0.0], [len(model.rows), len(inequalities), carried]), len(POINTS)
         )
 
     def _add_row(
         self, before: Any, unknowns: list[Any], parameters: list[Any], constraints: list[Any]
     ) -> tuple[Any, Any]:
-        motion, problem, symbol = self._motion, self._motion.problem, casadi.SX.sym
-        count, carried, terms = len(motion.scale), motion.carried.tolist(), problem.system.nonlinear
+        model, problem, symbol = self._motion, self._motion.problem, casadi.SX.sym
+        count, carried, terms = len(model.scale), model.carried.tolist(), problem.system.nonlinear
         change, drives = symbol("change", count, len(POINTS)), symbol("drives", len(carried), 3)
         errors, sigma = symbol("errors", problem.meter_count), symbol("sigma", problem.meter_count)
         guess, step, weights = (
@@ -73,32 +73,32 @@ class Window:
             symbol("step"),
             symbol("weights", len(carried), 3),
         )
-        data = symbol("data", len(motion.fault_scale))
+        data = symbol("data", len(model.fault_scale))
         planes = symbol("planes", 0 if terms is None else terms.parameters.numel(), len(POINTS))
         unknowns += map(casadi.vec, (change, drives, errors))
         parameters += map(casadi.vec, (guess, step, weights, sigma, data, planes))
 
-        scaled, states = guess + change, len(motion.states)
+        scaled, states = guess + change, len(model.states)
         slopes = np.zeros((len(carried), count))
-        slopes[np.arange(states), motion.derivatives] = (
-            motion.scale[motion.derivatives] / motion.scale[motion.states]
+        slopes[np.arange(states), model.derivatives] = (
+            model.scale[model.derivatives] / model.scale[model.states]
         )
         moved = casadi.mtimes(weights * drives, casadi.DM([POINTS, BULGE, np.ones(len(POINTS))]))
         moved += step * casadi.mtimes([casadi.sparsify(casadi.DM(slopes)), scaled, casadi.DM(INTEGRALS.T)])
-        rows = [*motion.rows.tolist(), *np.flatnonzero(problem.system.is_inequality).tolist()]
+        rows = [*model.rows.tolist(), *np.flatnonzero(problem.system.is_inequality).tolist()]
         lost = casadi.SX.zeros(len(problem.may_leak))
-        for place, row in enumerate(motion.leaks.tolist(), problem.meter_count):
+        for place, row in enumerate(model.leaks.tolist(), problem.meter_count):
             lost[row] = data[place]
         matrix = casadi.sparsify(casadi.DM(problem.system.matrix.toarray()))
         for point in range(len(POINTS)):
-            values = scaled[:, point] * _column(motion.scale)
+            values = scaled[:, point] * _column(model.scale)
             residual = casadi.mtimes(matrix, values) + _column(problem.system.constant)
             if terms is not None:
                 symbols = casadi.vertcat(terms.variables, terms.parameters)
                 residual += casadi.substitute(terms.terms, symbols, casadi.vertcat(values, planes[:, point]))
-            constraints.append((residual * _column(motion.row_scale) - lost)[rows, 0])
+            constraints.append((residual * _column(model.row_scale) - lost)[rows, 0])
             constraints.append(scaled[carried, point] - before - moved[:, point])
-        noise = sigma * casadi.mtimes(casadi.sparsify(casadi.DM(motion.correlation_root)), errors)
+        noise = sigma * casadi.mtimes(casadi.sparsify(casadi.DM(model.correlation_root)), errors)
         constraints.append(scaled[problem.variable.tolist(), -1] + noise - data[: problem.meter_count, 0])
         cost = (
             casadi.sumsqr(drives[:, :2])
@@ -108,14 +108,19 @@ class Window:
         return scaled[carried, -1], cost
 
     def solve(
-        self, record: Record, data: Floats, last: int, known: tuple[Floats, CovarianceFactor], guess: Floats
+        self,
+        record: FilterData,
+        data: Floats,
+        last: int,
+        known: tuple[Floats, CovarianceFactor],
+        guess: Floats,
     ) -> Floats | str:
         """The path of the window that ends at row `last`, or IPOPT's reason for finding none."""
-        motion, terms = self._motion, self._motion.problem.system.nonlinear
-        mean, spread = known
+        model, terms = self._motion, self._motion.problem.system.nonlinear
+        mean, factor = known
         arrival = [
             mean[:, None],
-            *(np.pad(part, ((0, 0), (0, len(mean) - part.shape[1]))) for part in spread),
+            *(np.pad(part, ((0, 0), (0, len(mean) - part.shape[1]))) for part in factor),
         ]
         for _ in range(_PROPERTY_ROUNDS):
             rows = [
@@ -134,19 +139,19 @@ class Window:
             if (status := self._solver.stats()["return_status"]) not in _SOLVED:
                 return f"IPOPT: {status.replace('_', ' ').lower()}"
             change = np.array(found["x"])[len(unbounded) :].reshape(len(guess), -1)[:, : guess[0].size]
-            guess = guess + change.reshape(guess.shape) * motion.scale
+            guess = guess + change.reshape(guess.shape) * model.scale
             if terms is None or not terms.parameters.numel() or np.abs(change).max() < 1e-2:
-                return np.asarray(np.clip(guess, motion.problem.lower, motion.problem.upper))
+                return np.asarray(np.clip(guess, model.problem.lower, model.problem.upper))
         return "the physical properties did not settle"
 
-    def _row(self, record: Record, data: Floats, row: int, guess: Floats) -> tuple[Floats, ...]:
+    def _row(self, record: FilterData, data: Floats, row: int, guess: Floats) -> tuple[Floats, ...]:
         """A row's parameters, and the bounds of its unknowns and of its constraints."""
-        motion, problem, terms = self._motion, self._motion.problem, self._motion.problem.system.nonlinear
-        wander = record.wander[row] / motion.scale[motion.carried] * (row > 0)
+        model, problem, terms = self._motion, self._motion.problem, self._motion.problem.system.nonlinear
+        wander = record.wander[row] / model.scale[model.carried] * (row > 0)
         planes = [] if terms is None or not terms.parameters.numel() else map(terms.parameters_at, guess)
-        sigma = record.sigma[row] / motion.scale[problem.variable]
+        sigma = record.sigma[row] / model.scale[problem.variable]
         given = [
-            (guess / motion.scale).ravel(),
+            (guess / model.scale).ravel(),
             [record.steps[row] * (row > 0)],
             wander,
             wander,
@@ -158,39 +163,41 @@ class Window:
         unread = np.where(np.isnan(data[row, : problem.meter_count]), np.inf, 0.0)
         return (
             np.nan_to_num(np.concatenate([*given, *planes])),
-            np.concatenate([((problem.lower - guess) / motion.scale).ravel(), -unbounded]),
-            np.concatenate([((problem.upper - guess) / motion.scale).ravel(), unbounded]),
+            np.concatenate([((problem.lower - guess) / model.scale).ravel(), -unbounded]),
+            np.concatenate([((problem.upper - guess) / model.scale).ravel(), unbounded]),
             np.concatenate([np.zeros(len(self._slack)), -unread]),
             np.concatenate([self._slack, unread]),
         )
 
 
 def moving_horizon(
-    collocation: Collocation, record: Record, guide: Guide, length: int
+    collocation: Collocation, record: FilterData, reference: ReferencePath, length: int
 ) -> tuple[FilterPass, Floats, dict[int, str]]:
-    """The arrival filter's course, each window's last values, and the windows that failed, with the reason."""
-    motion, path = collocation.motion, guide.path.copy()
-    running = ExtendedFilter(collocation, record, path[0, -1], CovarianceFactor.unknown(len(motion.carried)))
-    data, values, failures = scaled_data(motion, record), np.full(path[:, -1].shape, np.nan), {}
-    is_hidden = np.all(guide.vague[:, motion.carried], axis=0)
-    is_pinned = is_hidden & np.isin(motion.carried, motion.curved)
+    """The arrival filter's pass, each window's last values, and the windows that failed, with the reason."""
+    model, path = collocation.model, reference.path.copy()
+    running = ExtendedFilter(collocation, record, path[0, -1], CovarianceFactor.unknown(len(model.carried)))
+    data, values, failures = scaled_data(model, record), np.full(path[:, -1].shape, np.nan), {}
+    is_hidden = np.all(reference.vague[:, model.carried], axis=0)
+    is_pinned = is_hidden & np.isin(model.carried, model.curved)
     for row in range(len(record)):
         first = max(row + 1 - length, 0)
         if row < length:
-            window = Window(motion, row + 1)
-        revise = guide.reviser(row)
+            window = HorizonProgramme(model, row + 1)
+        revise = reference.reviser(row)
         path[row] = revise(path[row - 1, -1]) if row else path[0]
-        mean, (noise, flat) = running.known[first]
-        moves = np.abs(flat) > NEGLIGIBLE
+        mean, (noise, diffuse) = running.known[first]
+        moves = np.abs(diffuse) > NEGLIGIBLE
         # Along the tangent of what is never observable, a nonlinear term could shed its arrival cost.
-        flat = flat[:, ~(moves[is_pinned].any(axis=0) & ~moves[~is_hidden].any(axis=0))]
-        found = window.solve(record, data, row, (mean, CovarianceFactor(noise, flat)), path[first : row + 1])
+        diffuse = diffuse[:, ~(moves[is_pinned].any(axis=0) & ~moves[~is_hidden].any(axis=0))]
+        found = window.solve(
+            record, data, row, (mean, CovarianceFactor(noise, diffuse)), path[first : row + 1]
+        )
         if isinstance(found, str):
             failures[row] = found
             # An exact reading that cannot be met would fail the later windows too.
             data[row, np.flatnonzero(record.sigma[row] == 0)] = np.nan
-            running.take(motion.within_limits(path[row]), revise)
+            running.take(model.inside_bounds(path[row]), revise)
         else:
             path[first : row + 1], values[row] = found, found[-1, -1]
-            running.take(motion.within_limits(revise(path[row])))
-    return running.course(), values, failures
+            running.take(model.inside_bounds(revise(path[row])))
+    return running.filter_pass(), values, failures

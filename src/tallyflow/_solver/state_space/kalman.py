@@ -1,7 +1,7 @@
-"""One update of a square-root Kalman filter that also knows what it does not know.
+"""One update of a square-root Kalman filter with an exact diffuse prior.
 
-The scaled variables are  mean + noise @ e + flat @ f,  where e is standard normal and f is *flat*: it may be
-anything. The start is all flat, so no prior is made up, and what stays flat is unobservable. Only orthogonal
+The scaled variables are  mean + noise @ e + diffuse @ f,  where e is standard normal and f has infinite variance.
+The start is all diffuse, so no prior is invented, and what stays diffuse is unobservable. Only orthogonal
 factorisations are used, so exact readings and singular covariances need no special care.
 """
 
@@ -13,12 +13,12 @@ from scipy import linalg
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._solver.state_space.collocation import Transition
-from tallyflow._solver.state_space.model import NEGLIGIBLE, Record, StateSpaceModel
+from tallyflow._solver.state_space.model import NEGLIGIBLE, FilterData, StateSpaceModel
 
 
 class CovarianceFactor(NamedTuple):
     noise: Floats
-    flat: Floats
+    diffuse: Floats
 
     @classmethod
     def unknown(cls, count: int) -> "CovarianceFactor":
@@ -26,7 +26,7 @@ class CovarianceFactor(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Update:
+class KalmanUpdate:
     """What a row's readings do, whatever their values.
 
     The rows of `gain`, `kept` and `left` are the step's variables, followed by the e and f of the row before.
@@ -43,7 +43,7 @@ class Update:
 
     @property
     def onward(self) -> CovarianceFactor:
-        return CovarianceFactor(self.kept.noise[self.carried], self.kept.flat[self.carried])
+        return CovarianceFactor(self.kept.noise[self.carried], self.kept.diffuse[self.carried])
 
     def predict(self, before: Floats, lost: Floats) -> Floats:
         """Without the step's offset. Like the next, for one data set or with a column for each."""
@@ -54,25 +54,25 @@ class Update:
 
 
 def update(
-    motion: StateSpaceModel, record: Record, row: int, step: Transition, before: CovarianceFactor
-) -> Update:
-    size, variable = len(step.offset), motion.problem.variable
-    end = size - len(motion.scale)
+    model: StateSpaceModel, record: FilterData, row: int, step: Transition, before: CovarianceFactor
+) -> KalmanUpdate:
+    size, variable = len(step.offset), model.problem.variable
+    end = size - len(model.scale)
     meters = np.flatnonzero(np.isfinite(record.readings[row]))
-    read, carried = end + variable[meters], end + motion.carried
-    noise, flat = _predicted(motion, record, row, step, before)
+    read, carried = end + variable[meters], end + model.carried
+    noise, diffuse = _predicted(model, record, row, step, before)
 
-    sigma = record.sigma[row, meters] / motion.scale[variable[meters]]
-    errors = sigma[:, None] * motion.correlation_root[meters]
+    sigma = record.sigma[row, meters] / model.scale[variable[meters]]
+    errors = sigma[:, None] * model.correlation_root[meters]
     seen = np.hstack([noise[read], errors])
     noise = np.hstack([noise, np.zeros((len(noise), errors.shape[1]))])
     gain, spare = np.zeros((len(noise), len(meters))), np.eye(len(meters))
-    if flat.size and len(meters):
-        # As many innovations as there are flat directions in sight are spent on fixing those.
-        left, singular, right = np.linalg.svd(flat[read])
+    if diffuse.size and len(meters):
+        # As many innovations as there are diffuse directions in sight are spent on fixing those.
+        left, singular, right = np.linalg.svd(diffuse[read])
         rank = np.count_nonzero(singular > NEGLIGIBLE)
-        gain = (flat @ right[:rank].T / singular[:rank]) @ left[:, :rank].T
-        noise, flat, spare = noise - gain @ seen, flat @ right[rank:].T, left[:, rank:].T
+        gain = (diffuse @ right[:rank].T / singular[:rank]) @ left[:, :rank].T
+        noise, diffuse, spare = noise - gain @ seen, diffuse @ right[rank:].T, left[:, rank:].T
     whiten = np.zeros((0, len(meters)))
     if len(spare):
         q, r, order = linalg.qr((spare @ seen).T, pivoting=True, check_finite=False)
@@ -83,29 +83,29 @@ def update(
         gain, noise = gain + noise[:, :rank] @ whiten, noise[:, rank:]
 
     noise = noise @ np.linalg.qr(noise[carried].T, mode="complete")[0]
-    kept_flat, left_flat = _divided(flat, carried)
+    kept_diffuse, left_diffuse = _divided(diffuse, carried)
     kept, left_over = (
-        CovarianceFactor(noise[:, : len(carried)], kept_flat),
-        CovarianceFactor(noise[:, len(carried) :], left_flat),
+        CovarianceFactor(noise[:, : len(carried)], kept_diffuse),
+        CovarianceFactor(noise[:, len(carried) :], left_diffuse),
     )
-    return Update(step, meters, read, carried, whiten, gain, kept, left_over)
+    return KalmanUpdate(step, meters, read, carried, whiten, gain, kept, left_over)
 
 
 def _predicted(
-    motion: StateSpaceModel, record: Record, row: int, step: Transition, before: CovarianceFactor
+    model: StateSpaceModel, record: FilterData, row: int, step: Transition, before: CovarianceFactor
 ) -> CovarianceFactor:
-    wander = record.wander[row] / motion.scale[motion.carried]
+    wander = record.wander[row] / model.scale[model.carried]
     moves = np.flatnonzero(wander)
     noise = [
         step.carry @ before.noise,
         step.ramp[:, moves] * wander[moves],
         step.bulge[:, moves] * wander[moves],
     ]
-    flat = [step.carry @ before.flat, step.carry[:, record.free[row]], step.ramp[:, record.loose[row]]]
-    earlier_noise, earlier_flat = before.noise.shape[1], before.flat.shape[1]
+    diffuse = [step.carry @ before.diffuse, step.carry[:, record.free[row]], step.ramp[:, record.loose[row]]]
+    earlier_noise, earlier_diffuse = before.noise.shape[1], before.diffuse.shape[1]
     return CovarianceFactor(
-        _with_earlier(np.hstack(noise), 0, earlier_noise, earlier_noise + earlier_flat),
-        _with_earlier(np.hstack(flat), earlier_noise, earlier_flat, earlier_noise + earlier_flat),
+        _with_earlier(np.hstack(noise), 0, earlier_noise, earlier_noise + earlier_diffuse),
+        _with_earlier(np.hstack(diffuse), earlier_noise, earlier_diffuse, earlier_noise + earlier_diffuse),
     )
 
 
@@ -116,14 +116,16 @@ def _with_earlier(matrix: Floats, first: int, count: int, added: int) -> Floats:
     return np.vstack([matrix, rows])
 
 
-def _divided(flat: Floats, carried: Ints) -> tuple[Floats, Floats]:
-    """The flat directions that move the carried variables, and the others.
+def _divided(diffuse: Floats, carried: Ints) -> tuple[Floats, Floats]:
+    """The diffuse directions that move the carried variables, and the others.
 
     One that dies away, as a stable plant forgets its start, is let shrink until it is negligible.
     """
-    if not flat.shape[1]:
-        return flat, flat
-    flat = np.where(np.abs(flat) > 1e-3 * NEGLIGIBLE, flat, 0.0)  # or rounding would grow from row to row
-    _, singular, right = np.linalg.svd(flat[carried])
+    if not diffuse.shape[1]:
+        return diffuse, diffuse
+    diffuse = np.where(
+        np.abs(diffuse) > 1e-3 * NEGLIGIBLE, diffuse, 0.0
+    )  # or rounding would grow from row to row
+    _, singular, right = np.linalg.svd(diffuse[carried])
     rank = np.count_nonzero(singular > NEGLIGIBLE)
-    return flat @ right[:rank].T / np.maximum(singular[:rank], 1.0), flat @ right[rank:].T
+    return diffuse @ right[:rank].T / np.maximum(singular[:rank], 1.0), diffuse @ right[rank:].T

@@ -1,7 +1,7 @@
-"""A plant that moves: which of its variables carry over from one moment to the next.
+"""The state-space model of a plant: which of its variables carry over from one moment to the next.
 
 A *state* has a derivative. The *inputs* are variables that, together with the states, determine all the others.
-An input either *wanders*, as a random walk, or is *held*: constant from one sample to the next, and then free.
+An input either *wanders*, as a random walk, or is piecewise constant, with a diffuse prior after each sample.
 """
 
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ from tallyflow._solver.problem import Problem, Unsolvable
 
 NEGLIGIBLE = 1e-9  # of scaled quantities
 _INDEPENDENT = 1e-7
-_INSIDE = 1e-4  # of a variable's scale: a root has no slope on the limit itself
+_INSIDE = 1e-4  # of a variable's scale: a root has no slope on the bound itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +54,14 @@ class StateSpaceModel:
             return np.eye(self.problem.meter_count)
         return np.linalg.cholesky(correlation.toarray())
 
-    def within_limits(self, points: Floats) -> Floats:
+    def inside_bounds(self, points: Floats) -> Floats:
         lower, upper = self.problem.lower, self.problem.upper
         margin = np.minimum(_INSIDE * self.scale, (upper - lower) / 2)
         return np.clip(points, lower + margin, upper - margin)
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class FilterData:
     """What was read, a row for each moment. A row's step leads up to it; that of the first row is imagined."""
 
     steps: Floats
@@ -76,7 +76,7 @@ class Record:
         return len(self.steps)
 
 
-def motion_of(
+def state_space_model(
     problem: Problem, point: Floats, derivative_of: dict[int, int], preferred: Iterable[int], step: float
 ) -> StateSpaceModel:
     """Choose the inputs, as far as possible from `preferred`, at a typical point and for a typical step."""

@@ -1,6 +1,6 @@
 """The score and information of a fault at every place and row, by one backward sweep over the filter.
 
-Arrays are by shape, row and place. A fault of shape `LASTING` starts at the row and stays; one of shape
+Arrays are by profile, row and place. A fault of profile `LASTING` starts at the row and stays; one of profile
 `PASSING` is there for that row alone. Sizes are in the places' scales.
 """
 
@@ -11,31 +11,34 @@ import numpy as np
 
 from tallyflow._arrays import Floats
 from tallyflow._solver.state_space.filter_pass import FilterPass, TimedFault
-from tallyflow._solver.state_space.kalman import Update
+from tallyflow._solver.state_space.kalman import KalmanUpdate
 
 LASTING, PASSING = 0, 1
 _UNNOTICED = 1e-16
 
 
 class InnovationSignatures:
-    """`pushes` asks about other shocks than faults: what each adds to a step's variables, and to the readings."""
+    """The signatures of faults in a filter's innovations.
+
+    To ask about other disturbances than faults, give `inputs`: what each adds to a step's variables and readings.
+    """
 
     def __init__(
-        self, course: FilterPass, pushes: Callable[[Update], tuple[Floats, Floats]] | None = None
+        self, kalman: FilterPass, inputs: Callable[[KalmanUpdate], tuple[Floats, Floats]] | None = None
     ) -> None:
-        self._course, self._count = course, len(course.start)
-        self._transfers = [self._transfer(each, *(pushes or self._faults)(each)) for each in course.updates]
-        self._bounds = np.cumsum([len(each.whiten) for each in course.updates])[:-1]
-        self.innovations = np.concatenate(course.means.whitened)[:, 0]
+        self._kalman, self._count = kalman, len(kalman.start)
+        self._transfers = [self._transfer(each, *(inputs or self._faults)(each)) for each in kalman.updates]
+        self._bounds = np.cumsum([len(each.whiten) for each in kalman.updates])[:-1]
+        self.innovations = np.concatenate(kalman.means.whitened)[:, 0]
         self.score = self._scores(self.innovations)
         self._signatures: dict[TimedFault, tuple[Floats, Floats]] = {}
 
-    def _faults(self, each: Update) -> tuple[Floats, Floats]:
-        meters = self._course.motion.problem.meter_count
-        pushes = np.hstack([np.zeros((len(each.step.leak), meters)), -each.step.leak])
-        return pushes, np.eye(meters, pushes.shape[1])
+    def _faults(self, each: KalmanUpdate) -> tuple[Floats, Floats]:
+        meters = self._kalman.model.problem.meter_count
+        inputs = np.hstack([np.zeros((len(each.step.leak), meters)), -each.step.leak])
+        return inputs, np.eye(meters, inputs.shape[1])
 
-    def _transfer(self, each: Update, on_step: Floats, on_readings: Floats) -> Floats:
+    def _transfer(self, each: KalmanUpdate, on_step: Floats, on_readings: Floats) -> Floats:
         """From a shift of the carried means, and the faults, to the next such shift and the whitened innovations."""
         predicted = np.hstack([each.step.carry, on_step])
         innovations = each.innovations(
@@ -78,6 +81,6 @@ class InnovationSignatures:
     def signature(self, fault: TimedFault) -> tuple[Floats, Floats]:
         """What the fault adds to the whitened innovations, and to the scores."""
         if fault not in self._signatures:
-            whitened = np.concatenate(self._course.effects([fault]).whitened)[:, 0]
+            whitened = np.concatenate(self._kalman.effects([fault]).whitened)[:, 0]
             self._signatures[fault] = whitened, self._scores(whitened)
         return self._signatures[fault]

@@ -20,7 +20,7 @@ def starting_point(problem: Problem, derivatives: list[int]) -> Floats:
     """Values that fit the equations and one set of readings, and where those leave a choice, keep
     near the guesses and move little.
 
-    Raises `Unsolvable` if the equations or limits contradict each other.
+    Raises `Unsolvable` if the equations or bounds contradict each other.
     """
     problem = replace(problem, correlation=None)
     if problem.is_linear:

@@ -15,9 +15,8 @@ from tallyflow._readers.options import ReadOptions
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
 from tallyflow._results.comparison import ComparisonData
-from tallyflow._studies.compare.comparison import summary_of, tables_of
 from tallyflow._studies.compare.plan import Scenario, plan_of
-from tallyflow._studies.compare.scores import score_run
+from tallyflow._studies.compare.scores import score_run, summary_of, tables_of
 from tallyflow._studies.compare.simulator import Simulator, reconciled_values
 from tallyflow._studies.setup.data_set import read_single_set
 from tallyflow._studies.setup.setup import Setup

@@ -22,7 +22,7 @@ class Scenario(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class SimulationPlan:
     strategies: tuple[str, ...]
     errors: tuple[int, ...]
     sizes: tuple[tuple[float, float], ...]
@@ -39,7 +39,7 @@ class Plan:
         ]
 
 
-def plan_of(strategies: Any, errors: Any, sizes: Any, trials: Any, seed: Any, leaks: Any) -> Plan:
+def plan_of(strategies: Any, errors: Any, sizes: Any, trials: Any, seed: Any, leaks: Any) -> SimulationPlan:
     problems: list[InputProblem] = []
     names = [name for each in _entries(strategies) for name in (NAMES if each == "all" else [each])]
     for name in names:
@@ -57,7 +57,7 @@ def plan_of(strategies: Any, errors: Any, sizes: Any, trials: Any, seed: Any, le
     trials, seed = _whole(trials, 2, "trials", problems), _whole(seed, 0, "seed", problems)
     if problems:
         raise InputError(problems)
-    return Plan(_once(names), _once(counts), _once(ranges), trials, seed, float(leaks))
+    return SimulationPlan(_once(names), _once(counts), _once(ranges), trials, seed, float(leaks))
 
 
 def _once(entries: Iterable[Any]) -> tuple[Any, ...]:

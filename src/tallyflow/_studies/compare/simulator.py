@@ -12,7 +12,7 @@ from tallyflow._faults.outcome import Outcome
 from tallyflow._faults.significance import Significance
 from tallyflow._faults.strategies import strategy_named
 from tallyflow._solver.problem import Problem
-from tallyflow._studies.compare.plan import Plan, Scenario
+from tallyflow._studies.compare.plan import Scenario, SimulationPlan
 from tallyflow._studies.setup.setup import Setup
 
 
@@ -40,7 +40,7 @@ class Simulator:
 
     setup: Setup
     values: Floats  # the reconciled ones
-    plan: Plan
+    plan: SimulationPlan
     significance: Significance
 
     @cached_property

@@ -6,7 +6,7 @@ import pandas as pd
 
 from tallyflow._results.records import DatedGrossError, GlobalTest
 from tallyflow._solver.state_space.signatures import LASTING
-from tallyflow._studies.dynamic.study import DynamicRun
+from tallyflow._studies.dynamic.run import DynamicRun
 from tallyflow._wording import counted, listing
 
 _MOST_ADVISED = 5
@@ -29,7 +29,7 @@ def verdict_of(test: GlobalTest, errors: Sequence[DatedGrossError]) -> tuple[str
 
 
 def advice_for(
-    study: DynamicRun, verdict: str, errors: Sequence[DatedGrossError], meters: pd.DataFrame
+    run: DynamicRun, verdict: str, errors: Sequence[DatedGrossError], meters: pd.DataFrame
 ) -> tuple[str, ...]:
     lasting = [error for error in errors if error.kind != "spike"]
     advice = [_about(error) for error in lasting[:_MOST_ADVISED]]
@@ -49,7 +49,7 @@ def advice_for(
         advice.append("Meter every stream of a tank, and its level, to gain a check.")
     elif not advice:
         advice.append("Use the reconciled values.")
-    is_hidden = study.search.plain.information[LASTING, 0, : len(meters)] == 0
+    is_hidden = run.search.plain.information[LASTING, 0, : len(meters)] == 0
     if verdict != "unchecked" and len(hidden := meters.index[is_hidden & (meters["readings"] > 0)]):
         advice.append(
             f"A constant offset of {listing(hidden)} would not show in any balance: only a calibration can rule it out."

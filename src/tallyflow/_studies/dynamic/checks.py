@@ -4,14 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tallyflow._errors import InputError, InputProblem
-from tallyflow._studies.dynamic.study import METHODS
+from tallyflow._errors import InputError, InputProblem, Keyword, Remedy
+from tallyflow._studies.dynamic.run import METHODS
 from tallyflow._studies.dynamic.timeline import Timeline
 from tallyflow._wording import counted
 
 _LONGEST_HORIZON = 200
 _MOST_VARIABLES = 600
 _MOST_BYTES = 2e9
+_SHORTER = Remedy("Choose a shorter period, with ", Keyword("since"), " and ", Keyword("until"), ".")
 
 
 def check_options(method: str, horizon: int, strategy: str) -> None:
@@ -51,7 +52,7 @@ def check_timeline(timeline: Timeline, model: str, data: str, stamps: Sequence[s
         problems.append(InputProblem(cause, "Model the part of the plant around the tanks.", model))
     elif samples > most:
         cause = f"There are {samples:,} times, and at most {most:,} fit in memory for a model of this size."
-        problems.append(InputProblem(cause, "Choose a shorter period, with --since and --until.", data))
+        problems.append(InputProblem(cause, _SHORTER, data))
     for tag in meters.tags[np.isfinite(timeline.readings).any(axis=0) & ~meters.noise.given]:
         remedy = "Give its sigma under meters in the model; sigma 0 means exact."
         problems.append(InputProblem(f"The readings of '{tag}' have no uncertainty.", remedy, model))

@@ -16,12 +16,12 @@ from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
 from tallyflow._results.dynamic import DynamicData, DynamicDetails
 from tallyflow._studies.dynamic.advice import advice_for, verdict_of
-from tallyflow._studies.dynamic.caveats import on_frozen_meters, on_skipped_hour, warnings_for
 from tallyflow._studies.dynamic.checks import check_options, check_timeline
-from tallyflow._studies.dynamic.gross_errors import Namer
-from tallyflow._studies.dynamic.study import DynamicRun, study_of
+from tallyflow._studies.dynamic.gross_errors import FaultNames
+from tallyflow._studies.dynamic.run import DynamicRun, run_dynamic
 from tallyflow._studies.dynamic.tables import balance_table, meter_table, variable_table
 from tallyflow._studies.dynamic.timeline import Timeline
+from tallyflow._studies.dynamic.warnings import on_frozen_meters, on_skipped_hour, warnings_for
 from tallyflow._studies.setup.setup import Setup
 
 
@@ -64,11 +64,11 @@ def dynamic(
     check_timeline(timeline, _place(model, "model"), _place(data, "data"), stamps)
     # The matrices are too small to gain from threads.
     with timeline.setup.naming_failures(), threadpool_limits(1):
-        study = study_of(timeline, method, int(horizon), significance, strategy == "auto")
+        run = run_dynamic(timeline, method, int(horizon), significance, strategy == "auto")
     options = {"method": method, "strategy": strategy, "alpha": alpha}
     options |= {"horizon": int(horizon)} if method == "horizon" else {}
     options |= {name: text for name, text in timing.as_text().items() if text is not None}
-    result = _result(study, significance, Provenance(options, readings.sources), stamps, index)
+    result = _result(run, significance, Provenance(options, readings.sources), stamps, index)
     if result.verdict in ("corrected", "inconsistent"):
         return replace(
             result, warnings=(*result.warnings, *on_frozen_meters(series), *on_skipped_hour(index))
@@ -81,29 +81,29 @@ def _place(source: object, otherwise: str) -> str:
 
 
 def _result(
-    study: DynamicRun,
+    run: DynamicRun,
     significance: Significance,
     provenance: Provenance,
     stamps: Sequence[str],
     index: pd.Index,
 ) -> Dynamic:
-    timeline, estimates, namer = study.timeline, study.estimates, Namer(study, stamps)
+    timeline, estimates, fault_names = run.timeline, run.estimates, FaultNames(run, stamps)
     plant, rows = timeline.setup.plant, timeline.rows
     initial, final = (
-        significance.global_test(fit.statistic, fit.dof) for fit in (study.search.plain, study.search.fit)
+        significance.global_test(fit.statistic, fit.dof) for fit in (run.search.plain, run.search.fit)
     )
-    errors = namer.gross_errors()
+    errors = fault_names.gross_errors()
     verdict, summary = verdict_of(final, errors)
-    variables, meters = variable_table(study), meter_table(study, errors)
-    failures = [(namer.time(row), reason) for row, reason in study.failures.items()]
+    variables, meters = variable_table(run), meter_table(run, errors)
+    failures = [(fault_names.time(row), reason) for row, reason in run.failures.items()]
     return Dynamic(
         title=plant.title,
-        warnings=warnings_for(study, final, variables, namer),
+        warnings=warnings_for(run, final, variables, fault_names),
         _provenance=provenance,
         method=provenance.options["method"],
         verdict=verdict,
         summary=summary,
-        advice=advice_for(study, verdict, errors, meters),
+        advice=advice_for(run, verdict, errors, meters),
         initial_global_test=initial,
         global_test=final,
         gross_errors=errors,
@@ -114,7 +114,7 @@ def _result(
         readings=pd.DataFrame(timeline.readings, index, meters.index),
         variables=variables,
         meters=meters,
-        equations=balance_table(study, errors, namer),
+        equations=balance_table(run, errors, fault_names),
         failures=pd.DataFrame(failures, columns=["time", "reason"], dtype=object),
         _details=DynamicDetails(plant.is_linear),
     )

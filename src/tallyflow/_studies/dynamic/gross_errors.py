@@ -4,23 +4,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tallyflow._faults.change_points.onsets import Found
+from tallyflow._faults.change_points.onsets import Onset
 from tallyflow._results.records import DIFFERENCE_UNITS, DatedGrossError, readable
 from tallyflow._solver.state_space.filter_pass import TimedFault
-from tallyflow._studies.dynamic.study import DynamicRun
+from tallyflow._studies.dynamic.run import DynamicRun
 from tallyflow._wording import listing, rounded
 
 _MOST_TOLD = 4
 
 
-class Namer:
+class FaultNames:
     """`stamps` holds each sample's time."""
 
-    def __init__(self, study: DynamicRun, stamps: Sequence[str]) -> None:
-        self._study, self._stamps, timeline = study, stamps, study.timeline
-        self._setup, self._scale = timeline.setup, timeline.motion.fault_scale
+    def __init__(self, run: DynamicRun, stamps: Sequence[str]) -> None:
+        self._run, self._stamps, timeline = run, stamps, run.timeline
+        self._setup, self._scale = timeline.setup, timeline.state_space.fault_scale
         self._meters = len(timeline.setup.readings.meters)
-        self._faults = [*range(self._meters), *(self._meters + timeline.motion.leaks).tolist()]
+        self._faults = [*range(self._meters), *(self._meters + timeline.state_space.leaks).tolist()]
 
     def name(self, place: int) -> str:
         return self._setup.fault_name(self._faults[place])
@@ -35,12 +35,12 @@ class Namer:
         return units.pop() if place >= self._meters and len(units) == 1 else self._setup.fault_unit(fault)
 
     def time(self, row: int) -> str:
-        return self._stamps[int(self._study.timeline.sample_of[row])]
+        return self._stamps[int(self._run.timeline.sample_of[row])]
 
     def gross_errors(self) -> tuple[DatedGrossError, ...]:
         """Lasting faults at one place add up, and one that brings the sum back to nothing only ends the last."""
-        search, fit, errors = self._study.search, self._study.search.fit, []
-        for found in sorted(self._study.findings, key=lambda each: (not each.fault.lasts, each.fault.start)):
+        search, fit, errors = self._run.search, self._run.search.fit, []
+        for found in sorted(self._run.onsets, key=lambda each: (not each.fault.lasts, each.fault.start)):
             fault = found.fault
             lasting = [other for other in fit.faults if other.lasts and other.place == fault.place]
             chain = lasting if fault.lasts else [fault]
@@ -49,16 +49,16 @@ class Namer:
             )
             size = float(included @ fit.sizes)
             sigma = float(np.sqrt(included @ fit.covariance @ included + found.start_variance))
-            if included.sum() == 1 or abs(size) > search.z_limit * sigma:
+            if included.sum() == 1 or abs(size) > search.critical_z * sigma:
                 stop = min([fault.stop, *(other.start for other in chain if other.start > fault.start)])
                 errors.append(self._gross_error(found, stop, size, sigma))
         return tuple(errors)
 
-    def _gross_error(self, found: Found, stop: int, size: float, sigma: float) -> DatedGrossError:
-        fault, position = found.fault, self._study.findings.index(found)
-        until = self.time(stop) if stop < len(self._study.record) else None
+    def _gross_error(self, found: Onset, stop: int, size: float, sigma: float) -> DatedGrossError:
+        fault, position = found.fault, self._run.onsets.index(found)
+        until = self.time(stop) if stop < len(self._run.record) else None
         text = self._in_words(fault, size) + (f" until {readable(until)}" if until and fault.lasts else "")
-        others = [self._in_words(rival.fault, rival.sizes[position], fault) for rival in found.rivals]
+        others = [self._in_words(other.fault, other.sizes[position], fault) for other in found.alternatives]
         return DatedGrossError(
             kind="leak" if fault.place >= self._meters else "bias" if fault.lasts else "spike",
             at=self.name(fault.place),
@@ -69,7 +69,7 @@ class Namer:
             until=until,
             earliest=self.time(found.earliest),
             latest=self.time(found.latest),
-            equivalent=tuple(self.name(rival.fault.place) for rival in found.rivals),
+            equivalent=tuple(self.name(other.fault.place) for other in found.alternatives),
             text=f"{text} (or {listing(others, 'or', _MOST_TOLD)})" if others else text,
         )
 

@@ -1,4 +1,4 @@
-"""A plant and its time series as the solver's motion and record."""
+"""A plant and its time series as the solver's state-space model and data."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -12,9 +12,9 @@ from tallyflow._model.units import SECONDS
 from tallyflow._solver.problem import Problem
 from tallyflow._solver.state_space.collocation import Collocation
 from tallyflow._solver.state_space.filter_pass import TimedFault
-from tallyflow._solver.state_space.model import Record, StateSpaceModel, motion_of
+from tallyflow._solver.state_space.model import FilterData, StateSpaceModel, state_space_model
+from tallyflow._solver.state_space.process_noise import FEWEST_READINGS, wander_of
 from tallyflow._solver.state_space.start import starting_point
-from tallyflow._solver.state_space.wander import FEWEST_READINGS, wander_of
 from tallyflow._studies.setup.setup import Setup
 
 _LONGEST_STEP = 1.5  # in the shortest time constant
@@ -94,7 +94,7 @@ class Timeline:
         return float(np.median(np.diff(self.times)))
 
     @cached_property
-    def motion(self) -> StateSpaceModel:
+    def state_space(self) -> StateSpaceModel:
         """The inputs are the variables with a given wander, then the metered ones that are calmest."""
         plant, counts = self.setup.plant, np.isfinite(self.readings).sum(axis=0)
 
@@ -106,17 +106,19 @@ class Timeline:
             )
 
         preferred = [*plant.variables.wander, *sorted(self.best_meters, key=restlessness)]
-        return motion_of(self._problem, self._running, dict(plant.derivatives), preferred, self._usual_step)
+        return state_space_model(
+            self._problem, self._running, dict(plant.derivatives), preferred, self._usual_step
+        )
 
     @cached_property
     def collocation(self) -> Collocation:
-        return Collocation(self.motion)
+        return Collocation(self.state_space)
 
     @cached_property
     def _pieces(self) -> Ints:
         """By sample: into how many rows the step before it is divided."""
         usual, steps = self._usual_step, np.diff(self.times)
-        rate = self.collocation.fastest_rate(usual, self.motion.within_limits(self.start))
+        rate = self.collocation.fastest_rate(usual, self.state_space.inside_bounds(self.start))
         if not self.setup.plant.is_linear:
             rate = max(rate, 0.5 / usual)  # it may be faster elsewhere than at the start
         longest = max(_LONGEST_STEP / max(rate, 1e-300), usual / _MOST_PIECES_OF_A_STEP)
@@ -137,15 +139,15 @@ class Timeline:
     @cached_property
     def _is_unmetered(self) -> Mask:
         """By carried variable: an input with neither a meter nor a given wander."""
-        known = [*self.setup.plant.variables.wander, *self.best_meters, *self.motion.states]
-        return ~np.isin(self.motion.carried, known)
+        known = [*self.setup.plant.variables.wander, *self.best_meters, *self.state_space.states]
+        return ~np.isin(self.state_space.carried, known)
 
     def _wanders(self, readings: Floats, doubts_spikes: bool) -> tuple[Floats, Floats]:
         """The usual wander by carried variable, and that of each sample's step."""
-        motion, given = self.motion, self.setup.plant.variables.wander
-        usual = np.array([given.get(variable, 0.0) for variable in motion.carried.tolist()])
+        model, given = self.state_space, self.setup.plant.variables.wander
+        usual = np.array([given.get(variable, 0.0) for variable in model.carried.tolist()])
         by_sample = np.tile(usual, (len(self.times), 1))
-        for position, variable in enumerate(motion.inputs.tolist(), len(motion.states)):
+        for position, variable in enumerate(model.inputs.tolist(), len(model.states)):
             if variable in self.best_meters and variable not in given:
                 meter = self.best_meters[variable]
                 sigma, is_trusted = self.sigma[:, meter], self.setup.readings.meters.trusted[meter]
@@ -160,12 +162,12 @@ class Timeline:
         faults: Sequence[TimedFault] = (),
         sizes: Sequence[float] | Floats = (),
         doubts_spikes: bool = False,
-    ) -> tuple[Record, Floats]:
+    ) -> tuple[FilterData, Floats]:
         """With faults of these (scaled) sizes taken out; and the usual wanders."""
-        motion, count = self.motion, self.readings.shape[1]
-        errors = np.zeros((len(self.sample_of), len(motion.fault_scale)))
+        model, count = self.state_space, self.readings.shape[1]
+        errors = np.zeros((len(self.sample_of), len(model.fault_scale)))
         for (place, start, stop), size in zip(faults, sizes, strict=True):
-            errors[start:stop, place] += size * motion.fault_scale[place]
+            errors[start:stop, place] += size * model.fault_scale[place]
         readings, sigma = np.full((2, len(errors), count), np.nan)
         readings[self.rows], sigma[self.rows] = self.readings - errors[self.rows, :count], self.sigma
         lengths = np.diff(self.stamps) / (1e9 * SECONDS[self.time_unit]) / self._pieces[1:]
@@ -173,15 +175,15 @@ class Timeline:
         usual, by_sample = self._wanders(readings[self.rows], doubts_spikes)
         free = np.outer(np.diff(self.sample_of, prepend=-1) > 0, self._is_unmetered)
         wander = by_sample[self.sample_of] * np.sqrt(steps)[:, None]
-        return Record(steps, readings, sigma, wander, free, np.zeros_like(free), errors[:, count:]), usual
+        return FilterData(steps, readings, sigma, wander, free, np.zeros_like(free), errors[:, count:]), usual
 
-    def balances_only(self) -> Record:
+    def balances_only(self) -> FilterData:
         """For testing: an input may take any value wherever it is read, so a real change is never taken for a fault."""
         record, _ = self.record(doubts_spikes=True)
         loose, given = record.loose.copy(), self.setup.plant.variables.wander
-        for position, variable in enumerate(self.motion.inputs.tolist(), len(self.motion.states)):
+        for position, variable in enumerate(self.state_space.inputs.tolist(), len(self.state_space.states)):
             if given.get(variable) != 0 and not self._is_unmetered[position]:
                 loose[:, position] = np.isfinite(
-                    record.readings[:, self.motion.problem.variable == variable]
+                    record.readings[:, self.state_space.problem.variable == variable]
                 ).any(axis=1)
         return replace(record, loose=loose)

@@ -36,7 +36,7 @@ def names_in(given: Names) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Terms:
+class EconomicTerms:
     """How a product's shortfall turns into money."""
 
     worth: float
@@ -48,7 +48,7 @@ class Terms:
     seed: int
 
     @classmethod
-    def checked(cls, problems: list[InputProblem], **given: object) -> "Terms":
+    def checked(cls, problems: list[InputProblem], **given: object) -> "EconomicTerms":
         amounts = {key: amount_of(given[key], key, problems) for key in ("spread", "software_cost")}
         rate = as_share(given["discount_rate"])
         rate = amount_of(given["discount_rate"] if rate is None else rate, "discount_rate", problems)

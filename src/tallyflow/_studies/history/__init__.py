@@ -1,1 +1,4 @@
-"""A plant over time: every window reconciled, and its faults dated."""
+"""A plant over time: every window reconciled, and its faults dated.
+
+`history` first has the faults found by `diagnosis`. Then `sweep` reconciles each window, conditioned on them.
+"""

@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._conditioning.filters import Filter
-from tallyflow._conditioning.grid import round_length
-from tallyflow._conditioning.remarks import remarks_on
 from tallyflow._conditioning.sigmas import meters_of
-from tallyflow._conditioning.survey import SignalSurvey, survey_of
+from tallyflow._conditioning.survey import SignalSurvey, remarks_on, survey_of
+from tallyflow._conditioning.windows import round_length
 from tallyflow._errors import NoSolutionError, refuse
 from tallyflow._faults.significance import Significance
 from tallyflow._model.model import Model
@@ -27,10 +26,10 @@ from tallyflow._results.base import Provenance
 from tallyflow._results.history import STATUSES, HistoryData
 from tallyflow._studies.history.advice import advice_for, summary_of, verdict_of, warnings_for
 from tallyflow._studies.history.diagnosis.diagnosis import Diagnoser, Diagnosis
-from tallyflow._studies.history.ledger import Ledger
 from tallyflow._studies.history.reconciling import WindowReconciler
 from tallyflow._studies.history.sweep import Sweep
 from tallyflow._studies.history.tables import fault_table, maintenance_table, meter_table
+from tallyflow._studies.history.window_log import WindowLog
 from tallyflow._studies.setup.setup import Setup
 
 _MOST_PLACES = 3000  # meters and balances; the evidence holds dense matrices of them
@@ -71,7 +70,7 @@ def history(
     done and the rows in all. Raises `InputError` for bad input, and `NoSolutionError` if no window can be solved.
     """
     alpha = Significance(alpha).alpha
-    length = None if window is None else duration(window, "--window")
+    length = None if window is None else duration(window, "window")
     smoothing = None if filter is None else Filter.named(filter)
     reading, timing = ReadOptions(decimal, encoding, sheet), TimeOptions(dates, timezone, since, until)
     plant, readings, series = read_series(
@@ -93,14 +92,16 @@ def history(
         diagnosis = Diagnoser(
             problem, lenient, series, survey, length, alpha, not estimate_sigmas
         ).diagnosis()
-    job = WindowReconciler(plant, setup.readings, diagnosis.faults[diagnosis.leaking], diagnosis.typical)
-    ledger = Ledger(plant, meters, series, diagnosis.episodes, alpha)
-    sweep = Sweep(job, series, survey, diagnosis, length, smoothing, not estimate_sigmas)
-    sweep.run(ledger, workers, scheduler, progress or (lambda done, total: None))
+    reconciler = WindowReconciler(
+        plant, setup.readings, diagnosis.faults[diagnosis.leaking], diagnosis.typical
+    )
+    log = WindowLog(plant, meters, series, diagnosis.episodes, alpha)
+    sweep = Sweep(reconciler, series, survey, diagnosis, length, smoothing, not estimate_sigmas)
+    sweep.run(log, workers, scheduler, progress or (lambda done, total: None))
 
     shown = None if length is None else duration_text(length)
     options = {"window": shown, "alpha": alpha, "estimate_sigmas": estimate_sigmas, "filter": filter}
-    return _result(setup, series, survey, diagnosis, ledger, options | timing.as_text())
+    return _result(setup, series, survey, diagnosis, log, options | timing.as_text())
 
 
 def _check_size(plant: Plant, series: Series) -> None:
@@ -114,37 +115,37 @@ def _result(
     series: Series,
     survey: SignalSurvey,
     diagnosis: Diagnosis,
-    ledger: Ledger,
+    log: WindowLog,
     options: dict[str, Any],
 ) -> History:
     noun, alpha = "row" if options["window"] is None else "window", options["alpha"]
-    windows = sum(ledger.counts[status] for status in ("passed", "failed", "unchecked"))
+    windows = sum(log.counts[status] for status in ("passed", "failed", "unchecked"))
     if not windows:
         raise NoSolutionError(
             f"No {noun} could be solved. To see why, run tallyflow reconcile on one of them."
         )
-    faults = fault_table(setup, diagnosis.faults, diagnosis.episodes, series, ledger)
+    faults = fault_table(setup, diagnosis.faults, diagnosis.episodes, series, log)
     maintenance = maintenance_table(
         faults, series.clock.stamp(series.last + survey.sampling.interval), series.meters.tags
     )
-    meters = meter_table(setup, survey, diagnosis.is_checked, ledger, faults)
-    verdict = verdict_of(ledger, faults, alpha)
-    warnings = warnings_for(ledger, survey, series.meters, diagnosis.is_complete, noun)
+    meters = meter_table(setup, survey, diagnosis.is_checked, log, faults)
+    verdict = verdict_of(log, faults, alpha)
+    warnings = warnings_for(log, survey, series.meters, diagnosis.is_complete, noun)
     return History(
         title=setup.plant.title,
         warnings=(*setup.readings.warnings, *warnings),
         _provenance=Provenance(options, setup.readings.sources),
         verdict=verdict,
-        summary=summary_of(verdict, ledger, faults, noun),
-        advice=advice_for(verdict, ledger, alpha, maintenance, meters),
+        summary=summary_of(verdict, log, faults, noun),
+        advice=advice_for(verdict, log, alpha, maintenance, meters),
         since=series.clock.stamp(series.first),
         until=series.clock.stamp(series.last),
         window=options["window"],
         rows=series.rows,
         windows=windows,
-        window_counts={key: ledger.counts[key] for key in (*STATUSES, "unsteady")},
+        window_counts={key: log.counts[key] for key in (*STATUSES, "unsteady")},
         faults=faults,
         maintenance=maintenance,
         meters=meters,
-        _details=ledger.details(setup),
+        _details=log.details(setup),
     )

@@ -1,4 +1,8 @@
-"""What the sigmas gain while a fault may as well be at another place."""
+"""Model averaging: the values assume that each fault is where it was reported, which may be in doubt.
+
+If another place fits about as well, blaming it would give other values. The mean squared distance to those, weighted
+by each place's odds, is added to the variances. Otherwise the sigmas would be sure of what the data leave open.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,24 +13,24 @@ from tallyflow._arrays import Floats, Ints
 from tallyflow._conditioning.windows import Windows
 from tallyflow._studies.history.diagnosis.diagnosis import Diagnosis
 from tallyflow._studies.history.diagnosis.episodes import Episode
-from tallyflow._studies.history.reconciling import Answer, WindowReconciler
+from tallyflow._studies.history.reconciling import ReconciledWindows, WindowReconciler
 
 
 @dataclass(frozen=True, eq=False)
-class Rivals:
-    job: WindowReconciler
+class ModelAveraging:
+    reconciler: WindowReconciler
     diagnosis: Diagnosis
     unread: Ints  # the meters that the export lacks
 
-    def widened(self, answer: Answer, windows: Windows) -> Answer:
-        """With the mean squared distance to the values that the other places would give."""
+    def widened(self, found: ReconciledWindows, windows: Windows) -> ReconciledWindows:
+        """With the sigmas widened in the windows that a doubted fault touches."""
         for episode, shifts in self._squared_shifts:
             rows, size = np.flatnonzero(episode.touches(windows)), np.full(1, episode.size)
             if episode.kind != "leak":
-                variable = self.job.readings.meters.variable[episode.place]
-                size = np.nan_to_num(windows.values[rows, episode.place] - answer.values[rows, variable])
-            answer.sigmas[rows] = np.sqrt(answer.sigmas[rows] ** 2 + size[:, None] ** 2 * shifts)
-        return answer
+                variable = self.reconciler.readings.meters.variable[episode.place]
+                size = np.nan_to_num(windows.values[rows, episode.place] - found.values[rows, variable])
+            found.sigmas[rows] = np.sqrt(found.sigmas[rows] ** 2 + size[:, None] ** 2 * shifts)
+        return found
 
     @cached_property
     def _squared_shifts(self) -> list[tuple[Episode, Floats]]:
@@ -35,17 +39,19 @@ class Rivals:
 
     def _shifts_of(self, episode: Episode) -> Floats | None:
         """By variable, for a fault of size 1, with the faults of the same time allowed for."""
-        faults, rivals = self.diagnosis.faults, [*episode.equivalent, *episode.alternatives]
+        faults, candidates = self.diagnosis.faults, [*episode.equivalent, *episode.alternatives]
         beside = [each.place for each in self.diagnosis.episodes if each.overlaps(episode)]
         beside = [place for place in beside if place != episode.place]
-        if self.job.start is None:
+        if self.reconciler.start is None:
             return None
-        fit = self.job.start.plain.conditioned_on_all([*self.unread, *faults[beside]])
-        odds = np.array([1.0] * len(episode.equivalent) + list(episode.odds)) * fit.testable[faults[rivals]]
+        fit = self.reconciler.start.plain.conditioned_on_all([*self.unread, *faults[beside]])
+        odds = (
+            np.array([1.0] * len(episode.equivalent) + list(episode.odds)) * fit.testable[faults[candidates]]
+        )
         if not odds.any():
             return None
         on_scores, on_values, _ = fit.response(int(faults[episode.place]))
-        others = faults[rivals][odds > 0]
+        others = faults[candidates][odds > 0]
         sizes = on_scores[others] / fit.information[others]
         shifts = on_values - sizes[:, None] * fit.responses(others)[1]
         return np.asarray(odds[odds > 0] @ shifts**2 / (1 + odds.sum()))

@@ -16,7 +16,7 @@ from tallyflow._model.meters.readings import Readings
 from tallyflow._model.plant import Plant
 from tallyflow._solver.problem import Problem, Unsolvable
 from tallyflow._studies.history.sharing import mean_of, shares_of
-from tallyflow._studies.setup.derived import derived_values
+from tallyflow._studies.setup.estimates import derived_values
 from tallyflow._studies.setup.setup import Setup
 
 _TOLERANCE = 1e-9  # of the logarithm of a sigma: as close as the number of factorisations allows
@@ -26,11 +26,11 @@ _OPEN = 1e-7  # of an equation's terms
 class WindowBatch(NamedTuple):
     readings: Floats  # by window and meter; NaN where missing or faulty
     sigma: Floats
-    leaking: Mask  # by window and leak of the job
+    leaking: Mask  # by window and leak of the reconciler
     most_shares: int
 
 
-class Answer(NamedTuple):
+class ReconciledWindows(NamedTuple):
     """By window. The statistic is NaN where no solution was found."""
 
     values: Floats
@@ -64,37 +64,37 @@ class WindowReconciler:
         return None
 
 
-def reconciled_item(job: WindowReconciler, item: WindowBatch) -> Answer:
-    count, variables = len(item.readings), len(job.plant.variables)
+def reconcile_windows(reconciler: WindowReconciler, item: WindowBatch) -> ReconciledWindows:
+    count, variables = len(item.readings), len(reconciler.plant.variables)
     values, sigmas = np.full((2, count, variables), np.nan)
     statistic, worst_z = np.full((2, count), np.nan)
     dof, worst_meter = np.zeros((2, count), dtype=np.int64)
-    derived = np.full((count, len(job.plant.derived)), np.nan)
-    answer = Answer(values, sigmas, derived, statistic, dof, worst_z, worst_meter, np.zeros(count))
-    rows = list(_in_batches(job, item, answer)) if job.plant.is_linear else list(range(count))
-    near = job.start if rows and not job.plant.is_linear else None
+    derived = np.full((count, len(reconciler.plant.derived)), np.nan)
+    found = ReconciledWindows(values, sigmas, derived, statistic, dof, worst_z, worst_meter, np.zeros(count))
+    rows = list(_in_batches(reconciler, item, found)) if reconciler.plant.is_linear else list(range(count))
+    near = reconciler.start if rows and not reconciler.plant.is_linear else None
     for row in rows:
         statistic[row] = values[row] = sigmas[row] = derived[row] = worst_z[row] = np.nan
         with suppress(Unsolvable):
-            near = _alone(job, item, row, near, answer)
-    return answer
+            near = _alone(reconciler, item, row, near, found)
+    return found
 
 
-def _in_batches(job: WindowReconciler, item: WindowBatch, answer: Answer) -> Iterator[int]:
+def _in_batches(reconciler: WindowReconciler, item: WindowBatch, found: ReconciledWindows) -> Iterator[int]:
     """Gives the rows that need a solve of their own."""
-    is_exact, meters = job.readings.meters.noise.amount == 0, item.readings.shape[1]
+    is_exact, meters = reconciler.readings.meters.noise.amount == 0, item.readings.shape[1]
     for rows, sigma, scale, reach in shares_of(item.sigma, is_exact, _TOLERANCE, item.most_shares):
         readings = item.readings[rows]
         try:
-            solution = solve(replace(job.problem, readings=mean_of(readings), sigma=sigma))
+            solution = solve(replace(reconciler.problem, readings=mean_of(readings), sigma=sigma))
         except Unsolvable:
             yield from rows.tolist()
             continue
-        batch = Batch(solution.plain.linearised, job.leaks)
+        batch = Batch(solution.plain.linearised, reconciler.leaks)
         conditioning = BatchConditioning(batch, np.hstack([np.isnan(readings), item.leaking[rows]]))
         values, score, statistic = batch.adjust(readings, conditioning)
         if is_exact.any():
-            yield from rows[_is_open(job.problem, values) & ~item.leaking[rows].any(axis=1)].tolist()
+            yield from rows[_is_open(reconciler.problem, values) & ~item.leaking[rows].any(axis=1)].tolist()
         values[np.isnan(conditioning.variances)] = np.nan
         held, dof = conditioning.within_bounds(values), conditioning.dof.copy()
         values[held.rows] = held.values
@@ -103,12 +103,12 @@ def _in_batches(job: WindowReconciler, item: WindowBatch, answer: Answer) -> Ite
         yield from rows[held.rows[~held.is_settled]].tolist()
         squares = score[:, :meters] ** 2 / np.maximum(conditioning.information[:, :meters], 1e-300)
         squares[conditioning.information[:, :meters] == 0] = 0.0
-        answer.values[rows], answer.sigmas[rows] = values, np.sqrt(conditioning.variances) * scale[:, None]
-        answer.statistic[rows], answer.dof[rows], answer.reach[rows] = statistic / scale**2, dof, reach
-        answer.worst_meter[rows] = squares.argmax(axis=1)
-        answer.worst_z[rows] = np.sqrt(squares.max(axis=1)) / scale
-    for at, figure in enumerate(job.plant.derived.values()):
-        answer.derived[:, at] = [evaluate(figure.expression, values) for values in answer.values]
+        found.values[rows], found.sigmas[rows] = values, np.sqrt(conditioning.variances) * scale[:, None]
+        found.statistic[rows], found.dof[rows], found.reach[rows] = statistic / scale**2, dof, reach
+        found.worst_meter[rows] = squares.argmax(axis=1)
+        found.worst_z[rows] = np.sqrt(squares.max(axis=1)) / scale
+    for at, figure in enumerate(reconciler.plant.derived.values()):
+        found.derived[:, at] = [evaluate(figure.expression, values) for values in found.values]
 
 
 def _is_open(problem: Problem, values: Floats) -> Mask:
@@ -121,17 +121,17 @@ def _is_open(problem: Problem, values: Floats) -> Mask:
 
 
 def _alone(
-    job: WindowReconciler, item: WindowBatch, row: int, near: Solution | None, answer: Answer
+    reconciler: WindowReconciler, item: WindowBatch, row: int, near: Solution | None, found: ReconciledWindows
 ) -> Solution:
-    problem = replace(job.problem, readings=item.readings[row], sigma=item.sigma[row])
-    solution = solve(problem, near).conditioned_on(job.leaks[item.leaking[row]].tolist())
+    problem = replace(reconciler.problem, readings=item.readings[row], sigma=item.sigma[row])
+    solution = solve(problem, near).conditioned_on(reconciler.leaks[item.leaking[row]].tolist())
     fit, optimum = solution.fit, solution.optimum
     observable, z = fit.linearised.observable, fit.z[: problem.meter_count]
-    answer.values[row] = np.where(observable, optimum.values, np.nan)
-    answer.sigmas[row] = np.where(observable, np.sqrt(np.maximum(fit.variances, 0)), np.nan)
-    if job.plant.derived:
-        answer.derived[row] = derived_values(job.plant, optimum.values, fit.linearised.null_probe)
-    answer.statistic[row], answer.dof[row] = optimum.statistic, fit.dof + optimum.added_dof
-    answer.reach[row] = 0.0
-    answer.worst_meter[row], answer.worst_z[row] = z.argmax(), z.max()
+    found.values[row] = np.where(observable, optimum.values, np.nan)
+    found.sigmas[row] = np.where(observable, np.sqrt(np.maximum(fit.variances, 0)), np.nan)
+    if reconciler.plant.derived:
+        found.derived[row] = derived_values(reconciler.plant, optimum.values, fit.linearised.null_probe)
+    found.statistic[row], found.dof[row] = optimum.statistic, fit.dof + optimum.added_dof
+    found.reach[row] = 0.0
+    found.worst_meter[row], found.worst_z[row] = z.argmax(), z.max()
     return solution

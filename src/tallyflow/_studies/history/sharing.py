@@ -14,7 +14,7 @@ class RowGroup(NamedTuple):
     reach: float  # the furthest that any feature of a row is from the centre
 
 
-class Share(NamedTuple):
+class SharedSigmas(NamedTuple):
     """The sigmas of these rows are about `sigma` times each row's `scale`.
 
     A common factor changes no value, so it costs nothing. Where the rest is off by a factor of at most
@@ -57,19 +57,19 @@ def groups_of(features: Floats, kinds: Mask, tolerance: float, most: int) -> lis
     return [group for *_, group in heap]
 
 
-def shares_of(sigma: Floats, is_exact: Mask, tolerance: float, most: int) -> list[Share]:
+def shares_of(sigma: Floats, is_exact: Mask, tolerance: float, most: int) -> list[SharedSigmas]:
     """`sigma` is by row and meter, and NaN where there is no reading."""
     low, high = np.fmin.reduce(sigma), np.fmax.reduce(sigma)
     kinds = np.isnan(sigma[:, is_exact])
     if not (high > low).any():
         groups = groups_of(np.zeros((len(sigma), 1)), kinds, tolerance, most)
-        return [Share(group.rows, low, np.ones(len(group.rows)), 0.0) for group in groups]
+        return [SharedSigmas(group.rows, low, np.ones(len(group.rows)), 0.0) for group in groups]
     usual = np.where(is_exact, np.nan, mean_of(sigma))
     logs = np.log((sigma / usual).astype(np.float32))  # single precision is ample for grouping
     common = np.nan_to_num(mean_of(logs.T)).astype(np.float32)
     logs -= common[:, None]
     return [
-        Share(
+        SharedSigmas(
             rows, np.where(is_exact, 0.0, usual * np.exp(centre)), np.exp(common[rows].astype(float)), reach
         )
         for rows, centre, reach in groups_of(logs, kinds, tolerance, most)

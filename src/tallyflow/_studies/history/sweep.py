@@ -9,14 +9,13 @@ import numpy as np
 
 from tallyflow._arrays import Floats
 from tallyflow._conditioning.filters import Filter
-from tallyflow._conditioning.grid import Even
 from tallyflow._conditioning.survey import SignalSurvey
-from tallyflow._conditioning.windows import Windows, rows_as_windows, windows_of
+from tallyflow._conditioning.windows import EvenGrid, Windows, rows_as_windows, windows_of
 from tallyflow._readers.historian.series import Series
 from tallyflow._studies.history.diagnosis.diagnosis import Diagnosis
-from tallyflow._studies.history.ledger import Ledger
-from tallyflow._studies.history.model_averaging import Rivals
-from tallyflow._studies.history.reconciling import WindowBatch, WindowReconciler, reconciled_item
+from tallyflow._studies.history.model_averaging import ModelAveraging
+from tallyflow._studies.history.reconciling import WindowBatch, WindowReconciler, reconcile_windows
+from tallyflow._studies.history.window_log import WindowLog
 from tallyflow._workers import map_in_order
 
 _COVER = 0.5  # of a window, for which a meter must have read
@@ -26,7 +25,7 @@ _FACTORISATIONS, _FEWEST_SHARES = 120, 4  # for a run whose sigmas vary, and for
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    job: WindowReconciler
+    reconciler: WindowReconciler
     series: Series
     survey: SignalSurvey
     diagnosis: Diagnosis
@@ -35,37 +34,40 @@ class Sweep:
     is_sigma_stated: bool
 
     def run(
-        self, ledger: Ledger, workers: int | None, scheduler: str | None, progress: Callable[[int, int], None]
+        self, log: WindowLog, workers: int | None, scheduler: str | None, progress: Callable[[int, int], None]
     ) -> None:
         waiting: deque[tuple[Windows, Floats, Floats]] = deque()
 
         def items() -> Iterator[WindowBatch]:
             for windows in self._windows():
-                sigma, steady = self._judged(windows)
+                sigma, steady = self._sigmas_and_steadiness(windows)
                 waiting.append((windows, sigma, steady))
                 yield self._item(windows, sigma)
 
-        if self.job.plant.is_linear and scheduler is None and workers is None:
+        if self.reconciler.plant.is_linear and scheduler is None and workers is None:
             workers = 1  # a batch takes less time than sending it to another process does
-        done, rivals = 0, Rivals(self.job, self.diagnosis, np.flatnonzero(self.survey.samples == 0))
+        done, averaging = (
+            0,
+            ModelAveraging(self.reconciler, self.diagnosis, np.flatnonzero(self.survey.samples == 0)),
+        )
         with closing(
-            map_in_order(reconciled_item, self.job, items(), workers=workers, scheduler=scheduler)
-        ) as answers:
-            for answer in answers:
+            map_in_order(reconcile_windows, self.reconciler, items(), workers=workers, scheduler=scheduler)
+        ) as batches:
+            for found in batches:
                 windows, sigma, steady = waiting.popleft()
-                ledger.add(windows, sigma, steady, rivals.widened(answer, windows))
+                log.add(windows, sigma, steady, averaging.widened(found, windows))
                 done += int(windows.rows.sum())
                 progress(done, self.series.rows)
 
     def _windows(self) -> Iterator[Windows]:
-        series, survey, plant = self.series, self.survey, self.job.plant
+        series, survey, plant = self.series, self.survey, self.reconciler.plant
         chunks = survey.cleaned(series.chunks())
         if self.smoothing is not None:
             chunks = self.smoothing.applied(chunks)
         if self.window is None:
             parts = rows_as_windows(chunks, survey.sampling)
         else:
-            grid = Even(series.clock, series.first, self.window)
+            grid = EvenGrid(series.clock, series.first, self.window)
             parts = windows_of(chunks, survey.sampling, grid, survey.level, _COVER)
         width = max(len(plant.variables), len(series.meters))
         most = max(_ITEM_CELLS // width, 1) if plant.is_linear else _NONLINEAR_WINDOWS
@@ -76,22 +78,24 @@ class Sweep:
             step = -(-count // max(round(count / most), 1))
             yield from (part.part(slice(start, start + step)) for start in range(0, count, max(step, 1)))
 
-    def _judged(self, windows: Windows) -> tuple[Floats, Floats]:
+    def _sigmas_and_steadiness(self, windows: Windows) -> tuple[Floats, Floats]:
         """The uncertainty of each mean, and whether each window was steady."""
-        own = self.job.readings.meters.sigma(windows.values)
+        own = self.reconciler.readings.meters.sigma(windows.values)
         if windows.samples is None:
             return own, np.full(len(own), np.nan)
         is_tested, is_moving = windows.moving(own)
         steady = np.where(is_tested.any(axis=1), ~is_moving.any(axis=1), np.nan)
         # Means obey linear balances however the load moves, so there its movement is no uncertainty.
-        scatter = np.where(is_moving & self.job.plant.is_linear, windows.quick_scatter, windows.scatter)
+        scatter = np.where(
+            is_moving & self.reconciler.plant.is_linear, windows.quick_scatter, windows.scatter
+        )
         if self.is_sigma_stated:
             return np.where(own == 0, 0.0, np.hypot(own, scatter)), steady
         return np.fmax(own / np.sqrt(np.maximum(windows.samples, 1)), scatter * (own > 0)), steady
 
     def _item(self, windows: Windows, sigma: Floats) -> WindowBatch:
         readings = windows.values.copy()
-        leaking = np.zeros((len(readings), len(self.job.leaks)), dtype=bool)
+        leaking = np.zeros((len(readings), len(self.reconciler.leaks)), dtype=bool)
         lingering = 0 if self.smoothing is None else self.smoothing.memory * self.survey.sampling.interval
         for episode in self.diagnosis.episodes:
             rows = episode.touches(windows, lingering)
@@ -99,6 +103,6 @@ class Sweep:
                 leaking[rows, self.diagnosis.leaking.index(episode.place)] = True
             else:
                 readings[rows, episode.place] = np.nan
-        readings[(sigma == 0) & (self.job.readings.meters.noise.share > 0)] = np.nan
+        readings[(sigma == 0) & (self.reconciler.readings.meters.noise.share > 0)] = np.nan
         shares = max(round(_FACTORISATIONS * windows.rows.sum() / self.series.rows), _FEWEST_SHARES)
         return WindowBatch(readings, np.where(np.isnan(readings), np.nan, sigma), leaking, shares)

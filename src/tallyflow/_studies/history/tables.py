@@ -12,7 +12,7 @@ from tallyflow._readers.historian.series import Series
 from tallyflow._readers.historian.times.clock import NO_TIME
 from tallyflow._results.tables import frame
 from tallyflow._studies.history.diagnosis.episodes import Episode
-from tallyflow._studies.history.ledger import Ledger
+from tallyflow._studies.history.window_log import WindowLog
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import listing
 
@@ -25,10 +25,10 @@ _ACTIONS = {
 
 
 def fault_table(
-    setup: Setup, faults: Ints, episodes: Sequence[Episode], series: Series, ledger: Ledger
+    setup: Setup, faults: Ints, episodes: Sequence[Episode], series: Series, log: WindowLog
 ) -> pd.DataFrame:
     """`faults` gives the solver's fault for each place."""
-    episodes = [_with_size(each, ledger) for each in episodes]
+    episodes = [_with_size(each, log) for each in episodes]
 
     def names(places: Sequence[int]) -> tuple[str, ...]:
         return tuple(setup.fault_name(int(faults[place])) for place in places)
@@ -75,12 +75,12 @@ def maintenance_table(faults: pd.DataFrame, end: pd.Timestamp, tags: pd.Index) -
 
 
 def meter_table(
-    setup: Setup, survey: SignalSurvey, is_checked: Mask, ledger: Ledger, faults: pd.DataFrame
+    setup: Setup, survey: SignalSurvey, is_checked: Mask, log: WindowLog, faults: pd.DataFrame
 ) -> pd.DataFrame:
     meters, is_group = setup.readings.meters, faults["equivalent"].map(len) > 0
     of_meters = faults[(faults["kind"] != "leak") & ~is_group]
-    rivals = (faults["at"][is_group], *faults["equivalent"], *faults["alternatives"])
-    suspects = [name for names in rivals for name in names]
+    candidates = (faults["at"][is_group], *faults["equivalent"], *faults["alternatives"])
+    suspects = [name for names in candidates for name in names]
     status = np.select(
         [
             survey.samples == 0,
@@ -101,15 +101,15 @@ def meter_table(
         sigma=meters.sigma(survey.level),
         scatter=survey.scatter,
         unit=setup.readings.units[meters.variable],
-        present=ledger.readings.counts / ledger.times.counts[0],
+        present=log.readings.counts / log.times.counts[0],
         spikes=np.bincount(survey.spike_meters, minlength=len(meters)),
     )
 
 
-def _with_size(episode: Episode, ledger: Ledger) -> Episode:
+def _with_size(episode: Episode, log: WindowLog) -> Episode:
     if episode.kind != "frozen":
         return episode
-    size, in_sigmas = ledger.frozen_error(episode)
+    size, in_sigmas = log.frozen_error(episode)
     return replace(episode, size=size, in_sigmas=in_sigmas)
 
 

@@ -1,1 +1,1 @@
-"""Results for process integration: duties, the stream table and the pinch."""
+"""Results for process integration: duties, the stream table and the pinch. Start at `tables`."""

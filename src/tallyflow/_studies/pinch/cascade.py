@@ -10,7 +10,7 @@ _LEAST_SPAN = 1e-5  # K
 
 
 class Segments(NamedTuple):
-    """Stretches of streams, along each of which the heat is spread evenly."""
+    """Parts of streams, along each of which the heat is spread evenly."""
 
     low: Floats
     high: Floats

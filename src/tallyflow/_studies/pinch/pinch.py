@@ -16,7 +16,7 @@ from tallyflow._model.units import conversion
 from tallyflow._results.records import NEGLIGIBLE_DUTY, CurvePoints, Pinch
 from tallyflow._studies.pinch.cascade import composite, grand_composite
 from tallyflow._studies.pinch.routes import Route
-from tallyflow._studies.pinch.stretches import Stretches
+from tallyflow._studies.pinch.segments import StreamSegments
 from tallyflow._studies.setup.estimates import Estimates, estimate
 
 _USUAL_APPROACH = 10.0  # K
@@ -38,14 +38,14 @@ def pinch_of(
     if len({route.kind for route in routes}) < 2:
         return None
     approach = _USUAL_APPROACH if min_approach is None else min_approach / units.per_kelvin
-    stretches = Stretches(routes, outcome.values, approach)
-    if not stretches.are_known:
+    streams = StreamSegments(routes, outcome.values, approach)
+    if not streams.are_known:
         return None
-    segments = stretches.actual
-    flowing, levels = grand_composite(stretches.shifted)
+    segments = streams.actual
+    flowing, levels = grand_composite(streams.shifted)
     flowing[flowing < NEGLIGIBLE_DUTY * segments.duty.sum()] = 0.0
     level = levels[np.flatnonzero(flowing == 0)[-1]]
-    hot_sigma, cold_sigma = _sigmas(estimate(stretches.needs(level), outcome), flowing[-1], flowing[0])
+    hot_sigma, cold_sigma = _sigmas(estimate(streams.needs(level), outcome), flowing[-1], flowing[0])
     scale, offset = conversion("degC", units.temperature)
 
     def curve(duties: Floats, temperatures: Floats) -> CurvePoints:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from tallyflow._model.plant import HeatPass, Plant
 
 
-class Stop(NamedTuple):
+class RouteStop(NamedTuple):
     equipment: str
     passage: HeatPass
 
@@ -13,7 +13,7 @@ class Stop(NamedTuple):
 class Route(NamedTuple):
     name: str  # of the stream that starts it
     kind: str  # hot or cold
-    stops: tuple[Stop, ...]
+    stops: tuple[RouteStop, ...]
 
     @property
     def is_utility(self) -> bool:
@@ -28,14 +28,14 @@ def routes_of(plant: Plant) -> list[Route]:
         sides = {
             name: each.heat_sides[kind] for name, each in plant.equipment.items() if kind in each.heat_sides
         }
-        stops = {each.inlet: Stop(name, each) for name, side in sides.items() for each in side.passes}
+        stops = {each.inlet: RouteStop(name, each) for name, side in sides.items() for each in side.passes}
         onward = {
             side.passes[0].inlet: side.passes[0].outlet for side in sides.values() if len(side.passes) == 1
         }
         continued = set(onward.values())
         # What is left after the true starts is a closed loop, which may start anywhere.
         for start in sorted(stops, key=lambda name: (name in continued, order[name])):
-            route: list[Stop] = []
+            route: list[RouteStop] = []
             name = start
             while name in stops and (
                 not route or stops[name].passage.is_utility == route[0].passage.is_utility

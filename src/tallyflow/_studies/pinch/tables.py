@@ -22,7 +22,7 @@ _ISOTHERMAL = 1e-6  # K
 
 
 @dataclass(frozen=True, eq=False)
-class Heat:
+class HeatTables:
     setup: Setup
     outcome: Outcome
     min_approach: float | None  # in the model's unit of temperature

@@ -1,6 +1,6 @@
-"""The verdict in plain words, and what to do next."""
+"""The result in plain words: the verdict, what to do next, and what to beware of."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -36,9 +36,9 @@ def advice_for(
     advice = [_about(error) for error in errors[:_MOST_ADVISED]]
     if len(errors) > _MOST_ADVISED:
         advice.append(f"Check the other {counted(len(errors) - _MOST_ADVISED, 'gross error')} too.")
-    is_held = outcome.verdict == "inconsistent" and bool(outcome.optimum.active)
+    is_bounded = outcome.verdict == "inconsistent" and bool(outcome.optimum.active)
     look = "Look next at" if errors else "Look at"
-    if suspects := _other_suspects(errors, meters, by_adjustment=is_held):
+    if suspects := _other_suspects(errors, meters, by_adjustment=is_bounded):
         advice.append(f"{look} {listing(suspects)}: in doubt, but not blamed.")
     advice += _about_trust(setup, errors, meters)
     posterior = outcome.finding.posterior
@@ -63,7 +63,7 @@ def advice_for(
 
 
 def _other_suspects(errors: Sequence[GrossError], meters: pd.DataFrame, by_adjustment: bool) -> list[str]:
-    """Those that no gross error names, the likeliest first. The tests do not see what a limit drags."""
+    """Those that no gross error names, the likeliest first. The tests do not see what a bound drags."""
     named = {name for error in errors for name in (error.at, *error.equivalent)}
     suspects = np.flatnonzero(meters["status"].to_numpy() == "suspect")
     rank = meters["probability" if "probability" in meters else "z"].to_numpy()
@@ -107,3 +107,45 @@ def _about(error: GrossError) -> str:
     return (
         f"Check each of these, which the balances cannot tell apart: {error.text}. {where} would settle it."
     )
+
+
+_MOST_DOUBTS = 5
+_TOO_GOOD = 0.999  # p-value
+
+
+def warnings_for(setup: Setup, outcome: Outcome, meters: pd.DataFrame) -> Iterator[str]:
+    yield from setup.readings.warnings
+    yield from outcome.finding.warnings
+    if len(unknown := np.flatnonzero(np.isnan(outcome.values))):
+        names = listing(setup.plant.variables.names[unknown])
+        yield f"The meters do not determine {names}; `tallyflow check` says which to add."
+    ranges = setup.readings.meters
+    has_ranges = np.isfinite(ranges.low).any() or np.isfinite(ranges.high).any()
+    if has_ranges and len(outside := meters.index[meters["in_range"].eq(False)]):
+        yield f"The reading or the reconciled value is outside the plausible range for {listing(outside)}."
+    if setup.plant.derivatives:
+        yield (
+            "Tanks and der() are taken as steady, so one that fills or empties looks like a gross error. "
+            "For a time series, use `tallyflow dynamic`."
+        )
+    if active := outcome.optimum.active:
+        yield f"The values are held at {listing(map(setup.bound_name, active))}."
+    test = outcome.global_test
+    if test.p_value is not None and test.p_value > _TOO_GOOD and test.dof > 2:
+        yield (
+            "The readings agree better than their sigmas allow: are the sigmas too large, or the data already balanced?"
+        )
+    yield from _of_nonlinear_plant(setup, outcome)
+
+
+def _of_nonlinear_plant(setup: Setup, outcome: Outcome) -> Iterator[str]:
+    if (terms := setup.problem.system.nonlinear) is None:
+        return
+    optimum, differs = outcome.optimum, np.zeros(len(outcome.values), dtype=bool)
+    for other in (*optimum.rivals, *outcome.finding.solution.optimum.rivals):
+        differs |= np.abs(other - optimum.values) > outcome.sigmas + 1e-6 * np.abs(other)
+    if differs.any():
+        names = listing(setup.plant.variables.names[differs])
+        yield f"Another solution fits as well, with other values of {names}. Give limits to choose."
+    for doubt, row in list(terms.range_warnings(outcome.values).items())[:_MOST_DOUBTS]:
+        yield f"In {setup.plant.equations.names[row]}: {doubt}"

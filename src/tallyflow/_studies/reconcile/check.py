@@ -5,22 +5,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import connected_components
 
-from tallyflow._arrays import Mask
+from tallyflow._arrays import Ints, Mask
 from tallyflow._faults.conditioning.solution import solve
 from tallyflow._model.model import Model
 from tallyflow._readers.options import ReadOptions
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
 from tallyflow._results.reconciliation import CheckData
+from tallyflow._results.records import Suggestion
 from tallyflow._results.tables import frame
 from tallyflow._solver.least_squares.contradictions import check_dependent_rows, check_exact_readings
 from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.problem import Problem
-from tallyflow._studies.reconcile.suggestions import to_check, to_observe
 from tallyflow._studies.reconcile.tables import labelled, variable_statuses
 from tallyflow._studies.setup.data_set import read_single_set
-from tallyflow._studies.setup.nominal import at_made_up_values, with_stand_ins
+from tallyflow._studies.setup.nominal import at_nominal_point, with_nominal_readings
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import counted, listing
 
@@ -92,8 +93,8 @@ def _linearised(problem: Problem, present: Mask) -> tuple[LinearisedProblem, lis
     is_complete = bool(np.isfinite(problem.readings[present]).all())
     if not problem.is_linear and not is_complete:
         caution = "This nonlinear plant was classified at made-up values; give readings to be sure."
-        return at_made_up_values(problem, present), [caution]
-    problem = with_stand_ins(problem, present)
+        return at_nominal_point(problem, present), [caution]
+    problem = with_nominal_readings(problem, present)
     if not problem.is_linear:
         return solve(problem).fit.linearised, []
     linearised = LinearisedProblem(problem)
@@ -101,3 +102,47 @@ def _linearised(problem: Problem, present: Mask) -> tuple[LinearisedProblem, lis
         check_exact_readings(problem)
         check_dependent_rows(linearised, linearised.adjust(problem.readings).values)
     return linearised, []
+
+
+_MOST_TRACED = 300  # unchecked meters; for the rest, the advice is a second meter
+
+
+def to_observe(linearised: LinearisedProblem, names: "pd.Index[str]") -> list[Suggestion]:
+    layout, structure = linearised.layout, linearised.structure
+    columns = np.flatnonzero(~structure.observable)
+    links = abs(layout.matrix[:, columns])
+    _, group = connected_components(links.T @ links, directed=False)
+    order = np.argsort(group, kind="stable")
+    return [
+        Suggestion(
+            tuple(names[layout.unmeasured[part[~structure.solved[part]]]]),
+            "observable",
+            tuple(names[layout.unmeasured[part]]),
+        )
+        for part in np.split(columns[order], np.flatnonzero(np.diff(group[order])) + 1)
+        if len(part)
+    ]
+
+
+def to_check(setup: Setup, linearised: LinearisedProblem, unchecked: Ints) -> list[Suggestion]:
+    """A meter on any variable that is worked out from an unchecked meter checks it. The most useful come first."""
+    problem, layout = linearised.problem, linearised.layout
+    cured_by: dict[int, set[int]] = {}
+    for rank, meter in enumerate(unchecked.tolist()):
+        variables = [int(problem.variable[meter])]
+        if rank < _MOST_TRACED:
+            effect = np.abs(linearised.response(meter)[problem.fault_count :]) * problem.sigma[meter]
+            is_moved = (effect > 1e-9 * layout.variable_scale) & linearised.observable & (layout.source < 0)
+            variables = [*np.flatnonzero(is_moved).tolist(), *variables]
+        for variable in variables:
+            cured_by.setdefault(variable, set()).add(meter)
+    suggestions, left = [], set(unchecked.tolist())
+    for variable, meters in sorted(cured_by.items(), key=lambda item: -len(item[1])):
+        if cured := sorted(meters & left):
+            left -= meters
+            suggestions.append(
+                Suggestion(
+                    (setup.plant.variables.names[variable],), "checked", tuple(map(setup.fault_name, cured))
+                )
+            )
+    return suggestions

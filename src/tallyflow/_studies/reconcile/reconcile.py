@@ -1,4 +1,4 @@
-"""The main job."""
+"""Reconcile one data set, and find its gross errors."""
 
 import datetime
 import os
@@ -22,19 +22,16 @@ from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Lazy, Provenance, lazy_field
 from tallyflow._results.reconciliation import PlantOutline, ResultData
 from tallyflow._solver.problem import Unsolvable
-from tallyflow._studies.pinch.directions import direction_warnings
 from tallyflow._studies.pinch.pinch import check_approach
-from tallyflow._studies.pinch.pressures import pressure_warnings
-from tallyflow._studies.pinch.tables import Heat
-from tallyflow._studies.reconcile.advice import advice_for, summary_of
-from tallyflow._studies.reconcile.cautions import warnings_for
+from tallyflow._studies.pinch.tables import HeatTables
+from tallyflow._studies.pinch.warnings import direction_warnings, pressure_warnings
+from tallyflow._studies.reconcile.advice import advice_for, summary_of, warnings_for
 from tallyflow._studies.reconcile.check import structure_counts
-from tallyflow._studies.reconcile.equation_table import equation_table
-from tallyflow._studies.reconcile.further_tests import glr_test, principal_component_test
 from tallyflow._studies.reconcile.gross_errors import explanations_of, gross_errors_of
+from tallyflow._studies.reconcile.raw_tests import equation_table, glr_test, principal_component_test
 from tallyflow._studies.reconcile.tables import meter_table, step_table, variable_table
 from tallyflow._studies.setup.data_set import read_data_set
-from tallyflow._studies.setup.derived import derived_table, derived_warnings
+from tallyflow._studies.setup.estimates import derived_table, derived_warnings
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import listing
 
@@ -95,7 +92,7 @@ def reconciled(
         options = {"strategy": strategy, "alpha": significance.alpha, "correction": significance.correction}
         if min_approach is not None:
             options["min_approach"] = min_approach = float(min_approach)
-        heat = Heat(setup, outcome, min_approach)
+        heat = HeatTables(setup, outcome, min_approach)
         return Result(
             title=setup.plant.title,
             warnings=(
@@ -131,7 +128,7 @@ def reconciled(
         )
 
 
-def _outline(setup: Setup, heat: Heat) -> PlantOutline:
+def _outline(setup: Setup, heat: HeatTables) -> PlantOutline:
     plant, equations = setup.plant, setup.plant.equations
 
     def incidence() -> Ints:
@@ -162,7 +159,7 @@ def outcome_of(setup: Setup, strategy: Strategy, significance: Significance) -> 
 def _outcome_despite(
     failure: Unsolvable, setup: Setup, strategy: Strategy, significance: Significance
 ) -> Outcome:
-    """A wild reading can leave a nonlinear plant no optimum. There is still a result if the strategy blames it."""
+    """An outlier can leave a nonlinear plant no optimum. There is still a result if the strategy blames it."""
     problem = setup.problem
     around = None if problem.is_linear else solve_without_outliers(problem, ~setup.readings.meters.trusted)
     if around is None:

@@ -97,7 +97,7 @@ def _meter_statuses(setup: Setup, outcome: Outcome, grouped: list[int]) -> Texts
     fit, posterior, count = outcome.fit, outcome.finding.posterior, len(setup.readings.meters)
     is_suspect = fit.z > outcome.case.critical_z(fit)
     if (optimum := outcome.finding.solution.optimum).active:
-        # The tests ignore limits, so they miss a reading that a limit drags far.
+        # The tests ignore bounds, so they miss a reading that a bound drags far.
         dragged = np.abs(optimum.values - fit.values)[setup.readings.meters.variable]
         is_suspect[:count] |= dragged > outcome.case.critical_z(fit) * np.where(
             setup.readings.sigma > 0, setup.readings.sigma, np.inf

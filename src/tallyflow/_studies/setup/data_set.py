@@ -24,7 +24,9 @@ def read_data_set(
 ) -> tuple[Plant, Readings]:
     needs_series = estimate_sigmas or timing != UNSTATED
     if data is None and needs_series:
-        raise refuse("A period, or sigmas from the scatter, need a time series.", "Give the export as DATA.")
+        raise refuse(
+            "A period, or sigmas from the scatter, need a time series.", "Give an export as the data."
+        )
     reader = InputReader(model, data, options)
     if data is None or not (needs_series or reader.is_series()):
         plant, readings = reader.read_table(correlations)

@@ -1,4 +1,7 @@
-"""Which meters exist decides a plant's structure, so readings and sigmas that are lacking can be made up."""
+"""A nominal operating point, for classifying a plant that has no readings yet.
+
+Observability and redundancy depend on which meters exist, so any readings and sigmas will do for a linear plant.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -17,7 +20,7 @@ _RANGES = ((1, 100), (300, 400), (1, 100), (300, 400), (0.5, 2), (1, 100))  # ex
 _LOST = 1e-9
 
 
-def with_stand_ins(problem: Problem, present: Mask, values: Floats | None = None) -> Problem:
+def with_nominal_readings(problem: Problem, present: Mask, values: Floats | None = None) -> Problem:
     """`values` are by variable."""
     values = _usual(problem, 0) if values is None else values
     readings = np.where(present & np.isnan(problem.readings), values[problem.variable], problem.readings)
@@ -25,7 +28,7 @@ def with_stand_ins(problem: Problem, present: Mask, values: Floats | None = None
     return replace(problem, readings=readings, sigma=sigma)
 
 
-def at_made_up_values(problem: Problem, present: Mask) -> LinearisedProblem:
+def at_nominal_point(problem: Problem, present: Mask) -> LinearisedProblem:
     """A nonlinear plant's structure holds only where its equations close, and where no flow or slope vanishes."""
     best, fewest = _usual(problem, 0), np.inf
     for point in _random_solutions(problem):
@@ -33,7 +36,7 @@ def at_made_up_values(problem: Problem, present: Mask) -> LinearisedProblem:
             best, fewest = point, vanished
         if not vanished:
             break
-    return LinearisedProblem(with_stand_ins(problem, present, best), best)
+    return LinearisedProblem(with_nominal_readings(problem, present, best), best)
 
 
 def _random_solutions(problem: Problem) -> Iterator[Floats]:
@@ -47,7 +50,7 @@ def _random_solutions(problem: Problem) -> Iterator[Floats]:
 
 
 def _drawn_to(problem: Problem, values: Floats) -> Problem:
-    """With a loose meter on every variable, and no limits, at which slopes would vanish."""
+    """With a loose meter on every variable, and no bounds, at which slopes would vanish."""
     is_read, infinite = np.isfinite(problem.readings), np.full(len(values), np.inf)
     values[problem.variable[is_read]] = problem.readings[is_read]
     return replace(
@@ -70,7 +73,7 @@ def _vanished(problem: Problem, point: Floats) -> int:
 
 
 def _usual(problem: Problem, trial: int) -> Floats:
-    """The guesses, or else random values: inside a fraction's limits, or of the trial's size."""
+    """The guesses, or else random values: inside a fraction's bounds, or of the trial's size."""
     draws = np.random.default_rng(trial).random(len(problem.guess))
     least, most = _RANGES[trial]
     values, is_narrow = least + (most - least) * draws, problem.upper - problem.lower <= 100

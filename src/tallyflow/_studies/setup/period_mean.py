@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats
-from tallyflow._conditioning.grid import Whole
-from tallyflow._conditioning.remarks import remarks_on
 from tallyflow._conditioning.sigmas import meters_of
-from tallyflow._conditioning.survey import SignalSurvey, survey_of
-from tallyflow._conditioning.windows import Windows, windows_of
+from tallyflow._conditioning.survey import SignalSurvey, remarks_on, survey_of
+from tallyflow._conditioning.windows import SingleWindow, Windows, windows_of
 from tallyflow._faults.conditioning.batch import Batch, BatchConditioning
 from tallyflow._model.meters.readings import Readings
 from tallyflow._model.model import Model
@@ -75,7 +73,7 @@ def read_mean(
 
 
 def _mean(chunks: Iterable[Chunk], series: Series, survey: SignalSurvey, level: Floats) -> Windows:
-    whole = Whole(series.first, series.last + survey.sampling.interval)
+    whole = SingleWindow(series.first, series.last + survey.sampling.interval)
     (mean,) = windows_of(chunks, survey.sampling, whole, level, _COVERAGE)
     return mean
 

@@ -116,11 +116,11 @@ class Setup:
         is_plain = (np.abs(matrix.data[terms]) == 1).all() and row not in self.plant.equations.nonlinear
         return found.pop() if is_plain and len(found) == 1 else None
 
-    def bound_name(self, limit: int) -> str:
+    def bound_name(self, number: int) -> str:
         variables = self.plant.variables
-        side, index = divmod(limit, len(variables))
+        side, index = divmod(number, len(variables))
         if side > 1:
-            return self.plant.equations.names[limit - 2 * len(variables)]
+            return self.plant.equations.names[number - 2 * len(variables)]
         bound = f"<= {variables.upper[index]:g}" if side else f">= {variables.lower[index]:g}"
         return f"{variables.names[index]} {bound}"
 
@@ -134,9 +134,9 @@ class Setup:
 
     def _in_words(self, failure: Unsolvable) -> NoSolutionError:
         equations = [self.plant.equations.names[row] for row in failure.rows]
-        limits = [self.bound_name(limit) for limit in failure.bounds]
+        bounds = [self.bound_name(number) for number in failure.bounds]
         meters = [self.fault_name(meter) for meter in failure.meters]
-        kinds = (("equation", equations), ("limit", limits), ("exact reading", meters))
+        kinds = (("equation", equations), ("limit", bounds), ("exact reading", meters))
         parts = [
             f"the {kind}{'s' * (len(names) > 1)} {listing(names, most=20)}" for kind, names in kinds if names
         ]
@@ -145,7 +145,7 @@ class Setup:
             message += " If what is under a square root may be near zero, give it min: 0 or an inequality."
         if outliers := [self.fault_name(meter) for meter in failure.outliers]:
             message += f" It solves without the reading of {listing(outliers)}: check that first."
-        return NoSolutionError(message, [*equations, *limits, *meters, *outliers])
+        return NoSolutionError(message, [*equations, *bounds, *meters, *outliers])
 
     def _has_root(self, row: int) -> bool:
         parts = walk(self.plant.equations.nonlinear.get(row, 0.0))

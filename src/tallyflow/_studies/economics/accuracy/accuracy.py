@@ -17,9 +17,9 @@ from tallyflow._results.base import Provenance
 from tallyflow._results.economics import AccuracyData
 from tallyflow._results.tables import frame
 from tallyflow._studies.economics.accuracy.induced import MOST_SETS, InducedBiasSearch
-from tallyflow._studies.economics.operating import Inputs, study_of
+from tallyflow._studies.economics.network import MeterEffects, MeterNetwork, effects_on
+from tallyflow._studies.economics.operating_point import NetworkInputs, read_network
 from tallyflow._studies.economics.options import Names, count_of, names_in
-from tallyflow._studies.economics.study import Effects, MeterNetwork, effects_on
 from tallyflow._studies.reconcile.tables import labelled
 from tallyflow._wording import listing
 
@@ -50,49 +50,49 @@ def accuracy(
     """How far each estimate can be off with this many undetected biases; of all variables unless some are named."""
     problems: list[InputProblem] = []
     errors = count_of(errors, "errors", problems, 1, _MOST_ERRORS)
-    inputs = Inputs(model, data, correlations, ReadOptions(decimal, encoding, sheet))
-    study = study_of(inputs, alpha, correction, problems)
+    inputs = NetworkInputs(model, data, correlations, ReadOptions(decimal, encoding, sheet))
+    network = read_network(inputs, alpha, correction, problems)
     names = names_in(variables)
-    wanted = list(dict.fromkeys(study.variable_named(name, "variable", problems) for name in names))
+    wanted = list(dict.fromkeys(network.variable_named(name, "variables", problems) for name in names))
     if problems:
         raise InputError(problems)
-    with study.setup.naming_failures():
-        search = InducedBiasSearch(study, errors)
-        tables = _variable_tables(search, np.array(wanted or range(len(study.values))))
+    with network.setup.naming_failures():
+        search = InducedBiasSearch(network, errors)
+        tables = _variable_tables(search, np.array(wanted or range(len(network.values))))
     caution = (
         f"There are more than {MOST_SETS:,} sets of meters, so only those near each variable were tried. "
         "The worst case may be larger than stated."
     )
     return Accuracy(
-        title=study.setup.plant.title,
-        warnings=study.warnings if search.is_exact else (*study.warnings, caution),
+        title=network.setup.plant.title,
+        warnings=network.warnings if search.is_exact else (*network.warnings, caution),
         _provenance=Provenance(
-            {"errors": errors, "alpha": alpha, "correction": correction}, study.setup.readings.sources
+            {"errors": errors, "alpha": alpha, "correction": correction}, network.setup.readings.sources
         ),
         **tables,
-        meters=_meter_table(study),
+        meters=_meter_table(network),
         errors=errors,
-        z_limit=study.limit,
+        z_limit=network.critical_z,
         exact=search.is_exact,
     )
 
 
 def _variable_tables(search: InducedBiasSearch, wanted: Ints) -> dict[str, pd.DataFrame]:
-    study = search.study
-    names = study.setup.plant.variables.names
+    network = search.network
+    names = network.setup.plant.variables.names
     found: dict[int, dict[str, Any]] = {}
     sources: list[tuple[str, str, float, float]] = []
-    for effects in effects_on(study.linearised, wanted[study.linearised.observable[wanted]]):
-        without = _sigma_without(study, effects)
+    for effects in effects_on(network.linearised, wanted[network.linearised.observable[wanted]]):
+        without = _sigma_without(network, effects)
         found.update(zip(effects.variables.tolist(), _rows(search, effects, without), strict=True))
-        sources += _sources(study, effects, without)
+        sources += _sources(network, effects, without)
     unobservable = {"meters": [], "biases": {}, "reason": "The meters and equations do not determine it."}
     rows = pd.DataFrame(
         [found.get(each, unobservable) for each in wanted.tolist()], columns=[*_NUMBERS, *_TEXTS]
     )
     columns = {key: rows[key].to_numpy(float) for key in _NUMBERS}
     columns |= {key: np.where(rows[key].isna(), np.array(None), rows[key].to_numpy(object)) for key in _TEXTS}
-    units, values = study.setup.readings.units[wanted], study.values[wanted]
+    units, values = network.setup.readings.units[wanted], network.values[wanted]
     return {
         "variables": frame(names[wanted], "variable", unit=units, value=values, **columns),
         "sources": pd.DataFrame(sources, columns=["variable", "meter", "share", "sigma_without"]).astype(
@@ -101,10 +101,10 @@ def _variable_tables(search: InducedBiasSearch, wanted: Ints) -> dict[str, pd.Da
     }
 
 
-def _rows(search: InducedBiasSearch, effects: Effects, without: Floats) -> Iterator[dict[str, Any]]:
-    study, worst = search.study, search.worst(effects.of_meters)
-    for row, sigma in enumerate(np.sqrt(study.linearised.precision.variances[effects.variables])):
-        tags, biases = study.meters.tags[worst.meters[row]].tolist(), worst.biases[row].tolist()
+def _rows(search: InducedBiasSearch, effects: MeterEffects, without: Floats) -> Iterator[dict[str, Any]]:
+    network, worst = search.network, search.worst(effects.of_meters)
+    for row, sigma in enumerate(np.sqrt(network.linearised.precision.variances[effects.variables])):
+        tags, biases = network.meters.tags[worst.meters[row]].tolist(), worst.biases[row].tolist()
         size, after_loss = worst.size[row], without[row].max(initial=sigma)
         reason = None
         if np.isinf(size):
@@ -118,46 +118,48 @@ def _rows(search: InducedBiasSearch, effects: Effects, without: Floats) -> Itera
             "meters": tags if biases else tags[:_MOST_NAMED],
             "biases": dict(zip(tags, biases, strict=False)),
             "reason": reason,
-            "critical_meter": study.meters.tags[int(np.argmax(without[row]))] if after_loss > sigma else None,
+            "critical_meter": network.meters.tags[int(np.argmax(without[row]))]
+            if after_loss > sigma
+            else None,
         }
 
 
-def _sigma_without(study: MeterNetwork, effects: Effects) -> Floats:
+def _sigma_without(network: MeterNetwork, effects: MeterEffects) -> Floats:
     """By variable and meter: the residual precision; infinite if the variable would be unobservable."""
     rise = np.where(effects.of_meters != 0, np.inf, 0.0)
-    np.divide(effects.of_meters**2, study.information, out=rise, where=study.checked)
-    return np.asarray(np.sqrt(study.linearised.precision.variances[effects.variables, None] + rise))
+    np.divide(effects.of_meters**2, network.information, out=rise, where=network.checked)
+    return np.asarray(np.sqrt(network.linearised.precision.variances[effects.variables, None] + rise))
 
 
 def _sources(
-    study: MeterNetwork, effects: Effects, without: Floats
+    network: MeterNetwork, effects: MeterEffects, without: Floats
 ) -> Iterator[tuple[str, str, float, float]]:
     """A meter's part of a variance is its weight in the estimate times its covariance with it."""
     parts = (
         effects.of_meters
-        * effects.covariance[:, study.meters.variable]
-        / np.where(study.sigma, study.sigma, 1)
+        * effects.covariance[:, network.meters.variable]
+        / np.where(network.sigma, network.sigma, 1)
     )
-    names = study.setup.plant.variables.names
+    names = network.setup.plant.variables.names
     for variable, part, sigmas in zip(effects.variables.tolist(), parts, without, strict=True):
         meters = np.flatnonzero(np.abs(part) > _LEAST_SHARE * part.sum())
         for meter in meters[np.argsort(-part[meters], kind="stable")[:_MOST_NAMED]].tolist():
-            yield names[variable], study.meters.tags[meter], part[meter] / part.sum(), sigmas[meter]
+            yield names[variable], network.meters.tags[meter], part[meter] / part.sum(), sigmas[meter]
 
 
-def _meter_table(study: MeterNetwork) -> pd.DataFrame:
-    meters = study.meters
+def _meter_table(network: MeterNetwork) -> pd.DataFrame:
+    meters = network.meters
     status = labelled(
-        "exact", (study.checked, "checked"), (study.unchecked, "unchecked"), (~study.in_use, "missing")
+        "exact", (network.checked, "checked"), (network.unchecked, "unchecked"), (~network.in_use, "missing")
     )
     return frame(
         meters.tags,
         "meter",
-        variable=study.setup.plant.variables.names.to_numpy()[meters.variable],
-        unit=study.setup.readings.units[meters.variable],
-        sigma=np.where(study.in_use, study.sigma, np.nan),
+        variable=network.setup.plant.variables.names.to_numpy()[meters.variable],
+        unit=network.setup.readings.units[meters.variable],
+        sigma=np.where(network.in_use, network.sigma, np.nan),
         status=status,
         trusted=meters.trusted,
-        detectable_bias=study.detectable_bias,
-        detectable_bias_90=study.detectable_bias * (1 + ndtri(0.9) / study.limit),
+        detectable_bias=network.detectable_bias,
+        detectable_bias_90=network.detectable_bias * (1 + ndtri(0.9) / network.critical_z),
     )

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._studies.economics.accuracy.polytope import MeterPool, Worst
-from tallyflow._studies.economics.study import ROUNDING, MeterNetwork
+from tallyflow._studies.economics.accuracy.polytope import MeterPool, WorstCases
+from tallyflow._studies.economics.network import ROUNDING, MeterNetwork
 
 MOST_SETS = 200_000  # of one size, for the search to be exact
 _MOST_NEARBY_SETS = 5_000  # for each variable, beyond that
@@ -21,21 +21,21 @@ _LEADS = 8
 class InducedBiasSearch:
     """A trusted meter is taken to be free of bias. It is tested like any other."""
 
-    study: MeterNetwork
+    network: MeterNetwork
     errors: int
 
     @cached_property
     def _tested(self) -> Ints:
-        return np.flatnonzero(self.study.checked)
+        return np.flatnonzero(self.network.checked)
 
     @cached_property
     def _suspects(self) -> Ints:
-        return np.flatnonzero(self.study.checked & ~self.study.meters.trusted)
+        return np.flatnonzero(self.network.checked & ~self.network.meters.trusted)
 
     @cached_property
     def _counts(self) -> range:
         """One meter more than the redundancy can always hide, and a larger set adds nothing to that."""
-        return range(2, min(self.errors, len(self._suspects), self.study.linearised.dof + 1) + 1)
+        return range(2, min(self.errors, len(self._suspects), self.network.linearised.dof + 1) + 1)
 
     @property
     def is_exact(self) -> bool:
@@ -45,39 +45,41 @@ class InducedBiasSearch:
         suspects = len(self._suspects)
         return math.comb(suspects, count) <= MOST_SETS and suspects * len(self._tested) <= _MOST_COUPLINGS
 
-    def worst(self, effects: Floats) -> Worst:
+    def worst(self, effects: Floats) -> WorstCases:
         """For variables with these effects of the meters. The biases come in the meters' units."""
-        study, rows = self.study, np.arange(len(effects))
-        is_suspect = study.checked & ~study.meters.trusted
-        just_undetected = np.where(is_suspect, study.detectable_bias, 0.0)
-        at_limit = effects * np.divide(just_undetected, study.sigma, out=0 * study.sigma, where=is_suspect)
-        worst = Worst(np.zeros(len(rows)), [rows[:0]] * len(rows), [np.zeros(0)] * len(rows))
-        unseen = np.abs(effects) * (study.unchecked & ~study.meters.trusted)
+        network, rows = self.network, np.arange(len(effects))
+        is_suspect = network.checked & ~network.meters.trusted
+        just_undetected = np.where(is_suspect, network.detectable_bias, 0.0)
+        at_critical = effects * np.divide(
+            just_undetected, network.sigma, out=0 * network.sigma, where=is_suspect
+        )
+        worst = WorstCases(np.zeros(len(rows)), [rows[:0]] * len(rows), [np.zeros(0)] * len(rows))
+        unseen = np.abs(effects) * (network.unchecked & ~network.meters.trusted)
         for row in rows.tolist():
             if len(reaching := np.flatnonzero(unseen[row])):
                 worst.size[row] = np.inf
                 worst.meters[row] = reaching[np.argsort(-unseen[row, reaching], kind="stable")]
-            elif (size := np.abs(at_limit[row])).any():
+            elif (size := np.abs(at_critical[row])).any():
                 meter = np.flatnonzero(size >= size.max() * (1 - ROUNDING))[:1]
-                worst.note(row, size.max(), meter, np.sign(at_limit[row, meter]))
+                worst.note(row, size.max(), meter, np.sign(at_critical[row, meter]))
         for count in self._counts:
-            self._search(count, at_limit, worst)
+            self._search(count, at_critical, worst)
         worst.biases = [
             biases * just_undetected[meters[: len(biases)]]
             for meters, biases in zip(worst.meters, worst.biases, strict=True)
         ]
         return worst
 
-    def _search(self, count: int, at_limit: Floats, worst: Worst) -> None:
+    def _search(self, count: int, at_critical: Floats, worst: WorstCases) -> None:
         rows = np.flatnonzero(np.isfinite(worst.size) & (worst.size > 0))
         if not len(rows):
             return
         if self._tries_every_set(count):
-            self._whole.search(count, rows, at_limit[np.ix_(rows, self._suspects)], worst)
+            self._whole.search(count, rows, at_critical[np.ix_(rows, self._suspects)], worst)
             return
         for row in rows.tolist():
-            pool = self._nearby(count, np.abs(at_limit[row]), worst.meters[row])
-            pool.search(count, np.array([row]), at_limit[row, pool.meters][None], worst)
+            pool = self._nearby(count, np.abs(at_critical[row]), worst.meters[row])
+            pool.search(count, np.array([row]), at_critical[row, pool.meters][None], worst)
 
     @cached_property
     def _whole(self) -> MeterPool:
@@ -100,5 +102,5 @@ class InducedBiasSearch:
         return MeterPool(meters, coupling[:, felt], np.searchsorted(self._tested[felt], meters))
 
     def _correlations(self, biased: Ints, tested: Ints) -> Floats:
-        root = np.sqrt(self.study.information)
-        return self.study.coupling(biased, tested) / root[biased, None] / root[tested]
+        root = np.sqrt(self.network.information)
+        return self.network.coupling(biased, tested) / root[biased, None] / root[tested]

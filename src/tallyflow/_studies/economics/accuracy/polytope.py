@@ -14,14 +14,14 @@ from tallyflow._faults.conditioning.sizing import DEPENDENT
 from tallyflow._solver.problem import Unsolvable
 
 _BLOCK = 1_000_000  # entries
-_SLACK = 1e-9
+_TOLERANCE = 1e-9
 _UNMOVED = 1e-7  # a move this small, beside the effects that cancel to give it, is rounding
 _FIRST_BATCH = 4
 _MOST_PIVOTS = 1000
 
 
 @dataclass(eq=False)
-class Worst:
+class WorstCases:
     """By variable: the worst case found so far. Where it is unbounded, the biases give only proportions."""
 
     size: Floats
@@ -29,7 +29,7 @@ class Worst:
     biases: list[Floats]
 
     def note(self, variable: int, size: float, meters: Ints, biases: Floats) -> None:
-        if size > self.size[variable] * (1 + _SLACK):
+        if size > self.size[variable] * (1 + _TOLERANCE):
             is_idle = np.abs(biases) < _UNMOVED * np.abs(biases).max()
             self.size[variable] = size
             self.meters[variable], self.biases[variable] = meters[~is_idle], biases[~is_idle]
@@ -43,7 +43,7 @@ class MeterPool:
     coupling: Floats  # with each meter that is tested
     own: Ints  # each meter's own column in `coupling`
 
-    def search(self, count: int, variables: Ints, effects: Floats, worst: Worst) -> None:
+    def search(self, count: int, variables: Ints, effects: Floats, worst: WorstCases) -> None:
         """Try every set of `count` meters. `effects` has a row for each variable, by meter of the pool."""
         every = chain.from_iterable(combinations(range(len(self.meters)), count))
         sets = np.fromiter(every, dtype=np.int64).reshape(-1, count)
@@ -61,27 +61,31 @@ class MeterPool:
                     self._note_largest(variable, effect, free, inverse, worst)
 
     def _note_unbounded(
-        self, variable: int, effect: Floats, sets: Ints, unseen: Floats, worst: Worst
+        self, variable: int, effect: Floats, sets: Ints, unseen: Floats, worst: WorstCases
     ) -> None:
         """Biases in the proportions `unseen` change no statistic at all."""
         moves = np.sum(effect[sets] * unseen, axis=1)
-        moved = np.abs(moves) > _UNMOVED * np.abs(effect[sets]).sum(axis=1) + _SLACK * worst.size[variable]
+        moved = (
+            np.abs(moves) > _UNMOVED * np.abs(effect[sets]).sum(axis=1) + _TOLERANCE * worst.size[variable]
+        )
         if moved.any():
             best = np.argmax(np.abs(moves) * moved)
             worst.note(variable, np.inf, self.meters[sets[best]], unseen[best] * np.sign(moves[best]))
 
-    def _note_largest(self, variable: int, effect: Floats, sets: Ints, inverse: Floats, worst: Worst) -> None:
+    def _note_largest(
+        self, variable: int, effect: Floats, sets: Ints, inverse: Floats, worst: WorstCases
+    ) -> None:
         """The set's own tests bound its worst case, so few sets need all the tests to be considered."""
         bound = np.abs(np.einsum("sij,sj->si", inverse, effect[sets])).sum(axis=1)
-        waiting = np.flatnonzero(bound > worst.size[variable] * (1 + _SLACK))
+        waiting = np.flatnonzero(bound > worst.size[variable] * (1 + _TOLERANCE))
         waiting, batch = waiting[np.argsort(-bound[waiting], kind="stable")], _FIRST_BATCH
         while len(waiting):
             chosen = sets[waiting[:batch]]
             biases = farthest(self.coupling[chosen], self.own[chosen], effect[chosen], worst.size[variable])
             sizes = np.sum(biases * effect[chosen], axis=1)
-            best = np.argmax(sizes >= sizes.max() * (1 - _SLACK))
+            best = np.argmax(sizes >= sizes.max() * (1 - _TOLERANCE))
             worst.note(variable, sizes[best], self.meters[chosen[best]], biases[best])
-            waiting = waiting[batch:][bound[waiting[batch:]] > worst.size[variable] * (1 + _SLACK)]
+            waiting = waiting[batch:][bound[waiting[batch:]] > worst.size[variable] * (1 + _TOLERANCE)]
             batch = min(4 * batch, 1 + _BLOCK // (sets.shape[1] * self.coupling.shape[1]))
 
 
@@ -104,7 +108,7 @@ def farthest(coupling: Floats, own: Ints, effects: Floats, to_beat: float) -> Fl
         statistics = np.einsum("si,sij->sj", corner, coupling)
         violated = np.argmax(np.abs(statistics), axis=1)
         excess = statistics[rows, violated]
-        is_inside = np.abs(excess) <= 1 + _SLACK * (1 + np.abs(corner).max(axis=1) * 1e-3)
+        is_inside = np.abs(excess) <= 1 + _TOLERANCE * (1 + np.abs(corner).max(axis=1) * 1e-3)
         found[sets[is_inside]] = corner[is_inside]
         going = ~is_inside & (np.sum(corner * effects[sets], axis=1) > to_beat)
         if not going.any():
@@ -112,6 +116,8 @@ def farthest(coupling: Floats, own: Ints, effects: Floats, to_beat: float) -> Fl
         entering = (coupling[rows, :, violated] * np.sign(excess)[:, None])[going]
         sets, coupling, faces, inverse = sets[going], coupling[going], faces[going], inverse[going]
         weights, step = (inverse @ aim[sets])[:, :, 0], (inverse @ entering[:, :, None])[:, :, 0]
-        room = np.divide(np.maximum(weights, 0), step, out=np.full(step.shape, np.inf), where=step > _SLACK)
+        room = np.divide(
+            np.maximum(weights, 0), step, out=np.full(step.shape, np.inf), where=step > _TOLERANCE
+        )
         faces[np.arange(len(sets)), :, np.argmin(room, axis=1)] = entering
     raise Unsolvable("ill-conditioned")

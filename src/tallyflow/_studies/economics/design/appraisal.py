@@ -4,35 +4,40 @@ import math
 
 import numpy as np
 
-from tallyflow._studies.economics.design.site import Site
+from tallyflow._studies.economics.design.candidate_effects import CandidateEffects
 from tallyflow._studies.economics.design.upgrade import Chosen
-from tallyflow._studies.economics.options import Terms
+from tallyflow._studies.economics.options import EconomicTerms
 from tallyflow._studies.economics.value.exposure import Exposure, information_among, pool_of
 from tallyflow._studies.economics.value.failures import Failures, sample_states, usual_trials
-from tallyflow._studies.economics.value.loss import Loss, doubts_about, expected_loss
+from tallyflow._studies.economics.value.loss import Loss, expected_loss, precision_warnings
 
 _TRIALS = 20_000
 
 
 class Appraisal:
     def __init__(
-        self, site: Site, product: int, failures: tuple[Failures, Failures], terms: Terms, warnings: list[str]
+        self,
+        basis: CandidateEffects,
+        product: int,
+        failures: tuple[Failures, Failures],
+        terms: EconomicTerms,
+        warnings: list[str],
     ) -> None:
         """`failures` are those of the candidates, and of the plant's meters."""
-        study, count = site.study, len(site.sigma)
-        effects = site.effects_on(np.append(site.variables, product))[:, : len(study.meters)]
+        network, count = basis.network, len(basis.sigma)
+        effects = basis.effects_on(np.append(basis.variables, product))[:, : len(network.meters)]
         self.terms = terms
-        self.upgrades = site.for_product(product, pool_of(failures[1], effects, warnings))
-        self._study = study
+        self.upgrades = basis.for_product(product, pool_of(failures[1], effects, warnings))
+        self._network = network
         self._failures = failures[0].followed_by(failures[1].of(self.upgrades.meters))
-        self._information = np.pad(information_among(study, self.upgrades.meters), (count, 0))
+        self._information = np.pad(information_among(network, self.upgrades.meters), (count, 0))
         self._is_installed = np.arange(len(self._information)) >= count
         near = self._exposure(tuple(range(count))).failures
         trials = terms.trials or usual_trials(_TRIALS, near, self._failures)
         self._states = sample_states(self._failures.probability, trials, terms.seed)
         self._money: dict[Chosen, float] = {}
         self.before = self.loss(())
-        warnings += [] if self.before is None else doubts_about(self.before)
+        warnings += [] if self.before is None else precision_warnings(self.before)
 
     def loss(self, chosen: Chosen) -> Loss | None:
         """None if the product is not observable."""
@@ -59,5 +64,7 @@ class Appraisal:
             estimates.effects[-1],
             self._information + balances.T @ balances,
             float(estimates.variances[-1]),
-            self._study.significance.critical_z(int(np.count_nonzero(self._study.checked) + newly_checked)),
+            self._network.significance.critical_z(
+                int(np.count_nonzero(self._network.checked) + newly_checked)
+            ),
         ).near()

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats
-from tallyflow._errors import InputError, InputProblem, refuse
+from tallyflow._errors import InputError, InputProblem, Keyword, Remedy, refuse
 from tallyflow._model.meters.candidates import Candidates, resolve_candidates
 from tallyflow._model.model import Model
 from tallyflow._readers.files import FilePath
@@ -21,15 +21,20 @@ from tallyflow._results.base import Provenance
 from tallyflow._results.economics import DesignData
 from tallyflow._results.records import ReconciliationValue
 from tallyflow._studies.economics.design.appraisal import Appraisal
-from tallyflow._studies.economics.design.choice import Question
-from tallyflow._studies.economics.design.ranking import Worth, candidate_table, target_table, worths_of
-from tallyflow._studies.economics.design.site import Site
+from tallyflow._studies.economics.design.candidate_effects import CandidateEffects
+from tallyflow._studies.economics.design.choice import (
+    DesignProblem,
+    UpgradeValue,
+    candidate_table,
+    target_table,
+    values_of,
+)
 from tallyflow._studies.economics.design.targets import Targets, targets_of
-from tallyflow._studies.economics.operating import NOMINAL_REMEDY, Inputs, study_of
-from tallyflow._studies.economics.options import Names, Terms, amount_of, names_in
-from tallyflow._studies.economics.study import MeterNetwork
+from tallyflow._studies.economics.network import MeterNetwork
+from tallyflow._studies.economics.operating_point import NOMINAL_REMEDY, NetworkInputs, read_network
+from tallyflow._studies.economics.options import EconomicTerms, Names, amount_of, names_in
 from tallyflow._studies.economics.value.failures import failures_of, plant_failures
-from tallyflow._studies.economics.value.value import reconciling
+from tallyflow._studies.economics.value.value import reconciliation_value
 
 _SEARCHES = ("auto", "exact", "heuristic")
 _MOST_CANDIDATES = 1_000
@@ -79,45 +84,47 @@ def design(
     problems += _conflicts(product, worth, budget, search, bool(observable or redundant or precision))
     money = {"years": years, "discount_rate": discount_rate, "software_cost": software_cost}
     stated = 1 if worth is None else worth
-    terms = Terms.checked(problems, worth=stated, spread=spread, trials=trials, seed=seed, **money)
+    terms = EconomicTerms.checked(problems, worth=stated, spread=spread, trials=trials, seed=seed, **money)
     ceiling = math.inf if budget is None else amount_of(budget, "budget", problems)
-    inputs = Inputs(model, data, correlations, ReadOptions(decimal, encoding, sheet))
-    study = study_of(inputs, alpha, correction, problems)
-    variable = None if product is None else study.variable_named(product, "product", problems)
-    targets = targets_of(study, observable, redundant, precision, problems)
-    offer, values, sigma = _offer(study, candidates, inputs.options, search, problems)
-    warnings = [*study.warnings, *offer.table.warnings]
+    inputs = NetworkInputs(model, data, correlations, ReadOptions(decimal, encoding, sheet))
+    network = read_network(inputs, alpha, correction, problems)
+    variable = None if product is None else network.variable_named(product, "product", problems)
+    targets = targets_of(network, observable, redundant, precision, problems)
+    offer, values, sigma = _offer(network, candidates, inputs.options, search, problems)
+    warnings = [*network.warnings, *offer.table.warnings]
     if variable is not None:
         failures = (
             failures_of(offer.meters, values, sigma, offer.table.place, problems, warnings),
-            plant_failures(study, problems, warnings),
+            plant_failures(network, problems, warnings),
         )
     if problems:
         raise InputError(problems)
 
-    with study.setup.naming_failures():
-        site = Site(study, offer.meters.variable, sigma)
-        appraisal = None if variable is None else Appraisal(site, variable, failures, terms, warnings)
-        question = Question(site, offer.cost, ceiling, search, Targets(site, targets), variable, appraisal)
-        chosen = question.choice.chosen
-        before, after = worths_of(question, [(), chosen])
-        ranking, reached = candidate_table(question, offer.meters.tags), target_table(question)
-    name = None if variable is None else study.setup.plant.variables.names[variable]
+    with network.setup.naming_failures():
+        basis = CandidateEffects(network, offer.meters.variable, sigma)
+        appraisal = None if variable is None else Appraisal(basis, variable, failures, terms, warnings)
+        problem = DesignProblem(
+            basis, offer.cost, ceiling, search, Targets(basis, targets), variable, appraisal
+        )
+        chosen = problem.choice.chosen
+        before, after = values_of(problem, [(), chosen])
+        ranking, reached = candidate_table(problem, offer.meters.tags), target_table(problem)
+    name = None if variable is None else network.setup.plant.variables.names[variable]
     own = (
         ReconciliationValue()
         if variable is None
-        else reconciling(study, variable, failures[1], terms, before.loss)
+        else reconciliation_value(network, variable, failures[1], terms, before.loss)
     )
     options = {"product": name, **asdict(terms), "worth": None if worth is None else terms.worth}
     options |= {"budget": None if budget is None else ceiling, "search": search}
     options |= {"alpha": alpha, "correction": correction}
     return Design(
-        title=study.setup.plant.title,
+        title=network.setup.plant.title,
         warnings=tuple(warnings),
-        _provenance=Provenance(options, {**study.setup.readings.sources, **offer.table.sources}),
-        verdict=question.verdict(after.loss),
+        _provenance=Provenance(options, {**network.setup.readings.sources, **offer.table.sources}),
+        verdict=problem.verdict(after.loss),
         chosen=tuple(offer.meters.tags[list(chosen)]),
-        search=question.choice.search,
+        search=problem.choice.search,
         cost=float(offer.cost[list(chosen)].sum()),
         product=name,
         **_money_of(before, after),
@@ -128,7 +135,7 @@ def design(
     )
 
 
-def _money_of(before: Worth, after: Worth) -> dict[str, Any]:
+def _money_of(before: UpgradeValue, after: UpgradeValue) -> dict[str, Any]:
     figures = {"loss_before": before.loss, **after._asdict()}
     del figures["product_sigma"]
     return {key: figure if math.isfinite(figure) else None for key, figure in figures.items()}
@@ -162,20 +169,20 @@ def _conflicts(
 
 
 def _offer(
-    study: MeterNetwork,
+    network: MeterNetwork,
     source: pd.DataFrame | FilePath | None,
     options: ReadOptions,
     search: str,
     problems: list[InputProblem],
 ) -> tuple[Candidates, Floats, Floats]:
     """The candidates, what each would read, and its sigma. A table takes the place of the model's."""
-    plant = study.setup.plant
+    plant = network.setup.plant
     try:
         table = plant.candidates if source is None else read_candidates(source, options)
         if not len(table) and not table.problems:
-            remedy = "List them under candidates in the model, or in a table given as --candidates."
-            raise refuse("There are no candidate meters.", remedy)
-        offer = resolve_candidates(plant, study.setup.readings, table)
+            remedy = "List them under candidates in the model, or in a table given as "
+            raise refuse("There are no candidate meters.", Remedy(remedy, Keyword("candidates"), "."))
+        offer = resolve_candidates(plant, network.setup.readings, table)
     except InputError as error:
         raise InputError([*problems, *error.problems]) from None
     if len(offer) > (most := _MOST_WHEN_EXACT if search == "exact" else _MOST_CANDIDATES):
@@ -183,7 +190,7 @@ def _offer(
         problems.append(InputProblem(cause, "Shorten the list.", "candidates"))
     meters = offer.meters
     values = meters.converted(table.number("value"))
-    values = np.where(np.isnan(values), study.values[meters.variable], values)
+    values = np.where(np.isnan(values), network.values[meters.variable], values)
     values = np.where(np.isnan(values), plant.variables.guess[meters.variable], values)
     sigma = meters.sigma(values)
     for row in np.flatnonzero(~(sigma > 0)).tolist():

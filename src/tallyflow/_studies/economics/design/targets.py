@@ -10,12 +10,12 @@ import numpy as np
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._errors import InputProblem
 from tallyflow._model.fields import as_number, as_share
-from tallyflow._studies.economics.design.site import Site
+from tallyflow._studies.economics.design.candidate_effects import CandidateEffects
 from tallyflow._studies.economics.design.upgrade import Chosen, Upgrades
-from tallyflow._studies.economics.study import MeterNetwork
+from tallyflow._studies.economics.network import MeterNetwork
 
 _EVERY = "all"
-_SLACK = 1e-9
+_TOLERANCE = 1e-9
 
 
 class Target(NamedTuple):
@@ -25,7 +25,7 @@ class Target(NamedTuple):
 
 
 def targets_of(
-    study: MeterNetwork,
+    network: MeterNetwork,
     observable: Sequence[str],
     redundant: Sequence[str],
     precision: Mapping[str, float | str],
@@ -35,15 +35,15 @@ def targets_of(
         Target(variable, kind)
         for kind, names in (("observable", observable), ("redundant", redundant))
         for name in names
-        for variable in _variables(study, name, kind, problems)
+        for variable in _variables(network, name, kind, problems)
     ]
     for name, wanted in precision.items():
-        targets += _precision_targets(study, name, wanted, problems)
+        targets += _precision_targets(network, name, wanted, problems)
     return list(dict.fromkeys(targets))
 
 
 def _precision_targets(
-    study: MeterNetwork, name: str, wanted: float | str, problems: list[InputProblem]
+    network: MeterNetwork, name: str, wanted: float | str, problems: list[InputProblem]
 ) -> Iterator[Target]:
     share = as_share(wanted)
     size = as_number(wanted) if share is None else share
@@ -51,27 +51,27 @@ def _precision_targets(
         remedy = "Give a sigma above 0, or a share such as 1%."
         problems.append(InputProblem(f"{wanted!r} is no precision for '{name}'.", remedy, "precision"))
         return
-    for variable in _variables(study, name, "precision", problems):
-        sigma = size if share is None else size * abs(study.values[variable])
+    for variable in _variables(network, name, "precision", problems):
+        sigma = size if share is None else size * abs(network.values[variable])
         if not sigma > 0:
-            cause = f"'{study.setup.plant.variables.names[variable]}' has no value to take {wanted} of."
+            cause = f"'{network.setup.plant.variables.names[variable]}' has no value to take {wanted} of."
             problems.append(
                 InputProblem(cause, "Give the sigma in its unit, or give it a guess.", "precision")
             )
         yield Target(variable, "precision", sigma)
 
 
-def _variables(study: MeterNetwork, name: str, option: str, problems: list[InputProblem]) -> list[int]:
-    names = study.setup.plant.variables.names
+def _variables(network: MeterNetwork, name: str, option: str, problems: list[InputProblem]) -> list[int]:
+    names = network.setup.plant.variables.names
     if name == _EVERY and name not in names:
         return list(range(len(names)))
-    variable = study.variable_named(name, option, problems)
+    variable = network.variable_named(name, option, problems)
     return [variable] if variable >= 0 else []
 
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    site: Site
+    basis: CandidateEffects
     each: Sequence[Target]
 
     @cached_property
@@ -83,12 +83,12 @@ class Targets:
         return np.array([target.sigma for target in self.each])
 
     def sigmas(self, chosen: Chosen) -> Floats:
-        return self._upgrades[chosen].sigmas[len(self.site.sigma) :]
+        return self._upgrades[chosen].sigmas[len(self.basis.sigma) :]
 
     def gaps(self, chosen: Chosen) -> Floats:
         """By target: 0 if it is met, up to 1 if it is partly met, and 2 if the variable is unobservable."""
-        sigmas, is_redundant = self.sigmas(chosen), self._upgrades[chosen].redundant[len(self.site.sigma) :]
-        is_short = sigmas > self.wanted * (1 + _SLACK)
+        sigmas, is_redundant = self.sigmas(chosen), self._upgrades[chosen].redundant[len(self.basis.sigma) :]
+        is_short = sigmas > self.wanted * (1 + _TOLERANCE)
         gaps = 1 - np.divide(self.wanted, sigmas, out=np.ones(len(sigmas)), where=is_short) ** 2
         return np.where(np.isinf(sigmas), 2.0, gaps + (self._needs_redundancy & ~is_redundant))
 
@@ -98,4 +98,4 @@ class Targets:
 
     @cached_property
     def _upgrades(self) -> Upgrades:
-        return self.site.for_variables(self.variables)
+        return self.basis.for_variables(self.variables)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._studies.economics.study import ROUNDING, without_rounding
+from tallyflow._studies.economics.network import ROUNDING, without_rounding
 
 Chosen = tuple[int, ...]  # candidates, in rising order
 
@@ -45,15 +45,15 @@ class UpgradedEstimates:
         return np.where(self.observable, np.sqrt(self.variances), np.inf)
 
     def adding(self, candidate: int) -> "UpgradedEstimates":
-        # The news is the new reading less its variable's estimate.
-        news = -self.effects[candidate]
-        news[candidate] = self.sigma[candidate]
+        # The innovation is the new reading less its variable's estimate.
+        innovation = -self.effects[candidate]
+        innovation[candidate] = self.sigma[candidate]
         variance = self.variances[candidate] + self.sigma[candidate] ** 2
         with_own, count = self.covariance[:, candidate], len(self.sigma)
         unknowns, checked, balances = self.unknowns, self.checked, self.balances
         if self.observable[candidate]:
             gain = with_own / variance
-            checked, balances = checked | (news != 0), (*balances, news / np.sqrt(variance))
+            checked, balances = checked | (innovation != 0), (*balances, innovation / np.sqrt(variance))
         else:
             settled = unknowns[candidate]
             share = unknowns @ settled / (settled @ settled)
@@ -66,7 +66,7 @@ class UpgradedEstimates:
             self,
             variances=variances,
             covariance=self.covariance + np.outer(rest, gain[:count]) - np.outer(gain, with_own[:count]),
-            effects=without_rounding(self.effects + np.outer(gain, news), variances, self.scale),
+            effects=without_rounding(self.effects + np.outer(gain, innovation), variances, self.scale),
             unknowns=unknowns,
             checked=checked,
             balances=balances,

@@ -7,7 +7,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults.conditioning.sizing import JointEstimator
-from tallyflow._studies.economics.study import MeterNetwork
+from tallyflow._studies.economics.network import MeterNetwork
 from tallyflow._studies.economics.value.failures import Failures
 
 _MOST_POOLED = 2_000  # meters
@@ -23,7 +23,7 @@ class Exposure:
     effect: Floats  # of each meter's bias on the product
     information: Floats  # meter by meter; a row of zeros where nothing checks it
     variance: float
-    limit: float
+    critical_z: float
 
     @cached_property
     def _own(self) -> Floats:
@@ -34,7 +34,7 @@ class Exposure:
         """The size beyond which a lone bias is eliminated."""
         is_caught = (self._own > 0) & self.failures.blamable
         never = np.full(len(self._own), np.inf)
-        return np.asarray(np.divide(self.limit, np.sqrt(self._own), out=never, where=is_caught))
+        return np.asarray(np.divide(self.critical_z, np.sqrt(self._own), out=never, where=is_caught))
 
     @cached_property
     def sigma_without(self) -> Floats:
@@ -64,7 +64,7 @@ class Exposure:
         while True:
             squares = np.divide(rest**2, left, out=np.zeros(left.shape), where=left > 0)
             worst = np.argmax(squares * favour[states[:, 0]], axis=1)
-            fails = squares[np.arange(len(worst)), worst] > self.limit**2
+            fails = squares[np.arange(len(worst)), worst] > self.critical_z**2
             if not fails.any():
                 return bias, np.sqrt(variance)
             states, eliminated = states[fails], np.column_stack([eliminated, worst])[fails]
@@ -122,7 +122,7 @@ def pool_of(failures: Failures, effects: Floats, warnings: list[str]) -> Ints:
     return np.sort(order[:_MOST_POOLED])
 
 
-def information_among(study: MeterNetwork, meters: Ints) -> Floats:
-    information = study.coupling(meters, meters)
-    np.fill_diagonal(information, study.information[meters])
+def information_among(network: MeterNetwork, meters: Ints) -> Floats:
+    information = network.coupling(meters, meters)
+    np.fill_diagonal(information, network.information[meters])
     return information

@@ -10,8 +10,8 @@ import numpy as np
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._errors import InputProblem
 from tallyflow._model.meters.meters import Meters
-from tallyflow._studies.economics.operating import NOMINAL_REMEDY
-from tallyflow._studies.economics.study import MeterNetwork, place_of
+from tallyflow._studies.economics.network import MeterNetwork, place_of
+from tallyflow._studies.economics.operating_point import NOMINAL_REMEDY
 from tallyflow._wording import listing
 
 _FEWEST_TRIALS = 2_000
@@ -67,22 +67,22 @@ def failures_of(
     return Failures(probability, in_sigmas(mean), in_sigmas(spread), ~meters.trusted)
 
 
-def plant_failures(study: MeterNetwork, problems: list[InputProblem], warnings: list[str]) -> Failures:
-    meters, setup = study.meters, study.setup
-    exact = meters.tags[study.in_use & (study.sigma == 0) & (meters.failure_probability > 0)]
+def plant_failures(network: MeterNetwork, problems: list[InputProblem], warnings: list[str]) -> Failures:
+    meters, setup = network.meters, network.setup
+    exact = meters.tags[network.in_use & (network.sigma == 0) & (meters.failure_probability > 0)]
     if len(exact):
         warnings.append(
             f"An exact reading is taken never to fail: {listing(exact)}. Give it a sigma if it may."
         )
-    idle = meters.tags[(study.sigma > 0) & meters.bias_sigma.given & np.isnan(meters.failure_probability)]
+    idle = meters.tags[(network.sigma > 0) & meters.bias_sigma.given & np.isnan(meters.failure_probability)]
     if len(idle):
         warnings.append(f"With a bias_sigma but no failure_probability, these never fail: {listing(idle)}.")
     return failures_of(
-        meters, setup.readings.value, study.sigma, partial(place_of, setup), problems, warnings
+        meters, setup.readings.value, network.sigma, partial(place_of, setup), problems, warnings
     )
 
 
-class Alike(NamedTuple):
+class StateBlock(NamedTuple):
     """States with the same number of faults: a row a state, and a column a fault."""
 
     states: Ints
@@ -92,7 +92,7 @@ class Alike(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class States:
+class FailureStates:
     """Random states of a pool of meters in which two or more have failed, with an entry for each fault.
 
     They serve any part of the pool too, so that all designs are compared on the same random numbers.
@@ -105,7 +105,7 @@ class States:
     draw: Floats  # standard normal, for the size of the bias
     lot: Floats  # uniform, to settle ties
 
-    def among(self, members: Ints) -> Iterator[Alike]:
+    def among(self, members: Ints) -> Iterator[StateBlock]:
         """The states with several faults among these meters, which are numbered by their place in `members`."""
         position = np.full(max(self.meter.max(initial=0), members.max(initial=0)) + 1, -1)
         position[members] = np.arange(len(members))
@@ -116,10 +116,10 @@ class States:
             states = np.flatnonzero(faults == size)
             for part in np.array_split(states, 1 + len(states) * size**2 // (_BLOCK + size**2)):
                 at = entries[first[part, None] + np.arange(size)]
-                yield Alike(part, position[self.meter[at]], self.draw[at], self.lot[at])
+                yield StateBlock(part, position[self.meter[at]], self.draw[at], self.lot[at])
 
 
-def sample_states(probability: Floats, count: int, seed: int) -> States:
+def sample_states(probability: Floats, count: int, seed: int) -> FailureStates:
     """Steps from each fault to the next along the meters' summed hazard, so a sound meter costs nothing."""
     rng = np.random.default_rng(seed)
     own = -np.log1p(-np.minimum(probability, _CERTAIN))
@@ -129,7 +129,7 @@ def sample_states(probability: Floats, count: int, seed: int) -> States:
     several = float(is_first_of_several.sum())
     if several == 0:
         nothing = np.zeros(0, dtype=np.int64)
-        return States(count, 0.0, nothing, nothing, np.zeros(0), np.zeros(0))
+        return FailureStates(count, 0.0, nothing, nothing, np.zeros(0), np.zeros(0))
 
     def following(meter: Ints, gap: Floats) -> Ints:
         return np.asarray(np.searchsorted(hazard, hazard[meter] + gap, side="right"))
@@ -144,7 +144,7 @@ def sample_states(probability: Floats, count: int, seed: int) -> States:
         state, meter = state[meter <= last], meter[meter <= last]
     state, meter = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(state, kind="stable")
-    return States(
+    return FailureStates(
         count, several, state[order], meter[order], rng.standard_normal(len(order)), rng.random(len(order))
     )
 

@@ -4,16 +4,49 @@ The loss is that with no fault, plus what each fault would add alone, plus the i
 the interplay is simulated, which keeps the standard error small.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, owens_t
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._studies.economics.value.exposure import Exposure
-from tallyflow._studies.economics.value.failures import Failures, States
-from tallyflow._studies.economics.value.shortfall import Shortfall
+from tallyflow._studies.economics.value.failures import Failures, FailureStates
+
+_PEAK = 1 / math.sqrt(2 * math.pi)
+_LEAST_SIGMA = 1e-100
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """The downside expected loss, and its probability, when an estimate has a given bias and noise.
+
+    The true flow is normal about its target, with the process `spread`. While it is below the target, the loss is what
+    the estimate falls short of the target, and the probability is that of the estimate saying otherwise. `is_even`
+    averages each bias with its opposite: exact, and free, where no bias has a mean.
+    """
+
+    spread: float = 0.0
+    is_even: bool = False
+
+    def __call__(self, bias: Floats | float, sigma: Floats | float) -> Floats:
+        """The loss in the product's unit, and the probability, along a new first axis."""
+        sigma = np.maximum(sigma, _LEAST_SIGMA)
+        total = np.hypot(self.spread, sigma) if self.spread else sigma
+        h = np.clip(bias / total, -40, 40)
+        bell, above = total * _PEAK * np.exp(-0.5 * h * h), ndtr(h) - 0.5
+        owen = owens_t(h, self.spread / sigma) if self.spread else np.zeros(np.shape(h))
+        loss, probability = 0.5 * (bell + self.spread * _PEAK + bias * above), 0.25 - owen
+        if not self.is_even:
+            loss = loss - bias * (0.25 + owen)
+            loss += bell * (ndtr(h * self.spread / sigma) - 0.5)
+            loss -= self.spread * _PEAK * (ndtr(bias / sigma) - 0.5)
+            probability = probability + 0.5 * above
+        # An exact estimate is never on the wrong side of the target.
+        return np.array([loss * (total > _LEAST_SIGMA), probability * (sigma > _LEAST_SIGMA)])
+
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 _TAIL = 8.5  # standard deviations
@@ -68,23 +101,23 @@ def standard_error(by_state: Floats) -> float:
     return float(by_state.std(ddof=1) / np.sqrt(len(by_state)))
 
 
-def doubts_about(loss: Loss) -> list[str]:
+def precision_warnings(loss: Loss) -> list[str]:
     share = standard_error(loss.interplay[0]) / max(float(loss.total[0]), 1e-300)
     doubt = f"The loss has a standard error of {100 * share:.1f} %. Ask for more trials."
     return [doubt] if share > _DOUBTFUL else []
 
 
-def expected_loss(exposure: Exposure, states: States, spread: float) -> Loss:
+def expected_loss(exposure: Exposure, states: FailureStates, spread: float) -> Loss:
     failures = exposure.failures
     shortfall = Shortfall(spread, is_even=not failures.mean.any())
     sound = shortfall(0.0, np.sqrt(exposure.variance))
     interplay, faults = np.zeros((2, states.count)), np.zeros(states.count, dtype=np.int64)
-    for alike in states.among(exposure.members):
-        biases = failures.mean[alike.meters] + failures.spread[alike.meters] * alike.draws
-        together = shortfall(*exposure.together(alike.meters, biases, alike.lots)) - sound[:, None]
-        apart = shortfall(*exposure.alone(alike.meters, biases)) - sound[:, None, None]
-        interplay[:, alike.states] = states.probability * (together - apart.sum(axis=2))
-        faults[alike.states] = alike.meters.shape[1]
+    for block in states.among(exposure.members):
+        biases = failures.mean[block.meters] + failures.spread[block.meters] * block.draws
+        together = shortfall(*exposure.together(block.meters, biases, block.lots)) - sound[:, None]
+        apart = shortfall(*exposure.alone(block.meters, biases)) - sound[:, None, None]
+        interplay[:, block.states] = states.probability * (together - apart.sum(axis=2))
+        faults[block.states] = block.meters.shape[1]
     return Loss(exposure, sound, _with_one_fault(exposure, shortfall), interplay, faults)
 
 

@@ -17,16 +17,16 @@ from tallyflow._results.base import Provenance
 from tallyflow._results.economics import ValueData
 from tallyflow._results.records import ReconciliationValue
 from tallyflow._results.tables import frame
-from tallyflow._studies.economics.operating import Inputs, study_of
-from tallyflow._studies.economics.options import Terms
-from tallyflow._studies.economics.study import MeterNetwork, effects_on
+from tallyflow._studies.economics.network import MeterNetwork, effects_on
+from tallyflow._studies.economics.operating_point import NetworkInputs, read_network
+from tallyflow._studies.economics.options import EconomicTerms
 from tallyflow._studies.economics.value.exposure import Exposure, information_among, pool_of
 from tallyflow._studies.economics.value.failures import Failures, plant_failures, sample_states, usual_trials
 from tallyflow._studies.economics.value.loss import (
     Loss,
     chance_of_catching,
-    doubts_about,
     expected_loss,
+    precision_warnings,
     raw_loss,
     standard_error,
 )
@@ -64,27 +64,27 @@ def value(
     """
     problems: list[InputProblem] = []
     money = {"worth": worth, "years": years, "discount_rate": discount_rate, "software_cost": software_cost}
-    terms = Terms.checked(problems, spread=spread, trials=trials, seed=seed, **money)
-    inputs = Inputs(model, data, correlations, ReadOptions(decimal, encoding, sheet))
-    study = study_of(inputs, alpha, correction, problems)
-    variable, warnings = study.variable_named(product, "product", problems), list(study.warnings)
-    failures = plant_failures(study, problems, warnings)
+    terms = EconomicTerms.checked(problems, spread=spread, trials=trials, seed=seed, **money)
+    inputs = NetworkInputs(model, data, correlations, ReadOptions(decimal, encoding, sheet))
+    network = read_network(inputs, alpha, correction, problems)
+    variable, warnings = network.variable_named(product, "product", problems), list(network.warnings)
+    failures = plant_failures(network, problems, warnings)
     if problems:
         raise InputError(problems)
-    with study.setup.naming_failures():
-        loss, meters = _loss_on(study, variable, failures, terms, warnings)
-    name = study.setup.plant.variables.names[variable]
+    with network.setup.naming_failures():
+        loss, meters = _loss_on(network, variable, failures, terms, warnings)
+    name = network.setup.plant.variables.names[variable]
     expected, probability = (loss.total * [terms.worth, 1]).tolist()
-    own = reconciling(study, variable, failures, terms, expected)
+    own = reconciliation_value(network, variable, failures, terms, expected)
     options = {"product": name, **asdict(terms), "alpha": alpha, "correction": correction}
     result = Value(
-        title=study.setup.plant.title,
-        warnings=(*warnings, *doubts_about(loss)),
-        _provenance=Provenance(options, study.setup.readings.sources),
+        title=network.setup.plant.title,
+        warnings=(*warnings, *precision_warnings(loss)),
+        _provenance=Provenance(options, network.setup.readings.sources),
         faults=_fault_table(loss, terms),
-        meters=_meter_table(study, loss, meters, terms),
+        meters=_meter_table(network, loss, meters, terms),
         product=name,
-        unit=study.setup.readings.units[variable],
+        unit=network.setup.readings.units[variable],
         sigma=math.sqrt(loss.exposure.variance),
         loss=expected,
         standard_error=terms.worth * standard_error(loss.interplay[0]),
@@ -97,45 +97,47 @@ def value(
         trials=len(loss.faults) if loss.faults.any() else 0,
         reason=None if own.meter else f"No meter reads {name}, so without reconciliation it has no estimate.",
     )
-    if study.linearised.observable[variable]:
+    if network.linearised.observable[variable]:
         return result
     unknown: dict[str, Any] = dict.fromkeys(("sigma", "loss", "standard_error", "probability"))
     unknown |= {"faults": result.faults.iloc[:0], "meters": result.meters.iloc[:0]}
     return replace(result, **unknown, reason=f"The meters and equations do not determine {name}.")
 
 
-def reconciling(
-    study: MeterNetwork, product: int, failures: Failures, terms: Terms, loss: float
+def reconciliation_value(
+    network: MeterNetwork, product: int, failures: Failures, terms: EconomicTerms, loss: float
 ) -> ReconciliationValue:
     """Of several meters on the product, the one with the least loss stands for doing without."""
-    own = np.flatnonzero((study.meters.variable == product) & study.in_use)
+    own = np.flatnonzero((network.meters.variable == product) & network.in_use)
     if not len(own):
         return ReconciliationValue()
-    losses, probabilities = raw_loss(failures.of(own), study.sigma[own], terms.spread)
+    losses, probabilities = raw_loss(failures.of(own), network.sigma[own], terms.spread)
     best = int(np.argmin(losses))
     raw = terms.worth * float(losses[best])
     npv = terms.annuity * (raw - loss) - terms.software_cost
     return ReconciliationValue(
-        study.meters.tags[int(own[best])], raw, float(probabilities[best]), raw - loss, npv
+        network.meters.tags[int(own[best])], raw, float(probabilities[best]), raw - loss, npv
     )
 
 
 def _loss_on(
-    study: MeterNetwork, product: int, failures: Failures, terms: Terms, warnings: list[str]
+    network: MeterNetwork, product: int, failures: Failures, terms: EconomicTerms, warnings: list[str]
 ) -> tuple[Loss, Ints]:
     """The loss, and the meters of its exposure."""
-    effects = next(effects_on(study.linearised, np.array([product]))).of_meters
-    pool = pool_of(failures, effects, warnings)[: None if study.linearised.observable[product] else 0]
-    variance = float(study.linearised.precision.variances[product])
-    information = information_among(study, pool)
-    near = Exposure(pool, failures.of(pool), effects[0, pool], information, variance, study.limit).near()
+    effects = next(effects_on(network.linearised, np.array([product]))).of_meters
+    pool = pool_of(failures, effects, warnings)[: None if network.linearised.observable[product] else 0]
+    variance = float(network.linearised.precision.variances[product])
+    information = information_among(network, pool)
+    near = Exposure(
+        pool, failures.of(pool), effects[0, pool], information, variance, network.critical_z
+    ).near()
     trials = terms.trials or usual_trials(_TRIALS, near.failures, near.failures)
     states = sample_states(near.failures.probability, trials, terms.seed)
     renumbered = replace(near, members=np.arange(len(near.members)))
     return expected_loss(renumbered, states, terms.spread), near.members
 
 
-def _fault_table(loss: Loss, terms: Terms) -> pd.DataFrame:
+def _fault_table(loss: Loss, terms: EconomicTerms) -> pd.DataFrame:
     chance, part, error = loss.by_faults()
     faults = np.arange(len(chance))
     return pd.DataFrame(
@@ -149,9 +151,9 @@ def _fault_table(loss: Loss, terms: Terms) -> pd.DataFrame:
     )
 
 
-def _meter_table(study: MeterNetwork, loss: Loss, meters: Ints, terms: Terms) -> pd.DataFrame:
+def _meter_table(network: MeterNetwork, loss: Loss, meters: Ints, terms: EconomicTerms) -> pd.DataFrame:
     table = frame(
-        study.meters.tags[meters],
+        network.meters.tags[meters],
         "meter",
         failure_probability=loss.exposure.failures.probability,
         caught=chance_of_catching(loss.exposure),

@@ -1,1 +1,1 @@
-"""TODO"""
+"""The faults of a whole export. `diagnosis` gathers the evidence, runs the search, and lists the `episodes` found."""

@@ -1,4 +1,4 @@
-"""A fault's start and end, found again among the rows of the spans about them."""
+"""Refining change points: the search dates a fault to a span of many rows, and this dates it to one row."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults.change_points.evidence import FEWEST_ROWS
-from tallyflow._faults.change_points.explanation import ProfileFit
+from tallyflow._faults.change_points.profile_fit import ProfileFit
 from tallyflow._faults.conditioning.batch import BatchConditioning
 from tallyflow._readers.historian.series import Chunk
 from tallyflow._studies.history.diagnosis.episodes import Episode
@@ -16,23 +16,23 @@ from tallyflow._studies.history.diagnosis.episodes import Episode
 _BRIEF = 3  # spans
 
 
-class _Rows(NamedTuple):
+class _RowScores(NamedTuple):
     times: Ints
     score: Floats  # with everything taken out but this place's faults
     information: Floats
 
 
-def sharpened(
-    episode: Episode, explanation: ProfileFit, chunks: Callable[[int, int], Iterator[Chunk]]
+def refined(
+    episode: Episode, fit: ProfileFit, chunks: Callable[[int, int], Iterator[Chunk]]
 ) -> Episode | None:
     """None if the rows do not bear it out: a gap in one meter while the load moves can upset a span's mean."""
-    spans = explanation.baseline.evidence.spans
+    spans = fit.baseline.evidence.spans
     start = int(np.searchsorted(spans.starts, episode.since))
     stop = len(spans.ends) if episode.until is None else int(np.searchsorted(spans.ends, episode.until)) + 1
-    errors = explanation.errors[:, episode.place]
+    errors = fit.errors[:, episode.place]
 
-    def rows_of(first: int, last: int) -> _Rows:
-        return _rows(explanation, episode.place, range(max(first, 0), min(last, len(errors))), chunks)
+    def rows_of(first: int, last: int) -> _RowScores:
+        return _rows(fit, episode.place, range(max(first, 0), min(last, len(errors))), chunks)
 
     if stop - start <= _BRIEF:
         return _brief(episode, rows_of(start - 1, stop + 1), int(spans.ends[stop - 1]))
@@ -46,7 +46,7 @@ def sharpened(
     return replace(episode, since=since, until=until)
 
 
-def _brief(episode: Episode, rows: _Rows, end: int) -> Episode | None:
+def _brief(episode: Episode, rows: _RowScores, end: int) -> Episode | None:
     """The spans dilute a fault that fills only a part of them, so its size is found again too."""
     begin, after = np.searchsorted(rows.times, [episode.since, end])
     if begin == after or (size := _size(rows, begin, after)) / episode.size < 0.5:
@@ -64,23 +64,23 @@ def _brief(episode: Episode, rows: _Rows, end: int) -> Episode | None:
     return replace(episode, since=int(rows.times[begin]), until=until, **sizes)
 
 
-def _size(rows: _Rows, begin: "int | np.integer", after: "int | np.integer") -> float:
+def _size(rows: _RowScores, begin: "int | np.integer", after: "int | np.integer") -> float:
     return float(rows.score[begin:after].sum() / rows.information[begin:after].sum())
 
 
-def _running_gain(rows: _Rows, size: float) -> Floats:
+def _running_gain(rows: _RowScores, size: float) -> Floats:
     """The log-likelihood that the rows before each one hold a fault of this size."""
     return np.append(0.0, np.cumsum(size * rows.score - size**2 * rows.information / 2))
 
 
 def _rows(
-    explanation: ProfileFit, place: int, spans: range, chunks: Callable[[int, int], Iterator[Chunk]]
-) -> _Rows:
-    evidence = explanation.baseline.evidence
-    others = explanation.all_errors[spans.start : spans.stop]
-    others[:, place] -= explanation.errors[spans.start : spans.stop, place]
+    fit: ProfileFit, place: int, spans: range, chunks: Callable[[int, int], Iterator[Chunk]]
+) -> _RowScores:
+    evidence = fit.baseline.evidence
+    others = fit.all_errors[spans.start : spans.stop]
+    others[:, place] -= fit.errors[spans.start : spans.stop, place]
     ends = np.append(evidence.spans.starts[1:], evidence.spans.ends[-1])
-    found = [_Rows(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))]
+    found = [_RowScores(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))]
     for span, errors in zip(spans, others, strict=True):
         batches = [conditioning.batch for members, conditioning in evidence.parts if span in members]
         for batch in batches:
@@ -96,6 +96,8 @@ def _rows(
                     values[:, batch.linearised.problem.exact]
                 ).any(axis=1)
                 found.append(
-                    _Rows(times[is_seen], score[is_seen, place], conditioning.information[is_seen, place])
+                    _RowScores(
+                        times[is_seen], score[is_seen, place], conditioning.information[is_seen, place]
+                    )
                 )
-    return _Rows(*map(np.concatenate, zip(*found, strict=True)))
+    return _RowScores(*map(np.concatenate, zip(*found, strict=True)))

@@ -6,30 +6,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._conditioning.grid import Even, round_length
-from tallyflow._conditioning.survey import SignalSurvey, Stretch
-from tallyflow._conditioning.windows import rows_as_windows, windows_of
+from tallyflow._conditioning.survey import FlatLine, SignalSurvey
+from tallyflow._conditioning.windows import EvenGrid, round_length, rows_as_windows, windows_of
 from tallyflow._faults.change_points.evidence import FEWEST_ROWS, Evidence, Spans
-from tallyflow._faults.change_points.explanation import Baseline, ProfileFit
+from tallyflow._faults.change_points.profile_fit import Baseline, ProfileFit
 from tallyflow._faults.change_points.profiles import FaultProfile
-from tallyflow._faults.change_points.search import MOST_SHAPES, ChangePointSearch
-from tallyflow._faults.change_points.variance_inflation import further_slack
+from tallyflow._faults.change_points.search import MOST_PROFILES, ChangePointSearch
+from tallyflow._faults.change_points.variance_inflation import further_inflation
 from tallyflow._model.meters.meters import Meters
 from tallyflow._readers.historian.series import Chunk, Series
 from tallyflow._readers.historian.times.options import HOUR
 from tallyflow._solver.problem import Problem
-from tallyflow._studies.history.diagnosis.change_points import sharpened
+from tallyflow._studies.history.diagnosis.change_points import refined
+from tallyflow._studies.history.diagnosis.constant_faults import constant_profiles
 from tallyflow._studies.history.diagnosis.episodes import Episode, episodes_of
 from tallyflow._studies.history.diagnosis.span_evidence import SpanEvidence
-from tallyflow._studies.history.diagnosis.steady import steady_shapes
-from tallyflow._studies.history.diagnosis.stuck_sensors import is_contradicted
+from tallyflow._studies.history.diagnosis.stuck_sensors import is_stuck
 
 _MOST_SPANS, _FEWEST_SPANS, _MOST_CELLS = 3000, 300, 500_000
 _COVER = 0.75  # of a span, for which a meter must have read
-_MOST_MENDINGS = 4
-_MOST_WILD = 3  # meters at one time
-_BENT = 0.3  # of a sigma
-_CHANGES_SHARE, _STEADY_SHARE = 0.35, 0.45  # of alpha; the rest is a margin for what is approximate
+_MOST_LINEARISATIONS = 4
+_MOST_OUTLIERS = 3  # meters at one time
+_TOLERANCE = 0.3  # of a sigma
+_CHANGES_SHARE, _CONSTANT_SHARE = 0.35, 0.45  # of alpha; the rest is a margin for what is approximate
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,21 +59,19 @@ class Diagnoser:
         frozen, trusted = list(self.survey.frozen), self.meters.trusted
         evidence = self._evidence(self._spans(frozen))
         still = (each for each in self.survey.still if not trusted[each.meter])
-        if confirmed := [each for each in still if is_contradicted(each, evidence)]:
+        if confirmed := [each for each in still if is_stuck(each, evidence)]:
             frozen += confirmed
             evidence = self._evidence(self._spans(frozen))
-        explanation = self._mended(self._explained(self._slackened(evidence), []), [])
-        if steady := steady_shapes(
-            explanation, self.meters, _STEADY_SHARE * self.alpha, self.is_sigma_stated
+        fit = self._relinearised(self._fitted(self._inflated(evidence), []), [])
+        if constant := constant_profiles(
+            fit, self.meters, _CONSTANT_SHARE * self.alpha, self.is_sigma_stated
         ):
-            explanation = self._mended(
-                self._search(explanation.baseline).with_steady(explanation, steady), steady
-            )
-        evidence = explanation.baseline.evidence
+            fit = self._relinearised(self._search(fit.baseline).with_constant(fit, constant), constant)
+        evidence = fit.baseline.evidence
         episodes = [
             Episode(meter, "frozen", run.since, run.until) for meter, run in frozen if not trusted[meter]
         ]
-        episodes += self._dated(explanation, frozen)
+        episodes += self._dated(fit, frozen)
         shortest = min(self.window or 0, HOUR)  # a single unlucky window is no fault, unless it is a long one
         episodes = [each for each in episodes if each.until is None or each.until - each.since > shortest]
         return Diagnosis(
@@ -82,62 +79,59 @@ class Diagnoser:
             evidence.faults,
             evidence.typical,
             evidence.information[:, : len(self.meters)].sum(axis=0) > 0,
-            len(explanation.shapes) < MOST_SHAPES,
+            len(fit.profiles) < MOST_PROFILES,
         )
 
-    def _mended(self, explanation: ProfileFit, steady: list[FaultProfile]) -> ProfileFit:
+    def _relinearised(self, fit: ProfileFit, constant: list[FaultProfile]) -> ProfileFit:
         """A bias moves the linearisation, and a sigma that is a share of the reading. Take it out and look again."""
-        for _ in range(1 if self.problem.is_linear else _MOST_MENDINGS):
-            evidence, biases = explanation.baseline.evidence, explanation.errors[:, : len(self.meters)]
-            spans, slack = evidence.spans, evidence.slack
-            used, mended = (
-                np.hypot(self.meters.sigma(spans.values - each), slack) for each in (evidence.biases, biases)
+        for _ in range(1 if self.problem.is_linear else _MOST_LINEARISATIONS):
+            evidence, biases = fit.baseline.evidence, fit.errors[:, : len(self.meters)]
+            spans, inflation = evidence.spans, evidence.inflation
+            used, corrected = (
+                np.hypot(self.meters.sigma(spans.values - each), inflation)
+                for each in (evidence.biases, biases)
             )
-            moved = used - mended if self.problem.is_linear else _BENT * (biases - evidence.biases)
-            if not (np.abs(moved) > _BENT * mended).any():
+            moved = used - corrected if self.problem.is_linear else _TOLERANCE * (biases - evidence.biases)
+            if not (np.abs(moved) > _TOLERANCE * corrected).any():
                 break
-            explanation = self._explained(
-                SpanEvidence(self.problem, self.meters, spans, biases, slack), steady
-            )
-        return explanation
+            fit = self._fitted(SpanEvidence(self.problem, self.meters, spans, biases, inflation), constant)
+        return fit
 
     def _evidence(self, spans: Spans) -> Evidence:
         nothing = np.zeros(spans.values.shape)
         return SpanEvidence(self.problem, self.meters, spans, nothing, nothing)
 
-    def _slackened(self, evidence: Evidence) -> Evidence:
-        for _ in range(_MOST_WILD):
-            if not (further := further_slack(evidence)).any():
+    def _inflated(self, evidence: Evidence) -> Evidence:
+        for _ in range(_MOST_OUTLIERS):
+            if not (further := further_inflation(evidence)).any():
                 break
-            slack = np.hypot(evidence.slack, further)
-            evidence = SpanEvidence(self.problem, self.meters, evidence.spans, evidence.biases, slack)
+            inflation = np.hypot(evidence.inflation, further)
+            evidence = SpanEvidence(self.problem, self.meters, evidence.spans, evidence.biases, inflation)
         return evidence
 
-    def _explained(self, evidence: Evidence, steady: list[FaultProfile]) -> ProfileFit:
+    def _fitted(self, evidence: Evidence, constant: list[FaultProfile]) -> ProfileFit:
         may_blame = np.append(~self.meters.trusted, np.ones(len(evidence.leaks), dtype=bool))
         search = self._search(Baseline(evidence, may_blame))
-        return search.with_steady(search.run(), steady)
+        return search.with_constant(search.run(), constant)
 
     def _search(self, baseline: Baseline) -> ChangePointSearch:
         return ChangePointSearch(baseline, _CHANGES_SHARE * self.alpha, self.is_sigma_stated)
 
-    def _dated(self, explanation: ProfileFit, frozen: Sequence[Stretch]) -> Iterator[Episode]:
-        spans, sampling = explanation.baseline.evidence.spans, self.survey.sampling
-        for episode in episodes_of(explanation, self.is_sigma_stated):
+    def _dated(self, fit: ProfileFit, frozen: Sequence[FlatLine]) -> Iterator[Episode]:
+        spans, sampling = fit.baseline.evidence.spans, self.survey.sampling
+        for episode in episodes_of(fit, self.is_sigma_stated):
             if spans.rows.max() > 1 and not sampling.is_held.any():
-                sharp = sharpened(
-                    episode, explanation, lambda since, until: self._chunks(frozen, since, until)
-                )
-                yield from filter(None, [sharp])
+                exact = refined(episode, fit, lambda since, until: self._chunks(frozen, since, until))
+                yield from filter(None, [exact])
             elif spans.rows[episode.touches(spans)].sum() >= min(FEWEST_ROWS, spans.rows.sum()):
                 yield episode
 
     def _chunks(
-        self, frozen: Sequence[Stretch], since: int | None = None, until: int | None = None
+        self, frozen: Sequence[FlatLine], since: int | None = None, until: int | None = None
     ) -> Iterator[Chunk]:
         return self.survey.cleaned(self.series.chunks(since, until), [*frozen, *self.survey.stale])
 
-    def _spans(self, frozen: Sequence[Stretch]) -> Spans:
+    def _spans(self, frozen: Sequence[FlatLine]) -> Spans:
         series, sampling, chunks = self.series, self.survey.sampling, self._chunks(frozen)
         most = np.clip(_MOST_CELLS // self.problem.fault_count, _FEWEST_SPANS, _MOST_SPANS)
         if series.rows <= most and not sampling.is_staggered:
@@ -146,7 +140,7 @@ class Diagnoser:
             # Long gaps hold no spans, so they must not make the others coarse.
             duration = min(series.last - series.first, 2 * series.rows * sampling.interval)
             slowest = np.nanmedian(sampling.intervals) if sampling.is_staggered else sampling.interval
-            grid = Even(series.clock, series.first, round_length(max(duration / most, slowest)))
+            grid = EvenGrid(series.clock, series.first, round_length(max(duration / most, slowest)))
             if not self.problem.is_linear and grid.length > max(HOUR, 2 * slowest):
                 chunks = _beginnings(chunks, grid, int(max(HOUR, slowest)))
             parts = windows_of(chunks, sampling, grid, self.survey.level, _COVER, is_detailed=False)
@@ -155,7 +149,7 @@ class Diagnoser:
         return Spans(*(each[is_read] if is_read.any() else each for each in spans))
 
 
-def _beginnings(chunks: Iterable[Chunk], grid: Even, length: int) -> Iterator[Chunk]:
+def _beginnings(chunks: Iterable[Chunk], grid: EvenGrid, length: int) -> Iterator[Chunk]:
     """Means over a moving load do not obey nonlinear equations, so only the start of each long span is used."""
     for chunk in chunks:
         if (is_early := chunk.times - grid.around(chunk.times)[0] < length).any():

@@ -20,7 +20,7 @@ from tallyflow._faults.conditioning.solution import Solution, solve
 from tallyflow._model.meters.meters import Meters
 from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.problem import Problem, Unsolvable
-from tallyflow._studies.history.sharing import Share, groups_of, mean_of, shares_of
+from tallyflow._studies.history.sharing import SharedSigmas, groups_of, mean_of, shares_of
 
 _SIGMA_TOLERANCE = 0.12  # of the logarithm
 _LINEARISED_WITHIN = 4.5  # sigmas: far enough for noise alone never to need a second linearisation
@@ -29,8 +29,10 @@ _OUTLIER = 4.0  # standard deviations of the change from span to span
 
 
 class SpanEvidence(Evidence):
-    def __init__(self, problem: Problem, meters: Meters, spans: Spans, biases: Floats, slack: Floats) -> None:
-        super().__init__(problem, spans, biases, slack)
+    def __init__(
+        self, problem: Problem, meters: Meters, spans: Spans, biases: Floats, inflation: Floats
+    ) -> None:
+        super().__init__(problem, spans, biases, inflation)
         self.meters = meters
         for rows, linearised, scale in self._linearised(spans.values - biases):
             self._add(rows, Batch(linearised, self.leaks), scale)
@@ -41,9 +43,9 @@ class SpanEvidence(Evidence):
         changes = (np.diff(z[np.isfinite(z)]) for z in self.z(self.score).T)
         self.jitter = np.array([max(robust_scale(each) ** 2 / 2, QUIETEST) for each in changes])
 
-    def _groups(self, readings: Floats) -> list[Share]:
+    def _groups(self, readings: Floats) -> list[SharedSigmas]:
         """The spans that can share a factorisation."""
-        sigma = np.where(np.isnan(readings), np.nan, np.hypot(self.meters.sigma(readings), self.slack))
+        sigma = np.where(np.isnan(readings), np.nan, np.hypot(self.meters.sigma(readings), self.inflation))
         is_exact = self.meters.noise.amount == 0
         most = max(MOST_NUMBERS // (len(self.faults) * (2 * len(self.faults) + len(self.problem.lower))), 1)
         if self.problem.is_linear:
@@ -52,7 +54,9 @@ class SpanEvidence(Evidence):
         unit = np.where(is_exact, 0.01 * mean_of(np.abs(readings)), mean_of(sigma))
         features, kinds = readings / np.where(unit > 0, unit, np.nan), np.isnan(sigma[:, is_exact])
         groups = groups_of(features, kinds, _LINEARISED_WITHIN, min(_MOST_LINEARISATIONS, most))
-        return [Share(rows, mean_of(sigma[rows]), np.ones(len(rows)), reach) for rows, _, reach in groups]
+        return [
+            SharedSigmas(rows, mean_of(sigma[rows]), np.ones(len(rows)), reach) for rows, _, reach in groups
+        ]
 
     def _linearised(self, readings: Floats) -> Iterator[tuple[Ints, LinearisedProblem, Floats]]:
         near: Solution | None = None

@@ -1,8 +1,8 @@
-"""Readings that stand still, as a shut line's do. They are frozen only if the balances say that the plant moved."""
+"""The stuck-sensor test. A shut line's readings stand still too, so the balances must show that the plant moved."""
 
 import numpy as np
 
-from tallyflow._conditioning.survey import Stretch
+from tallyflow._conditioning.survey import FlatLine
 from tallyflow._faults.change_points.evidence import Evidence
 from tallyflow._studies.history.sharing import mean_of
 
@@ -11,7 +11,7 @@ _MOVING = 3.0  # variance of z
 _FEWEST_SPANS = 3
 
 
-def is_contradicted(stretch: Stretch, evidence: Evidence) -> bool:
+def is_stuck(stretch: FlatLine, evidence: Evidence) -> bool:
     meter, run = stretch
     spans = evidence.spans
     is_within = (spans.starts >= run.since) & (

@@ -1,1 +1,0 @@
-"""The searches that the published strategies are made of. Start at `bookkeeping`."""

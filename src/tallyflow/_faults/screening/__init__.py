@@ -1,1 +1,0 @@
-"""Tests of the raw readings that blame nobody: nodal, likelihood ratio and principal component."""

@@ -1,0 +1,149 @@
+"""Estimating the process noise: how fast each input wanders.
+
+A metered input is judged from its own readings. The wanders of unmetered ones are those under which all the readings
+are likeliest, with a flat prior that keeps them from 0. At that point the squares of the estimated random changes
+add up to the number of them that the readings determine.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Mask
+from tallyflow._solver.state_space.collocation import Transition
+from tallyflow._solver.state_space.filter_pass import FilterPass
+from tallyflow._solver.state_space.kalman import KalmanUpdate
+from tallyflow._solver.state_space.model import FilterData, StateSpaceModel
+from tallyflow._solver.state_space.signatures import PASSING, InnovationSignatures
+
+FEWEST_READINGS = 2
+_ENOUGH_READINGS = 6
+JUMP = 4.5  # standard deviations of the change from one reading to the next
+_MAD_SIGMAS = 1.4826
+_GRID = np.geomspace(1e-5, 3.0, 64)  # of the rate that would explain the changes with no noise at all
+_MOST_JUDGED = 3000
+
+
+def wander_of(times: Floats, readings: Floats, sigma: Floats, doubts_spikes: bool) -> tuple[float, Floats]:
+    """The usual standard deviation of the change in one unit of time, and that which holds up to each time.
+
+    The two differ where the reading jumps, as when a pump starts: there the input may move as far as it did.
+    With `doubts_spikes` it may not if the very next reading is back, or a spike would be its own excuse.
+    """
+    read = np.flatnonzero(np.isfinite(readings))
+    steps, changes, variances = np.diff(times[read]), np.diff(readings[read]), sigma[read] ** 2
+    noise = variances[1:] + variances[:-1]
+    rates = np.sqrt((changes**2 + noise) / steps)
+    if len(read) < _ENOUGH_READINGS:
+        return float(rates.max()), np.full(len(times), rates.max())
+    typical = _MAD_SIGMAS * np.median(np.abs(changes) / np.sqrt(steps))
+    is_jump = changes**2 > JUMP**2 * np.maximum(typical**2 * steps, noise)
+    widest = float(np.sqrt(np.mean(rates[~is_jump] ** 2)))
+    usual = widest and _likely_rate(widest * _GRID, steps, readings[read], variances, is_jump)
+    if doubts_spikes:
+        is_back = is_jump[:-1] & is_jump[1:] & (np.abs(changes[:-1] + changes[1:]) < np.abs(changes[:-1]) / 2)
+        is_jump &= ~(np.append(is_back, False) | np.append(False, is_back))
+    between = np.concatenate([[usual], np.where(is_jump, np.maximum(rates, usual), usual), [usual]])
+    # Where the meter was out, the input may have jumped unseen, as it does at other times.
+    is_gap = np.concatenate([[read[0] > 0], steps > 3 * np.median(steps), [read[-1] < len(times) - 1]])
+    unseen = np.sqrt(usual**2 + np.sum(changes[is_jump] ** 2) / steps.sum())
+    between[is_gap] = np.maximum(between[is_gap], unseen)
+    return usual, between[np.searchsorted(times[read], times)]
+
+
+def _likely_rate(grid: Floats, steps: Floats, readings: Floats, variances: Floats, is_jump: Mask) -> float:
+    """The posterior mean for a random walk seen through noise. The likeliest rate is too often 0."""
+    mean, variance, misfit = (
+        np.full(len(grid), readings[0]),
+        np.full(len(grid), variances[0]),
+        np.zeros(len(grid)),
+    )
+    # Of a long record, stretches from all over it are judged.
+    stretch = np.arange(len(steps)) // (_MOST_JUDGED // 10)
+    judged = np.flatnonzero(stretch % -(-len(steps) // _MOST_JUDGED) == 0)
+    for row, follows in zip(judged.tolist(), np.diff(judged, prepend=-1) == 1, strict=True):
+        reading, noise = readings[row + 1], variances[row + 1]
+        if is_jump[row] or not follows:
+            mean[:], variance[:] = reading, noise
+            continue
+        variance += grid**2 * steps[row]
+        total, innovation = variance + noise, reading - mean
+        misfit += np.log(total) + innovation**2 / total
+        mean += variance / total * innovation
+        variance *= noise / total
+    weights = grid * np.exp((misfit.min() - misfit) / 2)
+    return float(np.sqrt(weights @ grid**2 / weights.sum()))
+
+
+_MOST_PASSES = 20
+_SETTLED = 0.15  # the change of a variance's logarithm
+_WIDEST = 1e8  # the variance of a usual step's change, in the variable's scale
+
+
+class UnmeteredInputs:
+    """Of the inputs that a record leaves free. One about whose changes the readings say nothing stays free."""
+
+    def __init__(self, model: StateSpaceModel, record: FilterData) -> None:
+        self._motion, self._inputs = model, np.flatnonzero(record.free.any(axis=0))
+        # The first guess lets an input move by a few sigmas over the whole record.
+        self._rate = np.full(len(self._inputs), 10 / record.steps.sum())
+        self._jumps = np.zeros((len(record), len(self._inputs)))
+        self._is_known: Mask = np.ones(len(self._inputs), dtype=bool)
+
+    def filled(self, record: FilterData) -> FilterData:
+        """With the wanders as now judged."""
+        inputs, wander, free = self._inputs[self._is_known], record.wander.copy(), record.free.copy()
+        scale = self._motion.scale[self._motion.carried[inputs]]
+        wander[:, inputs], free[:, inputs] = (
+            np.sqrt(self._variances(record))[:, self._is_known] * scale,
+            False,
+        )
+        return replace(record, wander=wander, free=free)
+
+    def usual(self, others: Floats) -> Floats:
+        """The wanders by carried variable, with those of the unmetered inputs filled in; NaN where one is free."""
+        usual, scale = others.copy(), self._motion.scale[self._motion.carried[self._inputs]]
+        usual[self._inputs] = np.where(self._is_known, np.sqrt(self._rate) * scale, np.nan)
+        return usual
+
+    def judge(self, record: FilterData, steps: Sequence[Transition], start: Floats) -> None:
+        if not len(self._inputs):
+            return
+        self._is_known[:], self._jumps[:] = True, 0.0
+        for _ in range(_MOST_PASSES):
+            signatures = InnovationSignatures(
+                FilterPass.along(self._motion, self.filled(record), steps, start), self._disturbances
+            )
+            score, information = (
+                part[PASSING].reshape(len(record), 2, -1)
+                for part in (signatures.score, signatures.information[0])
+            )
+            usual = (self._variances(record) * (self._jumps == 0))[:, None]
+            determined = np.sum(usual * information, axis=(0, 1))
+            is_seen = determined > 1e-9
+            ratio = np.divide(
+                np.sum(usual * score**2, axis=(0, 1)) + 1,
+                determined,
+                out=np.ones(len(is_seen)),
+                where=is_seen,
+            )
+            before, self._rate = self._rate, np.minimum(self._rate * ratio, _WIDEST / np.median(record.steps))
+            if np.abs(np.log(self._rate / before)).max() < _SETTLED and not self._found_jumps(
+                score[:, 0], information[:, 0]
+            ):
+                break
+        self._is_known = determined > 0.5
+
+    def _variances(self, record: FilterData) -> Floats:
+        return np.outer(record.steps, self._rate) + self._jumps
+
+    def _disturbances(self, each: KalmanUpdate) -> tuple[Floats, Floats]:
+        inputs = np.hstack([each.step.ramp[:, self._inputs], each.step.bulge[:, self._inputs]])
+        return inputs, np.zeros((self._motion.problem.meter_count, inputs.shape[1]))
+
+    def _found_jumps(self, score: Floats, information: Floats) -> bool:
+        """Where the readings call for a far larger change than usual, allow one of that size."""
+        is_jump = (information > 0) & (score**2 > JUMP**2 * information)
+        self._jumps[is_jump] += (score[is_jump] / information[is_jump]) ** 2
+        return bool(is_jump.any())

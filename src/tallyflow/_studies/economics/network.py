@@ -1,0 +1,130 @@
+"""A plant's meters on the factorised problem: what a bias in each would do to the estimates and the test."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._errors import InputProblem
+from tallyflow._faults.significance import Significance
+from tallyflow._model.meters.matching import find_names
+from tallyflow._model.meters.meters import Meters
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
+from tallyflow._studies.setup.setup import Setup
+from tallyflow._wording import suggestion
+
+ROUNDING = 1e-8  # an effect below this share of a variable's uncertainty is no effect
+_BLOCK = 500_000  # entries
+
+
+class MeterEffects(NamedTuple):
+    """A row for each of some variables."""
+
+    variables: Ints
+    of_meters: Floats  # what a bias of one sigma in each meter adds to the estimate
+    covariance: Floats  # with every variable
+
+
+def effects_on(linearised: LinearisedProblem, variables: Ints) -> Iterator[MeterEffects]:
+    """In blocks, so that memory stays small. The rows of unobservable variables mean nothing."""
+    problem, scale = linearised.problem, linearised.layout.variable_scale
+    weighed = problem.weighed
+    step = max(_BLOCK // (len(scale) + problem.fault_count), 1)
+    for start in range(0, len(variables), step):
+        block = variables[start : start + step]
+        picks = np.zeros((len(scale), len(block)))
+        picks[block, np.arange(len(block))] = 1.0
+        covariance = linearised.covariance.times(picks)
+        of_meters = np.zeros((len(block), problem.meter_count))
+        with_meters = covariance[problem.variable[weighed]] / problem.sigma[weighed, None]
+        of_meters[:, weighed] = (problem.weights @ with_meters).T
+        variances = linearised.precision.variances[block]
+        yield MeterEffects(block, without_rounding(of_meters, variances, scale[block]), covariance.T)
+
+
+def without_rounding(effects: Floats, variances: Floats, scale: Floats) -> Floats:
+    """`effects` has a row for each variable. `scale` serves for those that the equations make exact."""
+    least = ROUNDING * np.maximum(np.sqrt(variances), 1e-5 * scale)
+    return np.where(np.abs(effects) > least[:, None], effects, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class MeterNetwork:
+    """A meter's bias is counted in its own sigmas, here and in all that builds on this."""
+
+    setup: Setup  # its readings may be nominal ones, and are NaN where none is needed
+    linearised: LinearisedProblem
+    significance: Significance
+    values: Floats  # by variable; NaN where nothing says
+    warnings: tuple[str, ...]
+
+    @property
+    def meters(self) -> Meters:
+        return self.setup.readings.meters
+
+    @cached_property
+    def in_use(self) -> Mask:
+        return np.isfinite(self.linearised.problem.readings)
+
+    @cached_property
+    def sigma(self) -> Floats:
+        """By meter; 0 for one that is exact or not in use."""
+        return np.where(self.in_use, self.linearised.problem.sigma, 0.0)
+
+    @cached_property
+    def information(self) -> Floats:
+        """By meter: the square of its test statistic under a bias of one sigma; 0 if nothing checks it."""
+        return self.linearised.precision.information[: len(self.meters)] * self.sigma**2
+
+    @cached_property
+    def checked(self) -> Mask:
+        return self.information > 0
+
+    @cached_property
+    def unchecked(self) -> Mask:
+        return (self.sigma > 0) & ~self.checked
+
+    @cached_property
+    def critical_z(self) -> float:
+        """Of the measurement test, for the meters that can be tested."""
+        return self.significance.critical_z(int(np.count_nonzero(self.checked)))
+
+    @cached_property
+    def detectable_bias(self) -> Floats:
+        """By meter, in its unit: the size from which a lone bias sets off the test."""
+        sizes = np.where(self.unchecked, np.inf, np.nan)
+        return np.divide(
+            self.critical_z * self.sigma, np.sqrt(self.information), out=sizes, where=self.checked
+        )
+
+    def coupling(self, biased: Ints, tested: Ints) -> Floats:
+        """The information matrix, with a row for each biased meter and a column for each tested one."""
+        rows = np.zeros((len(biased), len(tested)))
+        scale = (self.sigma * self.checked)[tested]
+        for row, meter in enumerate(biased.tolist()):
+            if self.checked[meter]:
+                rows[row] = self.linearised.response(meter)[tested] * scale * self.sigma[meter]
+        return rows
+
+    def variable_named(self, name: str, option: str, problems: list[InputProblem]) -> int:
+        """A stream stands for its flow, and a meter for what it reads. -1, and a problem, if it is unknown."""
+        names = self.setup.plant.variables.names
+        spellings = np.array([str(name), f"{name}.flow"], dtype=object)
+        as_variable, as_stream = find_names(spellings, names)
+        as_meter = np.append(self.meters.variable, -1)[find_names(spellings[:1], self.meters.tags)[0]]
+        for variable in (as_variable, as_stream, as_meter):
+            if variable >= 0:
+                return int(variable)
+        remedy = suggestion(str(name), names, "Name a variable of the model.")
+        problems.append(InputProblem(f"'{name}' is not a variable.", remedy, option))
+        return -1
+
+
+def place_of(setup: Setup, meter: int, column: str) -> str:
+    """Where the model describes a meter; one that only the data knows goes by its tag."""
+    tag, described = setup.readings.meters.tags[meter], setup.plant.meters
+    rows = np.flatnonzero(described.tags == tag)
+    return described.place(int(rows[0]), column) if len(rows) else f"readings > {tag} > {column}"

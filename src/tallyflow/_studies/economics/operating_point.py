@@ -1,0 +1,126 @@
+"""The point at which a plant is studied: its reconciled readings, or nominal values if it is not yet built."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tallyflow._arrays import Floats, Mask
+from tallyflow._errors import InputError, InputProblem
+from tallyflow._faults.conditioning.solution import Solution, solve
+from tallyflow._faults.significance import Significance
+from tallyflow._model.meters.readings import with_values
+from tallyflow._model.model import Model
+from tallyflow._readers.files import FilePath
+from tallyflow._readers.options import ReadOptions
+from tallyflow._solver.least_squares.linearised import LinearisedProblem
+from tallyflow._solver.problem import Unsolvable
+from tallyflow._studies.economics.network import MeterNetwork, place_of
+from tallyflow._studies.setup.data_set import read_single_set
+from tallyflow._studies.setup.setup import Setup
+from tallyflow._wording import counted, listing
+
+NOMINAL_REMEDY = "Give it a nominal value, or give its variable a guess."
+_NO_READINGS = (
+    "The data holds no reading, so the plant was studied as not yet built, with every meter working."
+)
+
+
+class NetworkInputs(NamedTuple):
+    model: Model | FilePath
+    data: pd.DataFrame | FilePath | None
+    correlations: FilePath | None
+    options: ReadOptions
+
+
+def read_network(
+    inputs: NetworkInputs, alpha: float, correction: str, problems: list[InputProblem]
+) -> MeterNetwork:
+    """With readings, the meters that have one count; without, all do. `problems` join any error raised."""
+    try:
+        significance = Significance(alpha, correction)
+        setup = Setup(*read_single_set(*inputs, needs_sigma=inputs.data is not None))
+        has_data = inputs.data is not None or setup.plant.data is not None
+        with setup.naming_failures():
+            if has_data and setup.readings.present.any():
+                return _running(setup, significance)
+            network = _planned(setup, significance)
+            return replace(network, warnings=(*network.warnings, _NO_READINGS)) if has_data else network
+    except InputError as error:
+        raise InputError([*problems, *error.problems]) from None
+
+
+def _running(setup: Setup, significance: Significance) -> MeterNetwork:
+    readings = setup.readings
+    _check_meters(setup, readings.present, np.zeros_like(readings.present))
+    solution = solve(setup.problem)
+    warnings = list(readings.warnings)
+    if len(unread := readings.meters.tags[~readings.present]):
+        warnings.append(f"Left out {counted(len(unread), 'meter')} with no reading: {listing(unread)}.")
+    test = significance.global_test(solution.optimum.statistic, solution.fit.dof)
+    if test.passed is False and (not setup.plant.is_linear or (readings.meters.noise.share > 0).any()):
+        warnings.append(
+            "The readings fail the global test, so the point at which the plant was studied may be off. "
+            "Reconcile them, and leave out the faulty ones."
+        )
+    return MeterNetwork(setup, solution.fit.linearised, significance, _estimates(solution), tuple(warnings))
+
+
+def _planned(setup: Setup, significance: Significance) -> MeterNetwork:
+    plant, meters = setup.plant, setup.readings.meters
+    guess, every = plant.variables.guess, np.ones(len(meters), dtype=bool)
+    setup = _reading(setup, guess)
+    _check_meters(setup, every, ~every)
+    try:
+        solution = solve(setup.problem)
+    except Unsolvable:
+        _check_meters(setup, every, every & (not plant.is_linear))
+        raise
+    values = _estimates(solution)
+    if setup.readings.present.all():
+        linearised = solution.fit.linearised
+    else:
+        # The values that are given may settle those that are not.
+        setup = _reading(setup, values)
+        _check_meters(setup, every, np.isfinite(meters.noise.share) | (not plant.is_linear))
+        problem = replace(setup.problem, readings=np.nan_to_num(setup.problem.readings))
+        linearised = (
+            LinearisedProblem(problem) if plant.is_linear else solve(problem, solution).fit.linearised
+        )
+    values = np.where(np.isnan(values), guess, values)
+    return MeterNetwork(setup, linearised, significance, values, setup.readings.warnings)
+
+
+def _reading(setup: Setup, values: Floats) -> Setup:
+    """With each meter that has no value reading that of its variable."""
+    readings = setup.readings
+    filled = np.where(readings.present, readings.value, values[readings.meters.variable])
+    return Setup(setup.plant, with_values(readings, filled))
+
+
+def _estimates(solution: Solution) -> Floats:
+    return np.where(solution.fit.linearised.observable, solution.optimum.values, np.nan)
+
+
+def _check_meters(setup: Setup, counted_in: Mask, needs_value: Mask) -> None:
+    readings, meters = setup.readings, setup.readings.meters
+    why = "its sigma is a share of it" if setup.plant.is_linear else "the plant is nonlinear"
+    remedy = "Give a data file with its reading, or in the model its value or its variable's guess."
+    faults = (
+        (~meters.noise.given, "sigma", "has no uncertainty", "Give its sigma, halfwidth or weight."),
+        (needs_value & ~readings.present, "value", f"needs a value, since {why}", remedy),
+        (
+            (readings.sigma == 0) & (meters.noise.share > 0),
+            "sigma",
+            "reads 0, so a share of its reading gives it no uncertainty",
+            "Give it a min_sigma, or a sigma in its own unit.",
+        ),
+    )
+    problems = [
+        InputProblem(f"Meter '{meters.tags[meter]}' {fault}.", remedy, place_of(setup, meter, column))
+        for applies, column, fault, remedy in faults
+        for meter in np.flatnonzero(applies & counted_in).tolist()
+    ]
+    if problems:
+        raise InputError(problems)
