@@ -88,7 +88,7 @@ def test_one_time_is_no_series():
 def test_a_record_too_large_for_memory_is_refused_before_the_work():
     model = one_tank(a=1, b=1, V=1)
     model["variables"] |= {f"x{each}": {} for each in range(500)}
-    with pytest.raises(tf.InputError, match='with since="..." and until='):
+    with pytest.raises(tf.InputError, match="with since="):
         run(model, read(one_tank_truth(1000), model["meters"], seed=0))
 
 

@@ -22,7 +22,7 @@ from tests.strategies.networks import biased_plant, line, sum_of_squares
 def both_tests(model, data):
     setup = Setup(*read_inputs(model, data))
     case = setup.case(solve(setup.problem), Significance())
-    return raw_tests.glr_test(setup, case), further_tests.principal_component_test(setup, case)
+    return raw_tests.glr_test(setup, case), raw_tests.principal_component_test(setup, case)
 
 
 @settings(max_examples=15)
