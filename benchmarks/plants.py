@@ -7,6 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 import tallyflow as tf
+from tallyflow._readers.inputs import InputReader
+from tallyflow._readers.options import DEFAULTS
 
 
 @dataclass(frozen=True)
@@ -98,3 +100,8 @@ def _metered(sources, targets, flows, rng, unmeasured):
     measured = np.flatnonzero(rng.random(count) >= unmeasured)
     sigma = rng.uniform(0.01, 0.03, len(measured)) * np.maximum(flows[measured], 5.0)
     return Network(matrix, flows, measured, sigma, [f"F{number}" for number in range(1, count + 1)])
+
+
+def read_inputs(model, data=None, correlations=None, options=DEFAULTS, needs_sigma=True):
+    """The plant and its readings, from data that is known to be a table of meters."""
+    return InputReader(model, data, options).read_table(correlations, needs_sigma=needs_sigma)

@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from benchmarks.plants import plant
+from benchmarks.plants import plant, read_inputs
 from tallyflow import load_model
-from tallyflow._readers.inputs import read_inputs
 from tallyflow._readers.options import DEFAULTS
 from tallyflow._readers.tables.data import DataFile, data_of_frame
 from tallyflow._reports.problem_workbook.writer import example_workbook

@@ -145,10 +145,20 @@ def refuse(cause: str, remedy: str, place: str = "") -> InputError:
     return InputError([InputProblem(cause, remedy, place)])
 
 
-@contextmanager
-def noting(problems: list[InputProblem]) -> Iterator[None]:
-    """Add the problems of an `InputError` to these and go on, so that all can be reported together."""
-    try:
-        yield
-    except InputError as error:
-        problems += error.problems
+class Problems(list[InputProblem]):
+    """The problems found so far. Checking goes on after one, so that all can be reported together."""
+
+    def add(self, cause: str, remedy: str, place: str = "") -> None:
+        self.append(InputProblem(cause, remedy, place))
+
+    @contextmanager
+    def noting(self) -> Iterator[None]:
+        """Add the problems of an `InputError` to these, and go on."""
+        try:
+            yield
+        except InputError as error:
+            self.extend(error.problems)
+
+    def raise_if_any(self) -> None:
+        if self:
+            raise InputError(self)

@@ -5,6 +5,8 @@ import re
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
+DIFFERENCE_UNITS = {"degC": "K", "°C": "K", "barg": "bar", "psig": "psi", "%": "percentage points"}
+
 _MOST_COMPARED = 3000
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -62,3 +64,8 @@ def with_decimals(number: float, decimals: int) -> str:
 def harmless(text: str) -> str:
     """Without control characters, which a terminal would act on."""
     return _CONTROL.sub(lambda match: " " if match[0].isspace() else "?", text)
+
+
+def readable(stamp: str) -> str:
+    """An ISO time as it reads best in a sentence."""
+    return re.sub(r"(T\d\d:\d\d):00(?!\.)", r"\1", stamp).replace("T", " ")

@@ -15,10 +15,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tallyflow
+from benchmarks.plants import read_inputs
 from tallyflow import InputError, Model
 from tallyflow._model.description.sections import SECTIONS
-from tallyflow._readers.inputs import read_inputs
-from tallyflow._readers.model.yaml_text import read_yaml
+from tallyflow._readers.model.yaml_tree import read_yaml
 from tallyflow._reports.problem_workbook.writer import example_workbook
 from tests.readers.support import SPLITTER, saved, workbook
 

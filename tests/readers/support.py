@@ -9,8 +9,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from benchmarks.plants import read_inputs
 from tallyflow import InputError, Model
-from tallyflow._readers.inputs import read_inputs
 from tallyflow._readers.options import DEFAULTS, ReadOptions
 from tallyflow._readers.tables.data import DataFile, data_of_frame
 

@@ -5,10 +5,10 @@ import pickle
 import pytest
 import yaml
 
-from tallyflow._readers.inputs import read_inputs
+from benchmarks.plants import read_inputs
 from tallyflow._readers.model import yaml_tree
 from tallyflow._readers.model.model_file import load_model, read_plant
-from tallyflow._readers.model.yaml_text import read_yaml
+from tallyflow._readers.model.yaml_tree import read_yaml
 from tests.readers.support import refusal, saved
 
 

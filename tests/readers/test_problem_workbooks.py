@@ -10,8 +10,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import tallyflow as tf
+from benchmarks.plants import read_inputs
 from tallyflow._readers.files import File
-from tallyflow._readers.inputs import read_inputs
 from tallyflow._readers.model.model_file import load_model, read_plant
 from tallyflow._readers.model.workbook.sections import SectionReader
 from tallyflow._readers.options import ReadOptions

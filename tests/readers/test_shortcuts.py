@@ -11,8 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tallyflow import InputError
-from tallyflow._readers.model.yaml_text import read_yaml
-from tallyflow._readers.model.yaml_tree import parse_yaml
+from tallyflow._readers.model.yaml_tree import parse_yaml, read_yaml
 from tallyflow._readers.sheets import xlsx
 
 

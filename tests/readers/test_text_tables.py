@@ -6,9 +6,9 @@ import pickle
 import numpy as np
 import pytest
 
+from benchmarks.plants import read_inputs
 from tallyflow import Model
 from tallyflow._readers import files
-from tallyflow._readers.inputs import read_inputs
 from tallyflow._readers.options import ReadOptions
 from tests.readers.support import SPLITTER, read_table, readings_of, refusal, saved
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import tallyflow as tf
-from tallyflow._reports.document import ReportColumn
+from tallyflow._reports.document import Column
 from tallyflow._reports.figures.style import FONTS
 from tallyflow._reports.html import as_html
 from tallyflow._reports.output import document_of
@@ -39,9 +39,7 @@ def test_a_table_is_sorted_and_searched(visit, example):
 def test_numbers_sort_by_value_with_empty_cells_last(visit, document_with):
     frame = pd.DataFrame({"name": list("abcde"), "size": [10, None, -2.5, float("inf"), 9]})
     page = visit(
-        as_html(
-            document_with(frame=frame, columns=[ReportColumn("name", "Name"), ReportColumn("size", "Size")])
-        )
+        as_html(document_with(frame=frame, columns=[Column("name", "Name"), Column("size", "Size")]))
     )
     page.get_by_role("button", name="Size").click()
     assert column(page, 1) == list("ceadb")

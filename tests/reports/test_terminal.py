@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from rich.cells import cell_len
 from rich.console import Console
 
-from tallyflow._reports.document import ReportColumn, Table
+from tallyflow._reports.document import Column, Table
 from tallyflow._reports.formatting import percentage
 from tallyflow._reports.terminal import TextColumn, as_text, show, side_by_side
 
@@ -56,7 +56,7 @@ def test_columns_stay_in_line_in_a_windows_code_page(document_with):
     frame = pd.DataFrame({"name": ["Värme", "Δp"], "value": [1.0, 2.0]})
     file = io.TextIOWrapper(io.BytesIO(), "cp850", newline="")
     show(
-        document_with(frame=frame, columns=[ReportColumn("name", "Name"), ReportColumn("value", "Value")]),
+        document_with(frame=frame, columns=[Column("name", "Name"), Column("value", "Value")]),
         Console(file=file),
     )
     file.seek(0)
@@ -66,7 +66,7 @@ def test_columns_stay_in_line_in_a_windows_code_page(document_with):
 def test_columns_that_do_not_fit_follow_in_a_further_block(document_with):
     tag = "Refinery.Hydrocracker.FI-8101.PV"
     frame = pd.DataFrame({"tag": [tag]} | {f"c{at}": [123456.0 + at] for at in range(9)})
-    text = as_text(document_with(frame=frame, columns=[ReportColumn(key, key) for key in frame]))
+    text = as_text(document_with(frame=frame, columns=[Column(key, key) for key in frame]))
     rows = [line.split() for line in text.splitlines() if line.startswith(tag)]
     assert len(rows) == 2
     assert [cell for row in rows for cell in row[1:]] == [str(123456 + at) for at in range(9)]
@@ -102,7 +102,7 @@ def test_a_table_keeps_within_its_width_and_loses_no_text(cells, width):
     ],
 )
 def test_a_value_is_rounded_to_two_digits_of_its_uncertainty(value, sigma, text):
-    column = ReportColumn("value", "", "sigma")
+    column = Column("value", "", "sigma")
     assert Table("", pd.DataFrame({"value": [value], "sigma": [sigma]}), [column]).texts(column) == [text]
 
 

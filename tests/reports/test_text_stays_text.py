@@ -11,7 +11,7 @@ import pytest
 
 import tallyflow as tf
 from tallyflow._reports.delimited import as_csv
-from tallyflow._reports.document import ReportColumn
+from tallyflow._reports.document import Column
 
 TAGS = [
     "=1+1",
@@ -91,7 +91,4 @@ def test_in_the_terminal(result):
 
 def test_half_a_character_spoils_no_workbook(opened, document_with):
     frame = pd.DataFrame({"name": pd.Series(["a\ud800\x00\uffffb"], dtype=object)})
-    assert (
-        opened(document_with(frame=frame, columns=[ReportColumn("name", "Name")]))["Rows"]["A2"].value
-        == "a???b"
-    )
+    assert opened(document_with(frame=frame, columns=[Column("name", "Name")]))["Rows"]["A2"].value == "a???b"

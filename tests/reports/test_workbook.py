@@ -11,12 +11,12 @@ from python_calamine import CalamineWorkbook
 
 import tallyflow as tf
 from tallyflow._reports import workbook
-from tallyflow._reports.document import ReportColumn, Section, Table
+from tallyflow._reports.document import Column, Section, Table
 from tallyflow._reports.output import document_of
 from tallyflow._reports.workbook import as_workbook, tables
 from tallyflow._reports.workbook.book import WorkbookWriter
 
-VALUE = [ReportColumn("value", "Value")]
+VALUE = [Column("value", "Value")]
 
 
 @pytest.fixture(scope="module")
@@ -74,9 +74,7 @@ def test_the_chart_is_native_and_holds_the_statistics_and_their_limit(opened, bi
 def test_a_chart_of_many_rows_takes_the_largest_and_says_so(document_with):
     frame = pd.DataFrame({"name": [f"F{at}" for at in range(500)], "value": np.arange(500.0)})
     chart = ("column", "Sizes", "name", ["value"])
-    contents = as_workbook(
-        document_with(frame=frame, columns=[ReportColumn("name", "Name"), *VALUE], chart=chart)
-    )
+    contents = as_workbook(document_with(frame=frame, columns=[Column("name", "Name"), *VALUE], chart=chart))
     xml = zipfile.ZipFile(io.BytesIO(contents)).read("xl/charts/chart1.xml").decode()
     assert "Sizes (the largest 40 of 500)" in xml
     assert ">F460<" in xml
@@ -124,7 +122,7 @@ def test_rows_past_the_limit_are_left_out_and_the_summary_says_so(
 def test_columns_past_the_limit_are_left_out_and_the_summary_says_so(monkeypatch, opened, document_with):
     monkeypatch.setattr(tables, "MOST_COLUMNS", 2)
     frame = pd.DataFrame([[1.0, 2.0, 3.0]], columns=list("abc"))
-    book = opened(document_with(frame=frame, columns=[ReportColumn(key, key) for key in frame]))
+    book = opened(document_with(frame=frame, columns=[Column(key, key) for key in frame]))
     assert list(book["Rows"].values) == [("a", "b"), (1, 2)]
     assert any("first 2 columns" in text for text in texts_of(book.active))
 
@@ -181,7 +179,7 @@ def test_a_chart_over_time_has_ticks_at_round_times(opened, document_with):
     frame = pd.DataFrame({"time": pd.date_range("1970-01-01 00:20", periods=30, freq="10min"), "value": 1.0})
     chart = ("line", "Trend", "time", ["value"])
     [drawn] = opened(
-        document_with(frame=frame, columns=[ReportColumn("time", "Time"), *VALUE], chart=chart)
+        document_with(frame=frame, columns=[Column("time", "Time"), *VALUE], chart=chart)
     ).active._charts
     midnight = (datetime.date(1970, 1, 1) - datetime.date(1899, 12, 30)).days
     assert (drawn.x_axis.scaling.min, drawn.x_axis.majorUnit) == pytest.approx((midnight, 1 / 24), rel=1e-12)
@@ -201,7 +199,7 @@ def test_a_history_charts_each_faulty_meter_and_the_global_test(opened, example)
 
 
 def test_money_has_its_thousands_grouped(opened, document_with):
-    column = ReportColumn("value", "Value", decimals=0, is_money=True)
+    column = Column("value", "Value", decimals=0, is_money=True)
     document = document_with(frame=pd.DataFrame({"value": [1234567.8]}), columns=[column])
     assert opened(document)["Rows"]["A2"].number_format.startswith("#,##0_")
     assert document.sections[0].table.texts(column) == ["1,234,568"]

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 
 from tallyflow._cli.commands import COMMANDS, Command, Option
 from tallyflow._cli.printing import complain
-from tallyflow._errors import InputError, InputProblem, Remedy, refuse
+from tallyflow._errors import InputError, InputProblem, Problems, Remedy, refuse
 from tallyflow._version import __version__
 from tallyflow._wording import listing, suggestion
 
@@ -45,14 +45,13 @@ def parse(words: Sequence[str]) -> tuple[Command, dict[str, Any]]:
     parser = _parser_of(command)
     words = _with_negatives_joined(_with_files_marked(words[1:]), command)
     given, rest = parser.parse_known_intermixed_args(words)
-    problems = _unexpected(rest, command, parser.remedy) if rest else []
+    problems = Problems(_unexpected(rest, command, parser.remedy) if rest else ())
     values = {
         option.key: _value(option, typed, problems)
         for option in command.options
         if (typed := getattr(given, option.key)) is not None
     }
-    if problems:
-        raise InputError(problems)
+    problems.raise_if_any()
     return command, values
 
 
@@ -88,7 +87,7 @@ def _with_negatives_joined(words: Sequence[str], command: Command) -> list[str]:
     return joined
 
 
-def _value(option: Option, typed: Any, problems: list[InputProblem]) -> Any:
+def _value(option: Option, typed: Any, problems: Problems) -> Any:
     if not isinstance(typed, str | list):
         return typed
     name = option.names[-1] if option.names[-1].startswith("-") else option.key.upper()
@@ -118,9 +117,8 @@ def _overview(words: Sequence[str]) -> NoReturn:
     )
     parser.add_argument("--version", action="version", version=f"tallyflow {__version__}")
     if parser.parse_known_args(words[:1])[1]:
-        raise refuse(
-            f"'{words[0]}' is not a command.", f"Put the command before its options. {parser.remedy}"
-        )
+        remedy = f"Put the command before its options. {parser.remedy}"
+        raise refuse(f"'{words[0]}' is not a command.", remedy)
     parser.print_help(sys.stderr)
     sys.exit(2)
 
@@ -129,9 +127,8 @@ def _parser_of(command: Command) -> _ArgumentParser:
     name = f"tallyflow {command.name}"
     needed = [option.usage for option in command.options if option.usage]
     # No abbreviations: a later option could change what one means in somebody's script.
-    parser = _ArgumentParser(
-        name, " ".join([name, *needed, "[OPTIONS]"]), command.summary, allow_abbrev=False
-    )
+    usage = " ".join([name, *needed, "[OPTIONS]"])
+    parser = _ArgumentParser(name, usage, command.summary, allow_abbrev=False)
     for group in command.groups:
         section = parser.add_argument_group(group.title)
         for option in group.options:

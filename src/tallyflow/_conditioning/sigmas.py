@@ -7,17 +7,17 @@ import numpy as np
 from tallyflow._conditioning.survey import SignalSurvey
 from tallyflow._errors import InputError, InputProblem
 from tallyflow._model.meters.meters import AbsoluteOrRelative, Meters
-from tallyflow._readers.historian.series import Series
+from tallyflow._readers.historian.series import TimeSeries
 
 
 def meters_of(
-    series: Series, survey: SignalSurvey, estimate_sigmas: bool, least_load: float = 0.01
+    series: TimeSeries, survey: SignalSurvey, estimate_sigmas: bool, least_load: float = 0.01
 ) -> Meters:
     """Below `least_load` of its usual reading, a sigma that is a share of the reading stops shrinking."""
     return _estimated(series, survey) if estimate_sigmas else _floored(series, survey, least_load)
 
 
-def _floored(series: Series, survey: SignalSurvey, least_load: float) -> Meters:
+def _floored(series: TimeSeries, survey: SignalSurvey, least_load: float) -> Meters:
     """A share of nothing would make a meter that reads zero exact, and pull the whole plant to it."""
     meters = series.meters
     usual = np.fmax(meters.magnitude(survey.level), np.nan_to_num(survey.scatter))
@@ -30,7 +30,7 @@ def _floored(series: Series, survey: SignalSurvey, least_load: float) -> Meters:
     return replace(meters, min_sigma=floor)
 
 
-def _estimated(series: Series, survey: SignalSurvey) -> Meters:
+def _estimated(series: TimeSeries, survey: SignalSurvey) -> Meters:
     """With the scatter as sigma. An exact meter stays exact, and one that never varies keeps its sigma."""
     meters = series.meters
     is_found = (survey.scatter > 0) & (meters.noise.amount != 0)

@@ -110,9 +110,8 @@ class Signal:
     def _follow_runs(self, times: Ints, values: Floats) -> None:
         starts = np.flatnonzero(values != np.concatenate([[self._open.value], values[:-1]]))
         self._repeats += len(values) - len(starts)
-        carried = self._open._replace(
-            samples=self._open.samples + int(starts[0] if len(starts) else len(values))
-        )
+        leading = int(starts[0] if len(starts) else len(values))
+        carried = self._open._replace(samples=self._open.samples + leading)
         if not len(starts):
             self._open = carried
             return
@@ -121,12 +120,8 @@ class Signal:
         ended = [carried._replace(until=int(times[starts[0]]))] * (carried.samples >= _SHORTEST_RUN)
         for at in long[np.argsort(-lengths[long], kind="stable")[:_MOST_RUNS]]:
             first = starts[at]
-            ended.append(
-                ConstantRun(
-                    int(lengths[at]), int(times[first]), int(times[starts[at + 1]]), float(values[first])
-                )
-            )
+            until = int(times[starts[at + 1]])
+            ended.append(ConstantRun(int(lengths[at]), int(times[first]), until, float(values[first])))
         self._runs = sorted(self._runs + ended, key=lambda run: -run.samples)[:_MOST_RUNS]
-        self._open = ConstantRun(
-            int(len(values) - starts[-1]), int(times[starts[-1]]), None, float(values[starts[-1]])
-        )
+        start = starts[-1]
+        self._open = ConstantRun(int(len(values) - start), int(times[start]), None, float(values[start]))

@@ -8,8 +8,8 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._conditioning.signal import ConstantRun, Signal
-from tallyflow._readers.historian.series import Chunk, Series
-from tallyflow._readers.historian.times.options import MINUTE, SECOND
+from tallyflow._readers.historian.dates_and_times.options import MINUTE, SECOND
+from tallyflow._readers.historian.series import Chunk, TimeSeries
 from tallyflow._wording import counted, listing
 
 _HELD = 5  # usual intervals, after which a sample no longer speaks for its meter
@@ -51,18 +51,16 @@ class SignalSurvey:
         for chunk in chunks:
             times = chunk.times
             begin, end = np.searchsorted(self.spike_times, [times[0], times[-1] + 1])
-            chunk.values[
-                np.searchsorted(times, self.spike_times[begin:end]), self.spike_meters[begin:end]
-            ] = np.nan
+            rows = np.searchsorted(times, self.spike_times[begin:end])
+            chunk.values[rows, self.spike_meters[begin:end]] = np.nan
             for meter, run in without:
-                begin, end = np.searchsorted(
-                    times, [run.since, times[-1] + 1 if run.until is None else run.until]
-                )
+                until = times[-1] + 1 if run.until is None else run.until
+                begin, end = np.searchsorted(times, [run.since, until])
                 chunk.values[begin:end, meter] = np.nan
             yield chunk
 
 
-def survey_of(series: Series) -> SignalSurvey:
+def survey_of(series: TimeSeries) -> SignalSurvey:
     meters = series.meters
     signals = [Signal() for _ in meters.tags]
     spacings: list[list[Floats]] = [[] for _ in range(len(meters) + 1)]
@@ -77,9 +75,8 @@ def survey_of(series: Series) -> SignalSurvey:
     interval = SECOND if np.isnan(usual[-1]) else int(usual[-1])
     is_held = usual[:-1] > 1.5 * interval
     hold = _HELD * np.fmin.reduce(long[:-1], initial=np.inf)
-    sampling = Sampling(
-        interval, int(hold) if np.isfinite(hold) else interval, usual[:-1], _HELD * long[:-1], is_held
-    )
+    longest = int(hold) if np.isfinite(hold) else interval
+    sampling = Sampling(interval, longest, usual[:-1], _HELD * long[:-1], is_held)
     return SignalSurvey(
         sampling,
         np.array([signal.samples for signal in signals]),
@@ -104,7 +101,7 @@ def _lone_spikes(signals: list[Signal]) -> tuple[Ints, Ints]:
 
 
 def _flat_lines(
-    signals: list[Signal], series: Series
+    signals: list[Signal], series: TimeSeries
 ) -> tuple[list[FlatLine], list[FlatLine], list[FlatLine]]:
     meters, shortest = series.meters, min(_SHORTEST_FREEZE, (series.last - series.first) // 50)
     found = [
@@ -130,7 +127,7 @@ def _flat_lines(
     return frozen, still, stale
 
 
-def remarks_on(survey: SignalSurvey, series: Series) -> list[str]:
+def remarks_on(survey: SignalSurvey, series: TimeSeries) -> list[str]:
     """Warnings about the series' spikes and stale stretches."""
     remarks = []
     if len(survey.spike_times):

@@ -9,9 +9,9 @@ from scipy import special
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._conditioning.survey import Sampling
+from tallyflow._readers.historian.dates_and_times.clock import NO_TIME, Clock
+from tallyflow._readers.historian.dates_and_times.options import DAY, HOUR, MINUTE, SECOND
 from tallyflow._readers.historian.series import Chunk
-from tallyflow._readers.historian.times.clock import NO_TIME, Clock
-from tallyflow._readers.historian.times.options import DAY, HOUR, MINUTE, SECOND
 
 _ROUND = (
     *(count * SECOND // 1000 for count in (1, 10, 100)),
@@ -130,9 +130,8 @@ class Windows(NamedTuple):
         limit = -special.ndtri(_UNSTEADY_LEVEL / np.maximum(is_tested.sum(axis=1, keepdims=True), 1))
         # Few samples cannot reach the normal limit, but a straight line through them reaches this one.
         least = np.minimum(limit * np.sqrt((count - 2) / (count**2 - 1)), 0.98 - 6 / (count * (count + 1)))
-        return is_tested, is_tested & (self.correlation > least) & (
-            self.spread**2 * self.correlation > sigma**2
-        )
+        is_large = self.spread**2 * self.correlation > sigma**2
+        return is_tested, is_tested & (self.correlation > least) & is_large
 
 
 def rows_as_windows(chunks: Iterable[Chunk], sampling: Sampling) -> Iterator[Windows]:
@@ -195,9 +194,8 @@ def _held(chunks: Iterable[Chunk], sampling: Sampling) -> Iterator[Chunk]:
             values = np.where(source < 0, last_value, chunk.values[source, held])
             times = np.where(source < 0, last_time, chunk.times[source])
             last_value, last_time = values[-1], times[-1]
-            chunk.values[:, held] = np.where(
-                chunk.times[:, None] - times > sampling.holds[held], np.nan, values
-            )
+            is_overdue = chunk.times[:, None] - times > sampling.holds[held]
+            chunk.values[:, held] = np.where(is_overdue, np.nan, values)
         yield chunk
 
 
@@ -239,9 +237,6 @@ def _means(sums: WindowSums, level: Floats, cover: float, is_detailed: bool) -> 
     count = np.maximum(sums.samples, 2)
     variance = np.maximum(sums.squares / covered - mean**2, 0) * count / (count - 1)
     of_changes = sums.changes / np.maximum(sums.change_count, 1) / 2
-    ratio = np.divide(
-        of_changes, variance, out=np.ones(mean.shape), where=(variance > 0) & (sums.change_count > 0)
-    )
-    return Windows(
-        sums.starts, sums.ends, sums.rows, mean + level, np.sqrt(variance), 1 - ratio, sums.samples
-    )
+    is_known = (variance > 0) & (sums.change_count > 0)
+    ratio = np.divide(of_changes, variance, out=np.ones(mean.shape), where=is_known)
+    return Windows(*sums[:3], mean + level, np.sqrt(variance), 1 - ratio, sums.samples)

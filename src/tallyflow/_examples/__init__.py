@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,13 @@ import pandas as pd
 from tallyflow._errors import InputError, InputProblem, refuse
 from tallyflow._reports.files import replacing
 from tallyflow._reports.reportable import Reportable
-from tallyflow._results.base import Provenance
+from tallyflow._results.base import Provenance, frame
 from tallyflow._results.listing import ListingData
-from tallyflow._results.tables import frame
 from tallyflow._wording import listing, suggestion
 
 _HOME = Path(__file__).parent
 _TEMPLATE = "template"
+_HOMES = {"reconcile": "reconcile", "history": "history", "dynamic": "dynamic", "design": "economics.design"}
 
 
 class Listing(ListingData, Reportable):
@@ -27,10 +28,8 @@ class Listing(ListingData, Reportable):
 
 def example(name: str | None = None, folder: str | os.PathLike[str] | None = None) -> Reportable:
     """List the bundled examples; run the one named; or write its files to a folder, overwriting nothing."""
-    about = {
-        path.parent.name: tomllib.loads(path.read_text("utf-8"))
-        for path in sorted(_HOME.glob("*/about.toml"))
-    }
+    paths = sorted(_HOME.glob("*/about.toml"))
+    about = {path.parent.name: tomllib.loads(path.read_text("utf-8")) for path in paths}
     about[_TEMPLATE] = {"summary": "An empty workbook for your own plant, with its headings explained."}
     if name is None:
         table = frame(pd.Index(list(about)), "name", about=[entry["summary"] for entry in about.values()])
@@ -40,34 +39,16 @@ def example(name: str | None = None, folder: str | os.PathLike[str] | None = Non
         )
         return Listing("", (), Provenance({}, {}), "These come with Tallyflow.", advice, examples=table)
     if name not in about:
-        raise refuse(
-            f"'{name}' is not an example.", suggestion(name, about, f"Choose {listing(about, 'or', 30)}.")
-        )
+        remedy = suggestion(name, about, f"Choose {listing(about, 'or', 30)}.")
+        raise refuse(f"'{name}' is not an example.", remedy)
     command, options = about[name].get("command", "reconcile"), about[name].get("options", {})
     if folder is not None:
         return _write(name, Path(folder), command, options)
     if name == _TEMPLATE:
         raise refuse("The template is empty, so there is nothing to run.", "Name a folder to write it to.")
-    return _study_named(command)(_HOME / name / "model.yaml", _HOME / name / "data.csv", **options)
-
-
-def _study_named(command: str) -> Callable[..., Reportable]:
-    """Only the study that runs is loaded."""
-    if command == "history":
-        from tallyflow._studies.history.history import history
-
-        return history
-    if command == "dynamic":
-        from tallyflow._studies.dynamic.dynamic import dynamic
-
-        return dynamic
-    if command == "design":
-        from tallyflow._studies.economics.design.design import design
-
-        return design
-    from tallyflow._studies.reconcile.reconcile import reconcile
-
-    return reconcile
+    module = f"tallyflow._studies.{_HOMES[command]}.{command}"  # only the study that runs is loaded
+    study: Callable[..., Reportable] = getattr(import_module(module), command)
+    return study(_HOME / name / "model.yaml", _HOME / name / "data.csv", **options)
 
 
 def _write(name: str, folder: Path, command: str, options: dict[str, Any]) -> Listing:
@@ -82,9 +63,8 @@ def _write(name: str, folder: Path, command: str, options: dict[str, Any]) -> Li
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise refuse(
-            f"The folder cannot be made ({error.strerror}).", "Choose another.", str(folder)
-        ) from None
+        cause = f"The folder cannot be made ({error.strerror})."
+        raise refuse(cause, "Choose another.", str(folder)) from None
     with replacing(paths) as drafts:
         for draft, content in zip(drafts, contents.values(), strict=True):
             draft.write_bytes(content)

@@ -74,9 +74,8 @@ def settling_variables(fit: Fit, alternatives: list[EquivalentFault], meterable:
     linearised = fit.linearised
     shifts = np.array([0 * fit.values, *(_swap_shift(fit, other) for other in alternatives[:_MOST_COMPARED])])
     sigma = np.sqrt(fit.variances)
-    is_free = linearised.observable & (
-        sigma > 1e-7 * linearised.layout.variable_scale + 1e-10 * np.abs(fit.values)
-    )
+    rounding = 1e-7 * linearised.layout.variable_scale + 1e-10 * np.abs(fit.values)
+    is_free = linearised.observable & (sigma > rounding)
     shifts = shifts / np.where(is_free & meterable, sigma, np.inf)
     moved = np.flatnonzero(np.abs(shifts).max(axis=0) > 1e-6 * np.abs(shifts).max())
     first, second = np.triu_indices(len(shifts), 1)

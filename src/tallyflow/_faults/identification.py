@@ -139,10 +139,8 @@ def eliminate_serially(case: Case, objection: Objection | None = None) -> Findin
     """Remove the meter that fails worst, test again, and so on."""
     solution, plain = case.start, case.start.plain
     critical = case.critical_z(plain)
-    steps = [
-        Step(meter, float(plain.z[meter]), critical, "accepted", "is wildly off")
-        for meter in solution.fit.faults
-    ]
+    outliers = solution.fit.faults
+    steps = [Step(meter, float(plain.z[meter]), critical, "accepted", "is wildly off") for meter in outliers]
     while (improved := _remove_one(case, solution, objection, steps)) is not None:
         solution = improved
     return Finding(solution, tuple(steps))
@@ -161,16 +159,14 @@ def _remove_one(
             steps.append(step._replace(outcome="put back", reason="the plant has no solution without it"))
             continue
         if len(trial.fit.faults) <= len(fit.faults):
-            steps.append(
-                step._replace(outcome="put back", reason="without it, its value cannot be estimated")
-            )
+            reason = "without it, its value cannot be estimated"
+            steps.append(step._replace(outcome="put back", reason=reason))
             continue
         steps.append((objection and objection(solution, trial, step)) or step)
         if steps[-1] is step:
             return trial
     if (passing := candidates & (fit.z <= critical)).any():
         meter = largest(fit.z, passing)
-        steps.append(
-            Step(meter, float(fit.z[meter]), critical, "stopped", "the worst meter left to try passes")
-        )
+        reason = "the worst meter left to try passes"
+        steps.append(Step(meter, float(fit.z[meter]), critical, "stopped", reason))
     return None

@@ -55,9 +55,8 @@ class Outcome:
         fit, posterior = self.fit, self.finding.posterior
         if posterior is not None and posterior.covariances:
             return replace(self.finding.solution.plain.linearised.covariance, terms=posterior.covariances)
-        with_sizes = fit.linearised.covariance.plus(
-            fit.size_covariance, fit.linearised.responses(fit.faults)[1]
-        )
+        effects = fit.linearised.responses(fit.faults)[1]
+        with_sizes = fit.linearised.covariance.plus(fit.size_covariance, effects)
         return with_sizes.plus(np.ones((1, 1)), self._offset[None])
 
     @cached_property

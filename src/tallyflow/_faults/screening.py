@@ -40,9 +40,8 @@ def likelihood_ratios(case: Case) -> LikelihoodRatios:
     is_possible = np.concatenate([np.ones(case.meter_count, dtype=bool), case.solution.problem.may_leak])
     faults = in_falling_order(plain.z, is_possible & plain.testable)
     sizes = plain.score[faults] / plain.information[faults]
-    return LikelihoodRatios(
-        faults, plain.z[faults] ** 2, sizes, case.significance.critical_z(len(faults)) ** 2
-    )
+    critical = case.significance.critical_z(len(faults)) ** 2
+    return LikelihoodRatios(faults, plain.z[faults] ** 2, sizes, critical)
 
 
 class PrincipalComponents(NamedTuple):
@@ -58,8 +57,7 @@ def principal_components(balances: Balances, readings: Floats) -> PrincipalCompo
     variances, directions = np.linalg.eigh(balances.correlation())
     kept = np.arange(len(variances))[::-1][: balances.linearised.dof]
     kept = kept[variances[kept] > 1e-13 * len(variances)]
-    parts = (directions[:, kept] / np.sqrt(variances[kept])).T * (
-        balances.imbalances(readings) / balances.sigma
-    )
+    z = balances.imbalances(readings) / balances.sigma
+    parts = (directions[:, kept] / np.sqrt(variances[kept])).T * z
     signed = parts.sum(axis=1)
     return PrincipalComponents(variances[kept], np.abs(signed), parts * np.where(signed < 0, -1, 1)[:, None])

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._errors import InputError, InputProblem
+from tallyflow._errors import Problems
 from tallyflow._results.records import GlobalTest
 
 CORRECTIONS = ("sidak", "bonferroni")
@@ -20,26 +20,18 @@ class Significance:
     correction: str = "sidak"
 
     def __post_init__(self) -> None:
-        problems = []
+        problems = Problems()
         if not (isinstance(self.alpha, float | int) and 0 < self.alpha < 1):
-            problems.append(
-                InputProblem(f"{self.alpha!r} is not between 0 and 1.", "For 5 %, give 0.05.", "alpha")
-            )
+            problems.add(f"{self.alpha!r} is not between 0 and 1.", "For 5 %, give 0.05.", "alpha")
         if self.correction not in CORRECTIONS:
-            problems.append(
-                InputProblem(
-                    f"{self.correction!r} is not known.", "Choose sidak or bonferroni.", "correction"
-                )
-            )
-        if problems:
-            raise InputError(problems)
+            problems.add(f"{self.correction!r} is not known.", "Choose sidak or bonferroni.", "correction")
+        problems.raise_if_any()
 
     def critical_z(self, tests: int) -> float:
         """The two-sided critical value that any of this many tests exceeds by chance at most alpha of the time."""
         tests = max(int(tests), 1)
-        level = (
-            -math.expm1(math.log1p(-self.alpha) / tests) if self.correction == "sidak" else self.alpha / tests
-        )
+        sidak = -math.expm1(math.log1p(-self.alpha) / tests)
+        level = sidak if self.correction == "sidak" else self.alpha / tests
         return float(-special.ndtri(level / 2))
 
     def critical_chi_square(self, dof: int) -> float:
@@ -49,9 +41,8 @@ class Significance:
         if dof == 0:
             return GlobalTest(0.0, None, 0, None, None, None)
         limit, p_value = self.critical_chi_square(dof), float(special.chdtrc(dof, statistic))
-        return GlobalTest(
-            statistic, limit, dof, statistic <= limit, p_value, statistic / float(special.chdtri(dof, 0.05))
-        )
+        quality = statistic / float(special.chdtri(dof, 0.05))
+        return GlobalTest(statistic, limit, dof, statistic <= limit, p_value, quality)
 
 
 # Equivalent faults tie but for rounding, which must not decide who is blamed.

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from tallyflow._errors import InputProblem, KeyPath
+from tallyflow._errors import InputProblem, KeyPath, Problems
 from tallyflow._wording import listing, suggestion
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
@@ -74,7 +74,7 @@ class Field:
 
     __slots__ = ("path", "problems", "value")
 
-    def __init__(self, value: Any, path: KeyPath, problems: list[InputProblem]) -> None:
+    def __init__(self, value: Any, path: KeyPath, problems: Problems) -> None:
         self.value = value
         self.path = path
         self.problems = problems

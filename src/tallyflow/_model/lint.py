@@ -65,10 +65,8 @@ def _unused_variables(plant: Plant, declared: Iterable[str]) -> Iterator[str]:
         return
     used = {*plant.equations.matrix.indices.tolist()}
     used.update(index for stream in plant.streams.values() for index in stream.variables.values())
-    for expression in (
-        *plant.equations.nonlinear.values(),
-        *(each.expression for each in plant.derived.values()),
-    ):
+    figures = (each.expression for each in plant.derived.values())
+    for expression in (*plant.equations.nonlinear.values(), *figures):
         used.update(variables_of(expression))
     known = dict.fromkeys([*names[np.array(sorted(used), dtype=int)], *plant.meters.text("variable")])
     for name in [name for name in owned if name not in known][:MOST_WARNINGS]:
@@ -88,9 +86,8 @@ def sums_of_mixed_units(plant: Plant, units: Texts) -> Iterator[str]:
     )
     frame = frame[frame["unit"] >= 0].drop_duplicates(["row", "weight", "unit"])
     alike: dict[tuple[int, float], list[int]] = {}
-    for row, weight, _, variable in frame[frame.duplicated(["row", "weight"], keep=False)].itertuples(
-        index=False
-    ):
+    repeated = frame[frame.duplicated(["row", "weight"], keep=False)]
+    for row, weight, _, variable in repeated.itertuples(index=False):
         alike.setdefault((row, weight), []).append(variable)
     names = plant.variables.names
     for (row, _), variables in alike.items():

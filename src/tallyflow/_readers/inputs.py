@@ -11,7 +11,7 @@ import pandas as pd
 
 from tallyflow._arrays import Texts
 from tallyflow._collector import paused_collector
-from tallyflow._errors import InputError, InputProblem, noting
+from tallyflow._errors import InputError, Problems
 from tallyflow._model.meters.checks import own_problems
 from tallyflow._model.meters.matching import find_names
 from tallyflow._model.meters.readings import Readings, resolve_readings
@@ -20,22 +20,10 @@ from tallyflow._model.plant import Correlation, Plant
 from tallyflow._readers.cells.numbers import is_number
 from tallyflow._readers.files import FilePath
 from tallyflow._readers.model.model_file import names_in, read_plant
-from tallyflow._readers.options import DEFAULTS, ReadOptions
+from tallyflow._readers.options import ReadOptions
 from tallyflow._readers.tables.columns import check_headings
 from tallyflow._readers.tables.correlation_file import read_correlations
 from tallyflow._readers.tables.data import DataFile, FrameData, Preview
-
-
-def read_inputs(
-    model: Model | FilePath,
-    data: FilePath | pd.DataFrame | None = None,
-    correlations: FilePath | None = None,
-    options: ReadOptions = DEFAULTS,
-    *,
-    needs_sigma: bool = True,
-) -> tuple[Plant, Readings]:
-    """For data that is known to be a table. The studies use `InputReader`, which can tell."""
-    return InputReader(model, data, options).read_table(correlations, needs_sigma=needs_sigma)
 
 
 class InputReader:
@@ -45,8 +33,8 @@ class InputReader:
         self, model: Model | FilePath, data: FilePath | pd.DataFrame | None, options: ReadOptions
     ) -> None:
         self.plant: Plant | None = None
-        self.problems: list[InputProblem] = []
-        with noting(self.problems):
+        self.problems = Problems()
+        with self.problems.noting():
             own_options = options if data is None else replace(options, sheet=None)
             self.plant = model._plant if isinstance(model, Model) else read_plant(model, own_options)
         self._names = [] if self.plant is None else names_in(self.plant)
@@ -85,19 +73,19 @@ class InputReader:
     def read_table(
         self, correlations: FilePath | None, *, needs_sigma: bool = True
     ) -> tuple[Plant, Readings]:
-        plant, data, problems = self.plant, self._data, [*self.problems]
+        plant, data, problems = self.plant, self._data, Problems(self.problems)
         table, readings = None, None
         pairs: tuple[Correlation, ...] = ()
         sources: dict[str, str] = {}
         if data is not None:
-            with noting(problems):
+            with problems.noting():
                 table, pairs = data.read()
         if correlations is not None:
-            with noting(problems):
+            with problems.noting():
                 listed, sources = read_correlations(correlations, self._options, self._names)
                 pairs += listed
         if plant is not None and (table is not None or data is None):
-            with noting(problems):
+            with problems.noting():
                 readings = resolve_readings(plant, table, pairs, needs_sigma=needs_sigma)
         elif table is not None:
             problems += own_problems(table)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tallyflow._errors import InputError, InputProblem, Keyword, Remedy, refuse
+from tallyflow._errors import Keyword, Problems, Remedy, refuse
 
 
 @dataclass(frozen=True)
@@ -12,17 +12,16 @@ class ReadOptions:
     sheet: str | None = None
 
     def __post_init__(self) -> None:
-        problems = []
+        problems = Problems()
         if self.decimal not in (None, "point", "comma"):
             cause = f"'{self.decimal}' is not a decimal mark."
-            problems.append(InputProblem(cause, "Choose point or comma.", "decimal"))
+            problems.add(cause, "Choose point or comma.", "decimal")
         if self.encoding is not None and not _is_encoding(self.encoding):
             cause = f"'{self.encoding}' is not a known encoding."
-            problems.append(InputProblem(cause, "Name one such as utf-8, cp1252 or cp1251.", "encoding"))
+            problems.add(cause, "Name one such as utf-8, cp1252 or cp1251.", "encoding")
         if not isinstance(self.sheet, str | None):
-            problems.append(InputProblem(f"{self.sheet!r} is not a name.", "Give the sheet's name.", "sheet"))
-        if problems:
-            raise InputError(problems)
+            problems.add(f"{self.sheet!r} is not a name.", "Give the sheet's name.", "sheet")
+        problems.raise_if_any()
 
     def check_no_sheet(self, file: str) -> None:
         if self.sheet is not None:

@@ -19,7 +19,7 @@ _URGENCY = {"bad": 0, "caution": 1, "good": 2, "neutral": 3}
 
 
 @dataclass(frozen=True)
-class ReportColumn:
+class Column:
     """A column of a table's frame. Its numbers show four significant digits unless told otherwise."""
 
     key: str
@@ -58,7 +58,7 @@ class Table:
 
     name: str  # a plain word: `--out x.NAME.csv` writes this table
     frame: pd.DataFrame
-    columns: Sequence[ReportColumn]
+    columns: Sequence[Column]
     tones: Mapping[Any, Tone] = field(default_factory=dict)  # by the frame's index
 
     @cached_property
@@ -70,10 +70,10 @@ class Table:
     def row_tones(self) -> list[Tone]:
         return [self.tones.get(label, "neutral") for label in self.frame.index.tolist()]
 
-    def cells(self, column: ReportColumn) -> list[Any]:
+    def cells(self, column: Column) -> list[Any]:
         return self.flat[column.key].tolist()
 
-    def decimals(self, column: ReportColumn) -> list[int]:
+    def decimals(self, column: Column) -> list[int]:
         """By row."""
         if column.decimals is not None or column.is_share:
             return [column.decimals or 0] * len(self.frame)
@@ -83,15 +83,12 @@ class Table:
         pairs = zip(self.cells(column), sigmas, strict=True)
         return [decimals_shown(cell, sigma) if isinstance(cell, float) else 0 for cell, sigma in pairs]
 
-    def texts(self, column: ReportColumn) -> list[str]:
+    def texts(self, column: Column) -> list[str]:
         return list(map(column.text, self.cells(column), self.decimals(column)))
 
-    def holds_numbers(self, column: ReportColumn) -> bool:
-        return pd.api.types.infer_dtype(self.flat[column.key]) in (
-            "floating",
-            "integer",
-            "mixed-integer-float",
-        )
+    def holds_numbers(self, column: Column) -> bool:
+        kind = pd.api.types.infer_dtype(self.flat[column.key])
+        return kind in ("floating", "integer", "mixed-integer-float")
 
     def cut(self, most: int) -> "Table":
         if len(self.frame) <= most:

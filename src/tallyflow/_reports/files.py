@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from tallyflow._errors import InputError, InputProblem, refuse
+from tallyflow._errors import InputProblem, Problems, refuse
 from tallyflow._wording import listing
 
 _ENDINGS = (".json", ".csv", ".parquet", ".xlsx", ".html")
@@ -15,13 +15,9 @@ _ENDINGS = (".json", ".csv", ".parquet", ".xlsx", ".html")
 def check_outputs(
     outputs: Iterable[str | os.PathLike[str]], inputs: Collection[str | os.PathLike[str]]
 ) -> None:
-    problems = [
-        InputProblem(*fault, str(path))
-        for path in map(Path, outputs)
-        if (fault := _output_problem(path, inputs))
-    ]
-    if problems:
-        raise InputError(problems)
+    found = ((_output_problem(Path(path), inputs), str(Path(path))) for path in outputs)
+    problems = Problems(InputProblem(*fault, place) for fault, place in found if fault)
+    problems.raise_if_any()
 
 
 def _output_problem(path: Path, inputs: Collection[str | os.PathLike[str]]) -> tuple[str, str] | None:
@@ -48,15 +44,11 @@ def replacing(paths: Sequence[Path]) -> Iterator[list[Path]]:
                 shutil.copymode(target, draft)
             os.replace(draft, target)
     except OSError as error:
-        failed = [
-            path
-            for path, *own in zip(paths, targets, drafts, strict=True)
-            if str(error.filename) in map(str, own)
-        ]
+        triples = zip(paths, targets, drafts, strict=True)
+        failed = [path for path, *own in triples if str(error.filename) in map(str, own)]
         remedy = "Close it if it is open in Excel, or choose another place."
-        raise refuse(
-            f"It cannot be written ({error.strerror}).", remedy, listing(map(str, failed or paths))
-        ) from None
+        place = listing(map(str, failed or paths))
+        raise refuse(f"It cannot be written ({error.strerror}).", remedy, place) from None
     finally:
         for draft in filter(os.path.exists, drafts):
             draft.unlink()

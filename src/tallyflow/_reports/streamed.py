@@ -22,13 +22,10 @@ def write_parts(parts: Iterable[pd.DataFrame], draft: Path, ending: str) -> None
                 for part in chain([first], parts):
                     writer.write_table(_arrow(part))
             return
-        texts = [
-            text for _, column in first.select_dtypes("category").items() for text in column.cat.categories
-        ]
+        texts = [text for _, each in first.select_dtypes("category").items() for text in each.cat.categories]
         headings = as_csv(first.iloc[:0])
-        stream.write(
-            headings if "".join(texts).isascii() else headings.decode("utf-8-sig").encode("utf-8-sig")
-        )
+        is_ascii = "".join(texts).isascii()
+        stream.write(headings if is_ascii else headings.decode("utf-8-sig").encode("utf-8-sig"))
         for part in chain([first], parts):
             lines = pa.BufferOutputStream()
             csv.write_csv(_arrow(_as_texts(part)), lines, csv.WriteOptions(include_header=False))

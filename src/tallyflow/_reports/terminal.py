@@ -38,9 +38,8 @@ class _TextRenderer:
     def lines(self, document: Document) -> Iterator[_Line]:
         if document.title:
             yield from self._paragraph(document.title, "bold")
-        yield from self._paragraph(
-            f"{document.verdict.upper()}. {document.summary}", f"bold {_STYLES[document.tone]}"
-        )
+        verdict = f"{document.verdict.upper()}. {document.summary}"
+        yield from self._paragraph(verdict, f"bold {_STYLES[document.tone]}")
         if document.advice:
             yield from (("", ""), ("What to do", "bold"))
             yield from chain.from_iterable(map(self._advice, document.advice))
@@ -170,9 +169,8 @@ def _widths(block: Sequence[TextColumn], width: int) -> list[int]:
     narrowest = [column.narrowest for column in block]
     for floors in (tight, narrowest, [min(each, width // 2) for each in narrowest], [1] * len(block)):
         while (excess := sum(widths) + _GAP * (len(block) - 1) - width) > 0:
-            slack, at = max(
-                (each - floor, at) for at, (each, floor) in enumerate(zip(widths, floors, strict=True))
-            )
+            pairs = zip(widths, floors, strict=True)
+            slack, at = max((each - floor, at) for at, (each, floor) in enumerate(pairs))
             if slack <= 0:
                 break
             widths[at] -= min(slack, max(excess // len(block), 1))

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from tallyflow._results.base import AS_ROWS, NOT_IN_JSON, BaseResult
+from tallyflow._results.base import AS_ROWS, NOT_IN_JSON, BaseResult, by_column
 from tallyflow._results.records import DatedGrossError, GlobalTest
-from tallyflow._results.tables import by_column
 
 
 class DynamicDetails(NamedTuple):

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Ints, Texts
-from tallyflow._results.base import BaseResult, plain
-from tallyflow._results.tables import records
+from tallyflow._results.base import BaseResult, plain, records
 from tallyflow._spool import Spool, Stored
 
 STATUSES = ("passed", "failed", "unchecked", "unsolved")
@@ -51,9 +50,8 @@ class WindowTable:
             # A variable may be called time or status too.
             names = [f"{name} value" if name in own else name for name in (*self._names, *self._figures)]
             numbers = pd.DataFrame(np.hstack([values, derived]), columns=names, copy=False)
-            uncertainties = pd.DataFrame(
-                sigmas, columns=[f"{name} sigma" for name in self._names], copy=False
-            )
+            headings = [f"{name} sigma" for name in self._names]
+            uncertainties = pd.DataFrame(sigmas, columns=headings, copy=False)
             yield pd.concat([pd.DataFrame(own), numbers, uncertainties], axis=1)
 
 

@@ -59,9 +59,8 @@ class ResultData(BaseResult):
     def covariance(self, variables: Sequence[str] | None = None) -> pd.DataFrame:
         """The covariance of the reconciled values, of all variables or of some; NaN where unobservable."""
         names = self._details.variable_names
-        wanted = (
-            names if variables is None else pd.Index([variables] if isinstance(variables, str) else variables)
-        )
+        asked = [variables] if isinstance(variables, str) else variables
+        wanted = names if asked is None else pd.Index(asked)
         positions = names.get_indexer(wanted)
         if (positions < 0).any():
             raise refuse(

@@ -1,12 +1,10 @@
 """The records that results hand out. Their attributes are the keys of their JSON form."""
 
-import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from tallyflow._results.base import plain
 
-DIFFERENCE_UNITS = {"degC": "K", "°C": "K", "barg": "bar", "psig": "psi", "%": "percentage points"}
 NEGLIGIBLE_DUTY = 1e-7  # of the total duty
 
 CurvePoints = tuple[tuple[float, float], ...]
@@ -67,11 +65,6 @@ class DatedGrossError:
     latest: str
     equivalent: tuple[str, ...]
     text: str
-
-
-def readable(stamp: str) -> str:
-    """An ISO time as it reads best in a sentence."""
-    return re.sub(r"(T\d\d:\d\d):00(?!\.)", r"\1", stamp).replace("T", " ")
 
 
 @dataclass(frozen=True)

@@ -50,9 +50,8 @@ def areas_around(plain: Fit, seeds: tuple[int, ...], prior: Prior) -> list[Area]
         # Every fault that is nearly the same as the seed competes with it, however many there are.
         count = max(_NEIGHBOURS, min(np.count_nonzero(closeness > 0.9), 10 * _NEIGHBOURS))
         near = near[np.argsort(-closeness[near], kind="stable")[:count]]
-        neighbours.append(
-            dict(zip(possible[near].tolist(), closeness[near].tolist(), strict=True)) | {seed: 2.0}
-        )
+        pairs = zip(possible[near].tolist(), closeness[near].tolist(), strict=True)
+        neighbours.append(dict(pairs) | {seed: 2.0})
 
     area_of = _grouped(neighbours)
     owner: dict[int, tuple[float, int]] = {}

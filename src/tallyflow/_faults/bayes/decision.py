@@ -74,9 +74,8 @@ def model_average(found: PlantPosterior, reported: Fit, is_mean: bool = True) ->
         sizes = _mean_sizes(posterior, reported, problem.meter_count) if is_mean else own
         compensation[posterior.candidates] = sizes
         covariances.append(_covariance_about(sizes, posterior))
-        rms_bias[posterior.candidates] = np.sqrt(
-            sizes**2 + covariances[-1].covariance.diagonal()[: len(sizes)]
-        )
+        size_variances = covariances[-1].covariance.diagonal()[: len(sizes)]
+        rms_bias[posterior.candidates] = np.sqrt(sizes**2 + size_variances)
     return ModelAverage(compensation, tuple(covariances), rms_bias[: problem.meter_count])
 
 

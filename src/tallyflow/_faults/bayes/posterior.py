@@ -34,9 +34,8 @@ class AreaPosterior:
     sizes: Floats
     variances: Floats
     log_weight: Floats
-    nonlinear_shifts: dict[int, Floats] = field(
-        default_factory=dict
-    )  # by set: its exact values less its linearised ones
+    # By set: its exact values less its linearised ones.
+    nonlinear_shifts: dict[int, Floats] = field(default_factory=dict)
 
     @cached_property
     def weight(self) -> Floats:
@@ -175,9 +174,8 @@ def posterior_of(given: Fit, candidates: Ints, seeds: int, prior: Prior) -> Area
 def _log_chance_within_bounds(given: Fit, on_values: Floats, sizes: Floats, variances: Floats) -> Floats:
     """An explanation that needs, say, a negative flow is discounted by how far it needs it."""
     problem = given.linearised.problem
-    bounded = np.flatnonzero(
-        on_values.any(axis=0) & (np.isfinite(problem.lower) | np.isfinite(problem.upper))
-    )
+    has_bound = np.isfinite(problem.lower) | np.isfinite(problem.upper)
+    bounded = np.flatnonzero(on_values.any(axis=0) & has_bound)
     effects = on_values[:, bounded]
     values = given.values[bounded] - sizes @ effects
     beyond = np.maximum(np.maximum(problem.lower[bounded] - values, values - problem.upper[bounded]), 0)

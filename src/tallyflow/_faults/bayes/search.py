@@ -68,9 +68,8 @@ def _follow(case: Case, solution: Solution, seen: dict[frozenset[int], PlantPost
 
     def advance(at: Solution) -> tuple[Solution, tuple[int, ...]]:
         found = _search_at(case, at)
-        found = seen[frozenset(at.fit.faults)] = replace(
-            found, posteriors=solved_exactly(at, found.posteriors)
-        )
+        exact = solved_exactly(at, found.posteriors)
+        found = seen[frozenset(at.fit.faults)] = replace(found, posteriors=exact)
         at = at.conditioned_on(found.best)
         return at, at.fit.faults
 
@@ -112,9 +111,8 @@ def _search_at(case: Case, solution: Solution) -> PlantPosterior:
         others = [fault for other, faults in enumerate(held) if other != number for fault in faults]
         # Faults that this area's scores hardly feel need not be conditioned on.
         felt = [fault for fault in others if _is_felt(solution, fault, area.candidates)]
-        posteriors.append(
-            posterior_of(plain.conditioned_on_all(felt), area.candidates, len(area.seeds), prior)
-        )
+        given_others = plain.conditioned_on_all(felt)
+        posteriors.append(posterior_of(given_others, area.candidates, len(area.seeds), prior))
         held[number] = posteriors[-1].faults_of(posteriors[-1].ranking[0])
     return PlantPosterior(solution, prior, posteriors, len(seeds) < MOST_SEEDS)
 

@@ -17,9 +17,8 @@ _WORK = 5000  # sets kept of each size, times candidates
 _FEWEST_KEPT = 80
 _HOPELESS = 6.0  # stop when the best set of a size is this far, in log weight, behind the best of all
 _BOUND_GAP = 0.1  # what the bound loses on each fault, when the data says little or much of its size
-_GROSS_SURPRISE = -np.log(
-    GROSS_DENSITY * np.sqrt(2 * np.pi * np.e)
-)  # a normal at one sigma then has that density
+# A normal at one sigma then has that density.
+_GROSS_SURPRISE = -np.log(GROSS_DENSITY * np.sqrt(2 * np.pi * np.e))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +36,8 @@ class WeightedSets:
 def weigh_sets(gram: Floats, score: Floats, log_odds: Floats, most: int) -> list[WeightedSets]:
     """From the empty set up to at most `most` faults, given the candidates' scores and their covariance."""
     nothing = np.zeros((1, 0))
-    levels = [
-        WeightedSets(
-            nothing.astype(np.int64), np.zeros(1), nothing, np.zeros((1, 0, 0)), nothing, np.zeros(1)
-        )
-    ]
+    no_members = nothing.astype(np.int64)
+    levels = [WeightedSets(no_members, np.zeros(1), nothing, np.zeros((1, 0, 0)), nothing, np.zeros(1))]
     kept = max(_WORK // max(len(score), 1), _FEWEST_KEPT)
     best = 0.0
     for size in range(1, min(most, len(score)) + 1):
@@ -63,25 +59,20 @@ def _larger(sets: WeightedSets, gram: Floats, score: Floats, log_odds: Floats, k
     # A size that the data hardly sees starts near zero, unless it stands out all the same.
     stands_out = (rest**2 > 9 * information) & is_independent(information, np.diag(gram))
     precision = _precision(1 + (rest / np.where(stands_out, information, information + 0.01)) ** 2)
-    gain = (
-        rest**2 / (information + precision) / 2 - np.log1p(information / precision) / 2 - _surprise(precision)
-    )
+    fit_gain = rest**2 / (information + precision) / 2
+    gain = fit_gain - np.log1p(information / precision) / 2 - _surprise(precision)
     estimate = sets.log_weight[:, None] + gain + log_odds
     np.put_along_axis(estimate, sets.members, -np.inf, axis=1)
 
     size = sets.members.shape[1] + 1
     flat = estimate.ravel()
-    order = (
-        np.arange(len(flat))
-        if len(flat) <= size * kept
-        else np.argpartition(-flat, size * kept)[: size * kept]
-    )
+    most = size * kept
+    order = np.arange(len(flat)) if len(flat) <= most else np.argpartition(-flat, most)[:most]
     order = order[np.isfinite(flat[order])]
     parent, added = np.divmod(order[np.argsort(-flat[order], kind="stable")], len(score))
     fingerprint = _fingerprints(len(score))
-    _, first = np.unique(
-        fingerprint[sets.members].sum(axis=1)[parent] + fingerprint[added], return_index=True
-    )
+    fingerprints = fingerprint[sets.members].sum(axis=1)[parent] + fingerprint[added]
+    _, first = np.unique(fingerprints, return_index=True)
     first = np.sort(first)[:kept]
     parent, added = parent[first], added[first]
 

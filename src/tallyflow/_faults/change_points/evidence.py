@@ -73,7 +73,7 @@ class Evidence:
         added = np.zeros(self.score.shape)
         for spans, conditioning in self.parts:
             added[spans] = conditioning.remaining(
-                np.broadcast_to(conditioning.batch.coupling[place], conditioning.allowed.shape)
+                np.broadcast_to(conditioning.batch.coupling[place], conditioning.in_set.shape)
             )
         added *= (self.weight * (self.information[:, place] > 0))[:, None]
         return added

@@ -44,9 +44,8 @@ def noise_at(fit: ProfileFit, place: int) -> ScoreNoise:
     memory = max(float(2 * covariances[:lags].sum() / covariances[0] - 1), (1 + first) / (1 - first))
     # Each thing fitted has taken one independent span's worth of noise with it.
     kept = max(1 - fitted * memory / count, 0.2)
-    return ScoreNoise(
-        covariances[0] / kept, memory / kept ** (1 - 1 / memory), count, kept * count / (2.5 * memory - 1.5)
-    )
+    dof = kept * count / (2.5 * memory - 1.5)
+    return ScoreNoise(covariances[0] / kept, memory / kept ** (1 - 1 / memory), count, dof)
 
 
 def chance_of(fit: ProfileFit, at: int, is_sigma_stated: bool) -> float:

@@ -115,13 +115,11 @@ class OnsetSearch:
             return Onset(fault, fault.start, fault.start, 0.0, alternatives)
         gain = np.where(np.isfinite(merits[profile, :, place]), others.gain[profile, :, place], -np.inf)
         # The likelihood ratio's critical value for the time of a change.
-        likely = np.flatnonzero(
-            gain >= gain[fault.start] + 2 * np.log(1 - np.sqrt(1 - self._significance.alpha))
-        )
+        drop = 2 * np.log(1 - np.sqrt(1 - self._significance.alpha))
+        likely = np.flatnonzero(gain >= gain[fault.start] + drop)
         weights = np.exp((gain - gain.max()) / 2)
-        variance = (
-            weights @ (others.further_size[profile, :, place] - self.fit.sizes[position]) ** 2 / weights.sum()
-        )
+        shifts = others.further_size[profile, :, place] - self.fit.sizes[position]
+        variance = weights @ shifts**2 / weights.sum()
         return Onset(fault, int(likely[0]), int(likely[-1]), float(variance), alternatives)
 
     def _alternatives(self, fault: TimedFault, merits: Floats) -> list[AlternativeFault]:
@@ -130,13 +128,11 @@ class OnsetSearch:
         best[:, fault.place] = -np.inf
         close = np.argwhere(best > own - self._significance.critical_chi_square(2)).tolist()
         for profile, place in sorted(close, key=lambda at: -round(best[at[0], at[1]], 3)):
-            if len(alternatives) < _MOST_ALTERNATIVES and all(
-                other.fault.place != place for other in alternatives
-            ):
+            is_new = all(other.fault.place != place for other in alternatives)
+            if len(alternatives) < _MOST_ALTERNATIVES and is_new:
                 other = self._fault(profile, merits[profile, :, place].argmax(), place)
-                swapped = InnovationFit(
-                    self._signatures, [other if each == fault else each for each in self.fit.faults]
-                )
+                faults = [other if each == fault else each for each in self.fit.faults]
+                swapped = InnovationFit(self._signatures, faults)
                 likelihood = np.exp(min(best[profile, place] - own, 0) / 2)
                 odds = likelihood * self._chance(place) / self._chance(fault.place)
                 alternatives.append(AlternativeFault(other, swapped.sizes, float(odds)))
@@ -149,9 +145,7 @@ class OnsetSearch:
 
 def fault_covariance(fit: InnovationFit, onsets: list[Onset]) -> FaultCovariance:
     """The sizes' errors, and the chance that an alternative is the true fault."""
-    alternatives = [
-        (position, other) for position, found in enumerate(onsets) for other in found.alternatives
-    ]
+    alternatives = [(at, other) for at, found in enumerate(onsets) for other in found.alternatives]
     count = len(onsets)
     covariance = np.zeros((count + len(alternatives),) * 2)
     covariance[:count, :count] = fit.covariance + np.diag([found.start_variance for found in onsets])

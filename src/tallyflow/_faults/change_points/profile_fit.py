@@ -32,9 +32,8 @@ class Baseline:
         self.prior = prior = float(np.median(evidence.jitter[total > 0])) if total.any() else 1.0
         self._root = linalg.cholesky(gram + (prior + 1e-10 * gram.max()) * np.eye(self._count), lower=True)
         self.score = self._whitened(evidence.score)
-        self.leader = self._leaders(
-            (likeness > _ALIKE) & (likeness.T > _ALIKE), may_blame & (total > 0), total
-        )
+        is_alike = (likeness > _ALIKE) & (likeness.T > _ALIKE)
+        self.leader = self._leaders(is_alike, may_blame & (total > 0), total)
         self.places = np.flatnonzero(self.leader == np.arange(len(total)))  # one for each set of equivalents
         self.column = lru_cache(maxsize=256)(self._column)
 
@@ -98,9 +97,8 @@ class ProfileFit:
         gram = np.zeros((len(places), len(places)))
         for at, profile in enumerate(self.profiles):
             own = slice(profile.start, profile.stop)
-            gram[at] = self.waveforms[at, own] @ (
-                evidence.coupling(profile.place)[own, places] * self.waveforms.T[own]
-            )
+            coupling = evidence.coupling(profile.place)[own, places]
+            gram[at] = self.waveforms[at, own] @ (coupling * self.waveforms.T[own])
         return gram
 
     @cached_property

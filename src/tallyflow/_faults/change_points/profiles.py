@@ -32,9 +32,8 @@ class FaultProfile(NamedTuple):
         waveform[self.start : self.stop] = 1.0
         if self.full > self.start:
             rising, origin = slice(self.start, self.full), starts[self.start]
-            waveform[rising] = (starts[rising] - origin + (ends - starts)[rising] / 2) / (
-                ends[self.full - 1] - origin
-            )
+            elapsed = starts[rising] - origin + (ends - starts)[rising] / 2
+            waveform[rising] = elapsed / (ends[self.full - 1] - origin)
         if self.is_proportional and (usual := evidence.load[self.start : self.stop, self.place].mean()):
             waveform *= evidence.load[:, self.place] / usual
         return waveform

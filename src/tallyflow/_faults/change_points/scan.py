@@ -120,9 +120,7 @@ class _Fitter:
             form, origin, rise = form_of(*edges), self._starts[start], at_full - at_start
             slope = is_rising / np.where(is_rising, self._ends[full - 1] - origin, 1.0)
             timed = rise[count:-1] - origin * rise[:count]
-            timed[0] = slope * (
-                rise[-1] - origin * (rise[count] + timed[0])
-            )  # the information has its square
+            timed[0] = slope * (rise[-1] - origin * (rise[count] + timed[0]))  # the information is quadratic
             sums += slope * timed
         squares = sums[1:] ** 2
         weight = _distinguishable(sums[0] - squares[1], sums[0], self._sums[0, -1])

@@ -41,11 +41,8 @@ class ChangePointSearch:
 
     def run(self) -> ProfileFit:
         outliers = ProfileFit(self.baseline, tuple(outlier_profiles(self.baseline)))
-        current, misses, glaring = (
-            with_jumps(self._refitted_all(outliers, range(len(outliers.profiles)))),
-            0,
-            0,
-        )
+        current = with_jumps(self._refitted_all(outliers, range(len(outliers.profiles))))
+        misses = glaring = 0
         proven = self.pruned(self._refitted_all(current, range(len(current.profiles))))
         for tried in range(2 * MOST_PROFILES):
             is_over = misses == _LOOKAHEAD or len(current.profiles) >= MOST_PROFILES
@@ -68,9 +65,8 @@ class ChangePointSearch:
         new = [profile for profile in constant if profile not in changes.profiles]
         if not new:
             return changes
-        return self._refitted_all(
-            changes.with_profiles((*changes.profiles, *new)), range(len(changes.profiles))
-        )
+        extended = changes.with_profiles((*changes.profiles, *new))
+        return self._refitted_all(extended, range(len(changes.profiles)))
 
     def pruned(self, fit: ProfileFit) -> ProfileFit:
         while fit.profiles:
@@ -115,11 +111,8 @@ class ChangePointSearch:
             variance = min(noise_at(fit, profile.place).long_run, fit.own_gains[at] / _PROVEN / 4)
             variance = max(variance, self.baseline.evidence.jitter[profile.place])
             places = dict.fromkeys([profile.place, *self._alternatives(rest, fit.waveforms[at])])
-            tried = [
-                each
-                for place in places
-                for each in self._fitted(rest, profile._replace(place=place), variance)
-            ]
+            moved = (profile._replace(place=place) for place in places)
+            tried = [each for near in moved for each in self._fitted(rest, near, variance)]
             options = [fit, *(fit.replacing(at, each) for each in tried if each != profile)]
             fit = self._best(options, at, variance)
         return fit
@@ -151,11 +144,8 @@ class ChangePointSearch:
             FaultProfile(int(places[at]), int(steps.start[at]), int(steps.start[at]), int(steps.stop[at]))
             for at in order
         ]
-        others = [
-            place
-            for place in self._alternatives(fit, found[0].waveform(evidence))
-            if place not in places[order]
-        ]
+        alternatives = self._alternatives(fit, found[0].waveform(evidence))
+        others = [place for place in alternatives if place not in places[order]]
         found += [found[0]._replace(place=place) for place in others]
         profiles = dict.fromkeys(
             each for step in found for each in (step, *self._fitted(fit, step, variance))
@@ -193,10 +183,8 @@ class ChangePointSearch:
         profile, count = fit.profiles[-1], len(self.baseline.evidence)
         length = profile.stop - profile.start
         each = fit.own_gains[-1] / max(length * (1 - length / count), 1)
-        return bool(
-            length >= _GLARING_SPANS
-            and each > _GLARING * max(self.baseline.evidence.jitter[profile.place], 1.0)
-        )
+        jitter = max(self.baseline.evidence.jitter[profile.place], 1.0)
+        return bool(length >= _GLARING_SPANS and each > _GLARING * jitter)
 
     def _is_large(self, fit: ProfileFit, at: int) -> bool:
         profile = fit.profiles[at]

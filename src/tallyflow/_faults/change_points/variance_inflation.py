@@ -14,9 +14,7 @@ from tallyflow._faults.change_points.profiles import FaultProfile
 _OUTLYING = 8.0  # the z to which a larger one is brought down
 _WORTHWHILE = 1.25  # times that
 _MOST_STRETCHES = 20
-_ALWAYS = (
-    0.95  # of the spans: a meter that is this often an outlier is judged as one that was wrong all along
-)
+_ALWAYS = 0.95  # of the spans: a meter that is an outlier this often is judged as wrong all along
 
 
 def further_inflation(evidence: Evidence) -> Floats:
@@ -39,9 +37,8 @@ def outlier_profiles(baseline: Baseline) -> list[FaultProfile]:
     """A step for each stretch of a meter's inflated variance, extended while its z stays above half the bar."""
     evidence, profiles = baseline.evidence, []
     is_outlier = np.zeros(evidence.score.shape, dtype=bool)
-    for meter in np.flatnonzero(
-        evidence.inflation.any(axis=0) & (baseline.leader[: evidence.problem.meter_count] >= 0)
-    ):
+    may_blame = baseline.leader[: evidence.problem.meter_count] >= 0
+    for meter in np.flatnonzero(evidence.inflation.any(axis=0) & may_blame):
         is_outlier[:, baseline.leader[meter]] |= evidence.inflation[:, meter] > 0
     z = evidence.z(evidence.score)
     for place in np.flatnonzero(is_outlier.any(axis=0)).tolist():

@@ -66,7 +66,7 @@ class Batch:
             sizes = conditioning.sizes(score)
             values -= sizes @ self.effects
             score -= sizes @ self.coupling
-            score[conditioning.allowed] = 0.0
+            score[conditioning.in_set] = 0.0
         # The scores are orthogonal to every move that keeps the balances, unless an exact reading made it.
         if len(self.linearised.problem.exact):
             changes -= (values - self._values).take(variable, axis=1)
@@ -89,11 +89,11 @@ class BatchConditioning:
     """A set of faults for each row, on which that row is conditioned."""
 
     batch: Batch
-    allowed: Mask  # by row and fault of the batch
+    in_set: Mask  # by row and fault of the batch: whether the row is conditioned on it
 
     @cached_property
     def unread(self) -> Mask:
-        return self.allowed[:, : len(self.batch.is_read)] | ~self.batch.is_read
+        return self.in_set[:, : len(self.batch.is_read)] | ~self.batch.is_read
 
     @cached_property
     def parts(self) -> list[_Patterns]:
@@ -102,7 +102,7 @@ class BatchConditioning:
     def sizes(self, score: Floats) -> Sparse:
         """By row and fault: the sizes of the row's faults that explain these scores."""
         if not self.parts:
-            return sparse.csr_array(self.allowed.shape)
+            return sparse.csr_array(self.in_set.shape)
         rows, faults, sizes = [], [], []
         for part in self.parts:
             members, estimator = part.members[part.pattern], JointEstimator(part.estimator.root[part.pattern])
@@ -110,7 +110,7 @@ class BatchConditioning:
             rows.append(np.repeat(part.rows, members.shape[1]))
             faults.append(members.ravel())
         where = np.concatenate(rows), np.concatenate(faults)
-        return sparse.csr_array((np.concatenate(sizes), where), shape=self.allowed.shape)
+        return sparse.csr_array((np.concatenate(sizes), where), shape=self.in_set.shape)
 
     def remaining(self, score: Floats) -> Floats:
         """What is left of these scores."""
@@ -119,7 +119,7 @@ class BatchConditioning:
     def covariance_with(self, gradient: Floats) -> Floats:
         """By row and variable: the covariance of the estimates with a linear function of them."""
         effects = self.batch.effects
-        added = self.sizes(np.broadcast_to(effects @ gradient, self.allowed.shape)) @ effects
+        added = self.sizes(np.broadcast_to(effects @ gradient, self.in_set.shape)) @ effects
         return np.asarray(self.batch.linearised.covariance.times(gradient[:, None])[:, 0] + added)
 
     def within_bounds(self, values: Floats) -> BoundedRows:
@@ -127,14 +127,14 @@ class BatchConditioning:
         return batch_within_bounds(
             Bounds(self.batch.linearised),
             values,
-            lambda rows: BatchConditioning(self.batch, self.allowed[rows]).covariance_with,
+            lambda rows: BatchConditioning(self.batch, self.in_set[rows]).covariance_with,
         )
 
     @cached_property
     def information(self) -> Floats:
         """By row and fault; 0 where it cannot be tested."""
         whole = self.batch.information
-        information = np.tile(whole, (len(self.allowed), 1))
+        information = np.tile(whole, (len(self.in_set), 1))
         for part in self.parts:
             left = part.estimator.information_left(whole, self.batch.coupling[part.members])
             information[part.rows] = left[part.pattern]
@@ -146,7 +146,7 @@ class BatchConditioning:
         linearised = self.batch.linearised
         plain = np.where(linearised.observable, linearised.precision.variances, np.nan)
         rounding = _UNMOVED**2 * (plain + (1e-3 * linearised.layout.variable_scale) ** 2)
-        variances = np.tile(plain, (len(self.allowed), 1))
+        variances = np.tile(plain, (len(self.in_set), 1))
         for part in self.parts:
             effects = self.batch.effects[part.members]
             own = plain + part.estimator.variance_through(effects)
@@ -156,20 +156,19 @@ class BatchConditioning:
 
     @cached_property
     def dof(self) -> Ints:
-        dof = np.full(len(self.allowed), self.batch.linearised.dof)
+        dof = np.full(len(self.in_set), self.batch.linearised.dof)
         for part in self.parts:
             dof[part.rows] -= part.estimator.rank[part.pattern]
         return dof
 
     def _parts(self) -> Iterator[_Patterns]:
-        batch, matters = self.batch, self.allowed.copy()
+        batch, matters = self.batch, self.in_set.copy()
         matters[:, : len(batch.is_read)] &= batch.is_read
         counts = matters.sum(axis=1)
         for count in np.unique(counts[counts > 0]).tolist():
             every = np.flatnonzero(counts == count)
-            for rows in np.array_split(
-                every, 1 + len(every) * count * batch.effects.shape[1] // _MOST_NUMBERS
-            ):
+            parts = 1 + len(every) * count * batch.effects.shape[1] // _MOST_NUMBERS
+            for rows in np.array_split(every, parts):
                 if len(rows):
                     members = np.nonzero(matters[rows])[1].reshape(-1, count)
                     keys = np.ascontiguousarray(members).view(f"V{members.itemsize * count}").ravel()

@@ -63,9 +63,8 @@ class Fit:
 
     def standardised(self, score: Floats) -> Floats:
         """Absolute scores, by fault, over the standard deviations that they have in this fit."""
-        return np.divide(
-            np.abs(score), np.sqrt(self.information), out=np.zeros(len(score)), where=self.testable
-        )
+        sigma = np.sqrt(self.information)
+        return np.divide(np.abs(score), sigma, out=np.zeros(len(score)), where=self.testable)
 
     @cached_property
     def size_covariance(self) -> Floats:
@@ -148,9 +147,8 @@ class Fit:
             readings, taken = self.readings.copy(), fit.sizes.copy()
             readings[biased] = fit.values[problem.variable[biased]]
             taken[is_bias] = self.readings[biased] - readings[biased]
-            values, score, statistic = self.linearised.adjust(
-                readings, problem.lost + fit.size_by_fault[len(readings) :]
-            )
+            lost = problem.lost + fit.size_by_fault[len(readings) :]
+            values, score, statistic = self.linearised.adjust(readings, lost)
             rest = self.estimator.sizes(score[faults])
             fit = replace(
                 self,

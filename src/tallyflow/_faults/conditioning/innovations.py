@@ -15,9 +15,8 @@ class InnovationFit:
 
     def __init__(self, signatures: InnovationSignatures, faults: list[TimedFault]) -> None:
         self._signatures, self.faults, innovations = signatures, faults, signatures.innovations
-        members = np.array([signatures.signature(fault)[0] for fault in faults]).reshape(
-            len(faults), len(innovations)
-        )
+        whitened = [signatures.signature(fault)[0] for fault in faults]
+        members = np.reshape(whitened, (len(faults), len(innovations)))
         self._estimator = JointEstimator.of(members @ members.T)
         self.sizes = self._estimator.sizes(members @ innovations)
         # One step of refinement wins back the digits that the normal equations lose.

@@ -60,9 +60,8 @@ class Solution:
 
     def linearised_without_faults(self) -> "Solution":
         """For tests alone: its values are still these, and its sum of squares is that of the linearised plant."""
-        return Solution(
-            self.problem, self.plain, self.plain, Optimum(self.optimum.values, self.plain.statistic)
-        )
+        optimum = Optimum(self.optimum.values, self.plain.statistic)
+        return Solution(self.problem, self.plain, self.plain, optimum)
 
     def compensated(self, sizes: Floats, rms_bias: Floats | None = None) -> Optimum:
         """The optimum once gross errors of these sizes, by fault, are taken out of the data.

@@ -79,9 +79,8 @@ def _smallest_passing(search: Identification) -> Fit:
         if not is_exhaustive:
             search.warn(NOT_EXHAUSTIVE)
         reason = "too few to pass the global test:" if best.faults else "the global test fails"
-        search.steps.append(
-            Step(None, failed.statistic, failed.limit or np.nan, "alarm", reason, best.faults)
-        )
+        critical = failed.limit or np.nan
+        search.steps.append(Step(None, failed.statistic, critical, "alarm", reason, best.faults))
         best = fit
         if passed is not False:
             break

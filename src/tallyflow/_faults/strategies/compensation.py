@@ -100,9 +100,8 @@ def _mt_nt_step(nodes: Nodes, search: Compensation) -> bool:
     adjustment = np.abs(readings - adjusted.values[problem.variable])
     relative[read] = adjustment[read] / np.maximum(np.abs(readings), problem.sigma)[read]
     meter = largest(relative, confirmed)
-    search.accept(
-        meter, z[meter], critical, "fails with all its balances, and is adjusted by the largest share"
-    )
+    reason = "fails with all its balances, and is adjusted by the largest share"
+    search.accept(meter, z[meter], critical, reason)
     search.sizes[meter] = adjusted.score[meter] / plain.information[meter]
     return True
 

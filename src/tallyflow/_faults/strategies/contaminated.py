@@ -40,10 +40,8 @@ def contaminated(case: Case, plain: Fit) -> Identified:
         weight = problem.weights.diagonal()[np.searchsorted(problem.weighed, meters)]
         sigma = problem.sigma[meters] / np.sqrt(weight)
         score, covariance = fit.score[meters] * sigma, fit.information_among(meters) * np.outer(sigma, sigma)
-        starts = (
-            np.zeros(len(meters)),
-            np.where(np.isin(meters, _eliminated(fit, meters)), _WIDTH**2 - 1, 0.0),
-        )
+        is_wide = np.isin(meters, _eliminated(fit, meters))
+        starts = (np.zeros(len(meters)), np.where(is_wide, _WIDTH**2 - 1, 0.0))
         _, errors[meters], is_settled = min(
             (_reweighted(score, covariance, start) for start in starts), key=lambda found: round(found[0], 6)
         )

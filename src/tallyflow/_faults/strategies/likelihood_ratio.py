@@ -65,9 +65,8 @@ class _BoundedLikelihoodRatios:
                 reason = "gains too little within" if active else "the plant has no solution without it"
                 self.steps.append(Step(fault, gain, to_beat, "put back", reason, bounds=active))
         if best is None:
-            self.steps.append(
-                Step(None, np.nan, critical, "stopped", "no likelihood ratio exceeds the limit")
-            )
+            reason = "no likelihood ratio exceeds the limit"
+            self.steps.append(Step(None, np.nan, critical, "stopped", reason))
             return False
         reason = "has the largest likelihood ratio within the limits"
         self.steps.append(Step(best.fit.faults[-1], to_beat, critical, "accepted", reason))

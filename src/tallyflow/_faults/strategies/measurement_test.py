@@ -42,9 +42,8 @@ def mimt(case: Case) -> Finding:
 def _objection(case: Case, before: Solution, after: Solution, step: Step) -> Step | None:
     # A bound that already held the plant back, such as a closed line's, is not this removal's doing.
     if len(bounds := np.flatnonzero(_breached(after) & ~_breached(before))):
-        return step._replace(
-            outcome="put back", reason="without it, values go past", bounds=tuple(bounds.tolist())
-        )
+        reason = "without it, values go past"
+        return step._replace(outcome="put back", reason=reason, bounds=tuple(bounds.tolist()))
     problem, fit = after.problem, after.fit
     remains = np.isfinite(problem.readings)
     remains[list(fit.faults)] = False

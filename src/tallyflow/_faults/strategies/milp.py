@@ -52,9 +52,8 @@ def _biases(fit: Fit, candidates: Ints, price: float) -> tuple[Floats, str | Non
     matrix, imbalances = _balances_around(fit, candidates)
     used, count = np.unique(matrix.indices), len(candidates)
     of_used, of_candidates = matrix[:, used], matrix[:, candidates]
-    alone = (
-        fit.z[candidates] / np.sqrt(fit.information[candidates]) / fit.linearised.problem.sigma[candidates]
-    )
+    sigma = fit.linearised.problem.sigma[candidates]
+    alone = fit.z[candidates] / np.sqrt(fit.information[candidates]) / sigma
     entries = of_candidates.tocoo()
     np.maximum.at(alone, entries.col, np.minimum(np.abs(imbalances[entries.row] / entries.data), 1e5))
     reach, one = sparse.diags_array(10 * price + 2 * alone), sparse.eye_array(count)
@@ -79,11 +78,8 @@ def _biases(fit: Fit, candidates: Ints, price: float) -> tuple[Floats, str | Non
 def _balances_around(fit: Fit, candidates: Ints) -> tuple[Sparse, Floats]:
     """The balances of the candidates and of their neighbours, with meters and imbalances in sigmas."""
     problem, balances = fit.linearised.problem, balances_of(fit.linearised)
-    matrix = (
-        sparse.diags_array(1 / balances.sigma)
-        @ balances.matrix
-        @ sparse.diags_array(np.nan_to_num(problem.sigma))
-    )
+    sigmas = sparse.diags_array(np.nan_to_num(problem.sigma))
+    matrix = sparse.diags_array(1 / balances.sigma) @ balances.matrix @ sigmas
     readings, blamed = fit.readings.copy(), list(fit.faults)
     readings[blamed] = fit.values[problem.variable[blamed]]
     near = abs(matrix) @ (abs(matrix[:, candidates]).sum(axis=1) @ abs(matrix)) > 0

@@ -66,9 +66,8 @@ class Pseudonodes(Nodes):
         is_bias, z = np.arange(len(suspects)) < search.case.meter_count, search.plain.z
         worst_node = (sparse.diags_array(self.z) @ (self.signatures != 0)).max(axis=0).toarray().ravel()
         for kind in (is_bias, ~is_bias):
-            search.accept_all(
-                in_falling_order(z, suspects & kind), worst_node, critical, "is in no balance that passes"
-            )
+            ranked = in_falling_order(z, suspects & kind)
+            search.accept_all(ranked, worst_node, critical, "is in no balance that passes")
 
     def _combinations(
         self, search: Identification, seeds: list[int], partners: Mask, most_nodes: int

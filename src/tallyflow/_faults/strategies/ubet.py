@@ -19,9 +19,8 @@ from tallyflow._faults.significance import in_falling_order
 @by_linearisation(seeks_leaks=True)
 def ubet(case: Case, plain: Fit) -> Identified:
     search, nodes = Identification(case, plain, case.biases_and_leaks), Nodes(case, plain)
-    suspects = search.open & (
-        nodes.faults_at(nodes.z > nodes.critical) | (case.biases & (plain.z > search.critical))
-    )
+    fails = case.biases & (plain.z > search.critical)
+    suspects = search.open & (nodes.faults_at(nodes.z > nodes.critical) | fails)
     if not suspects.any():
         search.stop("no balance or meter that may be blamed fails", nodes.z.max(initial=0.0), nodes.critical)
         return search.result()
@@ -31,9 +30,8 @@ def ubet(case: Case, plain: Fit) -> Identified:
         if z > critical:
             search.accept(fault, z, critical, "its unbiased estimate is significant")
         elif suspects[fault]:
-            search.steps.append(
-                Step(fault, z, critical, "put back", "its unbiased estimate is not significant")
-            )
+            reason = "its unbiased estimate is not significant"
+            search.steps.append(Step(fault, z, critical, "put back", reason))
     if not search.fit.faults:
         search.stop("no unbiased estimate is significant", size_z(basis).max(), critical)
     return search.result()

@@ -34,9 +34,8 @@ def plant_from_matrix(
         np.full(columns, np.nan),
     )
     if (crossed := variables.lower > variables.upper).any():
-        raise refuse(
-            f"It is above upper for {listing(variables.names[crossed])}.", "Correct one of them.", "lower"
-        )
+        cause = f"It is above upper for {listing(variables.names[crossed])}."
+        raise refuse(cause, "Correct one of them.", "lower")
     equations = Equations(
         _names(equation_names, "e", rows, "equations"),
         matrix,
@@ -71,13 +70,11 @@ def _names(given: Sequence[str] | None, prefix: str, count: int, argument: str) 
         raise refuse("This is not a list of names.", f"Give {count} names.", argument)
     names = pd.Index(list(map(str, given)), dtype=object)
     if len(names) != count:
-        raise refuse(
-            f"There are {len(names)} names where the matrix needs {count}.", "Give one each.", argument
-        )
+        cause = f"There are {len(names)} names where the matrix needs {count}."
+        raise refuse(cause, "Give one each.", argument)
     if not names.is_unique:
-        raise refuse(
-            f"{listing(names[names.duplicated()])}: given twice.", "Make each name unique.", argument
-        )
+        repeated = names[names.duplicated()]
+        raise refuse(f"{listing(repeated)}: given twice.", "Make each name unique.", argument)
     return names
 
 

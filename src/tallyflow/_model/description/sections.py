@@ -6,7 +6,7 @@ from functools import partial
 from operator import attrgetter
 
 from tallyflow._collector import paused_collector
-from tallyflow._errors import InputError, InputProblem, KeyPath
+from tallyflow._errors import InputError, KeyPath, Problems
 from tallyflow._model.builder import Builder
 from tallyflow._model.description.flowsheet import add_flowsheet
 from tallyflow._model.description.meters import METER_KEYS, Locator, read_correlations, read_meters
@@ -33,7 +33,7 @@ def _keys_as_place(path: KeyPath) -> str:
 @paused_collector()
 def build_plant(description: object, locate: Locator = _keys_as_place) -> Plant:
     """Check and expand a description. `locate` names the place of a path, and must survive pickling."""
-    problems: list[InputProblem] = []
+    problems = Problems()
     root = Field(description, (), problems)
     root.allow(SECTIONS)
     if root["format"].number(FORMAT) > FORMAT:
@@ -114,16 +114,14 @@ def _check_variables(root: Field, builder: Builder) -> None:
             cause = f"The min of '{name}' ({lower:g}) is above its max ({upper:g})."
             root["variables"][name].refuse(cause, "Correct one of them.")
         if name in builder.constants:
-            root["constants"][name].refuse(
-                f"'{name}' is both a constant and a variable.", "Rename one of them."
-            )
+            cause = f"'{name}' is both a constant and a variable."
+            root["constants"][name].refuse(cause, "Rename one of them.")
 
 
 def _add_equations(section: Field, builder: Builder) -> None:
     if section.is_list and section.value:
-        section.refuse(
-            "Each equation needs a name.", "Write it as `name: a = b + c`, with no dash before it."
-        )
+        remedy = "Write it as `name: a = b + c`, with no dash before it."
+        section.refuse("Each equation needs a name.", remedy)
         return
     for name, entry in section.entries():
         difference, relation = builder.parse(entry, is_equation=True) or (0.0, "=")
@@ -161,9 +159,8 @@ def _mark_leaks(section: Field, builder: Builder) -> None:
         name = item.text()
         row = builder.equation_index.get(name)
         if row is None:
-            item.refuse_name(
-                f"'{name}' is not an equation.", name, builder.equation_index, "List equations' names."
-            )
+            cause = f"'{name}' is not an equation."
+            item.refuse_name(cause, name, builder.equation_index, "List equations' names.")
         elif builder.is_inequality[row]:
             item.refuse(f"'{name}' is an inequality, which cannot leak.", "List balances only.")
         else:

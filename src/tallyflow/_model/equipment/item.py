@@ -96,9 +96,8 @@ class EquipmentItem:
         if share is None:
             return delivered + self.stated_power("loss", 0.0)
         if not 0 <= share < 1:
-            self.spec["loss"].refuse(
-                f"The loss of '{self.name}' is no share.", "Give 0% or more, below 100%."
-            )
+            cause = f"The loss of '{self.name}' is no share."
+            self.spec["loss"].refuse(cause, "Give 0% or more, below 100%.")
             return delivered
         return delivered / (1 - share)
 
@@ -109,9 +108,8 @@ class EquipmentItem:
             drop = amount(cell, self.builder, self.units.pressure, "MPa", is_difference=True)
             for outlet in node.outlets:
                 name = "pressure" if len(node.outlets) == 1 else f"{outlet.name}.pressure"
-                node.equation(
-                    name, (node.inlets[0].pressure() - outlet.pressure() - drop) * self.units.per_mpa
-                )
+                difference = node.inlets[0].pressure() - outlet.pressure() - drop
+                node.equation(name, difference * self.units.per_mpa)
 
     def check_streams(self) -> bool:
         """Whether every side has as many inlets and outlets as the type needs. If not, a problem is noted."""

@@ -24,9 +24,8 @@ def expand_reactor(item: EquipmentItem) -> None:
         spec.refuse(cause, "Give its streams a unit such as t/h or kmol/h.")
         return
     if not spec["reactions"].value:
-        spec.refuse(
-            f"'{item.name}' has no reactions.", "Write them as reactions: {shift: CO + H2O -> CO2 + H2}."
-        )
+        remedy = "Write them as reactions: {shift: CO + H2O -> CO2 + H2}."
+        spec.refuse(f"'{item.name}' has no reactions.", remedy)
     gains: dict[str, Expression] = {}
     released: Expression = 0.0
     for name, entry in spec["reactions"].entries():
@@ -64,9 +63,8 @@ def _read_stoichiometry(cell: Field, known: Mapping[str, Constituent]) -> dict[s
             match = None if term in components else _TERM.fullmatch(term)
             count, name = (float(match[1]) / float(match[2] or 1), match[3]) if match else (1.0, term)
             if name not in components:
-                cell.refuse_name(
-                    f"'{name}' is not a component.", name, components, "List it under components."
-                )
+                cause = f"'{name}' is not a component."
+                cell.refuse_name(cause, name, components, "List it under components.")
                 return {}
             moles[name] = moles.get(name, 0.0) + sign * count
     return moles

@@ -68,9 +68,8 @@ def _per_metre(item: EquipmentItem, unit: str | None) -> float:
             density = positive_number(spec["density"], item.builder, "kg/m3")
         if density is None or flow_kind(flow) != MASS_FLOW:
             cause = f"The level of '{item.name}' cannot be turned into an inventory in {unit}."
-            spec["area"].refuse(
-                cause, "Use flows by volume, or by mass with the tank's density; or give its capacity."
-            )
+            remedy = "Use flows by volume, or by mass with the tank's density; or give its capacity."
+            spec["area"].refuse(cause, remedy)
             return 1.0
         amount, reference = amount * density, "kg"
     change = checked_conversion(reference, unit, spec)
@@ -89,13 +88,11 @@ def _add_component_balances(item: EquipmentItem, holdup: Expression) -> None:
     for name in (name for name in present if name not in components[-1:]):
         inside = first.fraction(name)
         if not is_linear(inside):
-            item.spec.refuse(
-                f"The {name} in '{item.name}' needs a fixed density.", "Give its fluid a density."
-            )
+            cause = f"The {name} in '{item.name}' needs a fixed density."
+            item.spec.refuse(cause, "Give its fluid a density.")
             continue
-        brought = [
-            (1.0, flow * (stream.fraction(name) - inside)) for sign, stream, flow in node.flows() if sign > 0
-        ]
+        inflows = [(stream, flow) for sign, stream, flow in node.flows() if sign > 0]
+        brought = [(1.0, flow * (stream.fraction(name) - inside)) for stream, flow in inflows]
         node.equation(name, total(brought) - holdup * item.builder.derivative(inside))
         for outlet in others:
             node.equation(f"{outlet.name}.{name}", outlet.fraction(name) - inside)

@@ -48,9 +48,8 @@ class Junction:
             and self._volumes_add_up(first)
         ):
             return first
-        return next(
-            (each.unit for each in streams if each.unit and flow_kind(each.unit) == MASS_FLOW), "kg/h"
-        )
+        units = filter(None, (each.unit for each in streams))
+        return next((unit for unit in units if flow_kind(unit) == MASS_FLOW), "kg/h")
 
     def flows(self) -> list[tuple[float, ProcessStream, Expression]]:
         """Each stream's sign, the stream, and its flow in the node's unit."""
@@ -111,9 +110,8 @@ class Junction:
                     self.equation(name if self.is_pipe else f"{stream.name}.{name}", sign * difference)
             else:
                 made = gains.get(name, 0.0) - gain * reference.fraction(name)
-                self.equation(
-                    name, total([(1.0, made), *((sign, flow * more) for sign, _, flow, more in excess)])
-                )
+                carried = ((sign, flow * more) for sign, _, flow, more in excess)
+                self.equation(name, total([(1.0, made), *carried]))
 
     def balances(self) -> None:
         self.total_balance()
@@ -193,9 +191,8 @@ def enthalpy_above(stream: ProcessStream, node: Junction, fluid: Fluid | None = 
         stream.spec.refuse(cause, "Give it a fluid with a cp or a substance, or a heat_capacity_flow.")
     elif any((each.fluid and each.fluid.substance) != fluid.substance for each in (stream, reference)):
         cause = f"'{stream.name}' and '{reference.name}' are not one substance, so '{node.name}' has no energy balance."
-        node.origin.refuse(
-            cause, "Give them the same substance, or each a fluid with a cp, or write the balance yourself."
-        )
+        remedy = "Give them the same substance, or each a fluid with a cp, or write the balance yourself."
+        node.origin.refuse(cause, remedy)
     else:
         start, end = _state(stream, fluid), _state(reference, fluid)
         if start.quality != end.quality and fluid.substance is None and not fluid.latent_heat:

@@ -40,13 +40,11 @@ def read_fluids(section: Field, builder: Builder, units: Units) -> dict[str, Flu
         substance = _substance(entry["substance"])
         density = positive_number(entry["density"], builder, "kg/m3") if entry["density"].given else None
         molar_mass = _molar_mass(entry, builder) or (substance.molar_mass if substance else None)
-        fluid = Fluid(
-            name, substance, density=density, molar_mass=molar_mass, phase=read_phase(entry["phase"])
-        )
+        phase = read_phase(entry["phase"])
+        fluid = Fluid(name, substance, density=density, molar_mass=molar_mass, phase=phase)
         if entry["substance"].given and (entry["cp"].given or entry["latent_heat"].given):
-            entry.refuse(
-                f"Fluid '{name}' has both a substance and figures for its heat.", "Keep one of them."
-            )
+            cause = f"Fluid '{name}' has both a substance and figures for its heat."
+            entry.refuse(cause, "Keep one of them.")
         if entry["latent_heat"].given:
             fluid = replace(fluid, latent_heat=positive_number(entry["latent_heat"], builder, "kJ/kg"))
         fluids[name] = _with_cp(fluid, entry["cp"], builder, units) if entry["cp"].given else fluid
@@ -68,9 +66,8 @@ def _substance(cell: Field) -> Substance | None:
     try:
         from tallyflow._model.properties import coolprop
     except ImportError:
-        cell.refuse(
-            f"'{name}' needs CoolProp, which is not installed.", 'Run: pip install "tallyflow[fluids]"'
-        )
+        cause = f"'{name}' needs CoolProp, which is not installed."
+        cell.refuse(cause, 'Run: pip install "tallyflow[fluids]"')
         return _WATER  # a stand-in, so that the rest is checked too
     if (substance := coolprop.substance_named(name)) is None:
         remedy = "Name water, or a pure fluid of CoolProp."
@@ -122,9 +119,8 @@ def add_property_functions(fluids: Mapping[str, Fluid], builder: Builder, units:
 
     for fluid in fluids.values():
         for name, kinds, function in _functions(fluid, units):
-            builder.functions[f"{fluid.name}.{name}"] = ParserFunction(
-                len(kinds), partial(apply, kinds, function)
-            )
+            entry = ParserFunction(len(kinds), partial(apply, kinds, function))
+            builder.functions[f"{fluid.name}.{name}"] = entry
 
 
 def _functions(fluid: Fluid, units: Units) -> Iterator[tuple[str, str, Callable[..., Expression]]]:
@@ -139,14 +135,12 @@ def _functions(fluid: Fluid, units: Units) -> Iterator[tuple[str, str, Callable[
         return 1.0 / fluid.pure("volume", state) if quantity == "density" else fluid.pure(quantity, state)
 
     def boiling_point(pressure: Expression) -> Expression:
-        return converted(
-            fluid.saturated("temperature", pressure, False), conversion("degC", units.temperature)
-        )
+        boiling = fluid.saturated("temperature", pressure, False)
+        return converted(boiling, conversion("degC", units.temperature))
 
     def vapour_pressure(temperature: Expression) -> Expression:
-        return converted(
-            applied(SaturationPressure(substance), temperature), conversion("MPa", units.pressure)
-        )
+        boiling = applied(SaturationPressure(substance), temperature)
+        return converted(boiling, conversion("MPa", units.pressure))
 
     for quantity in ("enthalpy", "entropy", "density"):
         yield quantity, "pT", partial(at, quantity, None)

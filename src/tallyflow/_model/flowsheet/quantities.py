@@ -82,9 +82,8 @@ def unit_of(value: Expression, usual: str, builder: Builder, is_difference: bool
         if unit and converts(unit, usual):
             scale, offset = conversion(unit, usual)
             if scale != 1 or (offset and not is_difference):
-                raise UnitError(
-                    f"arithmetic here must be in {usual}, but {builder.names[index]} is in {unit}"
-                )
+                name = builder.names[index]
+                raise UnitError(f"arithmetic here must be in {usual}, but {name} is in {unit}")
     return usual
 
 

@@ -134,9 +134,8 @@ class ProcessStream:
         if kind == VOLUME_FLOW:
             return scale * self.density()
         mass = (self.fluid or Fluid("")).mass_per(kind)
-        return scale * (
-            mass or self._lacks("a molar mass", "Give it a fluid with a molar_mass or normal_density.")
-        )
+        remedy = "Give it a fluid with a molar_mass or normal_density."
+        return scale * (mass or self._lacks("a molar mass", remedy))
 
     def add_variables(self) -> None:
         builder = self.context.builder
@@ -241,12 +240,10 @@ def _read_contents(stream: ProcessStream, entry: Field, context: Context) -> Non
 def _listed(entry: Field, key: str, context: Context) -> tuple[str, ...] | None:
     if not entry[key].given:
         return None
-    known = [
-        name for name, each in context.constituents.items() if each.is_component == (key == "components")
-    ]
+    is_wanted = key == "components"
+    known = [name for name, each in context.constituents.items() if each.is_component == is_wanted]
     named = {item.text(): item for item in entry[key].items()}
     for name in filterfalse(known.__contains__, named):
-        named[name].refuse_name(
-            f"'{name}' is not among the model's {key}.", name, known, f"List it under {key}."
-        )
+        cause = f"'{name}' is not among the model's {key}."
+        named[name].refuse_name(cause, name, known, f"List it under {key}.")
     return tuple(name for name in known if name in named)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats
-from tallyflow._errors import InputError, InputProblem
+from tallyflow._errors import Problems
 from tallyflow._model.fields import with_suggestion
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._model.meters.checks import own_problems
@@ -31,12 +31,12 @@ def resolve_candidates(plant: Plant, readings: Readings, table: MeterTable) -> C
     names = plant.variables.names
     wanted = np.where(pd.isna(table.text("variable")), table.tags, table.text("variable"))
     variable, cost = find_names(wanted, names), table.number("cost")
-    problems = own_problems(table)
+    problems = Problems(own_problems(table))
     refused = {problem.place for problem in problems}
 
     def refuse(row: int, column: str, fault: str, remedy: str) -> None:
         if (place := table.place(row, column)) not in refused:
-            problems.append(InputProblem(f"Candidate '{table.tags[row]}' {fault}.", remedy, place))
+            problems.add(f"Candidate '{table.tags[row]}' {fault}.", remedy, place)
 
     for count, row in enumerate(np.flatnonzero(variable < 0).tolist()):
         remedy = with_suggestion("Say what it reads with variable.", wanted[row], names, count)
@@ -52,6 +52,5 @@ def resolve_candidates(plant: Plant, readings: Readings, table: MeterTable) -> C
     meters, _ = resolve_meters(with_units, known, variable, problems)
     for row in np.flatnonzero((meters.sigma(meters.offset + 1) == 0) | ~meters.noise.given).tolist():
         refuse(row, "sigma", "has no uncertainty", "Give it a sigma, halfwidth or weight above 0.")
-    if problems:
-        raise InputError(problems)
+    problems.raise_if_any()
     return Candidates(meters, cost, table)

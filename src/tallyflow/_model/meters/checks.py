@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Mask, Texts
-from tallyflow._errors import InputProblem
+from tallyflow._errors import InputProblem, Problems
 from tallyflow._model.meter_table import UNCERTAINTIES, MeterTable
 
 _NEVER_NEGATIVE = ("sigma", "halfwidth", "min_sigma", "bias_sigma", "failure_rate", "repair_time")
@@ -28,20 +28,18 @@ def repeated_tags(table: MeterTable, tags: Texts, is_known: Mask | bool = True) 
 
 
 def impossible_cells(table: MeterTable) -> list[InputProblem]:
-    problems = []
+    problems = Problems()
     for key, is_wrong, fault, remedy in _rules(table):
         column = key.rstrip("%")
         for row in np.flatnonzero(is_wrong).tolist():
             number = table.number(key)[row]
             shown = f"{100 * number:g}%" if key != column else f"{number:g}"
             cause = f"The {column} of '{table.tags[row]}' is {shown}, which is {fault}."
-            problems.append(InputProblem(cause, remedy, table.place(row, column)))
+            problems.add(cause, remedy, table.place(row, column))
     ways = np.isfinite([table.number(key) for key in UNCERTAINTIES]).sum(axis=0)
     for row in np.flatnonzero(ways > 1).tolist():
         cause = f"The uncertainty of '{table.tags[row]}' is given in more than one way."
-        problems.append(
-            InputProblem(cause, "Keep one of sigma, halfwidth and weight.", table.place(row, "sigma"))
-        )
+        problems.add(cause, "Keep one of sigma, halfwidth and weight.", table.place(row, "sigma"))
     return problems
 
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from tallyflow._arrays import Floats, Ints, Texts
-from tallyflow._errors import InputProblem
+from tallyflow._errors import Problems
 from tallyflow._model.flowsheet.composition import ONE_BASIS, goes_with_flow
 from tallyflow._model.meter_table import MODEL_UNIT, MeterTable
 from tallyflow._model.plant import Plant
@@ -35,7 +35,7 @@ class MeterConversions(NamedTuple):
 
 
 def settle_units(
-    plant: Plant, table: MeterTable, variable: Ints, problems: list[InputProblem]
+    plant: Plant, table: MeterTable, variable: Ints, problems: Problems
 ) -> tuple[Texts, MeterConversions, MeterConversions]:
     """The variables' units; and by meter, the conversion of the table's numbers and of the model's."""
     stated, declared = table.text("unit"), plant.variables.units[variable]
@@ -63,7 +63,7 @@ def settle_units(
     def refuse(row: int, column: str, fault: str, remedy: str) -> None:
         if pd.isna(stated[row]) and pd.notna(table.text(MODEL_UNIT)[row]):
             column = MODEL_UNIT
-        problems.append(InputProblem(f"Meter '{table.tags[row]}': {fault}", remedy, table.place(row, column)))
+        problems.add(f"Meter '{table.tags[row]}': {fault}", remedy, table.place(row, column))
 
     of_table = conversions(unit, "unit")
     # These meters' units convert, and yet make the balances false.
@@ -155,10 +155,8 @@ def _meter_conversion(plant: Plant, variable: int, source: str, target: str) -> 
     fluid = plant.fluids.get(variable)
     before, after = (fluid and fluid.mass_per(kind) for kind in (old, new))
     if not before or not after:
-        lacking = (
-            _NEEDED[kind] for kind, mass in ((old, before), (new, after)) if not mass and kind in _NEEDED
-        )
-        raise UnitError(
-            f"{source} converts to {target} only for a stream whose fluid states {' and '.join(lacking)}."
-        )
+        sides = ((old, before), (new, after))
+        lacking = (_NEEDED[kind] for kind, mass in sides if not mass and kind in _NEEDED)
+        needed = " and ".join(lacking)
+        raise UnitError(f"{source} converts to {target} only for a stream whose fluid states {needed}.")
     return Conversion(conversion(source, old).scale * before / after * conversion(new, target).scale)

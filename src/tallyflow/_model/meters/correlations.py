@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from tallyflow._arrays import Ints, Sparse
-from tallyflow._errors import InputProblem
+from tallyflow._errors import Problems
 from tallyflow._model.fields import with_suggestion
 from tallyflow._model.meters.matching import find_names
 from tallyflow._model.plant import Correlation, Plant
@@ -24,7 +24,7 @@ def correlation_matrix(
     plant: Plant,
     pairs: Sequence[Correlation],
     tags: "pd.Index[str]",
-    problems: list[InputProblem],
+    problems: Problems,
     warnings: list[str],
 ) -> Sparse | None:
     """The matrix over `tags`, or None if no two of them are correlated."""
@@ -38,7 +38,7 @@ def correlation_matrix(
         block, named = matrix[members][:, members], listing(tags[members])
         if not _eigenvalues_exceed(block, _SINGULAR):
             cause = f"The correlations of {named} cannot all hold: their matrix is not positive definite."
-            problems.append(InputProblem(cause, "Check their signs, and lower the largest.", place()))
+            problems.add(cause, "Check their signs, and lower the largest.", place())
         elif not _eigenvalues_exceed(block, _NEARLY_SINGULAR):
             warnings.append(
                 f"The errors of {named} are almost fully correlated, so the result leans heavily on the "
@@ -51,7 +51,7 @@ def _entries(
     plant: Plant,
     pairs: Sequence[Correlation],
     tags: "pd.Index[str]",
-    problems: list[InputProblem],
+    problems: Problems,
     warnings: list[str],
 ) -> dict[tuple[int, int], Correlation]:
     """The valid pairs, by their row and column above the diagonal."""
@@ -67,18 +67,18 @@ def _entries(
             unknown = pair.second if known[0] else pair.first
             remedy = "A correlation names two meters by their tags."
             remedy = with_suggestion(remedy, unknown, tags, len(problems))
-            problems.append(InputProblem(f"'{unknown}' is not a meter.", remedy, pair.place()))
+            problems.add(f"'{unknown}' is not a meter.", remedy, pair.place())
         elif not abs(pair.coefficient) < 1:
             remedy = "Give a number between -1 and 1, both excluded."
-            problems.append(InputProblem(f"{subject} is {pair.coefficient:g}.", remedy, pair.place()))
+            problems.add(f"{subject} is {pair.coefficient:g}.", remedy, pair.place())
         elif first < 0:
             warnings.append(f"{subject} is unused: one has no meter so named.")
         elif first == second:
             cause = f"'{pair.first}' is correlated with itself."
-            problems.append(InputProblem(cause, "Name two meters.", pair.place()))
+            problems.add(cause, "Name two meters.", pair.place())
         elif entries.setdefault((first, second), pair).coefficient != pair.coefficient:
             remedy = f"Keep this or the one at {entries[first, second].place()}."
-            problems.append(InputProblem(f"{subject} is given twice, and differs.", remedy, pair.place()))
+            problems.add(f"{subject} is given twice, and differs.", remedy, pair.place())
     return {spot: pair for spot, pair in entries.items() if pair.coefficient}
 
 

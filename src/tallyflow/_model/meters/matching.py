@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Ints, Texts
-from tallyflow._errors import InputProblem
+from tallyflow._errors import InputProblem, Problems
 from tallyflow._model.fields import with_suggestion
 from tallyflow._model.meter_table import MODEL_UNIT, UNCERTAINTIES, MeterTable
 from tallyflow._model.meters.checks import repeated_tags
@@ -56,7 +56,7 @@ def match_table(plant: Plant, table: MeterTable) -> tuple[MeterTable, Ints]:
     The table's known rows come first, then the model's meters that it leaves out, with no value.
     """
     model, names = plant.meters, plant.variables.names
-    problems: list[InputProblem] = []
+    problems = Problems()
     warnings = list(table.warnings)
     model_variables = find_names(model.text("variable"), names)
     model_rows, variables, tags = _identify(plant, table, model_variables, problems)
@@ -88,7 +88,7 @@ def match_table(plant: Plant, table: MeterTable) -> tuple[MeterTable, Ints]:
 
 
 def _identify(
-    plant: Plant, table: MeterTable, model_variables: Ints, problems: list[InputProblem]
+    plant: Plant, table: MeterTable, model_variables: Ints, problems: Problems
 ) -> tuple[Ints, Ints, Texts]:
     """For each row: its row among the model's meters, its variable, and its tag as the model spells it."""
     model, names = plant.meters, plant.variables.names
@@ -111,7 +111,7 @@ def _identify(
         for count, row in enumerate(stated[variables[stated] < 0]):
             name, place = table.texts["variable"][row], table.place(int(row), "variable")
             remedy = with_suggestion("Name a variable of the model.", name, names, count)
-            problems.append(InputProblem(f"'{name}' is not a variable.", remedy, place))
+            problems.add(f"'{name}' is not a variable.", remedy, place)
     return model_rows, variables, tags
 
 
@@ -145,6 +145,5 @@ def _no_known_tag(plant: Plant, table: MeterTable) -> InputProblem:
 def _unknown_tags(plant: Plant, tags: Texts) -> str:
     known = [*plant.meters.tags, *plant.variables.names]
     shown = [f"{tag} (did you mean {near}?)" if (near := nearest(tag, known)) else tag for tag in tags[:8]]
-    return (
-        f"Left out {counted(len(tags), 'tag')} that the model does not know: {listing([*shown, *tags[8:]])}."
-    )
+    names = listing([*shown, *tags[8:]])
+    return f"Left out {counted(len(tags), 'tag')} that the model does not know: {names}."

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Ints, Mask, Texts
-from tallyflow._errors import InputProblem
+from tallyflow._errors import Problems
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._model.meters.conversions import first_given, settle_units
 from tallyflow._model.plant import Plant
@@ -62,7 +62,7 @@ class Meters:
 
 
 def resolve_meters(
-    plant: Plant, table: MeterTable, variable: Ints, problems: list[InputProblem]
+    plant: Plant, table: MeterTable, variable: Ints, problems: Problems
 ) -> tuple[Meters, Texts]:
     """The meters of a matched table, and the unit of each variable of the plant."""
     units, of_table, of_model = settle_units(plant, table, variable, problems)
@@ -101,19 +101,19 @@ def resolve_meters(
     return meters, units
 
 
-def _refuse_crossed(table: MeterTable, low: Floats, high: Floats, problems: list[InputProblem]) -> None:
+def _refuse_crossed(table: MeterTable, low: Floats, high: Floats, problems: Problems) -> None:
     """Refuse an empty range whose one end comes from the model and the other from the data."""
     for row in np.flatnonzero((low >= high) & (table.from_model("low") != table.from_model("high"))).tolist():
         own, other = ("high", "low") if table.from_model("low")[row] else ("low", "high")
         cause = f"The {own} of '{table.tags[row]}' leaves no range with the {other} that the model gives it."
-        problems.append(InputProblem(cause, "Give both low and high here.", table.place(row, own)))
+        problems.add(cause, "Give both low and high here.", table.place(row, own))
 
 
-def _failure_probability(table: MeterTable, problems: list[InputProblem]) -> Floats:
+def _failure_probability(table: MeterTable, problems: Problems) -> Floats:
     rate, repair = table.number("failure_rate"), table.number("repair_time")
     for row in np.flatnonzero(np.isfinite(rate) & np.isnan(repair)):
         cause = f"Meter '{table.tags[row]}' has a failure_rate but no repair_time."
         remedy = "Give both, in the same unit of time, or give failure_probability."
-        problems.append(InputProblem(cause, remedy, table.place(int(row), "failure_rate")))
+        problems.add(cause, remedy, table.place(int(row), "failure_rate"))
     down = np.abs(rate * repair)
     return first_given(table.number("failure_probability"), down / (1 + down))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Mask, Sparse, Texts
-from tallyflow._errors import InputError, InputProblem, refuse
+from tallyflow._errors import InputProblem, Problems, refuse
 from tallyflow._model.lint import MOST_WARNINGS, shifted_differences, sums_of_mixed_units
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._model.meters.checks import impossible_cells
@@ -55,10 +55,8 @@ def resolve_readings(
     if table is plant.meters and not len(table) and needs_sigma:
         raise refuse("There are no readings.", "Give a data file, with the columns tag, value and sigma.")
     matched, variable = match_table(plant, table)
-    problems = [
-        *(matched.problems if len(table) or table is not plant.meters else ()),
-        *impossible_cells(table),
-    ]
+    unmatched = matched.problems if len(table) or table is not plant.meters else ()
+    problems = Problems([*unmatched, *impossible_cells(table)])
     warnings = [*plant.warnings, *matched.warnings]
     meters, units = resolve_meters(plant, matched, variable, problems)
     given, notes = _without_sentinels(matched, meters)
@@ -70,8 +68,7 @@ def resolve_readings(
     if meters.tags.is_unique:
         pairs = [*plant.correlations, *correlations]
         correlation = correlation_matrix(plant, pairs, meters.tags, problems, warnings)
-    if problems:
-        raise InputError(problems)
+    problems.raise_if_any()
     shifted = shifted_differences(plant, units, meters.tags, meters.variable, meters.offset, value)
     warnings += [*islice(sums_of_mixed_units(plant, units), MOST_WARNINGS), *islice(shifted, MOST_WARNINGS)]
     warnings += _impossible_readings(plant, meters, value, sigma)
@@ -115,24 +112,21 @@ def _impossible_readings(plant: Plant, meters: Meters, value: Floats, sigma: Flo
 def _lacking_uncertainty(
     table: MeterTable, meters: Meters, value: Floats, sigma: Floats, refused: set[str]
 ) -> list[InputProblem]:
-    problems = []
+    problems = Problems()
     for row in np.flatnonzero(np.isfinite(value) & ~meters.noise.given):
         place = table.place(int(row), "sigma")
         if place not in refused:
             remedy = "Give its sigma, halfwidth or weight, or its low and high; sigma 0 means exact."
-            problems.append(
-                InputProblem(f"The reading of '{meters.tags[int(row)]}' has no uncertainty.", remedy, place)
-            )
+            problems.add(f"The reading of '{meters.tags[int(row)]}' has no uncertainty.", remedy, place)
     # A relative sigma at a reading of 0 would make a dead meter exact, and pull the whole plant to it.
     for row in np.flatnonzero((sigma == 0) & (meters.noise.share > 0)):
         cause = f"'{meters.tags[int(row)]}' reads 0, so a share of its reading gives it no uncertainty."
         remedy = "Give it a min_sigma or a sigma in its own unit, or leave the reading empty."
-        problems.append(InputProblem(cause, remedy, table.place(int(row), "value")))
+        problems.add(cause, remedy, table.place(int(row), "value"))
     for row in np.flatnonzero((sigma > 0) & (sigma < _SMALLEST_SIGMA) | (sigma > 1 / _SMALLEST_SIGMA)):
         place, size = table.place(int(row), "sigma"), "small" if sigma[row] < 1 else "large"
         if not refused & {place, table.place(int(row), "value")} and np.isfinite(value[row]):
-            cause = (
-                f"The sigma of '{meters.tags[int(row)]}' comes to {sigma[row]:g}, too {size} to compute with."
-            )
-            problems.append(InputProblem(cause, "Correct it, or use another unit.", place))
+            tag = meters.tags[int(row)]
+            cause = f"The sigma of '{tag}' comes to {sigma[row]:g}, too {size} to compute with."
+            problems.add(cause, "Correct it, or use another unit.", place)
     return problems

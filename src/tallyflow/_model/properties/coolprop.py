@@ -23,10 +23,8 @@ def substance_named(name: str) -> "CoolPropFluid | None":
         if name.casefold() in map(str.casefold, [known, *filter(str.isidentifier, aliases)]):
             state = _state(known)
             pressures = (1e-7, state.pmax() / 1e6)
-            boiling = (
-                max(1.001e-6 * state.keyed_output(CoolProp.iP_triple), 1e-7),
-                0.995e-6 * state.p_critical(),
-            )
+            lowest = max(1.001e-6 * state.keyed_output(CoolProp.iP_triple), 1e-7)
+            boiling = (lowest, 0.995e-6 * state.p_critical())
             return CoolPropFluid(known, 1e3 * state.molar_mass(), pressures, boiling)
     return None
 

@@ -62,9 +62,8 @@ class Fluid:
         assert self.substance is not None
         if state.phase not in SATURATED:
             is_vapour = None if state.phase is None else state.phase == "vapour"
-            return applied(
-                SinglePhase(self.substance, quantity, is_vapour), state.pressure, state.temperature
-            )
+            function = SinglePhase(self.substance, quantity, is_vapour)
+            return applied(function, state.pressure, state.temperature)
         liquid, vapour = (self.saturated(quantity, state.pressure, side) for side in (False, True))
         return liquid * (1.0 - state.quality) + vapour * state.quality
 

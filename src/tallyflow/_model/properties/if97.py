@@ -33,9 +33,8 @@ class Water(Substance):
         return StatePoint(temperature, *(seuif97.pt(pressure, temperature, output) for output in _OUTPUTS))
 
     def saturated(self, pressure: float, is_vapour: bool) -> StatePoint:
-        return StatePoint(
-            *(seuif97.px(pressure, float(is_vapour), output) for output in (_TEMPERATURE, *_OUTPUTS))
-        )
+        outputs = (_TEMPERATURE, *_OUTPUTS)
+        return StatePoint(*(seuif97.px(pressure, float(is_vapour), output) for output in outputs))
 
     def saturation_pressure(self, temperature: float) -> float:
         return float(seuif97.tx(temperature, 0.0, _PRESSURE))
@@ -52,8 +51,6 @@ def _near_critical(pressure: float, temperature: float) -> StatePoint:
         )
         step = compressibility * (found - pressure)
         if not abs(step) < 0.01 or seuif97.tv(temperature, volume * (1 + step), _REGION) != _NEAR_CRITICAL:
-            return StatePoint(
-                temperature, *(seuif97.pt(pressure, temperature, output) for output in _OUTPUTS)
-            )
+            return StatePoint(temperature, *(seuif97.pt(pressure, temperature, each) for each in _OUTPUTS))
         volume *= 1 + step
     return StatePoint(temperature, *(seuif97.tv(temperature, volume, output) for output in _OUTPUTS))

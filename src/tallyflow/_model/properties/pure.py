@@ -224,9 +224,8 @@ class Isentropic:
             liquid, vapour = substance.saturated(pressure, False), substance.saturated(pressure, True)
             quality = (entropy - liquid.entropy) / (vapour.entropy - liquid.entropy)
             if -1e-7 <= quality <= 1 + 1e-7:
-                return StatePoint(
-                    *(wet + quality * (dry - wet) for wet, dry in zip(liquid, vapour, strict=True))
-                )
+                pairs = zip(liquid, vapour, strict=True)
+                return StatePoint(*(wet + quality * (dry - wet) for wet, dry in pairs))
             side = quality > 1
             low, high = (vapour.temperature + 1e-7, high) if side else (low, liquid.temperature - 1e-7)
         temperature = (low + high) / 2

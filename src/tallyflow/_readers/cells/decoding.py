@@ -77,9 +77,8 @@ def decode(file: File, stated: str | None = None, names: Iterable[str] = ()) -> 
         text = file.content.decode(encoding.name, "surrogateescape" if encoding.is_guess else "strict")
     except UnicodeError as error:
         line = file.content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise refuse(
-            f"This is not {encoding.name} text.", NAME_ENCODING, f"{file.name}, line {line}"
-        ) from None
+        place = f"{file.name}, line {line}"
+        raise refuse(f"This is not {encoding.name} text.", NAME_ENCODING, place) from None
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text and _CONTROL.search(text):
         remedy = "Give a text file (CSV, YAML) or a workbook (.xlsx, .xls, .ods)."

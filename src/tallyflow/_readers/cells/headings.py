@@ -75,9 +75,7 @@ def split_heading(heading: str) -> tuple[str, str]:
 class Headings:
     texts: list[str]
     positions: dict[str, int] = field(default_factory=dict)  # of each known column
-    duplicates: dict[int, str] = field(
-        default_factory=dict
-    )  # further positions whose heading names the same column
+    duplicates: dict[int, str] = field(default_factory=dict)  # further positions that name the same column
 
     @property
     def is_complete(self) -> bool:

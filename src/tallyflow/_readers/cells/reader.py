@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from tallyflow._arrays import Floats, Texts
-from tallyflow._errors import InputProblem
+from tallyflow._errors import InputProblem, Problems
 from tallyflow._model.fields import FLAGS
 from tallyflow._readers.cells.grid import Cell, Percent, Row, problem_with, text_of
 from tallyflow._readers.cells.numbers import (
@@ -37,7 +37,7 @@ class CellReader:
     """Reads the columns of one table. Each problem's path is its row, counted from 0."""
 
     def __init__(self, place: Place) -> None:
-        self.problems: list[InputProblem] = []
+        self.problems = Problems()
         self.warnings: list[str] = []
         self.decimal = POINT
         self.place = place
@@ -46,12 +46,10 @@ class CellReader:
         if len(self.problems) < MOST_PROBLEMS:
             self.problems.append(InputProblem(cause, remedy, self.place(row, column), (row,)))
         elif len(self.problems) == MOST_PROBLEMS:
-            self.problems.append(
-                InputProblem("More cells cannot be read.", "Mend these first.", self.place(row, column))
-            )
+            self.problems.add("More cells cannot be read.", "Mend these first.", self.place(row, column))
 
     def refuse_column(self, column: str, cause: str, remedy: str) -> None:
-        self.problems.append(InputProblem(cause, remedy, self.place(HEADING, column)))
+        self.problems.add(cause, remedy, self.place(HEADING, column))
 
     def settle_decimal(self, columns: Mapping[str, CellColumn], stated: str | None, delimiter: str) -> None:
         """Decide the decimal mark from all the columns that hold numbers."""
@@ -63,7 +61,7 @@ class CellReader:
             for row, cell in enumerate(cells):
                 if isinstance(cell, str) and is_ambiguous(text := _bare(cell)):
                     if "," in text or delimiter == ";":
-                        self.problems.append(InputProblem(*ambiguity(text), self.place(row, name)))
+                        self.problems.add(*ambiguity(text), self.place(row, name))
                         return
                     if delimiter != "," and not self.warnings:
                         self.warnings.append(

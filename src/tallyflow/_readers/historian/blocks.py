@@ -44,9 +44,8 @@ class CellProblems:
     def add(self, cause: str, remedy: str, place: str) -> None:
         self.found.append(InputProblem(cause, remedy, place))
         if len(self.found) == _MOST_PROBLEMS - 1:
-            raise InputError(
-                [*self.found, InputProblem("More cells may be unreadable.", "Mend these first.")]
-            )
+            more = InputProblem("More cells may be unreadable.", "Mend these first.")
+            raise InputError([*self.found, more])
 
     def raise_any(self) -> None:
         if self.found:

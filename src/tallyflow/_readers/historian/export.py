@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._errors import InputError, InputProblem, Keyword, Remedy, refuse
+from tallyflow._errors import Keyword, Problems, Remedy, refuse
 from tallyflow._readers.cells.grid import CellGrid
 from tallyflow._readers.cells.numbers import POINT, ambiguity, is_ambiguous, shown_decimal
 from tallyflow._readers.files import FilePath
@@ -27,6 +27,11 @@ from tallyflow._readers.historian.blocks import (
     prefetched,
     texts_of,
 )
+from tallyflow._readers.historian.dates_and_times.clock import NO_TIME, Clock
+from tallyflow._readers.historian.dates_and_times.columns import TimeReader
+from tallyflow._readers.historian.dates_and_times.dates import DateOrder, date_of, meanings
+from tallyflow._readers.historian.dates_and_times.options import TimeOptions
+from tallyflow._readers.historian.dates_and_times.stamps import dates_in
 from tallyflow._readers.historian.formats import open_table
 from tallyflow._readers.historian.layout import (
     ExportLayout,
@@ -37,11 +42,6 @@ from tallyflow._readers.historian.layout import (
     unit_in,
 )
 from tallyflow._readers.historian.store import Store
-from tallyflow._readers.historian.times.clock import NO_TIME, Clock
-from tallyflow._readers.historian.times.columns import TimeReader
-from tallyflow._readers.historian.times.dates import DateOrder, date_of, meanings
-from tallyflow._readers.historian.times.options import TimeOptions
-from tallyflow._readers.historian.times.stamps import dates_in
 from tallyflow._readers.historian.values import BAD, QualityReader, ValueReader
 from tallyflow._readers.options import ReadOptions
 from tallyflow._wording import counted, listing, nearest
@@ -106,9 +106,8 @@ class ExportReader:
         guessed = self._table.encoding.warnings(self._name, unknown + self._layout.ignored)
         warnings = (*self._warnings, *guessed, *self._remarks(unknown))
         tags, units = list(self._units), list(self._units.values())
-        return Export(
-            self._name, tags, units, self._store, self._times.clock, warnings, self._table.sources()
-        )
+        sources = self._table.sources()
+        return Export(self._name, tags, units, self._store, self._times.clock, warnings, sources)
 
     def _add_wide(self, block: Block) -> None:
         every = np.ones(length_of(block.columns[self._layout.positions[0]]), dtype=bool)
@@ -201,10 +200,10 @@ def _detect_conventions(
             ambiguous = ambiguous or example
         if decimal is not None and order.is_settled:
             break
-    problems, warnings = [], []
+    problems, warnings = Problems(), []
     if decimal is None and ambiguous is not None:
         if "," in ambiguous or delimiter == ";":
-            problems.append(InputProblem(*ambiguity(ambiguous), file))
+            problems.add(*ambiguity(ambiguous), file)
         elif delimiter != ",":
             warnings.append(
                 f"{file}: '{ambiguous}' was read with a decimal point. If it parts thousands, give --decimal comma."
@@ -212,15 +211,11 @@ def _detect_conventions(
     if (date := order.ambiguous) is not None:
         choices: list[str | Keyword] = []
         for each in order.likely:
-            choices += (
-                ", or ",
-                Keyword("dates", each),
-                f" if it means {date_of(meanings(date)[each]):%d %B %Y}",
-            )
+            meaning = f" if it means {date_of(meanings(date)[each]):%d %B %Y}"
+            choices += (", or ", Keyword("dates", each), meaning)
         cause = f"'{date}' is ambiguous, and no other date in the file shows which number is the day."
-        problems.append(InputProblem(cause, Remedy("Give ", *choices[1:], "."), file))
-    if problems:
-        raise InputError(problems)
+        problems.add(cause, Remedy("Give ", *choices[1:], "."), file)
+    problems.raise_if_any()
     return decimal or POINT, order.likely[0], warnings
 
 
@@ -233,9 +228,8 @@ def _decimal_of(block: Block, layout: ExportLayout, delimiter: str) -> tuple[str
             has_texts = True
             has_commas = has_commas or bool(pc.any(pc.match_substring(texts, ",")).as_py())
             start = texts[: 50 * _SAMPLE // len(layout.values) + 100]
-            marked += (
-                start.filter(pc.match_substring_regex(start, "[0-9][.,]")).unique()[:_SAMPLE].to_pylist()
-            )
+            has_mark = pc.match_substring_regex(start, "[0-9][.,]")
+            marked += start.filter(has_mark).unique()[:_SAMPLE].to_pylist()
     if not has_texts or (delimiter == "," and not has_commas):
         return POINT, None
     marked = [text.strip() for text in marked]

@@ -88,9 +88,8 @@ class _FrameTable(ExportTable):
             if index.name is not None or index.dtype.kind not in "iuf":
                 self._series.insert(0, index.to_series())
                 labels.insert(0, "" if index.name is None else str(index.name))
-        self.head = _head(
-            "DataFrame", labels, [each.iloc[:MOST_TITLE_ROWS].tolist() for each in self._series]
-        )
+        firsts = [each.iloc[:MOST_TITLE_ROWS].tolist() for each in self._series]
+        self.head = _head("DataFrame", labels, firsts)
 
     def blocks(self, first: int, width: int, positions: Sequence[int]) -> Iterator[Block]:
         step = max(BLOCK_CELLS // len(positions), 1)
@@ -184,9 +183,8 @@ class _TextTable(ExportTable):
             line += count
 
     def _regular(self, piece: bytes, line: int, count: int, width: int, at: Sequence[int]) -> Block | None:
-        if piece.startswith((b"#", b"//")) or any(
-            byte in piece and text in piece for byte, text in _IRREGULAR
-        ):
+        is_comment_line = piece.startswith((b"#", b"//"))
+        if is_comment_line or any(byte in piece and text in piece for byte, text in _IRREGULAR):
             return None
         names, wanted = [str(each) for each in range(width)], [str(position) for position in at]
         try:
@@ -219,9 +217,8 @@ class _TextTable(ExportTable):
             InputProblem(cause, remedy, place(number)) for number, row in records if overflows(row, width)
         ]:
             raise InputError(long[:20])
-        return Block(
-            columns_of([row for _, row in records], positions), lambda row, _: place(records[row][0])
-        )
+        rows = [row for _, row in records]
+        return Block(columns_of(rows, positions), lambda row, _: place(records[row][0]))
 
     def _pieces(self) -> Iterator[bytes]:
         """Whole lines in UTF-8, each ending in a line feed."""

@@ -15,12 +15,12 @@ from tallyflow._model.plant import Plant
 from tallyflow._readers.cells.grid import cell_at
 from tallyflow._readers.cells.headings import read_headings
 from tallyflow._readers.files import FilePath
+from tallyflow._readers.historian.dates_and_times.options import UNSTATED, TimeOptions
+from tallyflow._readers.historian.dates_and_times.stamps import is_stamp
 from tallyflow._readers.historian.export import ExportReader
 from tallyflow._readers.historian.formats import open_table
 from tallyflow._readers.historian.layout import TagMatcher, find_layout
-from tallyflow._readers.historian.series import Series
-from tallyflow._readers.historian.times.options import UNSTATED, TimeOptions
-from tallyflow._readers.historian.times.stamps import is_stamp
+from tallyflow._readers.historian.series import TimeSeries
 from tallyflow._readers.limits import MOST_TITLE_ROWS
 from tallyflow._readers.model.model_file import names_in, read_plant
 from tallyflow._readers.options import DEFAULTS, ReadOptions
@@ -35,7 +35,7 @@ def read_series(
     timing: TimeOptions = UNSTATED,
     *,
     needs_sigma: bool = True,
-) -> tuple[Plant, Readings, Series]:
+) -> tuple[Plant, Readings, TimeSeries]:
     """The readings hold the meters and no values. The model comes first, since its names find the headings."""
     plant = model._plant if isinstance(model, Model) else read_plant(model, replace(options, sheet=None))
     names = names_in(plant)
@@ -50,7 +50,7 @@ def read_series(
         sources={**export.sources, **sources},
     )
     readings = resolve_readings(plant, table, pairs, needs_sigma=False)
-    series = Series(export, readings.meters, timing)
+    series = TimeSeries(export, readings.meters, timing)
     if needs_sigma and (lacking := readings.meters.tags[series.exported & ~readings.meters.noise.given]).size:
         remedy = Remedy(
             "Give its sigma under meters in the model, or take it from the data with ",

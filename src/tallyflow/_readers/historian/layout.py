@@ -18,8 +18,8 @@ from tallyflow._model.meters.matching import find_names
 from tallyflow._readers.cells.grid import Cell, CellGrid, Row, cell_at, text_of
 from tallyflow._readers.cells.headings import read_headings, split_heading
 from tallyflow._readers.cells.numbers import is_number
-from tallyflow._readers.historian.times.columns import TimeColumn, time_columns
-from tallyflow._readers.historian.times.stamps import is_stamp
+from tallyflow._readers.historian.dates_and_times.columns import TimeColumn, time_columns
+from tallyflow._readers.historian.dates_and_times.stamps import is_stamp
 from tallyflow._wording import listing
 
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\])")
@@ -182,9 +182,8 @@ def _long(head: CellGrid, at: int, names: TagMatcher) -> ExportLayout:
     unit = unit_in(split_heading(text_of(cell_at(head.rows[at], position)))[1])
     value = ValueColumn(position, time, _long_qualities(headings.texts, position), None, unit)
     unused = [name for name in positions if name not in ("tag", "value", "unit", "quality")]
-    return ExportLayout(
-        at + 1, _width(head, at, at + 1), [value], positions["tag"], positions.get("unit"), unused
-    )
+    width = _width(head, at, at + 1)
+    return ExportLayout(at + 1, width, [value], positions["tag"], positions.get("unit"), unused)
 
 
 def _width(head: CellGrid, at: int, first: int) -> int:
@@ -229,9 +228,8 @@ def _wide_qualities(
     headings: Sequence[str], metered: Mapping[int, TagMatch], names: TagMatcher
 ) -> dict[int, tuple[Quality, ...]]:
     """By column of readings. A quality applies to the tag it names, to all if alone, or else to the one on its left."""
-    found = {
-        quality: tag for quality, tag in _quality_columns(headings).items() if quality.position not in metered
-    }
+    columns = _quality_columns(headings)
+    found = {quality: tag for quality, tag in columns.items() if quality.position not in metered}
     others = sorted(set(range(len(headings))) - {quality.position for quality in found})
     qualities: dict[int, tuple[Quality, ...]] = dict.fromkeys(metered, ())
     for (quality, tag), named in zip(found.items(), names.find(list(found.values())), strict=True):

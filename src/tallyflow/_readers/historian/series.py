@@ -8,8 +8,8 @@ import numpy as np
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._errors import Keyword, Remedy, refuse
 from tallyflow._model.meters.meters import Meters
+from tallyflow._readers.historian.dates_and_times.options import TimeOptions
 from tallyflow._readers.historian.export import Export
-from tallyflow._readers.historian.times.options import TimeOptions
 from tallyflow._wording import counted
 
 
@@ -19,7 +19,7 @@ class Chunk(NamedTuple):
     is_sampled: Mask  # whether the cell held anything, if only a status text
 
 
-class Series:
+class TimeSeries:
     """The export's tags come first among `meters`. Those that only the model has follow, with no readings."""
 
     def __init__(self, export: Export, meters: Meters, timing: TimeOptions) -> None:
@@ -32,11 +32,8 @@ class Series:
         if timing.until is not None:
             self._stop = self.clock.time_of(timing.until, "until")
         if timing.since is not None and timing.until is not None and self._start >= self._stop:
-            raise refuse(
-                "The period ends before it begins.",
-                Remedy("Give a time after ", Keyword("since"), "."),
-                "until",
-            )
+            remedy = Remedy("Give a time after ", Keyword("since"), ".")
+            raise refuse("The period ends before it begins.", remedy, "until")
         self.rows, self.first, self.last = 0, 0, 0
         self.warnings: list[str] = []
         self._survey()

@@ -51,9 +51,8 @@ class Store:
             times, values, tags = times[order], values[order], tags[order] if is_long else tags
         put = self._spool.put
         marks = times[::_STRIDE].copy()
-        self._runs.append(
-            _SortedRun(put(times), put(values), put(tags) if is_long else tags, marks, int(times[-1]))
-        )
+        run = _SortedRun(put(times), put(values), put(tags) if is_long else tags, marks, int(times[-1]))
+        self._runs.append(run)
 
     def merged(self, width: int, since: int, until: int) -> Iterator[tuple[Ints, Floats, Ints]]:
         """Times, the values at each by tag, and the times at which a tag had several. Those are averaged."""
@@ -83,11 +82,8 @@ def _joined(parts: list[tuple[Ints, Ints, Floats]], width: int) -> tuple[Ints, F
     every = np.concatenate([times for times, _, _ in parts])
     is_whole = all(values.ndim == 2 and np.array_equal(tags, np.arange(width)) for _, tags, values in parts)
     if is_whole and (every[1:] > every[:-1]).all():
-        return (
-            every,
-            parts[0][2] if len(parts) == 1 else np.concatenate([part[2] for part in parts]),
-            every[:0],
-        )
+        joined = parts[0][2] if len(parts) == 1 else np.concatenate([part[2] for part in parts])
+        return (every, joined, every[:0])
     times = np.unique(every)
     cells = np.concatenate(
         [

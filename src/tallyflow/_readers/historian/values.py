@@ -91,9 +91,8 @@ class ValueReader:
             _tally(self.statuses, text, count)
         else:
             cause, remedy = not_a_number(text, self._decimal)
-            self._problems.add(
-                cause + (f" It stands in {count:,} cells." if count > 1 else ""), remedy, place()
-            )
+            how_often = f" It stands in {count:,} cells." if count > 1 else ""
+            self._problems.add(cause + how_often, remedy, place())
         return BAD
 
 

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from tallyflow._collector import paused_collector
-from tallyflow._errors import InputError, InputProblem, refuse
+from tallyflow._errors import InputError, InputProblem, Problems, refuse
 from tallyflow._model.description.meters import Locator
 from tallyflow._model.description.sections import build_plant
 from tallyflow._model.fields import unknown_key
@@ -15,14 +15,14 @@ from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
 from tallyflow._readers.cells.decoding import Encoding, decode, detect_encoding
 from tallyflow._readers.files import File, FilePath, read_file
-from tallyflow._readers.model.yaml_text import read_yaml
+from tallyflow._readers.model.yaml_tree import read_yaml
 from tallyflow._readers.options import DEFAULTS, ReadOptions
 
 
 class Description(NamedTuple):
     sections: dict[str, Any]
     locate: Locator
-    problems: list[InputProblem]
+    problems: Problems
     encoding: Encoding
 
 
@@ -113,13 +113,12 @@ def _one_per_heading(problems: Iterable[InputProblem]) -> Iterable[InputProblem]
     return kept.values()
 
 
-def _built(description: object, locate: Locator, problems: list[InputProblem]) -> Plant:
+def _built(description: object, locate: Locator, problems: Problems) -> Plant:
     try:
         plant = build_plant(description, locate)
     except InputError as error:
         # A cell that could not be read is not also reported as lacking.
         refused = {problem.place for problem in problems if ", cell " in problem.place}
         raise InputError([*problems, *(new for new in error.problems if new.place not in refused)]) from None
-    if problems:
-        raise InputError(problems)
+    problems.raise_if_any()
     return plant

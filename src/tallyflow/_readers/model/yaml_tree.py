@@ -3,13 +3,61 @@
 No scalar is interpreted, so names such as NO and 007 stay as typed, and no tag can make an object.
 """
 
+import json
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import yaml
 
-from tallyflow._errors import InputError, InputProblem, KeyPath, refuse
+from tallyflow._errors import InputError, InputProblem, KeyPath, Problems, refuse
+from tallyflow._model.description.meters import Locator
 from tallyflow._readers.limits import MEGABYTE, MOST_ALIASED_CHARACTERS, MOST_NESTING
+
+_SURROGATES = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
+
+
+@dataclass(frozen=True)
+class _LinesOnDemand:
+    file: str
+    text: str
+
+    def __call__(self, path: KeyPath) -> str:
+        return self._lines(path)
+
+    @cached_property
+    def _lines(self) -> Locator:
+        return parse_yaml(self.file, self.text)[1]
+
+
+def read_yaml(file: str, text: str) -> tuple[object, Locator, Problems]:
+    """The tree, its places, and the problems that did not stop the reading."""
+    if file.lower().endswith(".json"):
+        # JSON is YAML but for tabs, and for how it escapes the characters past U+FFFF.
+        text = _SURROGATES.sub(lambda pair: json.loads(f'"{pair[0]}"'), text.replace("\t", " "))
+        if (tree := _valid_json(text)) is not None:
+            return tree, _LinesOnDemand(file, text), Problems()
+    return parse_yaml(file, text)
+
+
+def _valid_json(text: str) -> object:
+    """None if anything is wrong: the YAML parser then finds it again, and names its line."""
+    if "\\ud" not in text.lower():  # half of a surrogate pair is no character
+        with suppress(ValueError, RecursionError):
+            return json.loads(
+                text, object_pairs_hook=_mapping, parse_float=str, parse_int=str, parse_constant=str
+            )
+    return None
+
+
+def _mapping(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    mapping = dict(pairs)
+    if len(mapping) < len(pairs):
+        raise ValueError("a key is given twice")
+    return mapping
+
 
 NULLS = frozenset(("", "~", "null", "Null", "NULL"))
 
@@ -34,7 +82,7 @@ class LineNumbers:
         return f"{self.file}, line {line + 1}"
 
 
-def parse_yaml(file: str, text: str) -> tuple[object, LineNumbers, list[InputProblem]]:
+def parse_yaml(file: str, text: str) -> tuple[object, LineNumbers, Problems]:
     """The tree, its places, and the problems that did not stop the reading."""
     lines = LineNumbers(file)
     try:
@@ -53,7 +101,7 @@ def parse_yaml(file: str, text: str) -> tuple[object, LineNumbers, list[InputPro
 
 class _TreeBuilder:
     def __init__(self, text: str, lines: LineNumbers) -> None:
-        self.problems: list[InputProblem] = []
+        self.problems = Problems()
         self._next: Any = _Loader(text).get_event
         self._lines = lines
         self._anchors: dict[str, tuple[object, int]] = {}  # a value, and its length with aliases written out
@@ -126,9 +174,7 @@ class _TreeBuilder:
                 merged = self._merged(event, inner, inner_line) | merged
             elif key in entries:
                 remedy = f"Keep one, or rename it; the first is at {self._lines(inner)}."
-                self.problems.append(
-                    InputProblem(f"'{key}' is given twice.", remedy, self._lines.at(inner_line))
-                )
+                self.problems.add(f"'{key}' is given twice.", remedy, self._lines.at(inner_line))
                 self._value(self._next(), (*inner, "again"), inner_line)
             else:
                 if inner_line != line:
@@ -152,9 +198,8 @@ class _TreeBuilder:
         return merged
 
     def _error(self, event: Any, cause: str, remedy: str) -> InputError:
-        return InputError(
-            [*self.problems, InputProblem(cause, remedy, self._lines.at(event.start_mark.line))]
-        )
+        place = self._lines.at(event.start_mark.line)
+        return InputError([*self.problems, InputProblem(cause, remedy, place)])
 
 
 def _scalar(event: Any) -> str | None:

@@ -60,9 +60,8 @@ def _check_chains(content: bytes) -> None:
     document = CompDoc(content, logfile=io.StringIO())
     unvisited = dict(enumerate(document.SSAT))
     for stream in document.dirlist:
-        is_small_book = (
-            stream.name.lower() in ("workbook", "book") and stream.tot_size < document.min_size_std_stream
-        )
+        is_book = stream.name.lower() in ("workbook", "book")
+        is_small_book = is_book and stream.tot_size < document.min_size_std_stream
         block = stream.first_SID if is_small_book else -1
         while block >= 0:
             if block not in unvisited:

@@ -38,9 +38,8 @@ class XlsxSurveyor:
         self._archive = archive
         self._members = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
         book = self._tree("xl/workbook.xml")
-        targets = {
-            link.get("Id"): link.get("Target", "") for link in self._tree("xl/_rels/workbook.xml.rels")
-        }
+        links = self._tree("xl/_rels/workbook.xml.rels")
+        targets = {link.get("Id"): link.get("Target", "") for link in links}
         self._parts = {
             sheet.get("name"): posixpath.normpath(posixpath.join("/xl", targets[link]))[1:]
             for sheet in book.iterfind("{*}sheets/{*}sheet")

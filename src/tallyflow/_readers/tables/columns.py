@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Mask, Texts
-from tallyflow._errors import InputError, InputProblem, KeyPath
+from tallyflow._errors import InputError, InputProblem, KeyPath, Problems
 from tallyflow._model.meter_table import FLAG_COLUMNS, NUMBER_COLUMNS, SHARE_COLUMNS, TEXT_COLUMNS, MeterTable
 from tallyflow._model.plant import Correlation
 from tallyflow._readers.cells.headings import PAIR_COLUMNS, Headings, plain, split_heading
@@ -24,14 +24,8 @@ from tallyflow._readers.tables.correlation_file import read_pairs
 from tallyflow._wording import counted, listing
 
 # These take the place of an unreadable cell, so that its meter is not also said to lack an uncertainty.
-_PLACEHOLDERS = {
-    "sigma": 1.0,
-    "halfwidth": 1.0,
-    "weight": 1.0,
-    "low": -1e59,
-    "high": 1e59,
-    "repair_time": 1.0,
-}
+_PLACEHOLDERS = dict.fromkeys(("sigma", "halfwidth", "weight"), 1.0)
+_PLACEHOLDERS |= {"low": -1e59, "high": 1e59, "repair_time": 1.0}
 _IN_READING_UNIT = ("sigma", "halfwidth", "min_sigma", "low", "high", "bias_sigma", "bias_mean")
 # These may stand in brackets after a heading, and are no units.
 _SYMBOLS = ("", "x", "xi", "y", "yi", "σ", "σi", "1σ", "1sigma", "abs", "absolute")
@@ -69,9 +63,7 @@ def read_columns(
     numbers = {"value": values}
     for name in (name for name in numeric if name not in ("value", "rx_ik")):
         numbers |= _numbers_of(reader, name, columns, np.isnan(values))
-    numbers |= {
-        name: reader.flags(name, columns.cells[name]) for name in FLAG_COLUMNS if name in columns.cells
-    }
+    numbers |= {key: reader.flags(key, columns.cells[key]) for key in FLAG_COLUMNS if key in columns.cells}
     _apply_heading_units(reader, columns, texts)
     untagged = pd.isna(tags) if isinstance(columns.cells["tag"], list) else np.zeros(len(tags), dtype=bool)
     for row in np.flatnonzero(untagged & np.isfinite(values)):
@@ -81,9 +73,8 @@ def read_columns(
     if any(name in columns.cells for name in PAIR_COLUMNS):
         pairs = read_pairs(reader, {name: columns.cells.get(name, [""] * len(tags)) for name in PAIR_COLUMNS})
     problems = sorted(reader.problems, key=lambda problem: problem.path)
-    table = MeterTable(
-        tags, dict(sorted(numbers.items())), texts | {"note": notes}, columns.place, tuple(problems)
-    )
+    ordered = dict(sorted(numbers.items()))
+    table = MeterTable(tags, ordered, texts | {"note": notes}, columns.place, tuple(problems))
     table = _without(table, untagged) if untagged.any() else table
     of_headings, warnings = check_headings(columns.headings, columns.place(HEADING, ""), columns.is_filled)
     problems = [*of_headings, *of_rows, *table.problems]
@@ -120,9 +111,8 @@ def _apply_quality(reader: CellReader, qualities: Texts, tags: Texts, values: Fl
         elif not is_good_quality(qualities[row]):
             uncertain.append(f"{tags[row]} ({qualities[row][:60]})")
     if uncertain:
-        reader.warnings.append(
-            f"Used these readings, whose quality is not plainly good: {listing(uncertain)}."
-        )
+        doubted = listing(uncertain)
+        reader.warnings.append(f"Used these readings, whose quality is not plainly good: {doubted}.")
 
 
 def _apply_heading_units(reader: CellReader, columns: TableColumns, texts: dict[str, Texts]) -> None:
@@ -172,21 +162,19 @@ def check_headings(
     headings: Headings, where: str, is_filled: Callable[[int], bool]
 ) -> tuple[list[InputProblem], list[str]]:
     """Problems and warnings."""
-    problems, warnings, ignored = [], [], []
+    problems, warnings, ignored = Problems(), [], []
     for at, name in headings.duplicates.items():
         if name in headings.positions:
             cause = f"Both '{headings.texts[headings.positions[name]]}' and '{headings.texts[at]}' head the {name}."
-            problems.append(InputProblem(cause, "Rename or remove one of them.", where))
+            problems.add(cause, "Rename or remove one of them.", where)
     for position in filter(is_filled, headings.unknown[:_MOST_HEADINGS]):
         text = headings.texts[position][:60]
         if column := headings.misspelt(position):
             remedy = f"Did you mean '{column}'? If not, rename it to comment."
-            problems.append(InputProblem(f"'{text}' is not a known heading.", remedy, where))
+            problems.add(f"'{text}' is not a known heading.", remedy, where)
         elif not headings.has_uncertainty and _VAGUE.search(split_heading(text)[0]):
             remedy = "Head it sigma (a standard deviation) or halfwidth (at 95 %), or else comment."
-            problems.append(
-                InputProblem(f"The heading '{text}' does not say what kind of uncertainty.", remedy, where)
-            )
+            problems.add(f"The heading '{text}' does not say what kind of uncertainty.", remedy, where)
         else:
             ignored.append(f"'{text}'")
     if ignored:

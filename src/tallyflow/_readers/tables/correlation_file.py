@@ -41,9 +41,8 @@ def read_correlations(
     if file.is_workbook:
         from tallyflow._readers.sheets.book import Workbook
 
-        grid = Workbook(file).table(
-            ("correlations", "correlation"), bool, "tables", "Name the right one correlations."
-        )
+        remedy = "Name the right one correlations."
+        grid = Workbook(file).table(("correlations", "correlation"), bool, "tables", remedy)
     else:
         grid = read_delimited(file.name, decode(file, options.encoding, names)[0], lambda row: len(row) > 2)
     if not grid.rows:

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Texts
-from tallyflow._errors import InputError, InputProblem, refuse
+from tallyflow._errors import InputError, InputProblem, Problems, refuse
 from tallyflow._model.meter_table import NUMBER_COLUMNS
 from tallyflow._readers.cells.decoding import Encoding, decode, detect_encoding
 from tallyflow._readers.cells.delimited import DELIMITERS, read_delimited
@@ -115,10 +115,10 @@ class DataFile:
 def data_of_grid(grid: CellGrid, decimal: str | None) -> DataTable:
     start, headings = _find_headings(grid)
     body, brackets = _body(grid, start, headings)
-    problems = []
+    problems = Problems()
     if grid.delimiter:
         grid = replace(grid, rows=[row if len(row) > 1 else _resplit(row, headings) for row in grid.rows])
-        problems = _ragged_rows(grid, body, headings)
+        problems += _ragged_rows(grid, body, headings)
     rows = [grid.rows[row] for row in body]
     cells = {name: [cell_at(row, position) for row in rows] for name, position in headings.positions.items()}
     place = partial(_grid_place, grid.origin, [grid.numbers[row] for row in (*body, start)], headings)
@@ -126,9 +126,8 @@ def data_of_grid(grid: CellGrid, decimal: str | None) -> DataTable:
     def is_filled(at: int) -> bool:
         return any(cell_at(row, at) != "" for row in rows)
 
-    return read_columns(
-        TableColumns(headings, cells, is_filled, place, brackets, grid.delimiter), decimal, problems
-    )
+    columns = TableColumns(headings, cells, is_filled, place, brackets, grid.delimiter)
+    return read_columns(columns, decimal, problems)
 
 
 def _grid_place(origin: Origin, numbers: list[int], headings: Headings, row: int, column: str) -> str:
@@ -190,17 +189,17 @@ def _ragged_rows(grid: CellGrid, body: Sequence[int], headings: Headings) -> lis
     if grid.delimiter == ",":
         width = max(position for position, text in enumerate(headings.texts) if text) + 1
         remedy = "Put quotes round a number or text that holds a comma, or save the file with semicolons."
-    problems = []
+    problems = Problems()
     for row, following in zip(body, [*body[1:], None], strict=False):
         cells = grid.rows[row]
         if overflows(cells, width):
             cause = f"This row has more cells than the {width} headings."
-            problems.append(InputProblem(cause, remedy, grid.place(row)))
+            problems.add(cause, remedy, grid.place(row))
         elif (following is None or grid.numbers[following] > grid.numbers[row] + 1) and any(
             line.count(grid.delimiter) >= width - 1 for cell in cells for line in str(cell).splitlines()[1:]
         ):
             cause = "A quoted cell starts here and swallows the rows below it."
-            problems.append(InputProblem(cause, "Close or remove its quotation mark.", grid.place(row)))
+            problems.add(cause, "Close or remove its quotation mark.", grid.place(row))
     return problems[:MOST_PROBLEMS]
 
 
@@ -250,9 +249,8 @@ def _index_holds_tags(frame: pd.DataFrame, labels: list[str]) -> bool:
     # A column `variable` serves as the tags only if the index does not.
     has_tags = "tag" in read_headings([label for label in labels if label.casefold() != "variable"]).positions
     is_named = "tag" in read_headings([str(frame.index.names[-1])]).positions
-    return not has_tags and (
-        is_named or frame.index.get_level_values(-1).inferred_type in ("string", "categorical")
-    )
+    is_text = frame.index.get_level_values(-1).inferred_type in ("string", "categorical")
+    return not has_tags and (is_named or is_text)
 
 
 def _column(name: str, series: Any) -> CellColumn:

@@ -46,9 +46,8 @@ def are_times(values: Any) -> bool:
 def as_numbers(values: Any) -> Floats:
     """Times become seconds, which keep their order when the clocks change. What is not finite becomes NaN."""
     if are_times(values):
-        return np.asarray(
-            (pd.to_datetime(pd.Index(values), utc=True) - pd.Timestamp(0, tz="UTC")).total_seconds()
-        )
+        elapsed = pd.to_datetime(pd.Index(values), utc=True) - pd.Timestamp(0, tz="UTC")
+        return np.asarray(elapsed.total_seconds())
     numbers = np.asarray(values, dtype=float)
     return np.where(np.abs(numbers) < 1e300, numbers, np.nan)
 

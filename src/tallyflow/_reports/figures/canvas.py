@@ -42,12 +42,8 @@ class Rect(NamedTuple):
     bottom: float
 
     def meets(self, other: "Rect") -> bool:
-        return (
-            self.left < other.right
-            and other.left < self.right
-            and self.top < other.bottom
-            and other.top < self.bottom
-        )
+        across = self.left < other.right and other.left < self.right
+        return across and self.top < other.bottom and other.top < self.bottom
 
     def holds(self, other: "Rect") -> bool:
         return (
@@ -185,11 +181,8 @@ class LegendKey:
 
 
 def fault_keys(tones: Collection[Tone]) -> list[LegendKey]:
-    return [
-        LegendKey(name, TONE_COLOURS[tone], TONE_SHAPES[tone])
-        for tone, name in _FAULTS.items()
-        if tone in tones
-    ]
+    shown = [tone for tone in _FAULTS if tone in tones]
+    return [LegendKey(_FAULTS[tone], TONE_COLOURS[tone], TONE_SHAPES[tone]) for tone in shown]
 
 
 def draw_legend(canvas: Canvas, keys: Iterable[LegendKey], left: float = 8, width: float = WIDTH) -> float:
@@ -218,8 +211,7 @@ def _draw_sample(canvas: Canvas, key: LegendKey, x: float, y: float) -> None:
     if key.shape in ("bar", "hatched"):
         draw_patch(canvas, Rect(x + 2, y - 5, x + 20, y + 5), key)
     elif key.shape == "dashed":
-        canvas.rectangle(
-            Rect(x, y - 6, x + 20, y + 6), fill="none", stroke=key.colour, stroke_dasharray="4 3", rx=4
-        )
+        box = Rect(x, y - 6, x + 20, y + 6)
+        canvas.rectangle(box, fill="none", stroke=key.colour, stroke_dasharray="4 3", rx=4)
     elif key.shape:
         canvas.marker((x + (10 if key.dashes else 14), y), key.shape, key.colour, hollow=key.hollow)

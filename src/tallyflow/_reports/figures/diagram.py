@@ -141,9 +141,8 @@ class _Placement:
             self._along[layer], self._depth[layer] = start + depth / 2, depth
             offsets = [abs(self._across[a] - self._across[b]) for a, b in layers.steps if a in layer]
             start += depth + min(24 + max(offsets, default=0) / 7, 56)
-        extent = np.array(
-            [(self._along + self._depth / 2).max(), (self._across + self._sizes[:, 1] / 2).max()]
-        )
+        ends = (self._along + self._depth / 2, self._across + self._sizes[:, 1] / 2)
+        extent = np.max(ends, axis=1)
         self.width, self.height = extent[self._turn]
         self._ports = self._spread_ports(layers)
 
@@ -159,9 +158,8 @@ class _Placement:
         for first, second in pairwise(route):
             for box, other, side in ((first, second, 1), (second, first, -1)):
                 reaches = (self._sizes[box, 0], self._depth[box])[::side]
-                points += [
-                    (self._along[box] + side * reach / 2, self._ports[link, box, other]) for reach in reaches
-                ]
+                port = self._ports[link, box, other]
+                points += [(self._along[box] + side * reach / 2, port) for reach in reaches]
         return np.array(points)[:, self._turn]
 
     def _spread_ports(self, layers: Layers) -> dict[tuple[int, int, int], float]:

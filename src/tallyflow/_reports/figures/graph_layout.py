@@ -155,9 +155,7 @@ def orient_from_centre(count: int, links: Sequence[Pair], is_hub: Sequence[bool]
     parts, part_of = connected_components(graph, directed=False)
     middles = [np.where(part_of == part, reach, np.inf).argmin() for part in range(parts)]
     depth = distances[middles].min(axis=0)
-    oriented = [
-        (first, second) if depth[first] < depth[second] else (second, first) for first, second in links
-    ]
+    oriented = [(a, b) if depth[a] < depth[b] else (b, a) for a, b in links]
     inner, outer = np.array(oriented, dtype=int).reshape(-1, 2).T
     leaving, arriving = np.bincount(inner, minlength=count), np.bincount(outer, minlength=count)
     surplus = leaving - arriving

@@ -77,26 +77,22 @@ def grid_diagram(lanes: Sequence[GridStream], note: str, must_fit: bool) -> str 
     left = 16 + max(width_of(name, bold=True) for name in names)
     ends = [end for each in passes for end in (each.inlet, each.outlet)]
     widths = [width_of(text) + 28 for end in ends for text in (end.before, with_sign(end.after, end.tone))]
-    widths += [
-        min(width_of(text, _SMALL), _LONGEST) + 10 for each in passes for text in (each.equipment, each.duty)
-    ]
+    labels = (text for each in passes for text in (each.equipment, each.duty))
+    widths += [min(width_of(text, _SMALL), _LONGEST) + 10 for text in labels]
     count = max(column_of.values()) + 2
     pitch = max(*widths, (WIDTH - left - 4) / count)
     canvas, width = Canvas(), max(left + count * pitch + 4, WIDTH)
     if must_fit and (width > WIDEST or len(lanes) * _ROW > TALLEST):
         return None
-    sides = [
-        LegendKey("Hot, to the right", HOT, dashes="none"),
-        LegendKey("Cold, to the left", COLD, dashes="none"),
-    ]
+    sides = [LegendKey("Hot, to the right", HOT, dashes="none")]
+    sides.append(LegendKey("Cold, to the left", COLD, dashes="none"))
     top = draw_legend(canvas, [*sides, *fault_keys({end.tone for end in ends})]) + _ROW / 2 + 4
     x_of = {each: left + (column + 1) * pitch for each, column in column_of.items()}
     points = defaultdict(list)
     for row, (lane, name) in enumerate(zip(lanes, names, strict=True)):
         y = top + row * _ROW
-        canvas.text(
-            left - 10, y, name, "end", bold=True, fill=HOT if lane.is_hot else COLD, tooltip=lane.name
-        )
+        colour = HOT if lane.is_hot else COLD
+        canvas.text(left - 10, y, name, "end", bold=True, fill=colour, tooltip=lane.name)
         _draw_lane(canvas, lane, y, (left, left + count * pitch), x_of, pitch)
         for each in lane.passes:
             points[each.equipment].append((x_of[each], y, each))
@@ -150,9 +146,8 @@ def _draw_lane(
     stops = [start, *(x_of[each] for each in lane.passes), end]
     gaps = [False, *(not _are_joined(*pair) for pair in pairwise(lane.passes)), False]
     for (first, second), is_gap in zip(pairwise(stops), gaps, strict=True):
-        canvas.line(
-            (first, y), (second, y), colour, stroke_width=2, stroke_dasharray="2 4" if is_gap else None
-        )
+        dashes = "2 4" if is_gap else None
+        canvas.line((first, y), (second, y), colour, stroke_width=2, stroke_dasharray=dashes)
     canvas.arrowhead((start, y), (end, y), colour)
     labels = [(start + onward * pitch / 2, lane.passes[0].inlet)]
     for each, follows_gap in zip(lane.passes, gaps, strict=False):

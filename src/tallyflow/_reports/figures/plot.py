@@ -108,9 +108,8 @@ def draw_axis(canvas: Canvas, area: Rect, axis: Axis, title: str) -> float:
 
 
 def _overhang(axis: Axis) -> float:
-    return (
-        6 + max((width_of(text) for tick in axis.ticks for text in (tick.label, tick.detail)), default=0) / 2
-    )
+    widths = (width_of(text) for tick in axis.ticks for text in (tick.label, tick.detail))
+    return 6 + max(widths, default=0) / 2
 
 
 _LONGEST = 230
@@ -164,9 +163,8 @@ class LabelPlacer:
         short = shortened(text, 2 * _LONGEST)
         width = width_of(short) + 4
         places = (left + width / 2, right - width / 2, (left + right) / 2)
-        self.within(
-            (rect_around(x, y, width, SIZE + 4) for x in places for y in heights), short, colour, text
-        )
+        boxes = (rect_around(x, y, width, SIZE + 4) for x in places for y in heights)
+        self.within(boxes, short, colour, text)
 
 
 def _leader(point: Point, box: Rect) -> list[Point]:

@@ -93,14 +93,12 @@ def dot_chart(
 ) -> str | None:
     """The axis ends at about `reach`, so that one huge value hides no other; an arrow points to what is beyond."""
     spreads = [np.nan_to_num(0.0 if dots.half_widths is None else dots.half_widths) for dots in series]
-    ends = [
-        dots.values + side * spread for dots, spread in zip(series, spreads, strict=True) for side in (-1, 1)
-    ]
+    pairs = zip(series, spreads, strict=True)
+    ends = [dots.values + side * spread for dots, spread in pairs for side in (-1, 1)]
     if not np.isfinite(ends).any():
         return None
-    axis = number_axis(
-        np.append(np.clip(ends, -reach, reach), [0, *(1.05 * rule.value for rule in rules)]), 10
-    )
+    marks = [0, *(1.05 * rule.value for rule in rules)]
+    axis = number_axis(np.append(np.clip(ends, -reach, reach), marks), 10)
     columns = [[dots.key.name, *(shortened(text, _WIDEST_TEXT) for text in dots.texts)] for dots in series]
     widths = [18 + max(map(width_of, column)) for column in columns]
     has_intervals = any(dots.half_widths is not None for dots in series)
@@ -118,9 +116,8 @@ def dot_chart(
         right, shift = area.right + 6 + sum(widths[: rank + 1]), has_intervals * (rank - 0.5) * 0.36
         for row, text in enumerate(column, -1):
             canvas.text(right, rows.y(row), text, "end", fill=MUTED if row < 0 else None)
-        for row, places in enumerate(
-            x(np.array([dots.values - spread, dots.values, dots.values + spread]).T)
-        ):
+        intervals = np.array([dots.values - spread, dots.values, dots.values + spread]).T
+        for row, places in enumerate(x(intervals)):
             if not np.isnan(places).any():
                 _draw_dot(rows, places, rows.y(row + shift), dots.key)
     return canvas.svg(height)
@@ -177,9 +174,8 @@ def _draw_cells(frame: RowPlot, shades: Any, crosses: Any) -> None:
                 box = Rect(edges[start], y - _PITCH / 2 + 0.5, edges[end], y + _PITCH / 2 - 0.5)
                 frame.canvas.rectangle(box, fill=_SHADES[shade], shape_rendering="crispEdges")
             start = end
-        for (left, right), shade, is_crossed in zip(
-            pairwise(edges), shades_of_row, crosses[row], strict=True
-        ):
+        cells = zip(pairwise(edges), shades_of_row, crosses[row], strict=True)
+        for (left, right), shade, is_crossed in cells:
             if is_crossed:
                 radius = min((right - left) / 2 - 0.7, 3.5)
                 frame.canvas.marker(((left + right) / 2, y), "cross", PAPER if shade > 3 else INK, radius)

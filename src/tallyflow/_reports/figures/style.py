@@ -11,18 +11,9 @@ COLOURS = (BLUE, "#c96a12", "#1b7f6b", "#7a4fa3", MUTED, "#a63d6f")
 SHAPES = ("circle", "square", "triangle", "diamond", "cross", "wedge")
 
 TONE_COLOURS: dict[Tone, str] = {"good": "#1b7340", "caution": "#965a00", "bad": RED, "neutral": BLUE}
-TONE_FILLS: dict[Tone, str] = {
-    "good": "#e4f3e9",
-    "caution": "#fff3d6",
-    "bad": "#fde6e3",
-    "neutral": "#eaf1f8",
-}
-TONE_SHAPES: dict[Tone, str] = {
-    "good": "square",
-    "caution": "triangle",
-    "bad": "diamond",
-    "neutral": "circle",
-}
+_TONES: tuple[Tone, ...] = ("good", "caution", "bad", "neutral")
+TONE_FILLS = dict(zip(_TONES, ("#e4f3e9", "#fff3d6", "#fde6e3", "#eaf1f8"), strict=True))
+TONE_SHAPES = dict(zip(_TONES, ("square", "triangle", "diamond", "circle"), strict=True))
 TONE_SIGNS: dict[Tone, str] = {"good": "■", "caution": "▲", "bad": "◆", "neutral": ""}
 
 

@@ -115,14 +115,12 @@ def _draw_series(plot: Plot, points: Floats, key: LegendKey) -> None:
     marked = [point for run in runs if key.shape or len(run) == 1 for point in run]
     positions = list(zip(x[marked], y[marked], strict=True))
     if len(positions) > _MOST_MARKERS:  # too small for their shape to show, so one path will do
-        plot.canvas.lines(
-            zip(positions, positions, strict=True), key.colour, stroke_width=2.2, stroke_linecap="square"
-        )
+        dots = zip(positions, positions, strict=True)
+        plot.canvas.lines(dots, key.colour, stroke_width=2.2, stroke_linecap="square")
         return
     for position in positions:
-        plot.canvas.marker(
-            position, key.shape or "circle", key.colour, 3.5 if key.shape and len(positions) < 50 else 1.8
-        )
+        radius = 3.5 if key.shape and len(positions) < 50 else 1.8
+        plot.canvas.marker(position, key.shape or "circle", key.colour, radius)
 
 
 def _draw_span(plot: Plot, span: FaultSpan) -> None:
@@ -134,9 +132,8 @@ def _draw_span(plot: Plot, span: FaultSpan) -> None:
         plot.canvas.rectangle(box, span.label, fill=TONE_FILLS["bad"], fill_opacity="0.7")
         plot.canvas.hatch(box._replace(top=area.bottom - 8), colour, 5)
         plot.canvas.line((left, area.top), (left, area.bottom), colour, stroke_width=0.7)
-        plot.labels.along(
-            left + 2, right - 2, tuple(area.top + 10 + 17 * row for row in range(3)), span.label, colour
-        )
+        heights = tuple(area.top + 10 + 17 * row for row in range(3))
+        plot.labels.along(left + 2, right - 2, heights, span.label, colour)
 
 
 _MOST_LABELS = 60

@@ -11,7 +11,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from tallyflow._reports.document import Document, ReportColumn, Section, Table, Tone
+from tallyflow._reports.document import Column, Document, Section, Table, Tone
 from tallyflow._reports.figures.style import TONE_SIGNS
 from tallyflow._reports.formatting import is_blank, printable
 
@@ -104,7 +104,7 @@ def _grid(table: Table, most_rows: int) -> _HtmlTable:
     return _HtmlTable(headings, lines, table.truncation_note(most_rows))
 
 
-def _cells(table: Table, column: ReportColumn, style: str) -> list[_HtmlCell]:
+def _cells(table: Table, column: Column, style: str) -> list[_HtmlCell]:
     style += " bar" * column.has_bar
     return [
         _HtmlCell(text, "long" if len(text) > _LONGEST_LINE else style, _order(cell, bool(style)))

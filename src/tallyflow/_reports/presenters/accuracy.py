@@ -5,43 +5,42 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from tallyflow._reports.document import Chart, Document, Figure, ReportColumn, Section, Table, Tone
+from tallyflow._reports.document import Chart, Column, Document, Figure, Section, Table, Tone
 from tallyflow._reports.figures.row_charts import bar_chart
 from tallyflow._reports.formatting import fixed, to_sigma
 from tallyflow._results.economics import AccuracyData
-from tallyflow._results.records import DIFFERENCE_UNITS
-from tallyflow._wording import counted, listing
+from tallyflow._wording import DIFFERENCE_UNITS, counted, listing
 
 _MOST_ADVISED = 4
 _MOST_DRAWN = 30
 _IN_SIGMAS = "Induced bias, in the estimate's sigmas"
 _ABOUT = "Accuracy is the sigma plus the induced bias: the most that undetected biases can move the estimate."
 _VARIABLES = (
-    ReportColumn("variable", "Variable"),
-    ReportColumn("unit", "Unit"),
-    ReportColumn("value", "Value", rounded_to="sigma", in_terminal=False),
-    ReportColumn("sigma", "Sigma", rounded_to="sigma"),
-    ReportColumn("induced_bias", "Induced bias", rounded_to="sigma"),
-    ReportColumn("accuracy", "Accuracy", rounded_to="sigma"),
-    ReportColumn("meters", "From"),
-    ReportColumn("sigma_after_loss", "Sigma after losing a meter", rounded_to="sigma", in_terminal=False),
-    ReportColumn("critical_meter", "That meter", in_terminal=False),
-    ReportColumn("reason", "Reason", in_terminal=False),
+    Column("variable", "Variable"),
+    Column("unit", "Unit"),
+    Column("value", "Value", rounded_to="sigma", in_terminal=False),
+    Column("sigma", "Sigma", rounded_to="sigma"),
+    Column("induced_bias", "Induced bias", rounded_to="sigma"),
+    Column("accuracy", "Accuracy", rounded_to="sigma"),
+    Column("meters", "From"),
+    Column("sigma_after_loss", "Sigma after losing a meter", rounded_to="sigma", in_terminal=False),
+    Column("critical_meter", "That meter", in_terminal=False),
+    Column("reason", "Reason", in_terminal=False),
 )
 _METERS = (
-    ReportColumn("meter", "Meter"),
-    ReportColumn("unit", "Unit"),
-    ReportColumn("sigma", "Sigma", rounded_to="sigma"),
-    ReportColumn("detectable_bias", "Smallest detectable bias", rounded_to="sigma"),
-    ReportColumn("detectable_bias_90", "Caught 9 times in 10", rounded_to="sigma"),
-    ReportColumn("status", "Status", in_terminal=False),
-    ReportColumn("trusted", "Trusted", in_terminal=False),
+    Column("meter", "Meter"),
+    Column("unit", "Unit"),
+    Column("sigma", "Sigma", rounded_to="sigma"),
+    Column("detectable_bias", "Smallest detectable bias", rounded_to="sigma"),
+    Column("detectable_bias_90", "Caught 9 times in 10", rounded_to="sigma"),
+    Column("status", "Status", in_terminal=False),
+    Column("trusted", "Trusted", in_terminal=False),
 )
 _SOURCES = (
-    ReportColumn("variable", "Variable"),
-    ReportColumn("meter", "Meter"),
-    ReportColumn("share", "Share of the variance", is_share=True),
-    ReportColumn("sigma_without", "Sigma without it"),
+    Column("variable", "Variable"),
+    Column("meter", "Meter"),
+    Column("share", "Share of the variance", is_share=True),
+    Column("sigma_without", "Sigma without it"),
 )
 
 
@@ -74,10 +73,8 @@ def present(result: AccuracyData) -> Document:
 
 
 def _facts(result: AccuracyData) -> list[tuple[str, str]]:
-    facts = [
-        ("Undetected biases at once", str(result.errors)),
-        ("Limit of the test", f"{result.z_limit:.3f}"),
-    ]
+    limit = f"{result.z_limit:.3f}"
+    facts = [("Undetected biases at once", str(result.errors)), ("Limit of the test", limit)]
     if result.errors > 1:
         facts.append(("Sets of meters tried", "all" if result.exact else "those near each variable"))
     if len(trusted := result.meters.query("trusted").index):
@@ -86,15 +83,14 @@ def _facts(result: AccuracyData) -> list[tuple[str, str]]:
 
 
 def _figure(exposed: "pd.Series[float]") -> Figure:
-    caption = (
-        f"The bias that can go undetected, for the {counted(len(exposed), 'variable')} where it is largest."
-    )
+    count = counted(len(exposed), "variable")
+    caption = f"The bias that can go undetected, for the {count} where it is largest."
     text = partial(fixed, decimals=1)
     return Figure(caption, partial(bar_chart, list(exposed.index), {"Bias": exposed}, _IN_SIGMAS, text=text))
 
 
 def _chart(exposed: "pd.Series[float]") -> Chart:
-    table = Table("exposed", exposed.to_frame("bias"), [_VARIABLES[0], ReportColumn("bias", _IN_SIGMAS)])
+    table = Table("exposed", exposed.to_frame("bias"), [_VARIABLES[0], Column("bias", _IN_SIGMAS)])
     return Chart("column", "The bias that can go undetected", table, "variable", ["bias"])
 
 

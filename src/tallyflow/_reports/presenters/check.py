@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from tallyflow._reports.document import Document, ReportColumn, Section, Table, Tone
+from tallyflow._reports.document import Column, Document, Section, Table, Tone
 from tallyflow._reports.presenters.common import frame_of
 from tallyflow._results.reconciliation import CheckData
 from tallyflow._results.records import Suggestion
@@ -10,19 +10,19 @@ from tallyflow._wording import listing
 
 _MOST_ADVISED = 5
 _VARIABLES = (
-    ReportColumn("variable", "Variable"),
-    ReportColumn("unit", "Unit"),
-    ReportColumn("status", "Status"),
+    Column("variable", "Variable"),
+    Column("unit", "Unit"),
+    Column("status", "Status"),
 )
 _METERS = (
-    ReportColumn("meter", "Meter"),
-    ReportColumn("variable", "Variable"),
-    ReportColumn("status", "Status"),
+    Column("meter", "Meter"),
+    Column("variable", "Variable"),
+    Column("status", "Status"),
 )
 _SUGGESTIONS = (
-    ReportColumn("add", "Add a meter on"),
-    ReportColumn("cures", "So that"),
-    ReportColumn("makes", "Becomes"),
+    Column("add", "Add a meter on"),
+    Column("cures", "So that"),
+    Column("makes", "Becomes"),
 )
 
 
@@ -37,10 +37,8 @@ def present(result: CheckData) -> Document:
         Section("Variables", table=Table("variables", variables, _VARIABLES, tones)),
         Section("Meters", table=Table("meters", meters, _METERS, unchecked), in_terminal=False),
     ]
-    facts = [
-        ("Independent equations", f"{result.rank:,}"),
-        ("Degrees of freedom", f"{result.degrees_of_freedom:,}"),
-    ]
+    facts = [("Independent equations", f"{result.rank:,}")]
+    facts.append(("Degrees of freedom", f"{result.degrees_of_freedom:,}"))
     if result.dependent_equations:
         facts.append(("Follow from the others", listing(result.dependent_equations)))
     return Document(

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from tallyflow._reports.document import ReportColumn, Tone
+from tallyflow._reports.document import Column, Tone
 from tallyflow._results.records import GlobalTest
 
 VERDICT_TONES: dict[str, Tone] = {
@@ -18,17 +18,17 @@ VERDICT_TONES: dict[str, Tone] = {
 STATUS_TONES: dict[str, Tone] = {"faulty": "bad", "suspect": "caution", "recovered": "caution"}
 
 ESTIMATE = (
-    ReportColumn("value", "Value", "sigma"),
-    ReportColumn("sigma", "Sigma", "sigma"),
-    ReportColumn("unit", "Unit"),
+    Column("value", "Value", "sigma"),
+    Column("sigma", "Sigma", "sigma"),
+    Column("unit", "Unit"),
 )
 GROSS_ERROR = (
-    ReportColumn("kind", "Kind"),
-    ReportColumn("at", "At"),
-    ReportColumn("size", "Size", "sigma"),
+    Column("kind", "Kind"),
+    Column("at", "At"),
+    Column("size", "Size", "sigma"),
     *ESTIMATE[1:],
 )
-OR_INSTEAD = ReportColumn("equivalent", "Or instead", joiner="or")
+OR_INSTEAD = Column("equivalent", "Or instead", joiner="or")
 
 
 def tones_by_status(table: pd.DataFrame) -> dict[Any, Tone]:

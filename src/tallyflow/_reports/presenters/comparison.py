@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from tallyflow._reports.document import Chart, Document, Figure, ReportColumn, Section, Table
+from tallyflow._reports.document import Chart, Column, Document, Figure, Section, Table
 from tallyflow._reports.figures.row_charts import bar_chart
 from tallyflow._reports.formatting import percentage
 from tallyflow._results.comparison import ComparisonData
@@ -73,19 +73,15 @@ def _title(rows: pd.DataFrame) -> str:
 
 def _table(name: str, rows: pd.DataFrame) -> Table:
     shown: Sequence[str] = _WITH_ERRORS if rows["overall_power"].notna().any() else _CLEAN
-    columns = [ReportColumn("strategy", "Strategy")]
+    columns = [Column("strategy", "Strategy")]
     for key, heading in _SHARES.items():
         columns += [
-            ReportColumn(key, heading, decimals=1, is_share=True, in_terminal=key in shown),
-            ReportColumn(
-                f"{key}_se", f"{heading} ±", decimals=1, is_share=True, in_terminal=False, on_page=False
-            ),
+            Column(key, heading, decimals=1, is_share=True, in_terminal=key in shown),
+            Column(f"{key}_se", f"{heading} ±", decimals=1, is_share=True, in_terminal=False, on_page=False),
         ]
     columns[3:3] = [
-        ReportColumn("average_type_1_errors", "False blames", decimals=2),
-        ReportColumn(
-            "average_type_1_errors_se", "False blames ±", decimals=2, in_terminal=False, on_page=False
-        ),
+        Column("average_type_1_errors", "False blames", decimals=2),
+        Column("average_type_1_errors_se", "False blames ±", decimals=2, in_terminal=False, on_page=False),
     ]
-    columns.append(ReportColumn("milliseconds", "ms", decimals=1))
+    columns.append(Column("milliseconds", "ms", decimals=1))
     return Table(name, rows.assign(milliseconds=1000 * rows["time_seconds"]), columns)

@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from tallyflow._reports.document import Chart, Document, Figure, ReportColumn, Section, Table, Tone
+from tallyflow._reports.document import Chart, Column, Document, Figure, Section, Table, Tone
 from tallyflow._reports.figures.xy_charts import ScatterPoint, scatter_chart
 from tallyflow._reports.formatting import money
 from tallyflow._reports.presenters.value import horizon, money_column
@@ -14,13 +14,13 @@ from tallyflow._wording import counted, listing
 _TONES: dict[str, Tone] = {"upgrade": "good", "keep": "good", "ranked": "neutral"}
 _SEARCHES = {"exact": "exact: no other set is better", "heuristic": "heuristic: a better set may exist"}
 _TARGETS = (
-    ReportColumn("variable", "Variable"),
-    ReportColumn("target", "Target"),
-    ReportColumn("sigma_wanted", "Sigma wanted"),
-    ReportColumn("sigma_before", "Sigma now"),
-    ReportColumn("sigma_after", "Sigma after"),
-    ReportColumn("met_before", "Met now", in_terminal=False),
-    ReportColumn("met", "Met"),
+    Column("variable", "Variable"),
+    Column("target", "Target"),
+    Column("sigma_wanted", "Sigma wanted"),
+    Column("sigma_before", "Sigma now"),
+    Column("sigma_after", "Sigma after"),
+    Column("met_before", "Met now", in_terminal=False),
+    Column("met", "Met"),
 )
 
 
@@ -67,9 +67,8 @@ def _summary(result: DesignData, targets: pd.DataFrame) -> str:
         within = "" if options["budget"] is None else " within the budget"
         return f"No set of candidates{within} makes {result.product} observable."
     if result.verdict == "over budget":
-        return (
-            f"The cheapest way found to the targets is {purchase}; the budget is {money(options['budget'])}."
-        )
+        budget = money(options["budget"])
+        return f"The cheapest way found to the targets is {purchase}; the budget is {budget}."
     if len(targets):
         return f"The targets are met with {purchase}." if result.chosen else "The targets are met already."
     if not result.chosen:
@@ -97,21 +96,21 @@ def _ranking(result: DesignData) -> Table:
     is_priced = result.loss_before is not None
     candidates, scale = result.candidates, result.loss_before or result.loss
     columns = (
-        ReportColumn("candidate", "Candidate"),
-        ReportColumn("variable", "Variable"),
-        ReportColumn("unit", "Unit", in_terminal=False),
-        ReportColumn("sigma", "Sigma", in_terminal=False),
+        Column("candidate", "Candidate"),
+        Column("variable", "Variable"),
+        Column("unit", "Unit", in_terminal=False),
+        Column("sigma", "Sigma", in_terminal=False),
         money_column("cost", "Cost", candidates["cost"].max()),
-        ReportColumn("sigma_before", "Its variable's sigma now", in_terminal=False),
-        ReportColumn("sigma_after", "Its variable's sigma after", in_terminal=False),
-        ReportColumn("observes", "Makes observable", in_terminal=not is_priced),
-        ReportColumn("checks", "Checks", in_terminal=not is_priced),
-        ReportColumn("product_sigma", "Product's sigma", in_terminal=False),
+        Column("sigma_before", "Its variable's sigma now", in_terminal=False),
+        Column("sigma_after", "Its variable's sigma after", in_terminal=False),
+        Column("observes", "Makes observable", in_terminal=not is_priced),
+        Column("checks", "Checks", in_terminal=not is_priced),
+        Column("product_sigma", "Product's sigma", in_terminal=False),
         money_column("loss", "Yearly loss", scale, in_terminal=not is_priced),
         money_column("saving", "Yearly saving", scale, in_terminal=is_priced),
         money_column("standard_error", "Standard error", scale, in_terminal=False),
         money_column("npv", "NPV", scale, in_terminal=is_priced),
-        ReportColumn("chosen", "Chosen", in_terminal=False),
+        Column("chosen", "Chosen", in_terminal=False),
     )
     tone: Tone = "good" if _is_affordable(result) else "caution"
     return Table("candidates", candidates, columns, dict.fromkeys(result.chosen, tone))
@@ -119,22 +118,17 @@ def _ranking(result: DesignData) -> Table:
 
 def _points(candidates: pd.DataFrame, heights: "pd.Series[float]") -> list[ScatterPoint]:
     rows = zip(candidates.index, candidates["cost"], heights, candidates["chosen"], strict=True)
-    return [
-        ScatterPoint(cost, height, tag, "good" if is_chosen else "neutral")
-        for tag, cost, height, is_chosen in rows
-    ]
+    return [ScatterPoint(x, y, tag, "good" if is_chosen else "neutral") for tag, x, y, is_chosen in rows]
 
 
 def _value_figure(result: DesignData, candidates: pd.DataFrame) -> Figure:
     points = _points(candidates, result.annuity * candidates["saving"])
     if len(result.chosen) > 1 and result.saving is not None:
-        points.append(
-            ScatterPoint(result.cost, result.annuity * result.saving, "The chosen together", "good")
-        )
+        saving = result.annuity * result.saving
+        points.append(ScatterPoint(result.cost, saving, "The chosen together", "good"))
     dearest = max(point.x for point in points)
-    draw = partial(
-        scatter_chart, points, "Cost", "Present value of the saving", line=[(0, 0), (dearest, dearest)]
-    )
+    break_even = [(0, 0), (dearest, dearest)]
+    draw = partial(scatter_chart, points, "Cost", "Present value of the saving", line=break_even)
     return Figure("Value against cost. What lies above the line pays for itself.", draw)
 
 

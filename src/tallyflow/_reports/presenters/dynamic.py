@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from tallyflow._reports.document import Document, ReportColumn, Section, Table, Tone
+from tallyflow._reports.document import Column, Document, Section, Table, Tone
 from tallyflow._reports.figures.xy_charts import FaultSpan
 from tallyflow._reports.formatting import axis_title
 from tallyflow._reports.presenters.common import (
@@ -20,8 +20,8 @@ from tallyflow._reports.presenters.common import (
 from tallyflow._reports.presenters.trend import TrendChart
 from tallyflow._results.base import details_of
 from tallyflow._results.dynamic import DynamicData
-from tallyflow._results.records import DatedGrossError, readable
-from tallyflow._wording import counted
+from tallyflow._results.records import DatedGrossError
+from tallyflow._wording import counted, readable
 
 _MOST_TRENDS, _MOST_CHARTS = 24, 3
 _TIME_KEYS = ("since", "until", "earliest", "latest")
@@ -32,37 +32,37 @@ _METHODS = {
 }
 _ERROR_COLUMNS = (
     *GROSS_ERROR,
-    ReportColumn("since", "Since"),
-    ReportColumn("earliest", "At the earliest", in_terminal=False),
-    ReportColumn("latest", "At the latest", in_terminal=False),
-    ReportColumn("until", "Until"),
+    Column("since", "Since"),
+    Column("earliest", "At the earliest", in_terminal=False),
+    Column("latest", "At the latest", in_terminal=False),
+    Column("until", "Until"),
     OR_INSTEAD,
 )
 _METER_COLUMNS = (
-    ReportColumn("meter", "Meter"),
-    ReportColumn("variable", "Variable", in_terminal=False),
-    ReportColumn("readings", "Readings", in_terminal=False),
-    ReportColumn("sigma", "Sigma", "sigma"),
-    ReportColumn("reconciled_sigma", "Reconciled sigma", "reconciled_sigma"),
-    ReportColumn("unit", "Unit"),
-    ReportColumn("status", "Status"),
-    ReportColumn("offset", "Further offset", "offset_sigma", in_terminal=False),
-    ReportColumn("offset_sigma", "Its sigma", "offset_sigma", in_terminal=False),
+    Column("meter", "Meter"),
+    Column("variable", "Variable", in_terminal=False),
+    Column("readings", "Readings", in_terminal=False),
+    Column("sigma", "Sigma", "sigma"),
+    Column("reconciled_sigma", "Reconciled sigma", "reconciled_sigma"),
+    Column("unit", "Unit"),
+    Column("status", "Status"),
+    Column("offset", "Further offset", "offset_sigma", in_terminal=False),
+    Column("offset_sigma", "Its sigma", "offset_sigma", in_terminal=False),
 )
 _VARIABLE_COLUMNS = (
-    ReportColumn("variable", "Variable"),
+    Column("variable", "Variable"),
     *ESTIMATE,
-    ReportColumn("status", "Status"),
-    ReportColumn("role", "Role"),
-    ReportColumn("wander", "Wander", "wander", in_terminal=False),
-    ReportColumn("wander_from", "Wander from", in_terminal=False),
+    Column("status", "Status"),
+    Column("role", "Role"),
+    Column("wander", "Wander", "wander", in_terminal=False),
+    Column("wander_from", "Wander from", in_terminal=False),
 )
 _BALANCE_COLUMNS = (
-    ReportColumn("equation", "Balance"),
-    ReportColumn("status", "Status"),
-    ReportColumn("loss", "Further loss", "loss_sigma"),
-    ReportColumn("loss_sigma", "Sigma", "loss_sigma"),
-    ReportColumn("unit", "Unit"),
+    Column("equation", "Balance"),
+    Column("status", "Status"),
+    Column("loss", "Further loss", "loss_sigma"),
+    Column("loss_sigma", "Sigma", "loss_sigma"),
+    Column("unit", "Unit"),
 )
 
 
@@ -107,9 +107,7 @@ def _findings(result: DynamicData) -> list[Section]:
     errors = frame_of(result.gross_errors, DatedGrossError)
     moments = pd.Series(result.values.index, list(result.times))
     errors = errors.assign(**{key: moments.reindex(errors[key]).array for key in _TIME_KEYS})
-    failures = Table(
-        "failures", result.failures, (ReportColumn("time", "Time"), ReportColumn("reason", "Reason"))
-    )
+    failures = Table("failures", result.failures, (Column("time", "Time"), Column("reason", "Reason")))
     tones: dict[int, Tone] = {
         row: "caution" if error.equivalent else "bad" for row, error in enumerate(result.gross_errors)
     }
@@ -141,12 +139,12 @@ def _details(result: DynamicData) -> list[Section]:
 
 
 def _series_section(result: DynamicData) -> Section:
-    columns = [ReportColumn("time", "Time")]
+    columns = [Column("time", "Time")]
     for name, unit in result.variables["unit"].items():
         sigma = f"{name} sigma"
         columns += [
-            ReportColumn(f"{name} value", axis_title(str(name), unit), sigma),
-            ReportColumn(sigma, sigma, sigma),
+            Column(f"{name} value", axis_title(str(name), unit), sigma),
+            Column(sigma, sigma, sigma),
         ]
     return Section("Values over time", table=Table("values", _over_time(result), columns), in_terminal=False)
 
@@ -155,12 +153,8 @@ def _in_order_of_interest(result: DynamicData) -> list[str]:
     """What the gross errors concern, then what is metered, then states and inputs."""
     variables, meters = result.variables, result.meters
     concerned = [name for error in result.gross_errors for name in _concerned(error, meters)]
-    names = [
-        *concerned,
-        *meters["variable"],
-        *variables.index[variables["role"] != "dependent"],
-        *variables.index,
-    ]
+    independent = variables.index[variables["role"] != "dependent"]
+    names = [*concerned, *meters["variable"], *independent, *variables.index]
     known = set(variables.index[variables["status"] != "unobservable"])
     return [name for name in dict.fromkeys(names) if name in known]
 
@@ -185,9 +179,8 @@ def _trends(result: DynamicData, names: list[str]) -> Iterator[TrendChart]:
             if name in _concerned(error, meters)
         ]
         # A view of one column would keep the copy of its whole table in memory.
-        yield TrendChart(
-            name, units[name], values.index, values[name].copy(), points, sigmas[name].copy(), faults
-        )
+        value, sigma = values[name].copy(), sigmas[name].copy()
+        yield TrendChart(name, units[name], values.index, value, points, sigma, faults)
 
 
 def _over_time(result: DynamicData) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Ints, Mask
-from tallyflow._reports.document import Chart, Document, Figure, ReportColumn, Section, Table, Tone
+from tallyflow._reports.document import Chart, Column, Document, Figure, Section, Table, Tone
 from tallyflow._reports.figures.row_charts import heat_map
 from tallyflow._reports.figures.xy_charts import FaultSpan
 from tallyflow._reports.formatting import axis_title, format_time
@@ -19,38 +19,38 @@ from tallyflow._wording import counted
 _MOST_LISTED = 200_000  # cells of the table of windows in a workbook or a page
 
 _FAULT_COLUMNS = (
-    ReportColumn("at", "At"),
-    ReportColumn("kind", "Kind"),
-    ReportColumn("since", "Since"),
-    ReportColumn("until", "Until"),
-    ReportColumn("size", "Size", "sigma"),
-    ReportColumn("sigma", "Sigma", "sigma", in_terminal=False),
-    ReportColumn("unit", "Unit"),
-    ReportColumn("in_sigmas", "In sigmas", decimals=1, in_terminal=False),
-    ReportColumn("rate", "Drift a day", in_terminal=False),
+    Column("at", "At"),
+    Column("kind", "Kind"),
+    Column("since", "Since"),
+    Column("until", "Until"),
+    Column("size", "Size", "sigma"),
+    Column("sigma", "Sigma", "sigma", in_terminal=False),
+    Column("unit", "Unit"),
+    Column("in_sigmas", "In sigmas", decimals=1, in_terminal=False),
+    Column("rate", "Drift a day", in_terminal=False),
     OR_INSTEAD,
-    ReportColumn("alternatives", "Or perhaps", joiner="or"),
+    Column("alternatives", "Or perhaps", joiner="or"),
 )
 _MAINTENANCE_COLUMNS = (
-    ReportColumn("rank", "Rank"),
-    ReportColumn("at", "At"),
-    ReportColumn("kind", "Kind"),
-    ReportColumn("lasts", "Lasts"),
-    ReportColumn("faults", "Faults", in_terminal=False),
-    ReportColumn("days", "Days", decimals=1),
-    ReportColumn("in_sigmas", "In sigmas", decimals=1),
-    ReportColumn("action", "What to do", in_terminal=False),
+    Column("rank", "Rank"),
+    Column("at", "At"),
+    Column("kind", "Kind"),
+    Column("lasts", "Lasts"),
+    Column("faults", "Faults", in_terminal=False),
+    Column("days", "Days", decimals=1),
+    Column("in_sigmas", "In sigmas", decimals=1),
+    Column("action", "What to do", in_terminal=False),
 )
 _METER_COLUMNS = (
-    ReportColumn("meter", "Meter"),
-    ReportColumn("variable", "Variable", in_terminal=False),
-    ReportColumn("status", "Status"),
-    ReportColumn("level", "Usual reading", "sigma"),
-    ReportColumn("sigma", "Sigma", "sigma"),
-    ReportColumn("scatter", "Scatter", "sigma"),
-    ReportColumn("unit", "Unit"),
-    ReportColumn("present", "Present", is_share=True),
-    ReportColumn("spikes", "Spikes"),
+    Column("meter", "Meter"),
+    Column("variable", "Variable", in_terminal=False),
+    Column("status", "Status"),
+    Column("level", "Usual reading", "sigma"),
+    Column("sigma", "Sigma", "sigma"),
+    Column("scatter", "Scatter", "sigma"),
+    Column("unit", "Unit"),
+    Column("present", "Present", is_share=True),
+    Column("spikes", "Spikes"),
 )
 _TEST_HEADINGS = {"time": "Time", "status": "Status", "steady": "Steady", "statistic": "Global test"}
 _TEST_HEADINGS |= {"dof": "Checks", "worst_meter": "Worst meter", "worst_z": "Its z"}
@@ -87,9 +87,8 @@ def _tones(lasts: "pd.Series[bool]") -> dict[object, Tone]:
 
 def _facts(result: HistoryData) -> list[tuple[str, str]]:
     counts = result.window_counts
-    kinds = [
-        f"{counts[kind]:,} {kind}" for kind in ("failed", "unsteady", "unchecked", "unsolved") if counts[kind]
-    ]
+    troubles = ("failed", "unsteady", "unchecked", "unsolved")
+    kinds = [f"{counts[kind]:,} {kind}" for kind in troubles if counts[kind]]
     done = (
         counted(result.windows, "row")
         if result.window is None
@@ -115,7 +114,7 @@ def _windows_section(result: HistoryData) -> Section:
     }
     headings = {name: axis_title(name, unit) for name, unit in units.items()} | _TEST_HEADINGS
     columns = [
-        ReportColumn(name, headings.get(name, name), f"{name} sigma" if f"{name} sigma" in frame else None)
+        Column(name, headings.get(name, name), f"{name} sigma" if f"{name} sigma" in frame else None)
         for name in frame
         if isinstance(name, str) and frame[name].notna().any()
     ]
@@ -141,10 +140,8 @@ class _HistoryFigures:
     def sections(self) -> list[Section]:
         in_map = np.sort(self._by_urgency[:_MOST_IN_MAP])
         caption = "How far each meter read from its reconciled value, in its sigmas. A cross marks a fault."
-        health = [
-            Figure(caption + self._cut(_MOST_IN_MAP), partial(self._health, in_map)),
-            self._tests().figure,
-        ]
+        heat_figure = Figure(caption + self._cut(_MOST_IN_MAP), partial(self._health, in_map))
+        health = [heat_figure, self._tests().figure]
         meters = [self._readings(int(meter)).figure for meter in self._by_urgency[:_MOST_METERS]]
         cut = self._cut(_MOST_METERS).strip()
         sections = [
@@ -192,9 +189,8 @@ class _HistoryFigures:
 
     def _tests(self) -> TrendChart:
         title = "The global test's statistic over its limit, with the faults allowed for"
-        return TrendChart(
-            title, None, self._times, self._details.tests, limit=1.0, name="Statistic over limit"
-        )
+        name = "Statistic over limit"
+        return TrendChart(title, None, self._times, self._details.tests, limit=1.0, name=name)
 
     def _readings(self, meter: int) -> TrendChart:
         details = self._details
@@ -212,15 +208,13 @@ class _HistoryFigures:
     def _estimates(self) -> list[Figure]:
         """The derived figures, and what no meter reads; the equipment's own, such as a U, come first."""
         details, names = self._details, self._details.variable_names
-        found = list(
-            zip(details.derived_units, details.derived_units.values(), details.derived.T, strict=True)
-        )
+        units = details.derived_units
+        found = list(zip(units, units.values(), details.derived.T, strict=True))
         estimated = np.flatnonzero(~np.isnan(details.values).all(axis=0))
         unread = np.setdiff1d(estimated, details.meter_variables).tolist()
         unread.sort(
             key=lambda at: (not str(names[at]).endswith((".U", ".UA")), at in details.stream_variables)
         )
-        found += [
-            (names[at], details.variable_units[at], details.values[:, at]) for at in unread[:_MOST_ESTIMATES]
-        ]
+        shown = unread[:_MOST_ESTIMATES]
+        found += [(names[at], details.variable_units[at], details.values[:, at]) for at in shown]
         return [TrendChart(name, unit, self._times, means).figure for name, unit, means in found]

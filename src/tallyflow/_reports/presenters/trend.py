@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tallyflow._reports.document import Chart, Figure, ReportColumn, Table
+from tallyflow._reports.document import Chart, Column, Figure, Table
 from tallyflow._reports.figures.plot import ReferenceLine
 from tallyflow._reports.figures.xy_charts import Curve, FaultSpan, line_chart
 from tallyflow._reports.formatting import SIGMAS_IN_95, axis_title
@@ -32,10 +32,10 @@ class TrendChart:
     @property
     def chart(self) -> Chart:
         lines = [(self.name, self.values), *self.readings.items()]
-        columns = [ReportColumn(f"line {rank}", name) for rank, (name, _) in enumerate(lines)]
+        columns = [Column(f"line {rank}", name) for rank, (name, _) in enumerate(lines)]
         cells = {column.key: np.asarray(line) for column, (_, line) in zip(columns, lines, strict=True)}
         table = Table(
-            "trend", pd.DataFrame({"time": self.times, **cells}), [ReportColumn("time", "Time"), *columns]
+            "trend", pd.DataFrame({"time": self.times, **cells}), [Column("time", "Time"), *columns]
         )
         return Chart("line", axis_title(self.title, self.unit), table, "time", list(cells), self.limit)
 

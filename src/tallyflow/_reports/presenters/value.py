@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from tallyflow._reports.document import Chart, Document, Figure, ReportColumn, Section, Table, Tone
+from tallyflow._reports.document import Chart, Column, Document, Figure, Section, Table, Tone
 from tallyflow._reports.figures.row_charts import bar_chart
 from tallyflow._reports.formatting import amount, money, percentage
 from tallyflow._results.economics import ValueData
@@ -16,11 +16,9 @@ _MOST_DRAWN = 20
 _NOT_FIGURES = ("format", "title", "faults", "meters", "warnings", "provenance")
 
 
-def money_column(key: str, heading: str, scale: float | None, in_terminal: bool = True) -> ReportColumn:
+def money_column(key: str, heading: str, scale: float | None, in_terminal: bool = True) -> Column:
     """With the decimals that show four digits of `scale`."""
-    return ReportColumn(
-        key, heading, decimals=decimals_for(scale or 0, 4), is_money=True, in_terminal=in_terminal
-    )
+    return Column(key, heading, decimals=decimals_for(scale or 0, 4), is_money=True, in_terminal=in_terminal)
 
 
 def horizon(options: Mapping[str, Any]) -> str:
@@ -81,9 +79,8 @@ def _facts(result: ValueData) -> list[tuple[str, str]]:
         facts.append(("Standard error of the loss", error))
     if result.saving is not None and result.npv is not None:
         facts.append(("Reconciliation saves", money(result.saving)))
-        facts.append(
-            ("Its net present value", f"{money(result.npv)} {horizon(result.provenance['options'])}")
-        )
+        period = horizon(result.provenance["options"])
+        facts.append(("Its net present value", f"{money(result.npv)} {period}"))
     if not len(result.meters):
         facts.append(("Meters that may fail", "none that matter, so the loss is that of noise alone"))
     return facts
@@ -91,12 +88,11 @@ def _facts(result: ValueData) -> list[tuple[str, str]]:
 
 def _by_faults(result: ValueData) -> Table:
     faults = result.faults
-    counts = [
-        f"{count}{' or more' * more}" for count, more in zip(faults["faults"], faults["or_more"], strict=True)
-    ]
+    rows = zip(faults["faults"], faults["or_more"], strict=True)
+    counts = [f"{count}{' or more' * more}" for count, more in rows]
     columns = (
-        ReportColumn("faults", "Faulty meters"),
-        ReportColumn("probability", "Chance", is_share=True, decimals=2),
+        Column("faults", "Faulty meters"),
+        Column("probability", "Chance", is_share=True, decimals=2),
         money_column("loss", "Part of the loss", result.loss),
         money_column("standard_error", "Standard error", result.loss),
     )
@@ -105,9 +101,9 @@ def _by_faults(result: ValueData) -> Table:
 
 def _by_meter(result: ValueData) -> Table:
     columns = (
-        ReportColumn("meter", "Meter"),
-        ReportColumn("failure_probability", "Faulty", is_share=True, decimals=1),
-        ReportColumn("caught", "Biases caught", is_share=True),
+        Column("meter", "Meter"),
+        Column("failure_probability", "Faulty", is_share=True, decimals=1),
+        Column("caught", "Biases caught", is_share=True),
         money_column("loss_if_failed", "Loss while it alone is faulty", result.loss),
         money_column("added_loss", "Adds to the loss", result.loss),
     )

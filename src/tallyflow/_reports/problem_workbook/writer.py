@@ -107,9 +107,8 @@ def _write_guide(sheet: Any, title: str, tables: list[InputSheet], styles: Mappi
         lines += [(heading, meaning_of(table.name, heading)) for heading in table.headings]
         for offset, line_cells in enumerate(lines, 1):
             for column, text in enumerate(line_cells):
-                _write_text(
-                    sheet, row + offset, column, text, styles["heading" if offset == 1 else "long text"]
-                )
+                style = styles["heading" if offset == 1 else "long text"]
+                _write_text(sheet, row + offset, column, text, style)
         row += len(lines) + 1
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tallyflow._reports.document import Chart, ReportColumn, Table
+from tallyflow._reports.document import Chart, Column, Table
 from tallyflow._reports.figures.axes import as_numbers, number_axis, time_axis
 from tallyflow._reports.figures.style import COLOURS, GRID, INK, LINE
 from tallyflow._reports.formatting import printable
@@ -40,7 +40,7 @@ class ChartWriter:
         known = {column.key: column for column in chart.table.columns}
         columns = [known[key] for key in (chart.x, *chart.y)]
         if chart.limit is not None and math.isfinite(chart.limit):
-            points, columns = points.assign(_limit=chart.limit), [*columns, ReportColumn("_limit", "Limit")]
+            points, columns = points.assign(_limit=chart.limit), [*columns, Column("_limit", "Limit")]
         self._write(replace(chart.table, frame=points, columns=columns))
         drawn = self._draw(chart, points)
         _label(drawn, chart.title + which, columns, points)
@@ -64,9 +64,8 @@ class ChartWriter:
     def _write(self, points: Table) -> None:
         book, sheet = self._book, self._sheet
         for at, column in enumerate(points.columns):
-            write_text(
-                sheet, self._top, at, column.heading, book.style(bold=True, align="left", text_wrap=True)
-            )
+            style = book.style(bold=True, align="left", text_wrap=True)
+            write_text(sheet, self._top, at, column.heading, style)
         rows = zip(*(entries(sheet, points, column) for column in points.columns), strict=True)
         for line, row in enumerate(rows, self._top + 1):
             for at, (write, cell, number_format) in enumerate(row):
@@ -94,9 +93,8 @@ def _points(chart: Chart) -> tuple[pd.DataFrame, str]:
 
 def _names(names: "pd.Series[str]") -> dict[str, Any]:
     """Of the first points only, since Excel does not keep labels clear of one another."""
-    labels = [
-        {"value": _plain(name)} if rank < _MOST_NAMED else {"delete": True} for rank, name in enumerate(names)
-    ]
+    labels: list[dict[str, Any]] = [{"value": _plain(name)} for name in names.iloc[:_MOST_NAMED]]
+    labels += [{"delete": True} for _ in names.iloc[_MOST_NAMED:]]
     return {"data_labels": {"value": True, "custom": labels, "position": "above", "font": _FONT}}
 
 
@@ -111,7 +109,7 @@ def _look(kind: str, rank: int) -> dict[str, Any]:
     return {"marker": {"type": "circle", "size": 7, **edge}}
 
 
-def _label(drawn: Any, title: str, columns: list[ReportColumn], points: pd.DataFrame) -> None:
+def _label(drawn: Any, title: str, columns: list[Column], points: pd.DataFrame) -> None:
     axis = {"name_font": _FONT | {"bold": False}, "num_font": _FONT, "line": {"color": LINE}}
     across = {"name": _plain(columns[0].heading), **_ticks(columns[0])}
     up = {"major_gridlines": {"visible": True, "line": {"color": GRID}}, **_ticks(columns[1])}
@@ -126,7 +124,7 @@ def _label(drawn: Any, title: str, columns: list[ReportColumn], points: pd.DataF
     drawn.set_chartarea({"border": {"color": GRID}})
 
 
-def _ticks(column: ReportColumn) -> dict[str, Any]:
+def _ticks(column: Column) -> dict[str, Any]:
     is_whole_money = column.is_money and not column.decimals
     number_format = "0%" if column.is_share else "#,##0" if is_whole_money else "General"
     return {"label_position": "low", "num_format": number_format, "num_format_linked": False}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tallyflow._reports.document import ReportColumn, Table, Tone
+from tallyflow._reports.document import Column, Table, Tone
 from tallyflow._reports.figures.style import BLUE, PAPER, TONE_FILLS, TONE_SIGNS
 from tallyflow._reports.formatting import is_blank
 from tallyflow._reports.workbook.book import (
@@ -28,7 +28,7 @@ _SCIENTIFIC = "0.00000E+00"
 Entry = tuple[Callable[[int, int, Any, Any], object], Any, str]
 
 
-def entries(sheet: Any, table: Table, column: ReportColumn) -> Iterator[Entry]:
+def entries(sheet: Any, table: Table, column: Column) -> Iterator[Entry]:
     """By row: a function of (row, column, cell, style) that writes it, the cell, and its number format."""
     as_number, as_blank, as_text = sheet.write_number, sheet.write_blank, partial(write_text, sheet)
     format_for = cache(partial(_number_format, column))
@@ -49,7 +49,7 @@ def entries(sheet: Any, table: Table, column: ReportColumn) -> Iterator[Entry]:
             yield as_text, column.text(cell, decimals), "0" if isinstance(cell, float) else TEXT
 
 
-def _number_format(column: ReportColumn, decimals: int) -> str:
+def _number_format(column: Column, decimals: int) -> str:
     if column.is_share:
         return f"0.{'0' * (decimals or 1)}%"
     if decimals > 9:
@@ -114,21 +114,20 @@ def _style(book: WorkbookWriter, tone: Tone, is_first: bool, is_wrapped: bool) -
     return style
 
 
-def _width(table: Table, column: ReportColumn, is_first: bool) -> int:
+def _width(table: Table, column: Column, is_first: bool) -> int:
     sign = 18 if table.tones and is_first else 0
     longest = max((pixels_of(text[:200]) for text in _widest_texts(table, column)), default=0) + sign + 22
     return min(math.ceil(max(longest, pixels_of(column.heading, bold=True) + 32)), _WIDEST)
 
 
-def _widest_texts(table: Table, column: ReportColumn) -> list[str]:
+def _widest_texts(table: Table, column: Column) -> list[str]:
     """The longest texts; or the first numbers, with the largest and the smallest."""
     cells = table.flat[column.key]
     if cells.dtype.kind == "M":
         return ["0000-00-00 00:00:00"]
     if not table.holds_numbers(column):
-        return sorted(set(map(str, cells.dropna().tolist())), key=lambda text: (len(text), text))[
-            -_MOST_MEASURED:
-        ]
+        distinct = set(map(str, cells.dropna().tolist()))
+        return sorted(distinct, key=lambda text: (len(text), text))[-_MOST_MEASURED:]
     sizes = cells.astype(float).abs().loc[lambda sizes: sizes > 0].sort_values().index
     rows = np.concatenate([cells.index[:_MOST_MEASURED], sizes[:20], sizes[-20:]])
     keys = list({column.key, column.rounded_to or column.key})
@@ -139,9 +138,8 @@ def _widest_texts(table: Table, column: ReportColumn) -> list[str]:
 def _write_headings(book: WorkbookWriter, sheet: Any, table: Table, widths: list[int]) -> None:
     """Room is kept after each heading for its filter's button."""
     for at, (column, width) in enumerate(zip(table.columns, widths, strict=True)):
-        place = (
-            {"align": "right", "indent": 2} if table.holds_numbers(column) else {"align": "left", "indent": 1}
-        )
+        is_number = table.holds_numbers(column)
+        place = {"align": "right", "indent": 2} if is_number else {"align": "left", "indent": 1}
         style = book.style(bold=True, font_color=PAPER, bg_color=BLUE, valign="vcenter", **place)
         sheet.set_column_pixels(at, at, width)
         write_text(sheet, 0, at, column.heading, style)

@@ -73,10 +73,8 @@ def _settle_guess(bounds: Bounds, guess: Projection) -> Optimum:
         return optimum
     # Thousands of bounds on unobservable loops can keep the set from settling. The guess then stands, if the
     # bounds that it found to bind account for all that it costs.
-    if (
-        unexplained > _NEARLY_SAME
-        or (bounds.slack(guess.values) < -1e3 * bounds.rounding(guess.values)).any()
-    ):
+    is_breached = bounds.slack(guess.values) < -1e3 * bounds.rounding(guess.values)
+    if unexplained > _NEARLY_SAME or is_breached.any():
         raise Unsolvable("limits")
     return Optimum(values, statistic, tuple(guess.active.tolist()), added_dof)
 
@@ -106,9 +104,7 @@ def _settle(bounds: Bounds, point: Floats, working_set: Ints, careful_rounds: in
             return _optimum(bounds, values, working_set[is_active], working.dof - bounds.linearised.dof)
 
         blocked = own_rows[~is_kept & np.isin(working_set, breached)]
-        leaving = [
-            _leaving_bound(bounds, working, working_set, multipliers, int(row)) for row in blocked[:50]
-        ]
+        leaving = [_leaving_bound(bounds, working, working_set, multipliers, int(at)) for at in blocked[:50]]
         released = np.union1d(wrong, working_set[slack[working_set] > rounding[working_set]])
         added = np.setdiff1d(breached, working_set)
         setbacks += setbacks >= _PATIENCE or len(breached) + len(wrong) >= fewest
@@ -139,9 +135,8 @@ def _optimum(bounds: Bounds, values: Floats, active: Ints, added_dof: int) -> Op
     for side, bound in enumerate((problem.lower, problem.upper)):
         at_bound = active[active // len(values) == side] % len(values)
         values[at_bound] = bound[at_bound]
-    return Optimum(
-        values, problem.sum_of_squares(values), tuple(active.tolist()), min(added_dof, len(active))
-    )
+    statistic = problem.sum_of_squares(values)
+    return Optimum(values, statistic, tuple(active.tolist()), min(added_dof, len(active)))
 
 
 def _with_working_set(bounds: Bounds, point: Floats, working_set: Ints) -> LinearisedProblem:
@@ -149,15 +144,13 @@ def _with_working_set(bounds: Bounds, point: Floats, working_set: Ints) -> Linea
     layout, gradients = linearised.layout, bounds.gradients[working_set]
     matrix = sparse.vstack([layout.jacobian, gradients], format="csr")
     of_rows = (linearised.residual - problem.lost)[layout.rows] - layout.jacobian @ linearised.point
-    constant = np.concatenate(
-        [of_rows, bounds.slack(linearised.point)[working_set] - gradients @ linearised.point]
-    )
+    of_bounds = bounds.slack(linearised.point)[working_set] - gradients @ linearised.point
+    constant = np.concatenate([of_rows, of_bounds])
     # Marking the equations as ones that may leak keeps them in preference to a bound that repeats them.
     is_equation = np.arange(len(constant)) < len(layout.rows)
     enforced = np.concatenate([linearised.is_kept, np.ones(len(working_set), dtype=bool)])
-    system = System(
-        sparse.diags_array(1.0 * enforced) @ matrix, constant * enforced, np.zeros(len(constant), dtype=bool)
-    )
+    no_inequality = np.zeros(len(constant), dtype=bool)
+    system = System(sparse.diags_array(1.0 * enforced) @ matrix, constant * enforced, no_inequality)
     working_problem = replace(
         problem,
         system=system,

@@ -85,7 +85,6 @@ def _dual_ascent(
     values = start + np.einsum("ri,irv->rv", multipliers, moves)
     # Bounds on flows in series are one check.
     active = (multipliers > 0) / np.sqrt(variances)
-    checks = np.linalg.matrix_rank(
-        np.einsum("ri,irj,rj->rij", active, couplings, active), 1e-8, hermitian=True
-    )
+    among_active = np.einsum("ri,irj,rj->rij", active, couplings, active)
+    checks = np.linalg.matrix_rank(among_active, 1e-8, hermitian=True)
     return values, -(multipliers * first_slack).sum(axis=1), checks, largest < _SLIGHT

@@ -48,9 +48,8 @@ class Bounds:
         adjustments = (readings - values[problem.variable])[problem.weighed] / problem.sigma[problem.weighed]
         in_sigmas = _SLIGHT + _ROUNDING * np.fmax.reduce(np.abs(adjustments), initial=0.0)
         noise = in_sigmas * linearised.layout.variable_scale + _ROUNDING * np.abs(values)
-        of_rows = (
-            abs(linearised.jacobian) @ noise if problem.system.is_inequality.any() else 0.0 * problem.lost
-        )
+        has_rows = problem.system.is_inequality.any()
+        of_rows = abs(linearised.jacobian) @ noise if has_rows else 0.0 * problem.lost
         return np.concatenate([noise, noise, of_rows])
 
     def breached(self, values: Floats) -> Mask:

@@ -40,9 +40,8 @@ def project(bounds: Bounds, values: Floats) -> Projection:
     programme = _Programme(bounds, values, np.ones(layout.matrix.shape[1], dtype=bool))
     depth = programme.depths()
     # The worst breach by an estimate counts as 1, however slight or gross it is.
-    unit = max(
-        depth[bounds.surely_breached(values)].max(initial=0.0) or min(depth.max(), 1.0), 1e-6 * depth.max()
-    )
+    deepest = depth[bounds.surely_breached(values)].max(initial=0.0)
+    unit = max(deepest or min(depth.max(), 1.0), 1e-6 * depth.max())
     active = programme.advance(unit, _PROXIMAL * (unit / depth.max()) ** 2)
     # Which bounds bind shows only down to a share of the unit. So where the meters moved much less than that, or
     # an outlier made it many sigmas, further passes start from the last answer in a finer one.
@@ -77,9 +76,8 @@ class _Programme:
     def depths(self) -> Floats:
         """By bound: how long a step would reach it; negative inside."""
         size = self._size
-        return np.asarray(
-            np.divide(-self._bounds.slack(self.values), size, out=np.zeros(len(size)), where=size > 0)
-        )
+        breach = -self._bounds.slack(self.values)
+        return np.asarray(np.divide(breach, size, out=np.zeros(len(size)), where=size > 0))
 
     def advance(self, unit: float, proximal: float) -> Ints:
         """Move to the optimum, counting steps in `unit`. Gives the bounds that bind."""

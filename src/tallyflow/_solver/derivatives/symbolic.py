@@ -58,9 +58,8 @@ class _ExpressionGraph:
         parameters = casadi.SX.sym("p", len(rows), 1 + 2 * count)
         depth = 1 + max((use.depth for use in self.uses[uses_before:]), default=0)
         self.uses.append(_PropertyUse(head, rows, state, parameters, depth))
-        return parameters[:, 0] + casadi.sum2(
-            parameters[:, 1 : 1 + count] * (state - parameters[:, 1 + count :])
-        )
+        shift = state - parameters[:, 1 + count :]
+        return parameters[:, 0] + casadi.sum2(parameters[:, 1 : 1 + count] * shift)
 
 
 class NonlinearTerms:
@@ -108,18 +107,16 @@ class NonlinearTerms:
         for depth in range(1, 1 + max((use.depth for use in uses), default=0)):
             for use, plane, states in zip(uses, planes, self._states(point, parameters), strict=True):
                 if use.depth == depth:
-                    plane[:] = [
-                        _tangent(use.function, state) for state in states.reshape(-1, len(plane)).T.tolist()
-                    ]
+                    points = states.reshape(-1, len(plane)).T.tolist()
+                    plane[:] = [_tangent(use.function, state) for state in points]
             parameters = np.concatenate([plane.ravel(order="F") for plane in planes])
         return parameters
 
     def crossed_rows(self, point: Floats) -> list[int]:
         """The rows in which the two ends of a mean temperature difference differ in sign."""
         crossed: set[int] = set()
-        for (rows, _), ends in zip(
-            self._graph.ends, self._ends(point, self.parameters_at(point)), strict=True
-        ):
+        found = self._ends(point, self.parameters_at(point))
+        for (rows, _), ends in zip(self._graph.ends, found, strict=True):
             first, second = ends.reshape(2, -1)
             crossed.update(rows[first * second < -1e-7 * (first**2 + second**2)].tolist())
         return sorted(crossed)
@@ -128,9 +125,8 @@ class NonlinearTerms:
         """The properties' out-of-range warnings at this point, each with one row that it arises in."""
         warnings: dict[str, int] = {}
         for use, states in zip(self._graph.uses, self._states(point, self.parameters_at(point)), strict=True):
-            for row, state in zip(
-                use.rows.tolist(), states.reshape(-1, len(use.rows)).T.tolist(), strict=True
-            ):
+            points = states.reshape(-1, len(use.rows)).T.tolist()
+            for row, state in zip(use.rows.tolist(), points, strict=True):
                 if np.isfinite(state).all() and (warning := use.function.out_of_range(*state)):
                     warnings.setdefault(warning, row)
         return warnings

@@ -49,6 +49,5 @@ def like_variables(expressions: Mapping[int, Expression], variable_count: int) -
             groups += [list(place) for terms in like.values() for place in zip(*terms, strict=True)]
     members = [index for group in groups for index in group]
     starts = np.cumsum([0, *map(len, groups)])
-    return sparse.csr_array(
-        (np.ones(len(members)), np.array(members, dtype=int), starts), (len(groups), variable_count)
-    )
+    entries = (np.ones(len(members)), np.array(members, dtype=int), starts)
+    return sparse.csr_array(entries, (len(groups), variable_count))

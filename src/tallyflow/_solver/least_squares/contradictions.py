@@ -30,10 +30,8 @@ def check_dependent_rows(linearised: LinearisedProblem, values: Floats) -> None:
     size = abs(layout.jacobian) @ np.abs(values) + np.abs(constant)
     # Only constants and exact readings can disagree, so they alone set the scale of the final judgement.
     fixed = np.where(layout.column_of < 0, values, 0.0)
-    known, known_size = (
-        layout.jacobian @ fixed + constant,
-        abs(layout.jacobian) @ np.abs(fixed) + np.abs(constant),
-    )
+    known = layout.jacobian @ fixed + constant
+    known_size = abs(layout.jacobian) @ np.abs(fixed) + np.abs(constant)
     if not known.any():
         return
     involved = np.zeros(len(gap), dtype=bool)
@@ -44,6 +42,5 @@ def check_dependent_rows(linearised: LinearisedProblem, values: Floats) -> None:
             involved |= weights != 0
     if involved.any():
         is_named = np.isin(problem.variable[problem.exact], layout.jacobian[involved].indices)
-        raise Unsolvable(
-            "contradiction", layout.rows[involved].tolist(), meters=problem.exact[is_named].tolist()
-        )
+        meters = problem.exact[is_named].tolist()
+        raise Unsolvable("contradiction", layout.rows[involved].tolist(), meters=meters)

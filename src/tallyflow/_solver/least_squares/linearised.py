@@ -73,9 +73,8 @@ class LinearisedProblem:
     @cached_property
     def equally_weighted(self) -> "LinearisedProblem":
         """The same, as if every sigma that is not zero were 1, with no correlation."""
-        return LinearisedProblem(
-            replace(self.problem, sigma=np.sign(self.problem.sigma), correlation=None), self.point
-        )
+        problem = replace(self.problem, sigma=np.sign(self.problem.sigma), correlation=None)
+        return LinearisedProblem(problem, self.point)
 
     def start(self, readings: Floats) -> Floats:
         """The variables at their readings, and the unmeasured ones at the point."""

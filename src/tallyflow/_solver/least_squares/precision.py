@@ -37,9 +37,8 @@ def precision_of(saddle: Saddle, dof: int) -> Precision:
     information, adjustment = np.zeros(problem.fault_count), np.zeros(problem.meter_count)
     of_readings = problem.sigma[problem.weighed] ** 2
     information[problem.weighed] = of_scores / of_readings
-    information[problem.meter_count + equations.rows] = (
-        -diagonal[equations.multipliers] * equations.scale**2 / A
-    )
+    leaks = problem.meter_count + equations.rows
+    information[leaks] = -diagonal[equations.multipliers] * equations.scale**2 / A
     adjustment[problem.weighed] = np.maximum(of_adjustments, 0) * of_readings
     return Precision(variances, np.where(saddle.detectable, np.maximum(information, 0), 0.0), adjustment)
 

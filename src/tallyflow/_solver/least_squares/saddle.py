@@ -109,9 +109,8 @@ class Saddle:
         """From a solution to the scores, followed by the changes of the variables."""
         problem, w, equations = self.problem, self.problem.weights, self.equations
         meters, variable_count = problem.weighed[rows_of(w)], len(problem.lower)
-        rows = np.concatenate(
-            [meters, problem.meter_count + equations.rows, problem.fault_count + self.variables]
-        )
+        leaks = problem.meter_count + equations.rows
+        rows = np.concatenate([meters, leaks, problem.fault_count + self.variables])
         columns = np.concatenate([self.meters.start + w.indices, equations.multipliers, self.unknowns])
         entries = np.concatenate([-w.data / problem.sigma[meters], equations.scale / A, self.scale])
         entries *= np.concatenate([self.detectable, np.ones(variable_count, dtype=bool)])[rows]

@@ -78,9 +78,8 @@ def _analyse(matrix: Sparse, unmeasured: int, tolerance: float) -> Structure:
     for part in (balances, merging):
         part.data = part.data / scale[balance_rows][rows_of(part)]
     solved, dof = first.is_pivot_column, int(is_check.sum())
-    return Structure(
-        independent, solved, first.null_probe(), redundant, can_fail, dof, balance_rows, balances, merging
-    )
+    probe = first.null_probe()
+    return Structure(independent, solved, probe, redundant, can_fail, dof, balance_rows, balances, merging)
 
 
 def _preferred_rows(matrix: Sparse, may_leak: Mask, tolerance: float) -> tuple[Mask, Mask]:

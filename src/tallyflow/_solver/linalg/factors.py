@@ -124,9 +124,8 @@ class _LU:
     @cached_property
     def _places(self) -> tuple[Ints, Ints]:
         """Of each row and each column, in the factors."""
-        return self._lu.perm_r[self._position].astype(np.int64), self._lu.perm_c[self._position].astype(
-            np.int64
-        )
+        rows, columns = self._lu.perm_r[self._position], self._lu.perm_c[self._position]
+        return rows.astype(np.int64), columns.astype(np.int64)
 
 
 def _substitute(lower: Columns, upper: Columns, pivots: Floats, work: Floats, negligible: float) -> None:

@@ -91,9 +91,8 @@ def symmetric_order(b: Sparse, unmeasured: int, diagonal: float) -> PivotOrder |
     first, last = _spans(b.indices, rows := rows_of(b), rows, width)
     if (last - first).max() < _WIDE:
         return None  # narrow as written
-    pattern = sparse.csr_array(
-        (np.ones(b.nnz), b.indices.astype(np.int32), b.indptr.astype(np.int32)), b.shape
-    )
+    entries = (np.ones(b.nnz), b.indices.astype(np.int32), b.indptr.astype(np.int32))
+    pattern = sparse.csr_array(entries, b.shape)
     graph = pattern @ pattern.T
     position = positions_in(reverse_cuthill_mckee(graph, symmetric_mode=True))
     if np.abs(position[rows_of(graph)] - position[graph.indices]).max() < _WIDE:
@@ -101,9 +100,8 @@ def symmetric_order(b: Sparse, unmeasured: int, diagonal: float) -> PivotOrder |
     # SciPy offers its orderings only through a factorisation; one that drops everything costs nothing.
     dominant = sparse.csc_array(graph + 1e6 * sparse.eye_array(height))
     options = {"SymmetricMode": True}
-    place = spilu(
-        dominant, drop_tol=0.5, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options
-    ).perm_c
+    factors = spilu(dominant, drop_tol=0.5, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+    place = factors.perm_c
     # Offered the rows in their order, the matching takes early ones, so few columns wait for a late row.
     solving_place = maximum_bipartite_matching(pattern[np.argsort(place)][:, :unmeasured], perm_type="row")
     turn = np.concatenate([2 * solving_place + 1, np.full(width - unmeasured, -1), 2 * place])

@@ -21,9 +21,8 @@ Columns = tuple[Indices, Indices, Floats]
 
 
 def columns_of(matrix: Sparse) -> Columns:
-    starts, rows = (
-        part.astype(np.int32, copy=False).view(np.uint32) for part in (matrix.indptr, matrix.indices)
-    )
+    parts = (matrix.indptr, matrix.indices)
+    starts, rows = (part.astype(np.int32, copy=False).view(np.uint32) for part in parts)
     return starts, rows, matrix.data
 
 
@@ -37,9 +36,8 @@ def selected_inverse(lower: Sparse, upper: Sparse, rows: Ints, columns: Ints) ->
     position = np.empty(size, np.uint32)
     position[order] = np.arange(size)
     # Entry (i, j) of the inverse belongs to entry (j, i) of the factors.
-    wanted = sparse.csr_array(
-        (position[columns], position[rows], np.arange(len(rows) + 1)), (len(rows), size)
-    )
+    one_a_row = np.arange(len(rows) + 1)
+    wanted = sparse.csr_array((position[columns], position[rows], one_a_row), (len(rows), size))
     wanted = wanted.tocsc()
     wanted_starts, wanted_rows = wanted.indptr.astype(np.int64), wanted.data
     dense = np.zeros((int(is_dense.sum()),) * 2, order="F")
@@ -50,9 +48,8 @@ def selected_inverse(lower: Sparse, upper: Sparse, rows: Ints, columns: Ints) ->
         room = int(lapack.dgetri_lwork(len(dense))[0])
         dense, _ = lapack.dgetri(dense, np.arange(len(dense), dtype=np.int32), lwork=room, overwrite_lu=True)
     entries = np.empty(len(rows))
-    entries[wanted.indices] = fastest(_sweep, work)(
-        *closed, np.ascontiguousarray(dense), wanted_starts, wanted_rows
-    )
+    sweep = fastest(_sweep, work)
+    entries[wanted.indices] = sweep(*closed, np.ascontiguousarray(dense), wanted_starts, wanted_rows)
     return entries
 
 

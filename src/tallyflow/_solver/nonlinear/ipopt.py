@@ -61,12 +61,8 @@ class InteriorPoint:
             errors = values[problem.variable[weighed].tolist()] - casadi.DM(problem.readings[weighed])
             errors /= casadi.DM(problem.sigma[weighed])
             objective += casadi.dot(errors, casadi.mtimes(_dm(problem.weights), errors))
-        programme = {
-            "x": step,
-            "p": casadi.vertcat(anchor, terms.parameters),
-            "f": objective,
-            "g": constraints,
-        }
+        parameters = casadi.vertcat(anchor, terms.parameters)
+        programme = {"x": step, "p": parameters, "f": objective, "g": constraints}
         options = ipopt_options(tol=1e-10, max_iter=300, mu_strategy="adaptive")
         self._solver = casadi.nlpsol("reconcile", "ipopt", programme, options)
 
@@ -79,9 +75,8 @@ class InteriorPoint:
         anchor = step = np.clip((start - self._origin) / self._scale, lower, upper)
         for _ in range(_PROPERTY_ROUNDS):
             planes = self._terms.parameters_at(self._origin + self._scale * step)
-            found = self._solver(
-                x0=step, p=np.concatenate([anchor, planes]), lbx=lower, ubx=upper, lbg=0, ubg=self._upper
-            )
+            parameters = np.concatenate([anchor, planes])
+            found = self._solver(x0=step, p=parameters, lbx=lower, ubx=upper, lbg=0, ubg=self._upper)
             previous, step = step, np.array(found["x"]).ravel()
             if not len(planes) or not np.abs(step - previous).max() > 1e-7:
                 break

@@ -97,9 +97,8 @@ def _best(found: list[Optimum], start: Floats) -> Optimum:
 
 def _failure(problem: Problem, stops: list[Floats]) -> Unsolvable:
     assert problem.system.nonlinear is not None
-    point, gaps = min(
-        ((stop, gaps_at(problem, stop, 0 * stop)) for stop in stops), key=lambda pair: pair[1].max()
-    )
+    ends = ((stop, gaps_at(problem, stop, 0 * stop)) for stop in stops)
+    point, gaps = min(ends, key=lambda pair: pair[1].max())
     if gaps.max() < 1e-6 and (crossed := problem.system.nonlinear.crossed_rows(point)):
         return Unsolvable("crossed", crossed)
     rows = np.argsort(-gaps, kind="stable")[:5]
@@ -107,11 +106,8 @@ def _failure(problem: Problem, stops: list[Floats]) -> Unsolvable:
     if not is_open.any():
         return Unsolvable("unsettled", problem.system.nonlinear.rows[:5].tolist())
     is_involved = np.isin(np.arange(len(point)), problem.system.evaluate(point)[1][rows[is_open]].indices)
-    at_bounds = [
-        is_involved & np.isclose(point, bound, rtol=1e-6, atol=1e-6)
-        for bound in (problem.lower, problem.upper)
-    ]
+    sides = (problem.lower, problem.upper)
+    at_bounds = [is_involved & np.isclose(point, bound, rtol=1e-6, atol=1e-6) for bound in sides]
     meters = problem.exact[is_involved[problem.variable[problem.exact]]]
-    return Unsolvable(
-        "open", rows[is_open].tolist(), np.flatnonzero(np.concatenate(at_bounds)).tolist(), meters.tolist()
-    )
+    active = np.flatnonzero(np.concatenate(at_bounds)).tolist()
+    return Unsolvable("open", rows[is_open].tolist(), active, meters.tolist())

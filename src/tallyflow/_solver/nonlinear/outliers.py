@@ -39,10 +39,8 @@ def find_outliers(problem: Problem, among: Mask, known: tuple[int, ...] = ()) ->
     ranked, found = sorted(misfits, key=misfits.__getitem__), []
     for meter in ranked[:_MOST_SOLVED]:
         trial = rest.without([meter])
-        if (
-            misfits[meter] < 10 * _INVALID
-            and (optimum := linearise_successively(trial, first_start(trial))) is not None
-        ):
+        is_near = misfits[meter] < 10 * _INVALID
+        if is_near and (optimum := linearise_successively(trial, first_start(trial))) is not None:
             found.append(Outliers((*known, meter), optimum))
     best = min(found, key=lambda each: round(each.optimum.statistic, 4), default=None)
     if best is not None and not is_linearisation_invalid(problem, best.optimum.statistic):

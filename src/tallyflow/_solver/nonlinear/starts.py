@@ -26,9 +26,8 @@ def first_start(problem: Problem, rng: np.random.Generator | None = None) -> Flo
     assert system.nonlinear is not None
     is_linear_row = np.ones(len(problem.enforced), dtype=bool)
     is_linear_row[system.nonlinear.rows] = False
-    linear = replace(
-        problem, system=replace(system, nonlinear=None), enforced=problem.enforced & is_linear_row
-    )
+    enforced = problem.enforced & is_linear_row
+    linear = replace(problem, system=replace(system, nonlinear=None), enforced=enforced)
     has_guess = np.isfinite(problem.guess)
     linearised = LinearisedProblem(linear, np.where(has_guess, problem.guess, _defaults(problem)))
     is_known = linearised.observable | has_guess
@@ -89,9 +88,8 @@ def _defaults(problem: Problem) -> Floats:
         reached = ~is_known & (known_beside > 0)
         if not reached.any():
             break
-        values[reached] = (like_variables.T @ (like_variables @ np.nan_to_num(values)))[
-            reached
-        ] / known_beside[reached]
+        beside = like_variables.T @ (like_variables @ np.nan_to_num(values))
+        values[reached] = beside[reached] / known_beside[reached]
     is_narrow = problem.upper - problem.lower <= 2
     middle = np.where(is_narrow, problem.lower, 0.0) / 2 + np.where(is_narrow, problem.upper, 2.0) / 2
     # Equal values would make differences vanish, and with them the slopes.

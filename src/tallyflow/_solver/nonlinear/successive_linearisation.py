@@ -65,11 +65,8 @@ def linearise_successively(problem: Problem, point: Floats) -> Optimum | None:
 def _step_scale(linearised: LinearisedProblem) -> Floats:
     """What a step is measured in: about a sigma, but no more than the value of a variable that is hardly known."""
     scale, size = linearised.layout.variable_scale, np.abs(linearised.point)
-    return (
-        np.where(linearised.layout.source < 0, np.minimum(scale, size + 1e-9 * scale), scale)
-        + 1e-6 * size
-        + 1e-300
-    )
+    is_unmetered = linearised.layout.source < 0
+    return np.where(is_unmetered, np.minimum(scale, size + 1e-9 * scale), scale) + 1e-6 * size + 1e-300
 
 
 def _after_chord_steps(linearised: LinearisedProblem, values: Floats) -> Floats:
@@ -79,11 +76,8 @@ def _after_chord_steps(linearised: LinearisedProblem, values: Floats) -> Floats:
     with np.errstate(all="ignore"):
         for proposal in islice(_chord_steps(linearised), _MOST_STEPS):
             change = np.max(np.abs(proposal - previous) / scale)
-            if (
-                not change < 0.7 * size
-                or (proposal < problem.lower).any()
-                or (proposal > problem.upper).any()
-            ):
+            is_outside = (proposal < problem.lower).any() or (proposal > problem.upper).any()
+            if not change < 0.7 * size or is_outside:
                 break
             values, previous, size = proposal, proposal, change
             if size < _SETTLED / 100:
@@ -113,9 +107,8 @@ def gaps_at(problem: Problem, point: Floats, scale: Floats) -> Floats:
     """How far each row is from holding, as a share of its terms."""
     residual, jacobian = problem.system.evaluate(point)
     residual = residual - problem.lost
-    gap = (
-        np.where(problem.system.is_inequality, np.maximum(-residual, 0), np.abs(residual)) * problem.enforced
-    )
+    breach = np.where(problem.system.is_inequality, np.maximum(-residual, 0), np.abs(residual))
+    gap = breach * problem.enforced
     with np.errstate(all="ignore"):
         size = abs(jacobian) @ (np.abs(point) + scale) + np.abs(problem.system.constant) + gap
         return np.asarray(np.nan_to_num(gap / (size + 1e-300), nan=1.0))

@@ -77,9 +77,8 @@ def _check_exact_readings(kalman: FilterPass, values: Floats) -> None:
     allowed = _AGREEMENT * (np.abs(record.readings) + 10 * model.scale[variable])
     differs = (record.sigma == 0) & (np.abs(record.readings - values[:, variable]) > allowed)
     if differs.any():
-        raise Unsolvable(
-            "contradiction", meters=np.flatnonzero(record.sigma[differs.any(axis=1)][0] == 0).tolist()
-        )
+        exact = np.flatnonzero(record.sigma[differs.any(axis=1)][0] == 0)
+        raise Unsolvable("contradiction", meters=exact.tolist())
 
 
 def _project(model: StateSpaceModel, values: Floats, noise: Floats, unknown: Mask) -> Floats | None:
@@ -91,9 +90,8 @@ def _project(model: StateSpaceModel, values: Floats, noise: Floats, unknown: Mas
     if (rows := problem.system.is_inequality).any():
         residual, jacobian = problem.system.evaluate(values)
         slopes = (jacobian.toarray() * model.row_scale[:, None])[rows]
-        slack = np.append(
-            slack, np.where(slopes[:, unknown].any(axis=1), np.inf, (residual * model.row_scale)[rows])
-        )
+        of_rows = np.where(slopes[:, unknown].any(axis=1), np.inf, (residual * model.row_scale)[rows])
+        slack = np.append(slack, of_rows)
     if slack[is_bound := np.isfinite(slack)].min(initial=0.0) < -_AGREEMENT:
         moves = np.vstack([noise / scale[:, None], -noise / scale[:, None], slopes @ noise])
         shift = _least_distance(moves[is_bound], slack[is_bound])

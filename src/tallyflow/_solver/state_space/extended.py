@@ -66,9 +66,8 @@ def first_path(collocation: Collocation, record: FilterData, start: Floats) -> F
     model = collocation.model
     sigma = (30 + _FIRST_SIGMA * np.abs(start) / model.scale)[model.carried]
     start = model.inside_bounds(start)
-    running = ExtendedFilter(
-        collocation, record, start, CovarianceFactor(np.diag(sigma), np.zeros((len(sigma), 0)))
-    )
+    prior = CovarianceFactor(np.diag(sigma), np.zeros((len(sigma), 0)))
+    running = ExtendedFilter(collocation, record, start, prior)
     for _ in range(len(record)):
         running.take(np.tile(running.latest, (len(POINTS), 1)), lambda estimate: estimate)
     return _smoothed_path(collocation, running.filter_pass())

@@ -78,10 +78,8 @@ class FilterPass:
     def smoothed(self, means: Means) -> list[Floats]:
         """The means given all the readings, earlier and later."""
         last = self.updates[-1].kept
-        later, result = (
-            np.zeros((last.noise.shape[1] + last.diffuse.shape[1], means.earlier[-1].shape[1])),
-            [],
-        )
+        later = np.zeros((last.noise.shape[1] + last.diffuse.shape[1], means.earlier[-1].shape[1]))
+        result = []
         for row in reversed(range(len(self.updates))):
             filtered, change = means.filtered[row], np.hstack(self.updates[row].kept) @ later
             result.append(filtered + change[: len(filtered)])
@@ -92,12 +90,8 @@ class FilterPass:
         """Each row, with the covariance factor of its scaled variables."""
         for row, each in enumerate(self.updates):
             end = self._end(each)
-            yield (
-                row,
-                CovarianceFactor(
-                    *(np.hstack([a[end], b[end]]) for a, b in zip(each.kept, each.left, strict=True))
-                ),
-            )
+            parts = (np.hstack([a[end], b[end]]) for a, b in zip(each.kept, each.left, strict=True))
+            yield row, CovarianceFactor(*parts)
 
     def smoothed_factors(self) -> Iterator[tuple[int, CovarianceFactor]]:
         """Each row from the last to the first, with its covariance factor given all the readings."""
@@ -108,9 +102,8 @@ class FilterPass:
             kept, end = np.hstack(each.kept), self._end(each)
             noise, unknown = (np.hstack([kept @ a, b]) for a, b in zip(later, each.left, strict=True))
             yield row, CovarianceFactor(noise[end], unknown[end])
-            later = CovarianceFactor(
-                np.transpose(np.linalg.qr(noise[end.stop :].T, mode="r")), _basis(unknown[end.stop :])
-            )
+            root = np.transpose(np.linalg.qr(noise[end.stop :].T, mode="r"))
+            later = CovarianceFactor(root, _basis(unknown[end.stop :]))
 
     def _end(self, each: KalmanUpdate) -> slice:
         return slice(len(each.step.offset) - len(self.model.scale), len(each.step.offset))
@@ -128,7 +121,6 @@ def is_diffuse(factor: CovarianceFactor) -> Mask:
 def _basis(directions: Floats) -> Floats:
     if not directions.size:
         return directions[:, :0]
-    left, singular, _ = np.linalg.svd(
-        np.where(np.abs(directions) > NEGLIGIBLE, directions, 0), full_matrices=False
-    )
+    cleaned = np.where(np.abs(directions) > NEGLIGIBLE, directions, 0)
+    left, singular, _ = np.linalg.svd(cleaned, full_matrices=False)
     return left[:, singular > NEGLIGIBLE]

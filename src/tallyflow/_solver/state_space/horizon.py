@@ -43,10 +43,8 @@ class HorizonProgramme:
     def __init__(self, model: StateSpaceModel, length: int) -> None:
         self._motion, self._length = model, length
         carried = len(model.carried)
-        arrival, known = (
-            casadi.SX.sym("arrival", 2 * carried),
-            casadi.SX.sym("known", carried, 1 + 2 * carried),
-        )
+        arrival = casadi.SX.sym("arrival", 2 * carried)
+        known = casadi.SX.sym("known", carried, 1 + 2 * carried)
         before = known[:, 0] + casadi.mtimes(known[:, 1:], arrival)
         cost = casadi.sumsqr(arrival[:carried]) + _PULL * casadi.sumsqr(arrival[carried:, 0])
         unknowns, parameters, constraints = [arrival], [casadi.vec(known)], list[Any]()
@@ -57,9 +55,8 @@ class HorizonProgramme:
         programme = {"f": cost, **{key: casadi.vertcat(*part) for key, part in parts.items()}}
         self._solver = casadi.nlpsol("horizon", "ipopt", programme, _OPTIONS)
         inequalities = np.flatnonzero(model.problem.system.is_inequality)
-        self._slack = np.tile(
-            np.repeat([0.0, np.inf, 0.0], [len(model.rows), len(inequalities), carried]), len(POINTS)
-        )
+        counts = [len(model.rows), len(inequalities), carried]
+        self._slack = np.tile(np.repeat([0.0, np.inf, 0.0], counts), len(POINTS))
 
     def _add_row(
         self, before: Any, unknowns: list[Any], parameters: list[Any], constraints: list[Any]
@@ -68,11 +65,8 @@ class HorizonProgramme:
         count, carried, terms = len(model.scale), model.carried.tolist(), problem.system.nonlinear
         change, drives = symbol("change", count, len(POINTS)), symbol("drives", len(carried), 3)
         errors, sigma = symbol("errors", problem.meter_count), symbol("sigma", problem.meter_count)
-        guess, step, weights = (
-            symbol("guess", count, len(POINTS)),
-            symbol("step"),
-            symbol("weights", len(carried), 3),
-        )
+        guess, step = symbol("guess", count, len(POINTS)), symbol("step")
+        weights = symbol("weights", len(carried), 3)
         data = symbol("data", len(model.fault_scale))
         planes = symbol("planes", 0 if terms is None else terms.parameters.numel(), len(POINTS))
         unknowns += map(casadi.vec, (change, drives, errors))
@@ -80,9 +74,8 @@ class HorizonProgramme:
 
         scaled, states = guess + change, len(model.states)
         slopes = np.zeros((len(carried), count))
-        slopes[np.arange(states), model.derivatives] = (
-            model.scale[model.derivatives] / model.scale[model.states]
-        )
+        ratios = model.scale[model.derivatives] / model.scale[model.states]
+        slopes[np.arange(states), model.derivatives] = ratios
         moved = casadi.mtimes(weights * drives, casadi.DM([POINTS, BULGE, np.ones(len(POINTS))]))
         moved += step * casadi.mtimes([casadi.sparsify(casadi.DM(slopes)), scaled, casadi.DM(INTEGRALS.T)])
         rows = [*model.rows.tolist(), *np.flatnonzero(problem.system.is_inequality).tolist()]
@@ -118,15 +111,11 @@ class HorizonProgramme:
         """The path of the window that ends at row `last`, or IPOPT's reason for finding none."""
         model, terms = self._motion, self._motion.problem.system.nonlinear
         mean, factor = known
-        arrival = [
-            mean[:, None],
-            *(np.pad(part, ((0, 0), (0, len(mean) - part.shape[1]))) for part in factor),
-        ]
+        padded = (np.pad(part, ((0, 0), (0, len(mean) - part.shape[1]))) for part in factor)
+        arrival = [mean[:, None], *padded]
         for _ in range(_PROPERTY_ROUNDS):
-            rows = [
-                self._row(record, data, row, points)
-                for row, points in enumerate(guess, last + 1 - len(guess))
-            ]
+            first = last + 1 - len(guess)
+            rows = [self._row(record, data, row, points) for row, points in enumerate(guess, first)]
             given, lower, upper, below, above = (np.concatenate(part) for part in zip(*rows, strict=True))
             unbounded = np.full(2 * len(mean), np.inf)
             found = self._solver(
@@ -189,9 +178,8 @@ def moving_horizon(
         moves = np.abs(diffuse) > NEGLIGIBLE
         # Along the tangent of what is never observable, a nonlinear term could shed its arrival cost.
         diffuse = diffuse[:, ~(moves[is_pinned].any(axis=0) & ~moves[~is_hidden].any(axis=0))]
-        found = window.solve(
-            record, data, row, (mean, CovarianceFactor(noise, diffuse)), path[first : row + 1]
-        )
+        arrival = (mean, CovarianceFactor(noise, diffuse))
+        found = window.solve(record, data, row, arrival, path[first : row + 1])
         if isinstance(found, str):
             failures[row] = found
             # An exact reading that cannot be met would fail the later windows too.

@@ -96,11 +96,7 @@ def _predicted(
 ) -> CovarianceFactor:
     wander = record.wander[row] / model.scale[model.carried]
     moves = np.flatnonzero(wander)
-    noise = [
-        step.carry @ before.noise,
-        step.ramp[:, moves] * wander[moves],
-        step.bulge[:, moves] * wander[moves],
-    ]
+    noise = [step.carry @ before.noise, *(part[:, moves] * wander[moves] for part in (step.ramp, step.bulge))]
     diffuse = [step.carry @ before.diffuse, step.carry[:, record.free[row]], step.ramp[:, record.loose[row]]]
     earlier_noise, earlier_diffuse = before.noise.shape[1], before.diffuse.shape[1]
     return CovarianceFactor(
@@ -123,9 +119,7 @@ def _divided(diffuse: Floats, carried: Ints) -> tuple[Floats, Floats]:
     """
     if not diffuse.shape[1]:
         return diffuse, diffuse
-    diffuse = np.where(
-        np.abs(diffuse) > 1e-3 * NEGLIGIBLE, diffuse, 0.0
-    )  # or rounding would grow from row to row
+    diffuse = np.where(np.abs(diffuse) > 1e-3 * NEGLIGIBLE, diffuse, 0.0)  # or rounding would build up
     _, singular, right = np.linalg.svd(diffuse[carried])
     rank = np.count_nonzero(singular > NEGLIGIBLE)
     return diffuse @ right[:rank].T / np.maximum(singular[:rank], 1.0), diffuse @ right[rank:].T

@@ -81,9 +81,7 @@ def state_space_model(
 ) -> StateSpaceModel:
     """Choose the inputs, as far as possible from `preferred`, at a typical point and for a typical step."""
     count, jacobian = len(point), problem.system.evaluate(point)[1]
-    states, derivatives = (
-        np.array(list(part), dtype=np.int64) for part in (derivative_of, derivative_of.values())
-    )
+    states, derivatives = np.array([*derivative_of.items()], dtype=np.int64).reshape(-1, 2).T
     identity = sparse.eye_array(count, format="csr")
     links = (identity[states] - step * identity[derivatives]).tocsr()
     rows = np.flatnonzero(problem.enforced & ~problem.system.is_inequality)

@@ -54,11 +54,8 @@ def wander_of(times: Floats, readings: Floats, sigma: Floats, doubts_spikes: boo
 
 def _likely_rate(grid: Floats, steps: Floats, readings: Floats, variances: Floats, is_jump: Mask) -> float:
     """The posterior mean for a random walk seen through noise. The likeliest rate is too often 0."""
-    mean, variance, misfit = (
-        np.full(len(grid), readings[0]),
-        np.full(len(grid), variances[0]),
-        np.zeros(len(grid)),
-    )
+    mean, variance = np.full(len(grid), readings[0]), np.full(len(grid), variances[0])
+    misfit = np.zeros(len(grid))
     # Of a long record, stretches from all over it are judged.
     stretch = np.arange(len(steps)) // (_MOST_JUDGED // 10)
     judged = np.flatnonzero(stretch % -(-len(steps) // _MOST_JUDGED) == 0)
@@ -95,10 +92,8 @@ class UnmeteredInputs:
         """With the wanders as now judged."""
         inputs, wander, free = self._inputs[self._is_known], record.wander.copy(), record.free.copy()
         scale = self._motion.scale[self._motion.carried[inputs]]
-        wander[:, inputs], free[:, inputs] = (
-            np.sqrt(self._variances(record))[:, self._is_known] * scale,
-            False,
-        )
+        wander[:, inputs] = np.sqrt(self._variances(record))[:, self._is_known] * scale
+        free[:, inputs] = False
         return replace(record, wander=wander, free=free)
 
     def usual(self, others: Floats) -> Floats:

@@ -41,17 +41,15 @@ class InnovationSignatures:
     def _transfer(self, each: KalmanUpdate, on_step: Floats, on_readings: Floats) -> Floats:
         """From a shift of the carried means, and the faults, to the next such shift and the whitened innovations."""
         predicted = np.hstack([each.step.carry, on_step])
-        innovations = each.innovations(
-            predicted, np.hstack([np.zeros((len(on_readings), self._count)), on_readings])
-        )
+        read = np.hstack([np.zeros((len(on_readings), self._count)), on_readings])
+        innovations = each.innovations(predicted, read)
         onward = predicted[each.carried] + each.gain[each.carried] @ innovations
         return np.vstack([onward, each.whiten @ innovations])
 
     def _scores(self, innovations: Floats) -> Floats:
         count, later, passing = self._count, np.zeros(self._count), []
-        for transfer, own in zip(
-            self._transfers[::-1], np.split(innovations, self._bounds)[::-1], strict=True
-        ):
+        by_row = np.split(innovations, self._bounds)
+        for transfer, own in zip(self._transfers[::-1], by_row[::-1], strict=True):
             both = np.concatenate([later, own]) @ transfer
             later = both[:count]
             passing.append(both[count:])
@@ -69,10 +67,8 @@ class InnovationSignatures:
             passing.append(np.sum(transfer[:, count:] * weighted[:, count:], axis=0))
             shared.append(2 * np.sum(onward[:, count:] * with_lasting, axis=0))
             products = transfer[:, :count].T @ weighted
-            later, with_lasting = (
-                products[:, :count],
-                products[:, count:] + onward[:, :count].T @ with_lasting,
-            )
+            later = products[:, :count]
+            with_lasting = products[:, count:] + onward[:, :count].T @ with_lasting
         gross = np.cumsum(passing, axis=0)
         lasting = gross + np.cumsum(shared, axis=0)
         information, terms = np.array([[lasting, passing], [np.maximum(lasting, gross), passing]])[:, :, ::-1]

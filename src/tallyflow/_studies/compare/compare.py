@@ -67,9 +67,8 @@ def compare(
 
     sums: dict[Scenario, Floats] = {}
     done = 0
-    answers = map_in_order(
-        score_run, simulator, _runs(scenarios, plan.trials), workers=workers, scheduler=scheduler
-    )
+    runs = _runs(scenarios, plan.trials)
+    answers = map_in_order(score_run, simulator, runs, workers=workers, scheduler=scheduler)
     with closing(answers):
         for part, (scenario, numbers) in zip(answers, _runs(scenarios, plan.trials), strict=True):
             sums[scenario] = sums.get(scenario, 0.0) + part

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
-from tallyflow._errors import InputError, InputProblem
+from tallyflow._errors import Problems
 from tallyflow._faults.strategies import NAMES, strategy_named
 
 _LARGEST_SIZE = 1e6
@@ -40,23 +40,20 @@ class SimulationPlan:
 
 
 def plan_of(strategies: Any, errors: Any, sizes: Any, trials: Any, seed: Any, leaks: Any) -> SimulationPlan:
-    problems: list[InputProblem] = []
+    problems = Problems()
     names = [name for each in _entries(strategies) for name in (NAMES if each == "all" else [each])]
     for name in names:
-        try:
+        with problems.noting():
             strategy_named(name)
-        except InputError as error:
-            problems += error.problems
     counts = [_whole(count, 0, "errors", problems) for count in _entries(errors)]
     ranges = [_range(size, problems) for size in _entries(sizes)]
     for place, entries in (("strategies", names), ("errors", counts), ("sizes", ranges)):
         if not entries:
-            problems.append(InputProblem("The list is empty.", "Give at least one.", place))
+            problems.add("The list is empty.", "Give at least one.", place)
     if not (isinstance(leaks, Real) and 0 <= float(leaks) <= 1):
-        problems.append(InputProblem(f"{leaks!r} is not a share.", "Give 0 to 1.", "leaks"))
+        problems.add(f"{leaks!r} is not a share.", "Give 0 to 1.", "leaks")
     trials, seed = _whole(trials, 2, "trials", problems), _whole(seed, 0, "seed", problems)
-    if problems:
-        raise InputError(problems)
+    problems.raise_if_any()
     return SimulationPlan(_once(names), _once(counts), _once(ranges), trials, seed, float(leaks))
 
 
@@ -73,17 +70,15 @@ def _entries(given: Any) -> list[Any]:
     return [entry for each in given for entry in (_entries(each) if isinstance(each, str) else [each])]
 
 
-def _whole(given: Any, least: int, place: str, problems: list[InputProblem]) -> int:
+def _whole(given: Any, least: int, place: str, problems: Problems) -> int:
     number = int(given) if isinstance(given, str) and re.fullmatch("[0-9]{1,18}", given) else given
     if isinstance(number, Integral) and int(number) >= least:
         return int(number)
-    problems.append(
-        InputProblem(f"{given!r} is not allowed.", f"Give a whole number, {least} or more.", place)
-    )
+    problems.add(f"{given!r} is not allowed.", f"Give a whole number, {least} or more.", place)
     return least
 
 
-def _range(given: Any, problems: list[InputProblem]) -> tuple[float, float]:
+def _range(given: Any, problems: Problems) -> tuple[float, float]:
     try:
         ends = given.split("-") if isinstance(given, str) else _entries(given)
         smallest, largest = map(float, ends * 2 if len(ends) == 1 else ends)
@@ -91,5 +86,5 @@ def _range(given: Any, problems: list[InputProblem]) -> tuple[float, float]:
         smallest = largest = math.nan
     if not 0 < smallest <= largest <= _LARGEST_SIZE:
         remedy = "Give a positive number of sigmas, such as 8, or a range, such as 4-20."
-        problems.append(InputProblem(f"{given!r} is not a size.", remedy, "sizes"))
+        problems.add(f"{given!r} is not a size.", remedy, "sizes")
     return smallest, largest

@@ -16,7 +16,7 @@ from tallyflow._faults.conditioning.solution import solve
 from tallyflow._faults.outcome import Outcome
 from tallyflow._faults.significance import VDI_LIMIT
 from tallyflow._faults.strategies import strategy_named
-from tallyflow._results.tables import frame
+from tallyflow._results.base import frame
 from tallyflow._solver.problem import Unsolvable
 from tallyflow._studies.compare.plan import Scenario
 from tallyflow._studies.compare.simulator import Simulator, Trial

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tallyflow._errors import InputError, InputProblem, Keyword, Remedy
+from tallyflow._errors import Keyword, Problems, Remedy
 from tallyflow._studies.dynamic.run import METHODS
 from tallyflow._studies.dynamic.timeline import Timeline
 from tallyflow._wording import counted
@@ -16,55 +16,50 @@ _SHORTER = Remedy("Choose a shorter period, with ", Keyword("since"), " and ", K
 
 
 def check_options(method: str, horizon: int, strategy: str) -> None:
-    problems = []
+    problems = Problems()
     if method not in METHODS:
         remedy = (
             "Choose smoother, filter (the Kalman filter, extended if need be) or horizon (moving horizon)."
         )
-        problems.append(InputProblem(f"'{method}' is not a method.", remedy, "method"))
+        problems.add(f"'{method}' is not a method.", remedy, "method")
     if not isinstance(horizon, int | np.integer) or not 1 <= horizon <= _LONGEST_HORIZON:
         remedy = f"Give the number of steps in a window, from 1 to {_LONGEST_HORIZON}."
-        problems.append(InputProblem(f"{horizon!r} is no length for the horizon.", remedy, "horizon"))
+        problems.add(f"{horizon!r} is no length for the horizon.", remedy, "horizon")
     if strategy not in ("auto", "none"):
-        problems.append(
-            InputProblem(f"'{strategy}' is not a strategy over time.", "Choose auto or none.", "strategy")
-        )
-    if problems:
-        raise InputError(problems)
+        problems.add(f"'{strategy}' is not a strategy over time.", "Choose auto or none.", "strategy")
+    problems.raise_if_any()
 
 
 def check_timeline(timeline: Timeline, model: str, data: str, stamps: Sequence[str]) -> None:
     """`model` and `data` are the places to name."""
-    plant, meters, problems = timeline.setup.plant, timeline.setup.readings.meters, []
+    plant, meters, problems = timeline.setup.plant, timeline.setup.readings.meters, Problems()
     if plant.time_unit is None and (plant.derivatives or any(plant.variables.wander.values())):
         cause = "The model has rates of change, but does not say per what unit of time."
-        problems.append(InputProblem(cause, "Add `units: {time: h}`, with s, min, h or d.", model))
+        problems.add(cause, "Add `units: {time: h}`, with s, min, h or d.", model)
     samples, count = len(timeline.stamps), len(plant.variables)
     if samples < 2:
         cause = f"There are readings for {counted(samples, 'time')} only."
-        problems.append(InputProblem(cause, "Give a time series, or use `tallyflow reconcile`.", data))
+        problems.add(cause, "Give a time series, or use `tallyflow reconcile`.", data)
     # The smoother keeps dense matrices for every step.
     most = int(_MOST_BYTES / (8 * (5 if plant.is_linear else 12) * count * (count + len(meters)) + 10_000))
     if count > _MOST_VARIABLES:
         cause = (
             f"The model has {count:,} variables, and dynamic reconciliation takes at most {_MOST_VARIABLES}."
         )
-        problems.append(InputProblem(cause, "Model the part of the plant around the tanks.", model))
+        problems.add(cause, "Model the part of the plant around the tanks.", model)
     elif samples > most:
         cause = f"There are {samples:,} times, and at most {most:,} fit in memory for a model of this size."
-        problems.append(InputProblem(cause, _SHORTER, data))
+        problems.add(cause, _SHORTER, data)
     for tag in meters.tags[np.isfinite(timeline.readings).any(axis=0) & ~meters.noise.given]:
         remedy = "Give its sigma under meters in the model; sigma 0 means exact."
-        problems.append(InputProblem(f"The readings of '{tag}' have no uncertainty.", remedy, model))
+        problems.add(f"The readings of '{tag}' have no uncertainty.", remedy, model)
     is_dead = (timeline.sigma == 0) & (meters.noise.share > 0)
     for meter in np.flatnonzero(is_dead.any(axis=0)).tolist():
         when = stamps[is_dead[:, meter].argmax()]
-        cause = (
-            f"'{meters.tags[meter]}' reads 0 at {when}, so a share of its reading gives it no uncertainty."
-        )
+        tag = meters.tags[meter]
+        cause = f"'{tag}' reads 0 at {when}, so a share of its reading gives it no uncertainty."
         remedy = (
             "If the line was closed, give it a min_sigma; if the meter was dead, leave those readings empty."
         )
-        problems.append(InputProblem(cause, remedy, data))
-    if problems:
-        raise InputError(problems)
+        problems.add(cause, remedy, data)
+    problems.raise_if_any()

@@ -9,19 +9,24 @@ from threadpoolctl import threadpool_limits
 
 from tallyflow._faults.significance import Significance
 from tallyflow._model.model import Model
+from tallyflow._readers.historian.dates_and_times.options import Time, TimeOptions
 from tallyflow._readers.historian.inputs import read_series
-from tallyflow._readers.historian.times.options import Time, TimeOptions
 from tallyflow._readers.options import ReadOptions
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
 from tallyflow._results.dynamic import DynamicData, DynamicDetails
-from tallyflow._studies.dynamic.advice import advice_for, verdict_of
+from tallyflow._studies.dynamic.advice import (
+    advice_for,
+    on_frozen_meters,
+    on_skipped_hour,
+    verdict_of,
+    warnings_for,
+)
 from tallyflow._studies.dynamic.checks import check_options, check_timeline
 from tallyflow._studies.dynamic.gross_errors import FaultNames
 from tallyflow._studies.dynamic.run import DynamicRun, run_dynamic
 from tallyflow._studies.dynamic.tables import balance_table, meter_table, variable_table
 from tallyflow._studies.dynamic.timeline import Timeline
-from tallyflow._studies.dynamic.warnings import on_frozen_meters, on_skipped_hour, warnings_for
 from tallyflow._studies.setup.setup import Setup
 
 
@@ -70,9 +75,8 @@ def dynamic(
     options |= {name: text for name, text in timing.as_text().items() if text is not None}
     result = _result(run, significance, Provenance(options, readings.sources), stamps, index)
     if result.verdict in ("corrected", "inconsistent"):
-        return replace(
-            result, warnings=(*result.warnings, *on_frozen_meters(series), *on_skipped_hour(index))
-        )
+        doubts = (*on_frozen_meters(series), *on_skipped_hour(index))
+        return replace(result, warnings=(*result.warnings, *doubts))
     return result
 
 
@@ -89,9 +93,8 @@ def _result(
 ) -> Dynamic:
     timeline, estimates, fault_names = run.timeline, run.estimates, FaultNames(run, stamps)
     plant, rows = timeline.setup.plant, timeline.rows
-    initial, final = (
-        significance.global_test(fit.statistic, fit.dof) for fit in (run.search.plain, run.search.fit)
-    )
+    fits = (run.search.plain, run.search.fit)
+    initial, final = (significance.global_test(fit.statistic, fit.dof) for fit in fits)
     errors = fault_names.gross_errors()
     verdict, summary = verdict_of(final, errors)
     variables, meters = variable_table(run), meter_table(run, errors)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from tallyflow._faults.change_points.onsets import Onset
-from tallyflow._results.records import DIFFERENCE_UNITS, DatedGrossError, readable
+from tallyflow._results.records import DatedGrossError
 from tallyflow._solver.state_space.filter_pass import TimedFault
 from tallyflow._studies.dynamic.run import DynamicRun
-from tallyflow._wording import listing, rounded
+from tallyflow._wording import DIFFERENCE_UNITS, listing, readable, rounded
 
 _MOST_TOLD = 4
 
@@ -29,9 +29,8 @@ class FaultNames:
         """A leak from a tank has the unit of its flows, whatever that of the inventory's rate."""
         fault, plant = self._faults[place], self._setup.plant
         streams = [each for each in plant.streams.values() if self.name(place) in (each.source, each.target)]
-        units = {
-            self._setup.readings.units[each.variables["flow"]] for each in streams if "flow" in each.variables
-        }
+        flows = [each.variables["flow"] for each in streams if "flow" in each.variables]
+        units = set(self._setup.readings.units[flows])
         return units.pop() if place >= self._meters and len(units) == 1 else self._setup.fault_unit(fault)
 
     def time(self, row: int) -> str:
@@ -44,9 +43,7 @@ class FaultNames:
             fault = found.fault
             lasting = [other for other in fit.faults if other.lasts and other.place == fault.place]
             chain = lasting if fault.lasts else [fault]
-            included = np.array(
-                [other in chain and other.start <= fault.start for other in fit.faults], float
-            )
+            included = np.array([each in chain and each.start <= fault.start for each in fit.faults], float)
             size = float(included @ fit.sizes)
             sigma = float(np.sqrt(included @ fit.covariance @ included + found.start_variance))
             if included.sum() == 1 or abs(size) > search.critical_z * sigma:

@@ -61,9 +61,8 @@ def run_dynamic(
         reference = ReferencePath(kalman, path, is_hidden)
         kalman, values, failures = moving_horizon(timeline.collocation, record, reference, horizon)
     elif method == "filter" and path is not None:
-        kalman, failures = extended_filter(
-            timeline.collocation, record, ReferencePath(kalman, path, is_hidden)
-        )
+        reference = ReferencePath(kalman, path, is_hidden)
+        kalman, failures = extended_filter(timeline.collocation, record, reference)
     of_faults = fault_covariance(search.fit, onsets)
     estimates = estimates_of(kalman, of_faults, method == "smoother", is_hidden, failures, values)
     return DynamicRun(timeline, search, onsets, record, wander, estimates)
@@ -78,10 +77,8 @@ def _smoothed(timeline: Timeline, significance: Significance, blames: bool) -> _
     def advance(last: _Smoothed | None) -> tuple[_Smoothed, list[TimedFault]]:
         path = first if last is None else last.path
         steps, origin = collocation.steps(tested, path), start if path is None else path[0, -1]
-        balances, is_hidden = (
-            FilterPass.along(model, tested, steps, origin),
-            np.zeros(len(start), dtype=bool),
-        )
+        balances = FilterPass.along(model, tested, steps, origin)
+        is_hidden = np.zeros(len(start), dtype=bool)
         search = OnsetSearch(balances, timeline.setup.readings.meters.trusted, significance, blames)
         record, wander = timeline.record(search.fit.faults, search.fit.sizes)
         unmetered.judge(record, steps, origin)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats
+from tallyflow._results.base import frame
 from tallyflow._results.records import DatedGrossError
-from tallyflow._results.tables import frame
 from tallyflow._solver.state_space.signatures import LASTING, PASSING
 from tallyflow._studies.dynamic.gross_errors import FaultNames
 from tallyflow._studies.dynamic.run import DynamicRun
@@ -45,9 +45,8 @@ def meter_table(run: DynamicRun, errors: Sequence[DatedGrossError]) -> pd.DataFr
     timeline = run.timeline
     meters, readings = timeline.setup.readings.meters, timeline.setup.readings
     count = np.isfinite(timeline.readings).sum(axis=0)
-    status = _statuses(
-        run, [error for error in errors if error.kind == "bias"], range(len(meters)), meters.tags
-    )
+    biases = [error for error in errors if error.kind == "bias"]
+    status = _statuses(run, biases, range(len(meters)), meters.tags)
     status[count == 0] = "missing"
     offset, offset_sigma = (part[: len(meters)] for part in _further_faults(run))
     return frame(
@@ -84,9 +83,8 @@ def _statuses(
     run: DynamicRun, errors: Sequence[DatedGrossError], places: range, names: "pd.Index[str]"
 ) -> np.ndarray:
     size, sigma = (part[places] for part in _further_faults(run))
-    status = np.where(run.search.plain.information[PASSING][:, places].any(axis=0), "ok", "unchecked").astype(
-        object
-    )
+    is_checked = run.search.plain.information[PASSING][:, places].any(axis=0)
+    status = np.where(is_checked, "ok", "unchecked").astype(object)
     status[np.abs(size) > run.search.critical_z * sigma] = "suspect"
     alternatives = [
         other.fault.place for found in run.onsets if found.fault.lasts for other in found.alternatives

@@ -81,9 +81,8 @@ class Timeline:
     def _point(self, summary: Callable[[Floats], Any]) -> Floats:
         columns = (column[np.isfinite(column)] for column in self.readings.T)
         readings = np.array([summary(read) if len(read) else np.nan for read in columns])
-        return starting_point(
-            replace(self._problem, readings=readings), list(self.setup.plant.derivatives.values())
-        )
+        derivatives = list(self.setup.plant.derivatives.values())
+        return starting_point(replace(self._problem, readings=readings), derivatives)
 
     @cached_property
     def _problem(self) -> Problem:
@@ -101,14 +100,12 @@ class Timeline:
         def restlessness(variable: int) -> tuple[bool, float]:
             meter = self.best_meters[variable]
             readings = self.readings[np.isfinite(self.readings[:, meter]), meter]
-            return counts[meter] < _WELL_READ * counts.max(), float(
-                np.std(readings) / self.usual_sigma[meter]
-            )
+            is_rare = counts[meter] < _WELL_READ * counts.max()
+            return is_rare, float(np.std(readings) / self.usual_sigma[meter])
 
         preferred = [*plant.variables.wander, *sorted(self.best_meters, key=restlessness)]
-        return state_space_model(
-            self._problem, self._running, dict(plant.derivatives), preferred, self._usual_step
-        )
+        derivatives = dict(plant.derivatives)
+        return state_space_model(self._problem, self._running, derivatives, preferred, self._usual_step)
 
     @cached_property
     def collocation(self) -> Collocation:
@@ -122,9 +119,8 @@ class Timeline:
         if not self.setup.plant.is_linear:
             rate = max(rate, 0.5 / usual)  # it may be faster elsewhere than at the start
         longest = max(_LONGEST_STEP / max(rate, 1e-300), usual / _MOST_PIECES_OF_A_STEP)
-        return np.append(1, np.clip(np.ceil(steps / longest - 1e-6), 1, _MOST_PIECES_OF_A_GAP)).astype(
-            np.int64
-        )
+        pieces = np.clip(np.ceil(steps / longest - 1e-6), 1, _MOST_PIECES_OF_A_GAP)
+        return np.append(1, pieces).astype(np.int64)
 
     @cached_property
     def sample_of(self) -> Ints:
@@ -152,9 +148,8 @@ class Timeline:
                 meter = self.best_meters[variable]
                 sigma, is_trusted = self.sigma[:, meter], self.setup.readings.meters.trusted[meter]
                 is_doubted = doubts_spikes and not is_trusted and bool((sigma > 0).any())
-                usual[position], by_sample[:, position] = wander_of(
-                    self.times, readings[:, meter], sigma, is_doubted
-                )
+                wanders = wander_of(self.times, readings[:, meter], sigma, is_doubted)
+                usual[position], by_sample[:, position] = wanders
         return usual, by_sample
 
     def record(

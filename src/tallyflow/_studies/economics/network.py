@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._errors import InputProblem
+from tallyflow._errors import Problems
 from tallyflow._faults.significance import Significance
 from tallyflow._model.meters.matching import find_names
 from tallyflow._model.meters.meters import Meters
@@ -96,9 +96,8 @@ class MeterNetwork:
     def detectable_bias(self) -> Floats:
         """By meter, in its unit: the size from which a lone bias sets off the test."""
         sizes = np.where(self.unchecked, np.inf, np.nan)
-        return np.divide(
-            self.critical_z * self.sigma, np.sqrt(self.information), out=sizes, where=self.checked
-        )
+        root = np.sqrt(self.information)
+        return np.divide(self.critical_z * self.sigma, root, out=sizes, where=self.checked)
 
     def coupling(self, biased: Ints, tested: Ints) -> Floats:
         """The information matrix, with a row for each biased meter and a column for each tested one."""
@@ -109,7 +108,7 @@ class MeterNetwork:
                 rows[row] = self.linearised.response(meter)[tested] * scale * self.sigma[meter]
         return rows
 
-    def variable_named(self, name: str, option: str, problems: list[InputProblem]) -> int:
+    def variable_named(self, name: str, option: str, problems: Problems) -> int:
         """A stream stands for its flow, and a meter for what it reads. -1, and a problem, if it is unknown."""
         names = self.setup.plant.variables.names
         spellings = np.array([str(name), f"{name}.flow"], dtype=object)
@@ -119,7 +118,7 @@ class MeterNetwork:
             if variable >= 0:
                 return int(variable)
         remedy = suggestion(str(name), names, "Name a variable of the model.")
-        problems.append(InputProblem(f"'{name}' is not a variable.", remedy, option))
+        problems.add(f"'{name}' is not a variable.", remedy, option)
         return -1
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Mask
-from tallyflow._errors import InputError, InputProblem
+from tallyflow._errors import InputError, Problems
 from tallyflow._faults.conditioning.solution import Solution, solve
 from tallyflow._faults.significance import Significance
 from tallyflow._model.meters.readings import with_values
@@ -34,9 +34,7 @@ class NetworkInputs(NamedTuple):
     options: ReadOptions
 
 
-def read_network(
-    inputs: NetworkInputs, alpha: float, correction: str, problems: list[InputProblem]
-) -> MeterNetwork:
+def read_network(inputs: NetworkInputs, alpha: float, correction: str, problems: Problems) -> MeterNetwork:
     """With readings, the meters that have one count; without, all do. `problems` join any error raised."""
     try:
         significance = Significance(alpha, correction)
@@ -85,9 +83,8 @@ def _planned(setup: Setup, significance: Significance) -> MeterNetwork:
         setup = _reading(setup, values)
         _check_meters(setup, every, np.isfinite(meters.noise.share) | (not plant.is_linear))
         problem = replace(setup.problem, readings=np.nan_to_num(setup.problem.readings))
-        linearised = (
-            LinearisedProblem(problem) if plant.is_linear else solve(problem, solution).fit.linearised
-        )
+        is_linear = plant.is_linear
+        linearised = LinearisedProblem(problem) if is_linear else solve(problem, solution).fit.linearised
     values = np.where(np.isnan(values), guess, values)
     return MeterNetwork(setup, linearised, significance, values, setup.readings.warnings)
 
@@ -117,10 +114,8 @@ def _check_meters(setup: Setup, counted_in: Mask, needs_value: Mask) -> None:
             "Give it a min_sigma, or a sigma in its own unit.",
         ),
     )
-    problems = [
-        InputProblem(f"Meter '{meters.tags[meter]}' {fault}.", remedy, place_of(setup, meter, column))
-        for applies, column, fault, remedy in faults
-        for meter in np.flatnonzero(applies & counted_in).tolist()
-    ]
-    if problems:
-        raise InputError(problems)
+    problems = Problems()
+    for applies, column, fault, remedy in faults:
+        for meter in np.flatnonzero(applies & counted_in).tolist():
+            problems.add(f"Meter '{meters.tags[meter]}' {fault}.", remedy, place_of(setup, meter, column))
+    problems.raise_if_any()

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
-from tallyflow._errors import InputProblem
+from tallyflow._errors import Problems
 from tallyflow._model.fields import as_number, as_share
 
 Names = str | Sequence[str] | None
@@ -12,19 +12,19 @@ Names = str | Sequence[str] | None
 _LARGEST = 1e100
 
 
-def amount_of(given: object, option: str, problems: list[InputProblem], *, may_be_zero: bool = True) -> float:
+def amount_of(given: object, option: str, problems: Problems, *, may_be_zero: bool = True) -> float:
     number = as_number(given)
     if number is None or not 0 <= number < _LARGEST or not (number or may_be_zero):
         remedy = "Give 0 or more." if may_be_zero else "Give a number above 0."
-        problems.append(InputProblem(f"{given!r} is not possible here.", remedy, option))
+        problems.add(f"{given!r} is not possible here.", remedy, option)
         return 1.0
     return number
 
 
-def count_of(given: object, option: str, problems: list[InputProblem], least: int, most: int) -> int:
+def count_of(given: object, option: str, problems: Problems, least: int, most: int) -> int:
     if not isinstance(given, Integral) or isinstance(given, bool) or not least <= int(given) <= most:
         remedy = f"Give a whole number from {least:,} to {most:,}."
-        problems.append(InputProblem(f"{given!r} is not possible here.", remedy, option))
+        problems.add(f"{given!r} is not possible here.", remedy, option)
         return least
     return int(given)
 
@@ -48,14 +48,12 @@ class EconomicTerms:
     seed: int
 
     @classmethod
-    def checked(cls, problems: list[InputProblem], **given: object) -> "EconomicTerms":
+    def checked(cls, problems: Problems, **given: object) -> "EconomicTerms":
         amounts = {key: amount_of(given[key], key, problems) for key in ("spread", "software_cost")}
         rate = as_share(given["discount_rate"])
         rate = amount_of(given["discount_rate"] if rate is None else rate, "discount_rate", problems)
         if rate > 1:
-            problems.append(
-                InputProblem(f"{rate:g} is more than 100 %.", "For 10 %, give 0.1.", "discount_rate")
-            )
+            problems.add(f"{rate:g} is more than 100 %.", "For 10 %, give 0.1.", "discount_rate")
         trials = given["trials"]
         return cls(
             worth=amount_of(given["worth"], "worth", problems, may_be_zero=False),

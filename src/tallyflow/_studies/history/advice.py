@@ -53,9 +53,8 @@ def advice_for(
     lasting = maintenance[maintenance["lasts"]].head(3)
     advice = [f"{at}: {action}" for at, action in lasting["action"].items()]
     if verdict == "unchecked" and len(maintenance) > 1:
-        advice.insert(
-            0, "The faults use up every check. Look first for wrong units, or a mistake in the model."
-        )
+        first = "The faults use up every check. Look first for wrong units, or a mistake in the model."
+        advice.insert(0, first)
     if verdict == "inconsistent":
         advice.append("Do not rely on the values yet: check the sigmas, the units and the model's balances.")
     elif log.counts["failed"] > 2 * alpha * log.counts["passed"] + 5:

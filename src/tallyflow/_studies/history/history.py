@@ -17,9 +17,9 @@ from tallyflow._errors import NoSolutionError, refuse
 from tallyflow._faults.significance import Significance
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
+from tallyflow._readers.historian.dates_and_times.options import TimeOptions, duration, duration_text
 from tallyflow._readers.historian.inputs import read_series
-from tallyflow._readers.historian.series import Series
-from tallyflow._readers.historian.times.options import TimeOptions, duration, duration_text
+from tallyflow._readers.historian.series import TimeSeries
 from tallyflow._readers.options import ReadOptions
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
@@ -81,20 +81,17 @@ def history(
     warnings = [*readings.warnings, *remarks_on(survey, series), *[_STORAGE] * bool(plant.derivatives)]
     if length is None and survey.sampling.is_staggered:
         length = round_length(float(np.nanmedian(survey.sampling.intervals)))
-        warnings.append(
-            f"The tags have times of their own, so they were averaged over {duration_text(length)}."
-        )
+        averaged = duration_text(length)
+        warnings.append(f"The tags have times of their own, so they were averaged over {averaged}.")
     meters = meters_of(series, survey, estimate_sigmas)
     setup = Setup(plant, replace(readings, meters=meters, warnings=tuple(warnings)))
 
     problem, lenient = setup.storing_problem, meters_of(series, survey, estimate_sigmas, _TURNDOWN)
     with setup.naming_failures():
-        diagnosis = Diagnoser(
-            problem, lenient, series, survey, length, alpha, not estimate_sigmas
-        ).diagnosis()
-    reconciler = WindowReconciler(
-        plant, setup.readings, diagnosis.faults[diagnosis.leaking], diagnosis.typical
-    )
+        diagnoser = Diagnoser(problem, lenient, series, survey, length, alpha, not estimate_sigmas)
+        diagnosis = diagnoser.diagnosis()
+    leaks = diagnosis.faults[diagnosis.leaking]
+    reconciler = WindowReconciler(plant, setup.readings, leaks, diagnosis.typical)
     log = WindowLog(plant, meters, series, diagnosis.episodes, alpha)
     sweep = Sweep(reconciler, series, survey, diagnosis, length, smoothing, not estimate_sigmas)
     sweep.run(log, workers, scheduler, progress or (lambda done, total: None))
@@ -104,7 +101,7 @@ def history(
     return _result(setup, series, survey, diagnosis, log, options | timing.as_text())
 
 
-def _check_size(plant: Plant, series: Series) -> None:
+def _check_size(plant: Plant, series: TimeSeries) -> None:
     if (places := len(series.meters) + int(plant.equations.may_leak.sum())) > _MOST_PLACES:
         cause = f"The model has {places:,} meters and balances, and history takes {_MOST_PLACES:,}."
         raise refuse(cause, "Run it on one section of the plant at a time.")
@@ -112,7 +109,7 @@ def _check_size(plant: Plant, series: Series) -> None:
 
 def _result(
     setup: Setup,
-    series: Series,
+    series: TimeSeries,
     survey: SignalSurvey,
     diagnosis: Diagnosis,
     log: WindowLog,
@@ -121,13 +118,11 @@ def _result(
     noun, alpha = "row" if options["window"] is None else "window", options["alpha"]
     windows = sum(log.counts[status] for status in ("passed", "failed", "unchecked"))
     if not windows:
-        raise NoSolutionError(
-            f"No {noun} could be solved. To see why, run tallyflow reconcile on one of them."
-        )
+        message = f"No {noun} could be solved. To see why, run tallyflow reconcile on one of them."
+        raise NoSolutionError(message)
     faults = fault_table(setup, diagnosis.faults, diagnosis.episodes, series, log)
-    maintenance = maintenance_table(
-        faults, series.clock.stamp(series.last + survey.sampling.interval), series.meters.tags
-    )
+    end = series.clock.stamp(series.last + survey.sampling.interval)
+    maintenance = maintenance_table(faults, end, series.meters.tags)
     meters = meter_table(setup, survey, diagnosis.is_checked, log, faults)
     verdict = verdict_of(log, faults, alpha)
     warnings = warnings_for(log, survey, series.meters, diagnosis.is_complete, noun)

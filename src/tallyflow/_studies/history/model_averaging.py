@@ -45,9 +45,8 @@ class ModelAveraging:
         if self.reconciler.start is None:
             return None
         fit = self.reconciler.start.plain.conditioned_on_all([*self.unread, *faults[beside]])
-        odds = (
-            np.array([1.0] * len(episode.equivalent) + list(episode.odds)) * fit.testable[faults[candidates]]
-        )
+        is_testable = fit.testable[faults[candidates]]
+        odds = np.array([1.0] * len(episode.equivalent) + list(episode.odds)) * is_testable
         if not odds.any():
             return None
         on_scores, on_values, _ = fit.response(int(faults[episode.place]))

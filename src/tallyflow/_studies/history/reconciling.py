@@ -115,9 +115,8 @@ def _is_open(problem: Problem, values: Floats) -> Mask:
     """Exact readings may contradict each other, or the equations, in one row and not in the next."""
     system, is_held = problem.system, problem.enforced & ~problem.system.is_inequality
     gaps = np.abs((system.matrix @ values.T).T + system.constant)
-    return np.asarray(
-        ((gaps > _OPEN * (abs(system.matrix) @ np.abs(values).T).T + 1e-12) & is_held).any(axis=1)
-    )
+    rounding = _OPEN * (abs(system.matrix) @ np.abs(values).T).T + 1e-12
+    return np.asarray(((gaps > rounding) & is_held).any(axis=1))
 
 
 def _alone(

@@ -39,10 +39,8 @@ def groups_of(features: Floats, kinds: Mask, tolerance: float, most: int) -> lis
         low, high = np.fmin.reduce(own), np.fmax.reduce(own)
         reach = np.nan_to_num(high - low) / 2
         widest = int(np.argmax(reach))
-        heapq.heappush(
-            heap,
-            (-reach[widest], int(rows[0]), widest, RowGroup(rows, (low + high) / 2, float(reach[widest]))),
-        )
+        group = RowGroup(rows, (low + high) / 2, float(reach[widest]))
+        heapq.heappush(heap, (-reach[widest], int(rows[0]), widest, group))
 
     kind = (
         np.unique(kinds, axis=0, return_inverse=True)[1].ravel() if kinds.any() else np.zeros(len(kinds), int)

@@ -11,7 +11,7 @@ from tallyflow._arrays import Floats
 from tallyflow._conditioning.filters import Filter
 from tallyflow._conditioning.survey import SignalSurvey
 from tallyflow._conditioning.windows import EvenGrid, Windows, rows_as_windows, windows_of
-from tallyflow._readers.historian.series import Series
+from tallyflow._readers.historian.series import TimeSeries
 from tallyflow._studies.history.diagnosis.diagnosis import Diagnosis
 from tallyflow._studies.history.model_averaging import ModelAveraging
 from tallyflow._studies.history.reconciling import WindowBatch, WindowReconciler, reconcile_windows
@@ -26,7 +26,7 @@ _FACTORISATIONS, _FEWEST_SHARES = 120, 4  # for a run whose sigmas vary, and for
 @dataclass(frozen=True, eq=False)
 class Sweep:
     reconciler: WindowReconciler
-    series: Series
+    series: TimeSeries
     survey: SignalSurvey
     diagnosis: Diagnosis
     window: int | None
@@ -46,10 +46,8 @@ class Sweep:
 
         if self.reconciler.plant.is_linear and scheduler is None and workers is None:
             workers = 1  # a batch takes less time than sending it to another process does
-        done, averaging = (
-            0,
-            ModelAveraging(self.reconciler, self.diagnosis, np.flatnonzero(self.survey.samples == 0)),
-        )
+        averaging = ModelAveraging(self.reconciler, self.diagnosis, np.flatnonzero(self.survey.samples == 0))
+        done = 0
         with closing(
             map_in_order(reconcile_windows, self.reconciler, items(), workers=workers, scheduler=scheduler)
         ) as batches:
@@ -86,9 +84,8 @@ class Sweep:
         is_tested, is_moving = windows.moving(own)
         steady = np.where(is_tested.any(axis=1), ~is_moving.any(axis=1), np.nan)
         # Means obey linear balances however the load moves, so there its movement is no uncertainty.
-        scatter = np.where(
-            is_moving & self.reconciler.plant.is_linear, windows.quick_scatter, windows.scatter
-        )
+        is_quick = is_moving & self.reconciler.plant.is_linear
+        scatter = np.where(is_quick, windows.quick_scatter, windows.scatter)
         if self.is_sigma_stated:
             return np.where(own == 0, 0.0, np.hypot(own, scatter)), steady
         return np.fmax(own / np.sqrt(np.maximum(windows.samples, 1)), scatter * (own > 0)), steady

@@ -8,9 +8,9 @@ import pandas as pd
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._conditioning.survey import SignalSurvey
-from tallyflow._readers.historian.series import Series
-from tallyflow._readers.historian.times.clock import NO_TIME
-from tallyflow._results.tables import frame
+from tallyflow._readers.historian.dates_and_times.clock import NO_TIME
+from tallyflow._readers.historian.series import TimeSeries
+from tallyflow._results.base import frame
 from tallyflow._studies.history.diagnosis.episodes import Episode
 from tallyflow._studies.history.window_log import WindowLog
 from tallyflow._studies.setup.setup import Setup
@@ -25,7 +25,7 @@ _ACTIONS = {
 
 
 def fault_table(
-    setup: Setup, faults: Ints, episodes: Sequence[Episode], series: Series, log: WindowLog
+    setup: Setup, faults: Ints, episodes: Sequence[Episode], series: TimeSeries, log: WindowLog
 ) -> pd.DataFrame:
     """`faults` gives the solver's fault for each place."""
     episodes = [_with_size(each, log) for each in episodes]
@@ -114,12 +114,10 @@ def _with_size(episode: Episode, log: WindowLog) -> Episode:
 
 
 def _action(fault: "pd.Series[str]", tags: pd.Index) -> str:
-    action = (
-        _ACTIONS[fault["kind"]] if pd.isna(fault["until"]) else "It has ended: find out what changed then."
-    )
+    lasts = pd.isna(fault["until"])
+    action = _ACTIONS[fault["kind"]] if lasts else "It has ended: find out what changed then."
     others = [*fault["equivalent"], *fault["alternatives"]]
     meters, leaks = [each for each in others if each in tags], [each for each in others if each not in tags]
-    instead = [
-        f"{what} {listing(places, 'or')}" for what, places in (("at", meters), ("a leak at", leaks)) if places
-    ]
+    kinds = (("at", meters), ("a leak at", leaks))
+    instead = [f"{what} {listing(places, 'or')}" for what, places in kinds if places]
     return f"{action} The fault may be {', or '.join(instead)} instead." if others else action

@@ -10,7 +10,7 @@ from tallyflow._arrays import Floats, Ints
 from tallyflow._conditioning.windows import Windows
 from tallyflow._model.meters.meters import Meters
 from tallyflow._model.plant import Plant
-from tallyflow._readers.historian.series import Series
+from tallyflow._readers.historian.series import TimeSeries
 from tallyflow._results.history import STATUSES, HistoryDetails, WindowTable
 from tallyflow._studies.history.diagnosis.episodes import Episode
 from tallyflow._studies.history.reconciling import ReconciledWindows
@@ -46,13 +46,12 @@ class TrendSums:
 
 class WindowLog:
     def __init__(
-        self, plant: Plant, meters: Meters, series: Series, episodes: Sequence[Episode], alpha: float
+        self, plant: Plant, meters: Meters, series: TimeSeries, episodes: Sequence[Episode], alpha: float
     ) -> None:
         self._meters, self._clock, self._alpha = meters, series.clock, alpha
         self._first, self._length = series.first, series.last + 1 - series.first
-        self._windows = WindowTable(
-            plant.variables.names, list(plant.derived), meters.tags, series.clock.index
-        )
+        figures = list(plant.derived)
+        self._windows = WindowTable(plant.variables.names, figures, meters.tags, series.clock.index)
         self.counts: Counter[str] = Counter()
         self.reach = 0.0
         self.first_unsolved: str | None = None
@@ -71,9 +70,8 @@ class WindowLog:
             [_UNSOLVED, _UNCHECKED, _FAILED],
             _PASSED,
         )
-        is_glaring = (
-            (status == _FAILED) & (found.statistic > _critical_values(found.dof, _GLARING)) & (steady != 0)
-        )
+        is_far = found.statistic > _critical_values(found.dof, _GLARING)
+        is_glaring = (status == _FAILED) & is_far & (steady != 0)
         self.counts.update({name: int(np.sum(status == code)) for code, name in enumerate(STATUSES)})
         self.counts.update(unsteady=int(np.sum(steady == 0)), glaring=int(is_glaring.sum()))
         self.reach = max(self.reach, float(found.reach.max()))

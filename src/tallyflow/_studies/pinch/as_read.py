@@ -52,9 +52,8 @@ def _read(setup: Setup, values: Floats) -> dict[int, _Errors]:
     weight /= np.bincount(variable, weight)[variable]
     values[variable] = np.bincount(variable, weight * readings.value[present])[variable]
     errors: dict[int, _Errors] = {}
-    for index, meter, size in zip(
-        variable.tolist(), present.tolist(), (weight * sigma).tolist(), strict=True
-    ):
+    sizes = (weight * sigma).tolist()
+    for index, meter, size in zip(variable.tolist(), present.tolist(), sizes, strict=True):
         errors.setdefault(index, {})[meter] = size
     return errors
 
@@ -78,9 +77,8 @@ def _fill_in(equations: Equations, results: set[int], values: Floats, errors: di
         if len(unknown) != 1:
             continue
         target, known = unknown[0], [variable for variable in terms if variable in errors]
-        values[target] = (
-            -(equations.constant[row] + sum(terms[each] * values[each] for each in known)) / terms[target]
-        )
+        rest = equations.constant[row] + sum(terms[each] * values[each] for each in known)
+        values[target] = -rest / terms[target]
         parts = errors.setdefault(target, {})
         for variable in known:
             for meter, size in errors[variable].items():

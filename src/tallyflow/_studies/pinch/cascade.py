@@ -37,7 +37,6 @@ def composite(low: Floats, high: Floats, duty: Floats) -> tuple[Floats, Floats]:
 
 def grand_composite(shifted: Segments) -> tuple[Floats, Floats]:
     """The heat that flows down past each shifted temperature, with the least hot utility that keeps it positive."""
-    needed, temperatures = composite(
-        shifted.low, shifted.high, np.where(shifted.is_hot, -1, 1) * shifted.duty
-    )
+    demand = np.where(shifted.is_hot, -1, 1) * shifted.duty
+    needed, temperatures = composite(shifted.low, shifted.high, demand)
     return needed - needed.min(), temperatures

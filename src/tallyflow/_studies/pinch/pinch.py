@@ -49,13 +49,11 @@ def pinch_of(
     scale, offset = conversion("degC", units.temperature)
 
     def curve(duties: Floats, temperatures: Floats) -> CurvePoints:
-        return tuple(
-            zip((duties * units.per_kw).tolist(), (temperatures * scale + offset).tolist(), strict=True)
-        )
+        heats = (duties * units.per_kw).tolist()
+        return tuple(zip(heats, (temperatures * scale + offset).tolist(), strict=True))
 
-    hot, cold = (
-        composite(*(part[side] for part in segments[:3])) for side in (segments.is_hot, ~segments.is_hot)
-    )
+    sides = (segments.is_hot, ~segments.is_hot)
+    hot, cold = (composite(*(part[side] for part in segments[:3])) for side in sides)
     is_pinched = flowing[0] > 0 and flowing[-1] > 0
     return Pinch(
         min_approach=approach * scale if min_approach is None else min_approach,

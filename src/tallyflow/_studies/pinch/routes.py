@@ -29,9 +29,8 @@ def routes_of(plant: Plant) -> list[Route]:
             name: each.heat_sides[kind] for name, each in plant.equipment.items() if kind in each.heat_sides
         }
         stops = {each.inlet: RouteStop(name, each) for name, side in sides.items() for each in side.passes}
-        onward = {
-            side.passes[0].inlet: side.passes[0].outlet for side in sides.values() if len(side.passes) == 1
-        }
+        single = (side.passes[0] for side in sides.values() if len(side.passes) == 1)
+        onward = {passage.inlet: passage.outlet for passage in single}
         continued = set(onward.values())
         # What is left after the true starts is a closed loop, which may start anywhere.
         for start in sorted(stops, key=lambda name: (name in continued, order[name])):

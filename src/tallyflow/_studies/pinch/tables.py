@@ -10,8 +10,8 @@ import pandas as pd
 from tallyflow._faults.outcome import Outcome
 from tallyflow._model.expressions.tree import Expression, total, variables_of
 from tallyflow._model.units import conversion
+from tallyflow._results.base import frame
 from tallyflow._results.records import Pinch
-from tallyflow._results.tables import frame
 from tallyflow._studies.pinch.as_read import AsRead
 from tallyflow._studies.pinch.pinch import pinch_of
 from tallyflow._studies.pinch.routes import Route, routes_of
@@ -106,6 +106,5 @@ class HeatTables:
         return self._estimate(expressions, as_read).scaled(self.setup.plant.units.per_kw)
 
     def _temperatures(self, expressions: Sequence[Expression], as_read: bool = False) -> Estimates:
-        return self._estimate(expressions, as_read).scaled(
-            *conversion("degC", self.setup.plant.units.temperature)
-        )
+        to_units = conversion("degC", self.setup.plant.units.temperature)
+        return self._estimate(expressions, as_read).scaled(*to_units)

@@ -89,9 +89,8 @@ def _about_trust(setup: Setup, errors: Sequence[GrossError], meters: pd.DataFram
     z = np.nan_to_num(meters["initial_z"].to_numpy())
     if z[trusted].max() <= 1.001 * z[~trusted].max(initial=0):
         return []
-    return [
-        f"{meters.index[int(z.argmax())]} is trusted, yet fits worst of all. Try once without trusting it."
-    ]
+    worst = meters.index[int(z.argmax())]
+    return [f"{worst} is trusted, yet fits worst of all. Try once without trusting it."]
 
 
 def _about(error: GrossError) -> str:

@@ -12,10 +12,9 @@ from tallyflow._faults.conditioning.solution import solve
 from tallyflow._model.model import Model
 from tallyflow._readers.options import ReadOptions
 from tallyflow._reports.reportable import Reportable
-from tallyflow._results.base import Provenance
+from tallyflow._results.base import Provenance, frame
 from tallyflow._results.reconciliation import CheckData
 from tallyflow._results.records import Suggestion
-from tallyflow._results.tables import frame
 from tallyflow._solver.least_squares.contradictions import check_dependent_rows, check_exact_readings
 from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._solver.problem import Problem
@@ -39,9 +38,8 @@ def check(
     sheet: str | None = None,
 ) -> Check:
     """Classify the variables and count the redundancy. Without data, every meter of the model counts."""
-    setup = Setup(
-        *read_single_set(model, data, None, ReadOptions(decimal, encoding, sheet), needs_sigma=False)
-    )
+    options = ReadOptions(decimal, encoding, sheet)
+    setup = Setup(*read_single_set(model, data, None, options, needs_sigma=False))
     is_planned = data is None and setup.plant.data is None
     present = setup.readings.present | is_planned
     with setup.naming_failures():

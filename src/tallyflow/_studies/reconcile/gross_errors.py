@@ -6,9 +6,9 @@ import numpy as np
 
 from tallyflow._faults.equivalence import EquivalentFault, biases_like, equivalent_faults, settling_variables
 from tallyflow._faults.outcome import Outcome
-from tallyflow._results.records import DIFFERENCE_UNITS, Explanation, GrossError
+from tallyflow._results.records import Explanation, GrossError
 from tallyflow._studies.setup.setup import Setup
-from tallyflow._wording import listing, rounded
+from tallyflow._wording import DIFFERENCE_UNITS, listing, rounded
 
 _MOST_TOLD = 4
 
@@ -31,9 +31,8 @@ def _gross_error(setup: Setup, outcome: Outcome, position: int, others: list[Equ
     fit, finding = outcome.fit, outcome.finding
     fault, size = fit.faults[position], float(outcome.sizes[position])
     leaks = [other for other in others if not setup.is_bias(other.fault)]
-    path = (
-        [] if setup.is_bias(fault) else biases_like(finding.solution.plain, fit, fault, outcome.case.biases)
-    )
+    plain = finding.solution.plain
+    path = [] if setup.is_bias(fault) else biases_like(plain, fit, fault, outcome.case.biases)
     settling = settling_variables(fit, others, setup.meterable) if others else []
     probability = compensation = None
     if finding.posterior is not None:
@@ -85,9 +84,8 @@ def _in_words(setup: Setup, group: list[EquivalentFault]) -> str:
         if setup.is_bias(member.fault):
             meters.setdefault(amount, []).append(member)
         else:
-            leaks.append(
-                f"{setup.fault_name(member.fault)} {'leaks' if member.size > 0 else 'gains'} {amount}"
-            )
+            verb = "leaks" if member.size > 0 else "gains"
+            leaks.append(f"{setup.fault_name(member.fault)} {verb} {amount}")
     biases = [
         f"{setup.fault_name(alike[0].fault)} reads {amount} {'high' if alike[0].size > 0 else 'low'}"
         if len(alike) == 1

@@ -9,7 +9,7 @@ from tallyflow._arrays import Floats, Ints
 from tallyflow._faults.case import Case
 from tallyflow._faults.outcome import Outcome
 from tallyflow._faults.screening import likelihood_ratios, principal_components
-from tallyflow._results.tables import frame
+from tallyflow._results.base import frame
 from tallyflow._solver.least_squares.balances import Balances, balances_of
 from tallyflow._solver.linalg.scaling import rows_of
 from tallyflow._studies.reconcile.tables import labelled, only_where
@@ -45,9 +45,8 @@ def equation_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
         "merged_into": merged_into,
     }
     if (posterior := outcome.finding.posterior) is not None:
-        columns["probability"] = only_where(
-            initial.testable[leaks] & equations.may_leak, posterior.probability[leaks]
-        )
+        may_leak = initial.testable[leaks] & equations.may_leak
+        columns["probability"] = only_where(may_leak, posterior.probability[leaks])
     table = frame(equations.names, "equation", **columns)
     return table[~equations.is_inequality] if equations.is_inequality.any() else table
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Ints
-from tallyflow._errors import InputError, InputProblem, noting
+from tallyflow._errors import Problems
 from tallyflow._faults.case import Strategy
 from tallyflow._faults.conditioning.solution import solve, solve_without_outliers
 from tallyflow._faults.outcome import Outcome
@@ -16,7 +16,7 @@ from tallyflow._faults.significance import Significance
 from tallyflow._faults.strategies import strategy_named
 from tallyflow._model.expressions.tree import variables_of
 from tallyflow._model.model import Model
-from tallyflow._readers.historian.times.options import TimeOptions
+from tallyflow._readers.historian.dates_and_times.options import TimeOptions
 from tallyflow._readers.options import ReadOptions
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Lazy, Provenance, lazy_field
@@ -64,18 +64,17 @@ def reconcile(
     A time series is reconciled as its mean from `since` to `until`.
     Raises `InputError` for bad input, and `NoSolutionError` if no values satisfy the model.
     """
-    problems: list[InputProblem] = []
-    with noting(problems):
+    problems = Problems()
+    with problems.noting():
         significance = Significance(alpha, correction)
-    with noting(problems):
+    with problems.noting():
         strategy_named(strategy)
-    with noting(problems):
+    with problems.noting():
         check_approach(min_approach)
-    with noting(problems):
+    with problems.noting():
         options, timing = ReadOptions(decimal, encoding, sheet), TimeOptions(dates, timezone, since, until)
         setup = Setup(*read_data_set(model, data, correlations, options, timing, estimate_sigmas))
-    if problems:
-        raise InputError(problems)
+    problems.raise_if_any()
     return reconciled(setup, strategy, significance, min_approach)
 
 

@@ -7,7 +7,7 @@ from tallyflow._arrays import Floats, Mask, Texts
 from tallyflow._faults.case import Step
 from tallyflow._faults.outcome import Outcome
 from tallyflow._faults.significance import VDI_LIMIT
-from tallyflow._results.tables import frame
+from tallyflow._results.base import frame
 from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import listing

@@ -9,7 +9,7 @@ from tallyflow._model.meters.readings import Readings
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
 from tallyflow._readers.files import FilePath
-from tallyflow._readers.historian.times.options import UNSTATED, TimeOptions
+from tallyflow._readers.historian.dates_and_times.options import UNSTATED, TimeOptions
 from tallyflow._readers.inputs import InputReader
 from tallyflow._readers.options import ReadOptions
 
@@ -24,9 +24,8 @@ def read_data_set(
 ) -> tuple[Plant, Readings]:
     needs_series = estimate_sigmas or timing != UNSTATED
     if data is None and needs_series:
-        raise refuse(
-            "A period, or sigmas from the scatter, need a time series.", "Give an export as the data."
-        )
+        cause = "A period, or sigmas from the scatter, need a time series."
+        raise refuse(cause, "Give an export as the data.")
     reader = InputReader(model, data, options)
     if data is None or not (needs_series or reader.is_series()):
         plant, readings = reader.read_table(correlations)

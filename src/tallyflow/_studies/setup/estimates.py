@@ -13,7 +13,7 @@ from tallyflow._faults.outcome import Outcome
 from tallyflow._model.expressions.functions import evaluate, value_and_gradient
 from tallyflow._model.expressions.tree import Expression, Property, walk
 from tallyflow._model.plant import Plant
-from tallyflow._results.tables import frame
+from tallyflow._results.base import frame
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import listing
 
@@ -69,17 +69,15 @@ def estimate(expressions: Sequence[Expression], outcome: Outcome) -> Estimates:
     others = np.flatnonzero((np.diff(gradients.indptr) > 1) & np.isfinite(values + gradients.sum(axis=1)))
     for block in np.array_split(others, 1 + len(others) * len(point) // _BLOCK) if len(others) else ():
         rows = gradients[block]
-        sigmas[block] = np.sqrt(
-            np.maximum((rows * outcome.covariance.times(rows.T.toarray()).T).sum(axis=1), 0)
-        )
+        variances = (rows * outcome.covariance.times(rows.T.toarray()).T).sum(axis=1)
+        sigmas[block] = np.sqrt(np.maximum(variances, 0))
     return Estimates(values, np.where(np.isnan(values), np.nan, sigmas))
 
 
 def derived_values(plant: Plant, values: Floats, null_probe: Floats) -> Floats:
     """By figure, for one data set; NaN where it is not determined."""
-    return determined(
-        [figure.expression for figure in plant.derived.values()], values, null_probe, plant.is_linear
-    )[0]
+    expressions = [figure.expression for figure in plant.derived.values()]
+    return determined(expressions, values, null_probe, plant.is_linear)[0]
 
 
 def derived_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
@@ -95,9 +93,8 @@ def derived_warnings(plant: Plant, outcome: Outcome, table: pd.DataFrame) -> lis
         return []
     warnings = []
     if len(unknown := table.index[np.isnan(table["value"].to_numpy())]):
-        warnings.append(
-            f"No value for {listing(unknown)}: not determined by the meters, or not defined here."
-        )
+        names = listing(unknown)
+        warnings.append(f"No value for {names}: not determined by the meters, or not defined here.")
     doubts: dict[str, str] = {}
     for name, figure in plant.derived.items():
         for part in walk(figure.expression):

@@ -15,9 +15,9 @@ from tallyflow._model.meters.readings import Readings
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
 from tallyflow._readers.files import FilePath
+from tallyflow._readers.historian.dates_and_times.options import TimeOptions
 from tallyflow._readers.historian.inputs import read_series
-from tallyflow._readers.historian.series import Chunk, Series
-from tallyflow._readers.historian.times.options import TimeOptions
+from tallyflow._readers.historian.series import Chunk, TimeSeries
 from tallyflow._readers.options import ReadOptions
 from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._studies.setup.setup import Setup
@@ -54,10 +54,8 @@ def read_mean(
     value = np.where((sigma == 0) & (meters.noise.share > 0), np.nan, mean.values[0])
 
     period = f"{series.clock.iso(series.first)} to {series.clock.iso(series.last)}"
-    warnings = [
-        f"The readings are means of {counted(series.rows, 'row')}, from {period}.",
-        *remarks_on(survey, series),
-    ]
+    warnings = [f"The readings are means of {counted(series.rows, 'row')}, from {period}."]
+    warnings += remarks_on(survey, series)
     if frozen := dict.fromkeys(meters.tags[each.meter] for each in survey.frozen):
         warnings.append(f"Left out the time for which {listing(frozen)} stood frozen.")
     if len(sparse := meters.tags[series.exported & np.isnan(value)]):
@@ -67,12 +65,11 @@ def read_mean(
             f"The period is not steady: {listing(moved)} moved. Choose a steady "
             "period with --since and --until, or run tallyflow history."
         )
-    return plant, replace(
-        readings, meters=meters, value=value, sigma=sigma, warnings=(*readings.warnings, *warnings)
-    )
+    all_warnings = (*readings.warnings, *warnings)
+    return plant, replace(readings, meters=meters, value=value, sigma=sigma, warnings=all_warnings)
 
 
-def _mean(chunks: Iterable[Chunk], series: Series, survey: SignalSurvey, level: Floats) -> Windows:
+def _mean(chunks: Iterable[Chunk], series: TimeSeries, survey: SignalSurvey, level: Floats) -> Windows:
     whole = SingleWindow(series.first, series.last + survey.sampling.interval)
     (mean,) = windows_of(chunks, survey.sampling, whole, level, _COVERAGE)
     return mean
@@ -84,8 +81,7 @@ def _deleted_residuals(setup: Setup, chunks: Iterable[Chunk]) -> Iterator[Chunk]
     exact = setup.problem.exact
     for chunk in chunks:
         conditioning = BatchConditioning(batch, np.isnan(chunk.values))
-        is_redundant = (conditioning.information > 0) & ~conditioning.allowed[:, exact].any(
-            axis=1, keepdims=True
-        )
+        lacks_exact = conditioning.in_set[:, exact].any(axis=1, keepdims=True)
+        is_redundant = (conditioning.information > 0) & ~lacks_exact
         score = batch.adjust(chunk.values, conditioning).score
         yield chunk._replace(values=score / np.where(is_redundant, conditioning.information, np.nan))

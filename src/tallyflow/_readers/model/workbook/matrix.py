@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from tallyflow._errors import InputProblem
+from tallyflow._errors import InputProblem, Problems
 from tallyflow._model.fields import as_number
 from tallyflow._readers.cells.grid import Cell, CellGrid, Percent, is_comment, problem_with, text_of
 from tallyflow._readers.cells.headings import plain
@@ -21,7 +21,7 @@ class MatrixSheet:
     places: SheetPlaces
 
 
-def read_matrix(grid: CellGrid, known: Collection[str], problems: list[InputProblem]) -> MatrixSheet:
+def read_matrix(grid: CellGrid, known: Collection[str], problems: Problems) -> MatrixSheet:
     """`known` are the names that the other sheets declare or measure."""
     matrix = MatrixSheet([], {}, SheetPlaces(grid.origin))
     if len(grid.rows) < 2:
@@ -44,9 +44,7 @@ def read_matrix(grid: CellGrid, known: Collection[str], problems: list[InputProb
         if is_comment(name):
             continue
         if name in matrix.equations:
-            problems.append(
-                InputProblem(f"'{name}' is given twice.", "Rename one.", grid.place(row, used[0]))
-            )
+            problems.add(f"'{name}' is given twice.", "Rename one.", grid.place(row, used[0]))
         numbers = {at: _coefficient(grid, row, at, problems) for at in columns if grid.rows[row][at] != ""}
         terms = [f"{numbers[at]!r} * `{left[at]}`" for at in numbers if left.get(at) and numbers[at]]
         side = 0.0 if right is None else numbers.get(right, 0.0)
@@ -64,7 +62,7 @@ def _heading_problems(
     has_names: bool,
     has_right_side: bool,
 ) -> list[InputProblem]:
-    problems = []
+    problems = Problems()
     seen: set[str] = set()
     for at, name in left.items():
         cause = None
@@ -80,7 +78,7 @@ def _heading_problems(
             cause = "'b' may head the right side, or be a variable that no other sheet names."
         seen.add(name)
         if cause is not None:
-            problems.append(InputProblem(cause, _FORM, grid.place(start, at)))
+            problems.add(cause, _FORM, grid.place(start, at))
     return problems
 
 
@@ -90,13 +88,11 @@ def _number(cell: Cell) -> float | None:
     return 0.0 if cell == "" else as_number(cell)
 
 
-def _coefficient(grid: CellGrid, row: int, column: int, problems: list[InputProblem]) -> float:
+def _coefficient(grid: CellGrid, row: int, column: int, problems: Problems) -> float:
     cell = grid.rows[row][column]
     number = _number(cell)
     if number is None:
-        fault = problem_with(cell) or (
-            f"'{text_of(cell)[:60]}' is not a number.",
-            "Give a coefficient, or nothing.",
-        )
-        problems.append(InputProblem(*fault, grid.place(row, column)))
+        no_number = f"'{text_of(cell)[:60]}' is not a number."
+        fault = problem_with(cell) or (no_number, "Give a coefficient, or nothing.")
+        problems.add(*fault, grid.place(row, column))
     return number or 0.0

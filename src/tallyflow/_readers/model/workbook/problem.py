@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
 
-from tallyflow._errors import InputError, InputProblem, KeyPath, refuse
+from tallyflow._errors import InputError, KeyPath, Problems, refuse
 from tallyflow._model.description.sections import SECTIONS
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._model.plant import Correlation
@@ -46,7 +46,7 @@ class ProblemSheets:
     def __init__(self, book: Workbook, options: ReadOptions) -> None:
         self.description: dict[str, Any] = {}
         self.locate = WorkbookPlaces(book.name)
-        self.problems: list[InputProblem] = []
+        self.problems = Problems()
         self.warnings: list[str] = []
         self.data: MeterTable | None = None
         self.correlations: tuple[Correlation, ...] = ()
@@ -77,7 +77,7 @@ class ProblemSheets:
                 others += [] if sheet == readings or plain(sheet) == GUIDE_SHEET else [sheet]
             elif sheets.setdefault(section, sheet) != sheet:
                 cause = f"The sheets {sheets[section]} and {sheet} both hold the {section}."
-                self.problems.append(InputProblem(cause, "Rename one of them.", self._book.name))
+                self.problems.add(cause, "Rename one of them.", self._book.name)
         if not sheets:
             cause = f"This workbook holds no model: its sheets are {listing(self._book.sheets)}."
             remedy = "Describe the plant on sheets named streams, variables, equations or matrix."
@@ -86,13 +86,10 @@ class ProblemSheets:
         for sheet in others:
             if meant := get_close_matches(plain(sheet), absent, n=1, cutoff=0.82):
                 remedy = f"Did you mean '{meant[0]}'? If not, give it a name less like that."
-                self.problems.append(
-                    InputProblem(f"'{sheet}' is not a known sheet.", remedy, self._book.name)
-                )
+                self.problems.add(f"'{sheet}' is not a known sheet.", remedy, self._book.name)
         if others:
-            self.warnings.append(
-                f"{self._book.name}: ignored {counted(len(others), 'sheet')}: {listing(others)}."
-            )
+            count = counted(len(others), "sheet")
+            self.warnings.append(f"{self._book.name}: ignored {count}: {listing(others)}.")
         return sheets
 
     def _read_readings(self, sheet: str, options: ReadOptions) -> None:
@@ -121,14 +118,12 @@ class ProblemSheets:
         if not isinstance(settings, dict):
             settings = {}
             place = self.locate((SETTINGS_SHEET,))
-            self.problems.append(InputProblem("This sheet is not a list.", "Head it name and value.", place))
+            self.problems.add("This sheet is not a list.", "Head it name and value.", place)
         for name, value in settings.items():
             rows = self.locate.sheets[SETTINGS_SHEET].rows
             rows[name.lower()] = rows[name]
             if self.description.setdefault(name.lower(), value) is not value:
-                self.problems.append(
-                    InputProblem(f"'{name}' is given twice.", "Keep one.", self.locate((name,)))
-                )
+                self.problems.add(f"'{name}' is given twice.", "Keep one.", self.locate((name,)))
 
     def _read_matrix(self, sheet: str) -> None:
         variables = self.description.get("variables") or {}
@@ -143,7 +138,7 @@ class ProblemSheets:
         self.locate.sheets["matrix"] = matrix.places
         for name in filter(equations.__contains__, matrix.equations):
             cause = f"There is already an equation named '{name}'."
-            self.problems.append(InputProblem(cause, "Rename one of them.", matrix.places((name,))))
+            self.problems.add(cause, "Rename one of them.", matrix.places((name,)))
         if matrix.variables:
             self.description["variables"] = dict.fromkeys([*variables, *matrix.variables]) | variables
             self.description["equations"] = equations | matrix.equations

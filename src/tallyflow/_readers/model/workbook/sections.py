@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from tallyflow._errors import InputError, InputProblem, KeyPath
+from tallyflow._errors import InputError, KeyPath, Problems
 from tallyflow._readers.cells.grid import (
     CellGrid,
     Origin,
@@ -16,7 +16,7 @@ from tallyflow._readers.cells.grid import (
 from tallyflow._readers.cells.headings import plain
 from tallyflow._readers.cells.statuses import ERROR_STARTS, is_error_value
 from tallyflow._readers.model.workbook.notation import ITEM, NAME, YAML_STARTS, keys_of, whole_heading
-from tallyflow._readers.model.yaml_text import read_yaml
+from tallyflow._readers.model.yaml_tree import read_yaml
 
 _SPECIAL_STARTS = (*YAML_STARTS, *ERROR_STARTS)
 
@@ -43,7 +43,7 @@ class SheetPlaces:
 
 
 class SectionReader:
-    def __init__(self, section: str, grid: CellGrid, problems: list[InputProblem]) -> None:
+    def __init__(self, section: str, grid: CellGrid, problems: Problems) -> None:
         self.places = SheetPlaces(grid.origin)
         self._section = section
         self._grid = grid
@@ -70,9 +70,7 @@ class SectionReader:
         words |= {f"{word}name" for word in words} | ({"equation"} if self._section == "leaks" else set())
         candidates = []
         for at, row in enumerate(self._grid.top):
-            named = {
-                column: word for column, cell in enumerate(row) if (word := plain(text_of(cell))) in words
-            }
+            named = {at: word for at, cell in enumerate(row) if (word := plain(text_of(cell))) in words}
             if named:
                 # The words `equation` and `variable` head the names only if no column is headed name, item or tag.
                 first = min(named, key=lambda column: named[column] not in (NAME, ITEM, "tag"))
@@ -152,7 +150,7 @@ class SectionReader:
         try:
             value, _, problems = read_yaml("", text)
         except InputError as error:
-            value, problems = None, list(error.problems)
+            value, problems = None, Problems(error.problems)
         for problem in problems:
             remedy = (
                 'Write a list as [a, b] and a mapping as {a: 1}; put other text that starts so in "quotes".'
@@ -161,7 +159,7 @@ class SectionReader:
         return value
 
     def _refuse(self, row: int, column: int | None, cause: str, remedy: str) -> None:
-        self._problems.append(InputProblem(cause, remedy, self._grid.place(row, column)))
+        self._problems.add(cause, remedy, self._grid.place(row, column))
 
 
 def _nested(keys: KeyPath, value: object) -> object:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from tallyflow._reports.document import Chart, Document, ReportColumn, Section, Table, Tone
+from tallyflow._reports.document import Chart, Column, Document, Section, Table, Tone
 from tallyflow._reports.formatting import percentage
 from tallyflow._reports.presenters.common import (
     GROSS_ERROR,
@@ -32,54 +32,54 @@ _ABOUT_GROUPS = "The probability is that the error is at any one of the places o
 
 _ERROR_COLUMNS = (
     *GROSS_ERROR,
-    ReportColumn("probability", "Probability", is_share=True),
+    Column("probability", "Probability", is_share=True),
     OR_INSTEAD,
-    ReportColumn("settled_by", "Settled by a meter on", in_terminal=False),
+    Column("settled_by", "Settled by a meter on", in_terminal=False),
 )
 _METER_COLUMNS = (
-    ReportColumn("meter", "Meter"),
-    ReportColumn("variable", "Variable", in_terminal=False),
-    ReportColumn("reading", "Reading", "sigma"),
-    ReportColumn("sigma", "Sigma", "sigma"),
-    ReportColumn("value", "Reconciled", "value_sigma"),
-    ReportColumn("adjustment", "Adjustment", "sigma", in_terminal=False),
-    ReportColumn("unit", "Unit"),
-    ReportColumn("status", "Status"),
-    ReportColumn("probability", "Probability", is_share=True),
-    ReportColumn("initial_z", "z at first", decimals=2),
-    ReportColumn("z", "z", decimals=2),
-    ReportColumn("vdi_z", "VDI z", decimals=2, in_terminal=False),
-    ReportColumn("adjustability", "Adjustability", decimals=2, in_terminal=False),
-    ReportColumn("detectability", "Detectability", decimals=2, in_terminal=False),
-    ReportColumn("in_range", "In range", in_terminal=False),
-    ReportColumn("note", "Note", in_terminal=False),
+    Column("meter", "Meter"),
+    Column("variable", "Variable", in_terminal=False),
+    Column("reading", "Reading", "sigma"),
+    Column("sigma", "Sigma", "sigma"),
+    Column("value", "Reconciled", "value_sigma"),
+    Column("adjustment", "Adjustment", "sigma", in_terminal=False),
+    Column("unit", "Unit"),
+    Column("status", "Status"),
+    Column("probability", "Probability", is_share=True),
+    Column("initial_z", "z at first", decimals=2),
+    Column("z", "z", decimals=2),
+    Column("vdi_z", "VDI z", decimals=2, in_terminal=False),
+    Column("adjustability", "Adjustability", decimals=2, in_terminal=False),
+    Column("detectability", "Detectability", decimals=2, in_terminal=False),
+    Column("in_range", "In range", in_terminal=False),
+    Column("note", "Note", in_terminal=False),
 )
 _VARIABLE_COLUMNS = (
-    ReportColumn("variable", "Variable"),
-    ReportColumn("reading", "Reading", "meter_sigma"),
-    ReportColumn("value", "Reconciled", "sigma"),
-    ReportColumn("sigma", "Sigma", "sigma"),
-    ReportColumn("unit", "Unit"),
-    ReportColumn("status", "Status"),
-    ReportColumn("meter_status", "Its meter"),
+    Column("variable", "Variable"),
+    Column("reading", "Reading", "meter_sigma"),
+    Column("value", "Reconciled", "sigma"),
+    Column("sigma", "Sigma", "sigma"),
+    Column("unit", "Unit"),
+    Column("status", "Status"),
+    Column("meter_status", "Its meter"),
 )
 _BALANCE_COLUMNS = (
-    ReportColumn("equation", "Balance"),
-    ReportColumn("imbalance", "Imbalance", "sigma"),
-    ReportColumn("sigma", "Sigma", "sigma"),
-    ReportColumn("z", "z", decimals=2),
-    ReportColumn("max_power_z", "Maximum-power z", decimals=2),
-    ReportColumn("passed", "Passed"),
-    ReportColumn("merged_into", "Merged into"),
-    ReportColumn("probability", "Leak probability", is_share=True),
+    Column("equation", "Balance"),
+    Column("imbalance", "Imbalance", "sigma"),
+    Column("sigma", "Sigma", "sigma"),
+    Column("z", "z", decimals=2),
+    Column("max_power_z", "Maximum-power z", decimals=2),
+    Column("passed", "Passed"),
+    Column("merged_into", "Merged into"),
+    Column("probability", "Leak probability", is_share=True),
 )
 _STEP_COLUMNS = (
-    ReportColumn("step", "Step"),
-    ReportColumn("at", "Tried"),
-    ReportColumn("statistic", "Statistic", decimals=2),
-    ReportColumn("limit", "Limit", decimals=2),
-    ReportColumn("outcome", "Outcome"),
-    ReportColumn("reason", "Reason"),
+    Column("step", "Step"),
+    Column("at", "Tried"),
+    Column("statistic", "Statistic", decimals=2),
+    Column("limit", "Limit", decimals=2),
+    Column("outcome", "Outcome"),
+    Column("reason", "Reason"),
 )
 
 
@@ -126,7 +126,7 @@ def _facts(result: ResultData) -> list[tuple[str, str]]:
 
 
 def _table(
-    name: str, frame: pd.DataFrame, columns: tuple[ReportColumn, ...], tones: dict[Any, Tone] | None = None
+    name: str, frame: pd.DataFrame, columns: tuple[Column, ...], tones: dict[Any, Tone] | None = None
 ) -> Table:
     present_columns = [column for column in columns if column.key in frame or column.key == frame.index.name]
     return Table(name, frame, present_columns, tones or {})
@@ -150,15 +150,15 @@ def _findings(result: ResultData, view: ResultView) -> list[Section]:
 
 
 def _explanations(explanations: pd.DataFrame) -> Section:
-    columns: tuple[ReportColumn, ...] = (
-        ReportColumn("probability", "Probability", is_share=True, has_bar=True),
-        ReportColumn("text", "Explanation"),
+    columns: tuple[Column, ...] = (
+        Column("probability", "Probability", is_share=True, has_bar=True),
+        Column("text", "Explanation"),
     )
     rest = 1 - explanations["probability"].sum()
     note = f"Explanations that are not listed share the other {percentage(rest)}."
     notes = [note] if _LEAST_MENTIONED < rest < 1 else []
     if explanations["area"].nunique() > 1:
-        columns = (ReportColumn("area", "Area"), *columns)
+        columns = (Column("area", "Area"), *columns)
         notes = ["Only the explanations of one area of the plant compete with each other."]
     return Section("Competing explanations", notes, _table("explanations", explanations, columns))
 
@@ -167,11 +167,8 @@ def _variables(view: ResultView) -> Table:
     meters = view.meters
     # A variable with several meters shows the one that is most in doubt.
     urgency = meters["status"].map({"faulty": 0, "suspect": 1, "missing": 3}).fillna(2)
-    leading = (
-        meters.iloc[urgency.to_numpy().argsort(kind="stable")]
-        .drop_duplicates("variable")
-        .set_index("variable")
-    )
+    ranked = meters.iloc[urgency.to_numpy().argsort(kind="stable")]
+    leading = ranked.drop_duplicates("variable").set_index("variable")
     variables = view.variables.assign(
         reading=leading["reading"], meter_sigma=leading["sigma"], meter_status=leading["status"]
     )

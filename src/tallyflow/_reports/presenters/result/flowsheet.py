@@ -42,9 +42,7 @@ class _PlantDiagram(ABC):
     def draw(self) -> str | None:
         if not self.graph.incidence.nnz:
             return None
-        drawings = (
-            self._draw(subgraph, not is_last) for subgraph, is_last in self.graph.subgraphs(*self.seeds())
-        )
+        drawings = (self._draw(part, not is_last) for part, is_last in self.graph.subgraphs(*self.seeds()))
         return next(filter(None, drawings))
 
     def _draw(self, subgraph: Subgraph, must_fit: bool) -> str | None:
@@ -62,10 +60,8 @@ class _PlantDiagram(ABC):
         return [Annotation(counted(count, f"more {self.noun}"))] * bool(count)
 
 
-_SIDES = {
-    ".hot": LegendKey("Hot side", HOT, dashes="none"),
-    ".cold": LegendKey("Cold side", COLD, dashes="6 3"),
-}
+_SIDES = {".hot": LegendKey("Hot side", HOT, dashes="none")}
+_SIDES[".cold"] = LegendKey("Cold side", COLD, dashes="6 3")
 _SELF_EVIDENT = ("flow", "temperature", "pressure")  # by their units
 
 
@@ -111,9 +107,7 @@ class _StreamDiagram(_PlantDiagram):
     def _stream_of(self) -> dict[str, int]:
         """By variable."""
         names, streams = self.variable_names.tolist(), self.plant.streams.values()
-        return {
-            names[index]: edge for edge, stream in enumerate(streams) for index in stream.variables.values()
-        }
+        return {names[at]: edge for edge, stream in enumerate(streams) for at in stream.variables.values()}
 
     @cached_property
     def graph(self) -> Hypergraph:
@@ -128,9 +122,8 @@ class _StreamDiagram(_PlantDiagram):
 
     def holds_all_suspects(self) -> bool:
         view = self.view
-        return (
-            view.variable_tones.keys() <= self._stream_of.keys() and view.leaks.keys() <= self._hub_of.keys()
-        )
+        holds_leaks = view.leaks.keys() <= self._hub_of.keys()
+        return view.variable_tones.keys() <= self._stream_of.keys() and holds_leaks
 
     def seeds(self) -> tuple[list[int], list[int]]:
         hubs = [self._hub_of[node] for node in self.view.reported_leaks if node in self._hub_of]
@@ -167,9 +160,8 @@ class _StreamDiagram(_PlantDiagram):
 
     def links(self, edge: int, card: int, hub_cards: dict[int, int]) -> list[Link]:
         stream, links = self.plant.streams[self._streams[edge]], []
-        ends = [
-            hub_cards.get(self._hub_of[node]) if node else None for node in (stream.source, stream.target)
-        ]
+        nodes = (stream.source, stream.target)
+        ends = [hub_cards.get(self._hub_of[node]) if node else None for node in nodes]
         if ends[0] is not None:
             links.append(Link(ends[0], card, self._key(stream.source), has_arrow=ends[1] is None))
         if ends[1] is not None:
@@ -193,9 +185,8 @@ class _BalanceDiagram(_PlantDiagram):
     def graph(self) -> Hypergraph:
         names, (rows, columns) = self.plant.equation_names, self.plant.incidence.get()
         is_idle = self.plant.is_inequality & ~names.isin(self.view.result.active_limits)
-        return hypergraph_of(
-            rows[~is_idle[rows]], columns[~is_idle[rows]], (len(names), len(self.variable_names))
-        )
+        kept = ~is_idle[rows]
+        return hypergraph_of(rows[kept], columns[kept], (len(names), len(self.variable_names)))
 
     def seeds(self) -> tuple[list[int], list[int]]:
         hubs = self.plant.equation_names.get_indexer(pd.Index(self.view.reported_leaks))

@@ -83,9 +83,8 @@ def _composite(pinch: Pinch) -> str | None:
         f"Least cooling, {to_sigma(pinch.cold_utility, pinch.cold_utility_sigma)} {pinch.duty_unit}",
         f"Least heating, {to_sigma(pinch.hot_utility, pinch.hot_utility_sigma)} {pinch.duty_unit}",
     )
-    return composite_curves(
-        (pinch.hot_curve, pinch.cold_curve), _titles(pinch, "Temperature"), utilities, mark
-    )
+    curves = (pinch.hot_curve, pinch.cold_curve)
+    return composite_curves(curves, _titles(pinch, "Temperature"), utilities, mark)
 
 
 def _grand(pinch: Pinch) -> str | None:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from tallyflow._reports.document import ReportColumn, Section, Table
+from tallyflow._reports.document import Column, Section, Table
 from tallyflow._reports.formatting import fixed
 from tallyflow._reports.presenters.common import ESTIMATE
 from tallyflow._results.base import details_of
@@ -10,41 +10,41 @@ from tallyflow._results.reconciliation import ResultData
 from tallyflow._results.records import Pinch, recovers_heat
 
 _DUTY_COLUMNS = (
-    ReportColumn("equipment", "Equipment"),
-    ReportColumn("type", "Type", in_terminal=False),
-    ReportColumn("hot_before", "Hot, as read", "hot_before_sigma"),
-    ReportColumn("hot_before_sigma", "Its sigma", "hot_before_sigma", in_terminal=False),
-    ReportColumn("cold_before", "Cold, as read", "cold_before_sigma"),
-    ReportColumn("cold_before_sigma", "Its sigma", "cold_before_sigma", in_terminal=False),
-    ReportColumn("hot", "Hot", "hot_sigma"),
-    ReportColumn("hot_sigma", "Sigma", "hot_sigma"),
-    ReportColumn("cold", "Cold", "cold_sigma"),
-    ReportColumn("cold_sigma", "Sigma", "cold_sigma"),
-    ReportColumn("unit", "Unit"),
+    Column("equipment", "Equipment"),
+    Column("type", "Type", in_terminal=False),
+    Column("hot_before", "Hot, as read", "hot_before_sigma"),
+    Column("hot_before_sigma", "Its sigma", "hot_before_sigma", in_terminal=False),
+    Column("cold_before", "Cold, as read", "cold_before_sigma"),
+    Column("cold_before_sigma", "Its sigma", "cold_before_sigma", in_terminal=False),
+    Column("hot", "Hot", "hot_sigma"),
+    Column("hot_sigma", "Sigma", "hot_sigma"),
+    Column("cold", "Cold", "cold_sigma"),
+    Column("cold_sigma", "Sigma", "cold_sigma"),
+    Column("unit", "Unit"),
 )
 _STREAM_COLUMNS = (
-    ReportColumn("stream", "Stream"),
-    ReportColumn("kind", "Kind"),
-    ReportColumn("utility", "Utility", in_terminal=False),
-    ReportColumn("start", "Start", "start_sigma"),
-    ReportColumn("start_sigma", "Start sigma", "start_sigma", in_terminal=False),
-    ReportColumn("target", "Target", "target_sigma"),
-    ReportColumn("target_sigma", "Target sigma", "target_sigma", in_terminal=False),
-    ReportColumn("heat_capacity_flow", "Heat capacity flow"),
-    ReportColumn("duty", "Duty", "duty_sigma"),
-    ReportColumn("duty_sigma", "Sigma", "duty_sigma"),
-    ReportColumn("duty_before", "Duty as read", "duty_sigma", in_terminal=False),
-    ReportColumn("temperature_unit", "Temperature unit", in_terminal=False, on_page=False),
-    ReportColumn("duty_unit", "Duty unit", in_terminal=False, on_page=False),
+    Column("stream", "Stream"),
+    Column("kind", "Kind"),
+    Column("utility", "Utility", in_terminal=False),
+    Column("start", "Start", "start_sigma"),
+    Column("start_sigma", "Start sigma", "start_sigma", in_terminal=False),
+    Column("target", "Target", "target_sigma"),
+    Column("target_sigma", "Target sigma", "target_sigma", in_terminal=False),
+    Column("heat_capacity_flow", "Heat capacity flow"),
+    Column("duty", "Duty", "duty_sigma"),
+    Column("duty_sigma", "Sigma", "duty_sigma"),
+    Column("duty_before", "Duty as read", "duty_sigma", in_terminal=False),
+    Column("temperature_unit", "Temperature unit", in_terminal=False, on_page=False),
+    Column("duty_unit", "Duty unit", in_terminal=False, on_page=False),
 )
 _TARGET_COLUMNS = (
-    ReportColumn("utility", "Utility"),
-    ReportColumn("now", "Now", "sigma"),
-    ReportColumn("least", "Least", "sigma"),
-    ReportColumn("sigma", "Sigma", "sigma"),
-    ReportColumn("unit", "Unit"),
+    Column("utility", "Utility"),
+    Column("now", "Now", "sigma"),
+    Column("least", "Least", "sigma"),
+    Column("sigma", "Sigma", "sigma"),
+    Column("unit", "Unit"),
 )
-_DERIVED_COLUMNS = (ReportColumn("figure", "Figure"), *ESTIMATE)
+_DERIVED_COLUMNS = (Column("figure", "Figure"), *ESTIMATE)
 
 
 def derived_sections(result: ResultData) -> list[Section]:
@@ -101,11 +101,8 @@ def _where(pinch: Pinch) -> str:
     if not recovers_heat(pinch):
         return "no heat can be recovered"
     if hot is None or cold is None:
-        enough = (
-            "one utility alone would do"
-            if pinch.hot_utility or pinch.cold_utility
-            else "no utility is needed"
-        )
+        needs_any = pinch.hot_utility or pinch.cold_utility
+        enough = "one utility alone would do" if needs_any else "no utility is needed"
         return f"there is no pinch: {enough}"
     return (
         f"the pinch is at {fixed(hot, 1)} {unit} for the hot streams and {fixed(cold, 1)} {unit} for the cold"

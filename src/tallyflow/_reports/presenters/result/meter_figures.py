@@ -78,13 +78,9 @@ def _statistics(view: ResultView, meters: pd.DataFrame) -> str | None:
     limit = view.result.z_limit
     keys = {"z": LegendKey("z", BLUE, "square")}
     if view.result.gross_errors:
-        keys = {
-            "initial_z": LegendKey("At first", INK, "circle", hollow=True),
-            "z": LegendKey("At last", BLUE, "square"),
-        }
-    series = [
-        DotSeries(key, meters[name].to_numpy(), [fixed(z, 2) for z in meters[name]])
-        for name, key in keys.items()
-    ]
+        first = LegendKey("At first", INK, "circle", hollow=True)
+        keys = {"initial_z": first, "z": LegendKey("At last", BLUE, "square")}
+    columns = {key: meters[name].to_numpy() for name, key in keys.items()}
+    series = [DotSeries(key, values, [fixed(z, 2) for z in values]) for key, values in columns.items()]
     rules = [ReferenceLine(limit, f"Limit, {limit:.2f}")] if np.isfinite(limit) else []
     return dot_chart(meters.index.tolist(), series, "z", view.meter_tones, _FURTHEST, rules)

@@ -47,9 +47,7 @@ class ResultView:
         notes: dict[str, Annotation] = {}
         for error in self.result.gross_errors:
             notes |= {
-                name: Annotation("may leak", "caution")
-                for name in error.equivalent_leaks
-                if name not in notes
+                at: Annotation("may leak", "caution") for at in error.equivalent_leaks if at not in notes
             }
             if error.kind == "leak":
                 size = with_unit(rounded(abs(error.size)), error.unit)

@@ -9,13 +9,12 @@ import pandas as pd
 from scipy.special import ndtri
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._errors import InputError, InputProblem
+from tallyflow._errors import Problems
 from tallyflow._model.model import Model
 from tallyflow._readers.options import ReadOptions
 from tallyflow._reports.reportable import Reportable
-from tallyflow._results.base import Provenance
+from tallyflow._results.base import Provenance, frame
 from tallyflow._results.economics import AccuracyData
-from tallyflow._results.tables import frame
 from tallyflow._studies.economics.accuracy.induced import MOST_SETS, InducedBiasSearch
 from tallyflow._studies.economics.network import MeterEffects, MeterNetwork, effects_on
 from tallyflow._studies.economics.operating_point import NetworkInputs, read_network
@@ -48,14 +47,13 @@ def accuracy(
     sheet: str | None = None,
 ) -> Accuracy:
     """How far each estimate can be off with this many undetected biases; of all variables unless some are named."""
-    problems: list[InputProblem] = []
+    problems = Problems()
     errors = count_of(errors, "errors", problems, 1, _MOST_ERRORS)
     inputs = NetworkInputs(model, data, correlations, ReadOptions(decimal, encoding, sheet))
     network = read_network(inputs, alpha, correction, problems)
     names = names_in(variables)
     wanted = list(dict.fromkeys(network.variable_named(name, "variables", problems) for name in names))
-    if problems:
-        raise InputError(problems)
+    problems.raise_if_any()
     with network.setup.naming_failures():
         search = InducedBiasSearch(network, errors)
         tables = _variable_tables(search, np.array(wanted or range(len(network.values))))
@@ -87,9 +85,8 @@ def _variable_tables(search: InducedBiasSearch, wanted: Ints) -> dict[str, pd.Da
         found.update(zip(effects.variables.tolist(), _rows(search, effects, without), strict=True))
         sources += _sources(network, effects, without)
     unobservable = {"meters": [], "biases": {}, "reason": "The meters and equations do not determine it."}
-    rows = pd.DataFrame(
-        [found.get(each, unobservable) for each in wanted.tolist()], columns=[*_NUMBERS, *_TEXTS]
-    )
+    cells = [found.get(each, unobservable) for each in wanted.tolist()]
+    rows = pd.DataFrame(cells, columns=[*_NUMBERS, *_TEXTS])
     columns = {key: rows[key].to_numpy(float) for key in _NUMBERS}
     columns |= {key: np.where(rows[key].isna(), np.array(None), rows[key].to_numpy(object)) for key in _TEXTS}
     units, values = network.setup.readings.units[wanted], network.values[wanted]
@@ -135,11 +132,8 @@ def _sources(
     network: MeterNetwork, effects: MeterEffects, without: Floats
 ) -> Iterator[tuple[str, str, float, float]]:
     """A meter's part of a variance is its weight in the estimate times its covariance with it."""
-    parts = (
-        effects.of_meters
-        * effects.covariance[:, network.meters.variable]
-        / np.where(network.sigma, network.sigma, 1)
-    )
+    sigma = np.where(network.sigma, network.sigma, 1)
+    parts = effects.of_meters * effects.covariance[:, network.meters.variable] / sigma
     names = network.setup.plant.variables.names
     for variable, part, sigmas in zip(effects.variables.tolist(), parts, without, strict=True):
         meters = np.flatnonzero(np.abs(part) > _LEAST_SHARE * part.sum())
@@ -149,9 +143,8 @@ def _sources(
 
 def _meter_table(network: MeterNetwork) -> pd.DataFrame:
     meters = network.meters
-    status = labelled(
-        "exact", (network.checked, "checked"), (network.unchecked, "unchecked"), (~network.in_use, "missing")
-    )
+    cases = (network.checked, "checked"), (network.unchecked, "unchecked"), (~network.in_use, "missing")
+    status = labelled("exact", *cases)
     return frame(
         meters.tags,
         "meter",

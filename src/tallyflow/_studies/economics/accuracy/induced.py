@@ -50,9 +50,8 @@ class InducedBiasSearch:
         network, rows = self.network, np.arange(len(effects))
         is_suspect = network.checked & ~network.meters.trusted
         just_undetected = np.where(is_suspect, network.detectable_bias, 0.0)
-        at_critical = effects * np.divide(
-            just_undetected, network.sigma, out=0 * network.sigma, where=is_suspect
-        )
+        in_sigmas = np.divide(just_undetected, network.sigma, out=0 * network.sigma, where=is_suspect)
+        at_critical = effects * in_sigmas
         worst = WorstCases(np.zeros(len(rows)), [rows[:0]] * len(rows), [np.zeros(0)] * len(rows))
         unseen = np.abs(effects) * (network.unchecked & ~network.meters.trusted)
         for row in rows.tolist():
@@ -88,9 +87,8 @@ class InducedBiasSearch:
     def _nearby(self, count: int, size: Floats, known: Ints) -> MeterPool:
         """The meters with the most effect on a variable, and those that can best hide their biases."""
         suspects = self._suspects
-        room = (
-            bisect_right(range(len(suspects) + 1), _MOST_NEARBY_SETS, key=lambda n: math.comb(n, count)) - 1
-        )
+        sizes = range(len(suspects) + 1)
+        room = bisect_right(sizes, _MOST_NEARBY_SETS, key=lambda n: math.comb(n, count)) - 1
         leads = np.union1d(suspects[np.argsort(-size[suspects])[:_LEADS]], known)
         passed = (np.abs(self._correlations(leads, suspects)) * size[leads, None]).max(axis=0)
         promise = np.where(np.isin(suspects, known), np.inf, size[suspects] + passed)

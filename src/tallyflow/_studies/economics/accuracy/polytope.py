@@ -65,9 +65,8 @@ class MeterPool:
     ) -> None:
         """Biases in the proportions `unseen` change no statistic at all."""
         moves = np.sum(effect[sets] * unseen, axis=1)
-        moved = (
-            np.abs(moves) > _UNMOVED * np.abs(effect[sets]).sum(axis=1) + _TOLERANCE * worst.size[variable]
-        )
+        rounding = _UNMOVED * np.abs(effect[sets]).sum(axis=1) + _TOLERANCE * worst.size[variable]
+        moved = np.abs(moves) > rounding
         if moved.any():
             best = np.argmax(np.abs(moves) * moved)
             worst.note(variable, np.inf, self.meters[sets[best]], unseen[best] * np.sign(moves[best]))
@@ -116,8 +115,7 @@ def farthest(coupling: Floats, own: Ints, effects: Floats, to_beat: float) -> Fl
         entering = (coupling[rows, :, violated] * np.sign(excess)[:, None])[going]
         sets, coupling, faces, inverse = sets[going], coupling[going], faces[going], inverse[going]
         weights, step = (inverse @ aim[sets])[:, :, 0], (inverse @ entering[:, :, None])[:, :, 0]
-        room = np.divide(
-            np.maximum(weights, 0), step, out=np.full(step.shape, np.inf), where=step > _TOLERANCE
-        )
+        is_limiting = step > _TOLERANCE
+        room = np.divide(np.maximum(weights, 0), step, out=np.full(step.shape, np.inf), where=is_limiting)
         faces[np.arange(len(sets)), :, np.argmin(room, axis=1)] = entering
     raise Unsolvable("ill-conditioned")

@@ -46,9 +46,8 @@ class CandidateEffects:
         effects = self.effects_on(rows)
         meters = np.union1d(fallible, self._curable)
         unknowns = effects[:, count:]
-        start = self._start(
-            rows, effects[:, meters], unknowns[:, unknowns.any(axis=0)], self.network.checked[meters]
-        )
+        checked = self.network.checked[meters]
+        start = self._start(rows, effects[:, meters], unknowns[:, unknowns.any(axis=0)], checked)
         return Upgrades(start, meters)
 
     def for_variables(self, variables: Ints) -> Upgrades:
@@ -94,9 +93,8 @@ class CandidateEffects:
         unknowns = unknowns * ~self.network.linearised.observable[rows, None]
         lengths = np.linalg.norm(unknowns, axis=1)
         unknowns = np.hstack([unknowns / np.where(lengths, lengths, 1)[:, None], np.zeros((len(rows), 1))])
-        picks = sparse.csr_array(
-            (np.ones(count), (self.variables, np.arange(count))), (len(anchored.point), count)
-        )
+        entries = (np.ones(count), (self.variables, np.arange(count)))
+        picks = sparse.csr_array(entries, (len(anchored.point), count))
         return UpgradedEstimates(
             self.sigma,
             scale,

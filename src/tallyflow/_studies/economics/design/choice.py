@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats
+from tallyflow._results.base import frame
 from tallyflow._results.economics import is_within
-from tallyflow._results.tables import frame
 from tallyflow._studies.economics.design.appraisal import Appraisal
 from tallyflow._studies.economics.design.candidate_effects import CandidateEffects
 from tallyflow._studies.economics.design.greatest_value import GreatestValueSearch

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats
-from tallyflow._errors import InputError, InputProblem, Keyword, Remedy, refuse
+from tallyflow._errors import InputError, InputProblem, Keyword, Problems, Remedy, refuse
 from tallyflow._model.meters.candidates import Candidates, resolve_candidates
 from tallyflow._model.model import Model
 from tallyflow._readers.files import FilePath
@@ -75,12 +75,9 @@ def design(
     With targets (`observable`, `redundant`, `precision`), the choice is the cheapest set that meets them. With
     only a `product` and its `worth` for a year, it is the set within `budget` with the most net present value.
     """
-    problems: list[InputProblem] = []
-    observable, redundant, precision = (
-        names_in(observable),
-        names_in(redundant),
-        _by_name(precision, problems),
-    )
+    problems = Problems()
+    observable, redundant = names_in(observable), names_in(redundant)
+    precision = _by_name(precision, problems)
     problems += _conflicts(product, worth, budget, search, bool(observable or redundant or precision))
     money = {"years": years, "discount_rate": discount_rate, "software_cost": software_cost}
     stated = 1 if worth is None else worth
@@ -97,15 +94,13 @@ def design(
             failures_of(offer.meters, values, sigma, offer.table.place, problems, warnings),
             plant_failures(network, problems, warnings),
         )
-    if problems:
-        raise InputError(problems)
+    problems.raise_if_any()
 
     with network.setup.naming_failures():
         basis = CandidateEffects(network, offer.meters.variable, sigma)
         appraisal = None if variable is None else Appraisal(basis, variable, failures, terms, warnings)
-        problem = DesignProblem(
-            basis, offer.cost, ceiling, search, Targets(basis, targets), variable, appraisal
-        )
+        wanted = Targets(basis, targets)
+        problem = DesignProblem(basis, offer.cost, ceiling, search, wanted, variable, appraisal)
         chosen = problem.choice.chosen
         before, after = values_of(problem, [(), chosen])
         ranking, reached = candidate_table(problem, offer.meters.tags), target_table(problem)
@@ -141,30 +136,26 @@ def _money_of(before: UpgradeValue, after: UpgradeValue) -> dict[str, Any]:
     return {key: figure if math.isfinite(figure) else None for key, figure in figures.items()}
 
 
-def _by_name(precision: object, problems: list[InputProblem]) -> dict[str, float | str]:
+def _by_name(precision: object, problems: Problems) -> dict[str, float | str]:
     if isinstance(precision, Mapping | pd.Series):
         return {str(name): sigma for name, sigma in precision.items()}
     if precision is not None:
-        problems.append(
-            InputProblem(f"{precision!r} is no mapping.", 'Give it as {"top.flow": 0.5}.', "precision")
-        )
+        problems.add(f"{precision!r} is no mapping.", 'Give it as {"top.flow": 0.5}.', "precision")
     return {}
 
 
 def _conflicts(
     product: object, worth: object, budget: object, search: str, has_targets: bool
 ) -> list[InputProblem]:
-    problems = []
+    problems = Problems()
     if (product is None) != (worth is None):
         lacking = "worth" if worth is None else "product"
-        problems.append(InputProblem("A product and its worth go together.", "Give both.", lacking))
+        problems.add("A product and its worth go together.", "Give both.", lacking)
     elif budget is not None and product is None and not has_targets:
         remedy = "Give a product and its worth, or targets such as observable."
-        problems.append(InputProblem("There is nothing to spend the budget on.", remedy, "budget"))
+        problems.add("There is nothing to spend the budget on.", remedy, "budget")
     if search not in _SEARCHES:
-        problems.append(
-            InputProblem(f"{search!r} is not known.", "Choose auto, exact or heuristic.", "search")
-        )
+        problems.add(f"{search!r} is not known.", "Choose auto, exact or heuristic.", "search")
     return problems
 
 
@@ -173,7 +164,7 @@ def _offer(
     source: pd.DataFrame | FilePath | None,
     options: ReadOptions,
     search: str,
-    problems: list[InputProblem],
+    problems: Problems,
 ) -> tuple[Candidates, Floats, Floats]:
     """The candidates, what each would read, and its sigma. A table takes the place of the model's."""
     plant = network.setup.plant
@@ -187,7 +178,7 @@ def _offer(
         raise InputError([*problems, *error.problems]) from None
     if len(offer) > (most := _MOST_WHEN_EXACT if search == "exact" else _MOST_CANDIDATES):
         cause = f"There are {len(offer):,} candidates, and the search '{search}' takes at most {most:,}."
-        problems.append(InputProblem(cause, "Shorten the list.", "candidates"))
+        problems.add(cause, "Shorten the list.", "candidates")
     meters = offer.meters
     values = meters.converted(table.number("value"))
     values = np.where(np.isnan(values), network.values[meters.variable], values)
@@ -195,5 +186,5 @@ def _offer(
     sigma = meters.sigma(values)
     for row in np.flatnonzero(~(sigma > 0)).tolist():
         cause = f"The sigma of candidate '{meters.tags[row]}' is a share of a value that is unknown or 0."
-        problems.append(InputProblem(cause, NOMINAL_REMEDY, table.place(row, "sigma")))
+        problems.add(cause, NOMINAL_REMEDY, table.place(row, "sigma"))
     return offer, values, sigma

@@ -53,9 +53,8 @@ class GreatestValueSearch:
         """Of equals, the first."""
         best, least = None, math.inf
         for chosen in sets:
-            if best is None or (
-                self._spent(chosen) < least and self._total(chosen) < least * (1 - _TOLERANCE)
-            ):
+            to_beat = least * (1 - _TOLERANCE)
+            if best is None or (self._spent(chosen) < least and self._total(chosen) < to_beat):
                 best, least = chosen, self._total(chosen)
         return best or ()
 

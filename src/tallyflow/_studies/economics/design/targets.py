@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._errors import InputProblem
+from tallyflow._errors import Problems
 from tallyflow._model.fields import as_number, as_share
 from tallyflow._studies.economics.design.candidate_effects import CandidateEffects
 from tallyflow._studies.economics.design.upgrade import Chosen, Upgrades
@@ -29,7 +29,7 @@ def targets_of(
     observable: Sequence[str],
     redundant: Sequence[str],
     precision: Mapping[str, float | str],
-    problems: list[InputProblem],
+    problems: Problems,
 ) -> list[Target]:
     targets = [
         Target(variable, kind)
@@ -43,25 +43,23 @@ def targets_of(
 
 
 def _precision_targets(
-    network: MeterNetwork, name: str, wanted: float | str, problems: list[InputProblem]
+    network: MeterNetwork, name: str, wanted: float | str, problems: Problems
 ) -> Iterator[Target]:
     share = as_share(wanted)
     size = as_number(wanted) if share is None else share
     if size is None or size <= 0:
         remedy = "Give a sigma above 0, or a share such as 1%."
-        problems.append(InputProblem(f"{wanted!r} is no precision for '{name}'.", remedy, "precision"))
+        problems.add(f"{wanted!r} is no precision for '{name}'.", remedy, "precision")
         return
     for variable in _variables(network, name, "precision", problems):
         sigma = size if share is None else size * abs(network.values[variable])
         if not sigma > 0:
             cause = f"'{network.setup.plant.variables.names[variable]}' has no value to take {wanted} of."
-            problems.append(
-                InputProblem(cause, "Give the sigma in its unit, or give it a guess.", "precision")
-            )
+            problems.add(cause, "Give the sigma in its unit, or give it a guess.", "precision")
         yield Target(variable, "precision", sigma)
 
 
-def _variables(network: MeterNetwork, name: str, option: str, problems: list[InputProblem]) -> list[int]:
+def _variables(network: MeterNetwork, name: str, option: str, problems: Problems) -> list[int]:
     names = network.setup.plant.variables.names
     if name == _EVERY and name not in names:
         return list(range(len(names)))

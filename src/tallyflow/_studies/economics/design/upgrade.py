@@ -80,9 +80,8 @@ class Upgrades:
         self.start = start
         self.meters = meters  # of the columns after the candidates'
         self._known: dict[Chosen, UpgradedEstimates] = {}
-        self._room = _MOST_REMEMBERED // (
-            start.effects.size + start.covariance.size + start.unknowns.size + 1000
-        )
+        entries = start.effects.size + start.covariance.size + start.unknowns.size + 1000
+        self._room = _MOST_REMEMBERED // entries
 
     def __getitem__(self, chosen: Chosen) -> UpgradedEstimates:
         done = len(chosen)

@@ -68,11 +68,8 @@ class Exposure:
             if not fails.any():
                 return bias, np.sqrt(variance)
             states, eliminated = states[fails], np.column_stack([eliminated, worst])[fails]
-            rows, coupling, effects = (
-                states[:, 0],
-                information[states, eliminated],
-                effect[states, eliminated],
-            )
+            rows, coupling = states[:, 0], information[states, eliminated]
+            effects = effect[states, eliminated]
             estimator = JointEstimator.of(np.take_along_axis(coupling, eliminated[:, None, :], axis=2))
             sizes = estimator.sizes(score[states, eliminated])
             bias[rows] = raw_bias[rows] - np.einsum("si,si->s", sizes, effects)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._errors import InputProblem
+from tallyflow._errors import Problems
 from tallyflow._model.meters.meters import Meters
 from tallyflow._studies.economics.network import MeterNetwork, place_of
 from tallyflow._studies.economics.operating_point import NOMINAL_REMEDY
@@ -39,7 +39,7 @@ def failures_of(
     values: Floats,
     sigma: Floats,
     place: Callable[[int, str], str],
-    problems: list[InputProblem],
+    problems: Problems,
     warnings: list[str],
 ) -> Failures:
     """A meter whose sigma is 0 never fails."""
@@ -51,9 +51,7 @@ def failures_of(
         fault, remedy = "may fail, but has no bias_sigma", "Give the typical size of its bias."
         if meters.bias_sigma.given[meter]:
             fault, remedy = "needs a value, since its bias is a share of it", NOMINAL_REMEDY
-        problems.append(
-            InputProblem(f"Meter '{meters.tags[meter]}' {fault}.", remedy, place(meter, "bias_sigma"))
-        )
+        problems.add(f"Meter '{meters.tags[meter]}' {fault}.", remedy, place(meter, "bias_sigma"))
     if len(leaning := meters.tags[may_fail & (mean != 0)]):
         warnings.append(
             "The loss counts only an estimate that falls short, so a bias_mean that raises the estimate looks "
@@ -67,19 +65,17 @@ def failures_of(
     return Failures(probability, in_sigmas(mean), in_sigmas(spread), ~meters.trusted)
 
 
-def plant_failures(network: MeterNetwork, problems: list[InputProblem], warnings: list[str]) -> Failures:
+def plant_failures(network: MeterNetwork, problems: Problems, warnings: list[str]) -> Failures:
     meters, setup = network.meters, network.setup
     exact = meters.tags[network.in_use & (network.sigma == 0) & (meters.failure_probability > 0)]
     if len(exact):
-        warnings.append(
-            f"An exact reading is taken never to fail: {listing(exact)}. Give it a sigma if it may."
-        )
+        tags = listing(exact)
+        warnings.append(f"An exact reading is taken never to fail: {tags}. Give it a sigma if it may.")
     idle = meters.tags[(network.sigma > 0) & meters.bias_sigma.given & np.isnan(meters.failure_probability)]
     if len(idle):
         warnings.append(f"With a bias_sigma but no failure_probability, these never fail: {listing(idle)}.")
-    return failures_of(
-        meters, setup.readings.value, network.sigma, partial(place_of, setup), problems, warnings
-    )
+    place = partial(place_of, setup)
+    return failures_of(meters, setup.readings.value, network.sigma, place, problems, warnings)
 
 
 class StateBlock(NamedTuple):

@@ -90,11 +90,8 @@ class Loss:
         count = len(faults)
         mean, square = (np.bincount(faults, self.interplay[0] ** power, last + 1) / count for power in (1, 2))
         loss = np.bincount(rows, chance * self.sound[0] + added) + mean
-        return (
-            np.bincount(rows, chance).astype(float),
-            loss,
-            np.sqrt(np.maximum(square - mean**2, 0) / (count - 1)),
-        )
+        error = np.sqrt(np.maximum(square - mean**2, 0) / (count - 1))
+        return (np.bincount(rows, chance).astype(float), loss, error)
 
 
 def standard_error(by_state: Floats) -> float:
@@ -143,9 +140,8 @@ def _with_one_fault(exposure: Exposure, shortfall: Shortfall) -> Floats:
     """Gauss-Legendre over the biases that go undetected, in panels that end where the loss bends."""
     failures, sigma = exposure.failures, np.sqrt(exposure.variance)
     widths = np.unique([0.0, sigma, np.hypot(sigma, shortfall.spread)])
-    bends = (
-        _BEND * np.concatenate([-widths[:0:-1], widths]) / np.maximum(abs(exposure.effect), 1e-100)[:, None]
-    )
+    effect = np.maximum(abs(exposure.effect), 1e-100)[:, None]
+    bends = _BEND * np.concatenate([-widths[:0:-1], widths]) / effect
     edge = exposure.caught_from[:, None]
     ends = np.hstack([-edge, np.clip(bends, -edge, edge), edge])
     ends = np.clip(_standardised(failures, ends), -_TAIL, _TAIL)

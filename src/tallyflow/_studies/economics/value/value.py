@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Ints
-from tallyflow._errors import InputError, InputProblem
+from tallyflow._errors import Problems
 from tallyflow._model.model import Model
 from tallyflow._readers.options import ReadOptions
 from tallyflow._reports.reportable import Reportable
-from tallyflow._results.base import Provenance
+from tallyflow._results.base import Provenance, frame
 from tallyflow._results.economics import ValueData
 from tallyflow._results.records import ReconciliationValue
-from tallyflow._results.tables import frame
 from tallyflow._studies.economics.network import MeterNetwork, effects_on
 from tallyflow._studies.economics.operating_point import NetworkInputs, read_network
 from tallyflow._studies.economics.options import EconomicTerms
@@ -62,15 +61,14 @@ def value(
     `worth` is what one unit of the product's flow is worth over the period, which `npv` takes to be a year.
     `spread` is the standard deviation of the true flow about its target.
     """
-    problems: list[InputProblem] = []
+    problems = Problems()
     money = {"worth": worth, "years": years, "discount_rate": discount_rate, "software_cost": software_cost}
     terms = EconomicTerms.checked(problems, spread=spread, trials=trials, seed=seed, **money)
     inputs = NetworkInputs(model, data, correlations, ReadOptions(decimal, encoding, sheet))
     network = read_network(inputs, alpha, correction, problems)
     variable, warnings = network.variable_named(product, "product", problems), list(network.warnings)
     failures = plant_failures(network, problems, warnings)
-    if problems:
-        raise InputError(problems)
+    problems.raise_if_any()
     with network.setup.naming_failures():
         loss, meters = _loss_on(network, variable, failures, terms, warnings)
     name = network.setup.plant.variables.names[variable]
@@ -115,9 +113,8 @@ def reconciliation_value(
     best = int(np.argmin(losses))
     raw = terms.worth * float(losses[best])
     npv = terms.annuity * (raw - loss) - terms.software_cost
-    return ReconciliationValue(
-        network.meters.tags[int(own[best])], raw, float(probabilities[best]), raw - loss, npv
-    )
+    tag = network.meters.tags[int(own[best])]
+    return ReconciliationValue(tag, raw, float(probabilities[best]), raw - loss, npv)
 
 
 def _loss_on(
@@ -128,9 +125,8 @@ def _loss_on(
     pool = pool_of(failures, effects, warnings)[: None if network.linearised.observable[product] else 0]
     variance = float(network.linearised.precision.variances[product])
     information = information_among(network, pool)
-    near = Exposure(
-        pool, failures.of(pool), effects[0, pool], information, variance, network.critical_z
-    ).near()
+    exposure = Exposure(pool, failures.of(pool), effects[0, pool], information, variance, network.critical_z)
+    near = exposure.near()
     trials = terms.trials or usual_trials(_TRIALS, near.failures, near.failures)
     states = sample_states(near.failures.probability, trials, terms.seed)
     renumbered = replace(near, members=np.arange(len(near.members)))

@@ -85,19 +85,14 @@ def _rows(
         batches = [conditioning.batch for members, conditioning in evidence.parts if span in members]
         for batch in batches:
             for times, values, _ in chunks(int(evidence.spans.starts[span]), int(ends[span])):
-                conditioning = BatchConditioning(
-                    batch, np.pad(np.isnan(values), ((0, 0), (0, len(evidence.leaks))))
-                )
-                explained = conditioning.remaining(
-                    np.broadcast_to(errors @ batch.coupling, conditioning.allowed.shape)
-                )
+                is_missing = np.pad(np.isnan(values), ((0, 0), (0, len(evidence.leaks))))
+                conditioning = BatchConditioning(batch, is_missing)
+                added = np.broadcast_to(errors @ batch.coupling, conditioning.in_set.shape)
+                explained = conditioning.remaining(added)
                 score = batch.adjust(values, conditioning).score - explained
                 is_seen = (conditioning.information[:, place] > 0) & ~np.isnan(
                     values[:, batch.linearised.problem.exact]
                 ).any(axis=1)
-                found.append(
-                    _RowScores(
-                        times[is_seen], score[is_seen, place], conditioning.information[is_seen, place]
-                    )
-                )
+                information = conditioning.information[is_seen, place]
+                found.append(_RowScores(times[is_seen], score[is_seen, place], information))
     return _RowScores(*map(np.concatenate, zip(*found, strict=True)))

@@ -37,13 +37,11 @@ def constant_profiles(
     if not is_checked.any():
         return []
     scatter[~is_checked] = np.median(scatter[is_checked])
-    row_variance = np.median([each.variance for each in noises if each.count]) * np.median(
-        evidence.spans.rows
-    )
+    rows_a_span = np.median(evidence.spans.rows)
+    row_variance = np.median([each.variance for each in noises if each.count]) * rows_a_span
     try:
-        offsets = _judged(
-            changes, meters, scatter + 1.0 if is_sigma_stated else scatter, _PLAIN_SHARE * alpha
-        )
+        variances = scatter + 1.0 if is_sigma_stated else scatter
+        offsets = _judged(changes, meters, variances, _PLAIN_SHARE * alpha)
         found = dict(zip(offsets.faults, offsets.sizes, strict=True))
         if is_sigma_stated and row_variance > _SPENT:
             offsets = _solved(changes, meters, scatter).conditioned_on(offsets.faults).fit
@@ -58,9 +56,7 @@ def constant_profiles(
     ]
     # Each has the waveform of its meter's offset, which is what it was taken for.
     is_share = np.append(np.isfinite(meters.noise.share), np.zeros(len(evidence.leaks), dtype=bool))
-    return [
-        FaultProfile(place, 0, 0, len(evidence), bool(is_share[place])) for place in dict.fromkeys(places)
-    ]
+    return [FaultProfile(at, 0, 0, len(evidence), bool(is_share[at])) for at in dict.fromkeys(places)]
 
 
 def _judged(changes: ProfileFit, meters: Meters, variances: Floats, alpha: float) -> Fit:
@@ -73,9 +69,8 @@ def _judged(changes: ProfileFit, meters: Meters, variances: Floats, alpha: float
     if (worst := _worst(changes, fit)) is None:
         return fit
     fault = int(baseline.evidence.faults[worst])
-    return (
-        fit.conditioned_on(fault) if fit.z[fault] > significance.critical_z(2 * len(baseline.places)) else fit
-    )
+    critical = significance.critical_z(2 * len(baseline.places))
+    return fit.conditioned_on(fault) if fit.z[fault] > critical else fit
 
 
 def _solved(changes: ProfileFit, meters: Meters, variances: Floats) -> Solution:

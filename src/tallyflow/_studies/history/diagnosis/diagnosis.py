@@ -14,8 +14,8 @@ from tallyflow._faults.change_points.profiles import FaultProfile
 from tallyflow._faults.change_points.search import MOST_PROFILES, ChangePointSearch
 from tallyflow._faults.change_points.variance_inflation import further_inflation
 from tallyflow._model.meters.meters import Meters
-from tallyflow._readers.historian.series import Chunk, Series
-from tallyflow._readers.historian.times.options import HOUR
+from tallyflow._readers.historian.dates_and_times.options import HOUR
+from tallyflow._readers.historian.series import Chunk, TimeSeries
 from tallyflow._solver.problem import Problem
 from tallyflow._studies.history.diagnosis.change_points import refined
 from tallyflow._studies.history.diagnosis.constant_faults import constant_profiles
@@ -49,7 +49,7 @@ class Diagnosis:
 class Diagnoser:
     problem: Problem
     meters: Meters
-    series: Series
+    series: TimeSeries
     survey: SignalSurvey
     window: int | None
     alpha: float
@@ -63,14 +63,11 @@ class Diagnoser:
             frozen += confirmed
             evidence = self._evidence(self._spans(frozen))
         fit = self._relinearised(self._fitted(self._inflated(evidence), []), [])
-        if constant := constant_profiles(
-            fit, self.meters, _CONSTANT_SHARE * self.alpha, self.is_sigma_stated
-        ):
+        alpha = _CONSTANT_SHARE * self.alpha
+        if constant := constant_profiles(fit, self.meters, alpha, self.is_sigma_stated):
             fit = self._relinearised(self._search(fit.baseline).with_constant(fit, constant), constant)
         evidence = fit.baseline.evidence
-        episodes = [
-            Episode(meter, "frozen", run.since, run.until) for meter, run in frozen if not trusted[meter]
-        ]
+        episodes = [Episode(at, "frozen", run.since, run.until) for at, run in frozen if not trusted[at]]
         episodes += self._dated(fit, frozen)
         shortest = min(self.window or 0, HOUR)  # a single unlucky window is no fault, unless it is a long one
         episodes = [each for each in episodes if each.until is None or each.until - each.since > shortest]

@@ -12,7 +12,7 @@ from tallyflow._faults.change_points.evidence import Spans
 from tallyflow._faults.change_points.noise import noise_at
 from tallyflow._faults.change_points.profile_fit import ProfileFit
 from tallyflow._faults.change_points.search import SMALLEST
-from tallyflow._readers.historian.times.options import DAY
+from tallyflow._readers.historian.dates_and_times.options import DAY
 
 _REMAINDER = 0.8 * SMALLEST  # sigmas that profiles which cancel may leave
 _MINOR = 0.2  # of a place's largest error: less than this, between two larger stretches, is a repair
@@ -162,9 +162,8 @@ def _alternatives(
     gain_of = attrgetter("gain" if has_offsets else "gain_without_offsets")
     for other in baseline.places[np.argsort(-closeness, kind="stable")[:_MOST_COMPARED]].tolist():
         if other != place:
-            profiles = (
-                each._replace(place=other) if at in own else each for at, each in enumerate(fit.profiles)
-            )
+            numbered = enumerate(fit.profiles)
+            profiles = (each._replace(place=other) if at in own else each for at, each in numbered)
             loss = gain_of(fit) - gain_of(fit.with_profiles(profiles))
             if abs(loss) <= 1e-6 * fit.own_gains[own].max():
                 same.append(other)

@@ -85,9 +85,8 @@ class SpanEvidence(Evidence):
         self.information[spans] = conditioning.information / scale[:, None] ** 2
         self.score[spans] = score * (conditioning.information > 0) / scale[:, None] ** 2
         self.weight[spans] = scale**-2
-        self.parts.append(
-            SpanGroup(spans, BatchConditioning(batch, conditioning.allowed))
-        )  # without the cached arrays
+        without_caches = BatchConditioning(batch, conditioning.in_set)
+        self.parts.append(SpanGroup(spans, without_caches))
 
     def _weigh(self, factor: Floats) -> None:
         self.weight *= factor

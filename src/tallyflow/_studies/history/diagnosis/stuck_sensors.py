@@ -14,9 +14,8 @@ _FEWEST_SPANS = 3
 def is_stuck(stretch: FlatLine, evidence: Evidence) -> bool:
     meter, run = stretch
     spans = evidence.spans
-    is_within = (spans.starts >= run.since) & (
-        spans.ends <= (spans.ends[-1] if run.until is None else run.until)
-    )
+    until = spans.ends[-1] if run.until is None else run.until
+    is_within = (spans.starts >= run.since) & (spans.ends <= until)
     is_within &= evidence.information[:, meter] > 0
     if (count := np.count_nonzero(is_within)) < _FEWEST_SPANS:
         return False
@@ -26,7 +25,6 @@ def is_stuck(stretch: FlatLine, evidence: Evidence) -> bool:
         return False
     # Another's fault shows here too, weakened by their correlation.
     information = evidence.information[is_within].sum(axis=0)
-    shared = evidence.coupling(meter)[is_within].sum(axis=0) ** 2 / np.maximum(
-        information * information[meter], 1e-300
-    )
+    coupling = evidence.coupling(meter)[is_within].sum(axis=0)
+    shared = coupling**2 / np.maximum(information * information[meter], 1e-300)
     return not ((squares > 1.01 * squares[meter]) & (1.5 * shared * squares > squares[meter])).any()

@@ -19,10 +19,10 @@ from tallyflow._readers.cells.grid import Cell, CellGrid, Row, cell_at, text_of
 from tallyflow._readers.cells.headings import split_heading
 from tallyflow._readers.cells.numbers import is_number
 from tallyflow._readers.historian.blocks import Block, BlockColumn, CellProblems, texts_of
-from tallyflow._readers.historian.times.clock import NO_TIME, Clock, RepeatedHours
-from tallyflow._readers.historian.times.dates import meanings
-from tallyflow._readers.historian.times.options import SECOND, UNITS, TimeOptions
-from tallyflow._readers.historian.times.stamps import (
+from tallyflow._readers.historian.dates_and_times.clock import NO_TIME, Clock, RepeatedHours
+from tallyflow._readers.historian.dates_and_times.dates import meanings
+from tallyflow._readers.historian.dates_and_times.options import SECOND, UNITS, TimeOptions
+from tallyflow._readers.historian.dates_and_times.stamps import (
     CLOCK,
     NO_OFFSET,
     Stamps,
@@ -62,9 +62,7 @@ def time_columns(head: CellGrid, at: int, sample: Sequence[Row], taken: Sequence
         raise refuse("There is no column of times.", remedy, head.place(at))
 
     def column(position: int) -> TimeColumn:
-        beside = [
-            each for each in clocks if abs(each - position) == 1 and not _has_clock(cells[position][:1])
-        ]
+        beside = [at for at in clocks if abs(at - position) == 1 and not _has_clock(cells[position][:1])]
         # Where each tag has a date and a time of its own, a clock on either side means the one that follows.
         clock = None if not beside else beside[-1] if found[0] < clocks[0] else beside[0]
         unit = None if dated else _elapsed(headings[position])
@@ -126,9 +124,8 @@ class TimeReader:
         if column.is_utc:
             stamps.offset[stamps.offset == NO_OFFSET] = 0
         self._note(stamps, is_timed, block, column)
-        times = np.where(
-            is_timed, stamps.wall - np.where(stamps.offset == NO_OFFSET, 0, stamps.offset), NO_TIME
-        )
+        offset = np.where(stamps.offset == NO_OFFSET, 0, stamps.offset)
+        times = np.where(is_timed, stamps.wall - offset, NO_TIME)
         if self._zone is not None and len(rows := np.flatnonzero(is_timed & (stamps.offset == NO_OFFSET))):
             own = np.full(len(rows), column.position) if tags is None else tags[rows]
             times[rows] = self._localised(times[rows], own)
@@ -151,9 +148,8 @@ class TimeReader:
         if self._zone is None and NO_OFFSET in self._offsets and len(self._offsets) > 1:
             row = int(np.argmax(is_timed & (stamps.offset == NO_OFFSET)))
             remedy = Remedy("Name the zone of the others with ", Keyword("timezone"), ".")
-            raise refuse(
-                "Only some times state their offset from UTC.", remedy, block.place(row, column.position)
-            )
+            place = block.place(row, column.position)
+            raise refuse("Only some times state their offset from UTC.", remedy, place)
 
     def _note_unread(self, text: str, place: str) -> None:
         if not any(map(str.isdigit, text)) or text.count(" ") > 6:  # a footer, or the headings again

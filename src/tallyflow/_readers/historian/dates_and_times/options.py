@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 from zoneinfo import ZoneInfo, available_timezones
 
-from tallyflow._errors import InputError, InputProblem, refuse
+from tallyflow._errors import Problems, refuse
 from tallyflow._wording import suggestion
 
 Time: TypeAlias = str | datetime.date
@@ -39,10 +39,10 @@ class TimeOptions:
     until: Time | None = None  # the period ends just before this time
 
     def __post_init__(self) -> None:
-        problems = []
+        problems = Problems()
         if self.dates not in (None, *ORDERS):
             cause = f"'{self.dates}' is not an order of day, month and year."
-            problems.append(InputProblem(cause, "Choose dmy, mdy or ymd.", "dates"))
+            problems.add(cause, "Choose dmy, mdy or ymd.", "dates")
         try:
             if self.timezone is not None:
                 ZoneInfo(self.timezone)
@@ -52,9 +52,8 @@ class TimeOptions:
             # The nearest spelling to a Windows name, or to an offset, is some other zone.
             if not re.search(r"(?i) time$|[0-9]", str(self.timezone)):
                 remedy = suggestion(str(self.timezone), known, remedy)
-            problems.append(InputProblem(f"'{self.timezone}' is not a known time zone.", remedy, "timezone"))
-        if problems:
-            raise InputError(problems)
+            problems.add(f"'{self.timezone}' is not a known time zone.", remedy, "timezone")
+        problems.raise_if_any()
 
     def as_text(self) -> dict[str, str | None]:
         """For the record of a result's options."""
