@@ -1,1 +1,14 @@
 """Raw time series made fit to reconcile: spikes, frozen signals, filters, windows and their uncertainty."""
+
+from tallyflow._conditioning.filters import Filter
+from tallyflow._conditioning.sigmas import meters_of
+from tallyflow._conditioning.signal import is_spike, robust_scale
+from tallyflow._conditioning.survey import FlatLine, SignalSurvey, remarks_on, survey_of
+from tallyflow._conditioning.windows import (
+    EvenGrid,
+    SingleWindow,
+    Windows,
+    round_length,
+    rows_as_windows,
+    windows_of,
+)

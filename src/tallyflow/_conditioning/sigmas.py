@@ -6,7 +6,7 @@ import numpy as np
 
 from tallyflow._conditioning.survey import SignalSurvey
 from tallyflow._errors import InputError, InputProblem
-from tallyflow._model.meters.meters import AbsoluteOrRelative, Meters
+from tallyflow._model.meters import AbsoluteOrRelative, Meters
 from tallyflow._readers.historian.series import TimeSeries
 
 

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Mask, Sparse
-from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.conditioning.solution import Solution, solve_without_outliers
+from tallyflow._faults.conditioning import Fit, Solution, solve_without_outliers
 from tallyflow._faults.significance import Significance
 from tallyflow._solver.nonlinear.outliers import is_linearisation_invalid
 

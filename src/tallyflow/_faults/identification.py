@@ -6,10 +6,9 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._faults.case import Case, Finding, Identified, Step
-from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.conditioning.solution import Solution
+from tallyflow._faults.conditioning import Fit, Solution
 from tallyflow._faults.significance import in_falling_order, largest
-from tallyflow._solver.problem import Unsolvable
+from tallyflow._solver import Unsolvable
 
 MOST_FAULTS = 200
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults.case import Case, Finding
-from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.conditioning import Fit
 from tallyflow._faults.significance import Significance
 from tallyflow._results.records import GlobalTest
-from tallyflow._solver.bounds.inequalities import Optimum
-from tallyflow._solver.least_squares.covariance import EstimateCovariance
-from tallyflow._solver.problem import Unsolvable
+from tallyflow._solver import Unsolvable
+from tallyflow._solver.bounds import Optimum
+from tallyflow._solver.least_squares import EstimateCovariance
 
 
 @dataclass(frozen=True, eq=False)

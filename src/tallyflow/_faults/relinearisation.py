@@ -10,8 +10,8 @@ from functools import partial
 from typing import TypeVar
 
 from tallyflow._faults.case import Case, Finding, Identified, Strategy
-from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._solver.problem import Unsolvable
+from tallyflow._faults.conditioning import Fit
+from tallyflow._solver import Unsolvable
 
 _MOST_LINEARISATIONS = 4
 _NO_SOLUTION = "The plant has no solution without the meters that the strategy tried last, so they were kept."

@@ -7,9 +7,9 @@ from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._faults.case import Case
-from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.conditioning import Fit
 from tallyflow._faults.significance import in_falling_order
-from tallyflow._solver.least_squares.balances import Balances, balances_of
+from tallyflow._solver.least_squares import Balances, balances_of
 
 
 class Nodes:

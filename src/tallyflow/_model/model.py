@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from tallyflow._model.description.matrix import plant_from_matrix
-from tallyflow._model.description.sections import build_plant
+from tallyflow._model.description import build_plant, plant_from_matrix
 from tallyflow._model.plant import Plant
 from tallyflow._wording import counted
 

@@ -10,7 +10,7 @@ import pandas as pd
 from tallyflow._arrays import Floats, Mask, Sparse, Texts
 from tallyflow._model.expressions.tree import Expression
 from tallyflow._model.meter_table import MeterTable
-from tallyflow._model.properties.fluid import Fluid, State
+from tallyflow._model.properties import Fluid, State
 from tallyflow._model.units import Units
 
 

@@ -12,14 +12,12 @@ import pandas as pd
 from tallyflow._arrays import Texts
 from tallyflow._collector import paused_collector
 from tallyflow._errors import InputError, Problems
-from tallyflow._model.meters.checks import own_problems
-from tallyflow._model.meters.matching import find_names
-from tallyflow._model.meters.readings import Readings, resolve_readings
+from tallyflow._model.meters import Readings, find_names, own_problems, resolve_readings
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Correlation, Plant
 from tallyflow._readers.cells.numbers import is_number
 from tallyflow._readers.files import FilePath
-from tallyflow._readers.model.model_file import names_in, read_plant
+from tallyflow._readers.model import names_in, read_plant
 from tallyflow._readers.options import ReadOptions
 from tallyflow._readers.tables.columns import check_headings
 from tallyflow._readers.tables.correlation_file import read_correlations

@@ -1,9 +1,8 @@
 """The optimum of a problem, linear or not, within its bounds."""
 
 from tallyflow._arrays import Floats
-from tallyflow._solver.bounds.active_set import optimum_within_bounds
-from tallyflow._solver.bounds.inequalities import Optimum
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
+from tallyflow._solver.bounds import Optimum, optimum_within_bounds
+from tallyflow._solver.least_squares import LinearisedProblem
 from tallyflow._solver.problem import Problem
 
 

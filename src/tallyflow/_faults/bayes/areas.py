@@ -6,7 +6,7 @@ import numpy as np
 
 from tallyflow._arrays import Ints
 from tallyflow._faults.bayes.prior import Prior
-from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.conditioning import Fit
 from tallyflow._faults.significance import largest
 
 MOST_SEEDS = 300

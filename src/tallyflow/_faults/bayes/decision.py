@@ -14,7 +14,7 @@ from tallyflow._arrays import Floats
 from tallyflow._faults.bayes.posterior import AreaPosterior
 from tallyflow._faults.bayes.search import PlantPosterior
 from tallyflow._faults.case import Case, FaultSet, ModelAveragingCovariance, Step
-from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.conditioning import Fit
 from tallyflow._faults.equivalence import equivalent_faults
 from tallyflow._faults.significance import in_falling_order
 

@@ -9,9 +9,8 @@ import numpy as np
 from tallyflow._arrays import Floats
 from tallyflow._faults.bayes.posterior import REMOTE, AreaPosterior, best_of
 from tallyflow._faults.bayes.sets import log_size_evidence
-from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.conditioning.solution import Solution
-from tallyflow._solver.problem import Unsolvable
+from tallyflow._faults.conditioning import Fit, Solution
+from tallyflow._solver import Unsolvable
 
 MOST_SOLVED = 12  # over all areas
 _WORTH_SOLVING = 0.03

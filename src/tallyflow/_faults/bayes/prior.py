@@ -7,8 +7,8 @@ from scipy import special
 
 from tallyflow._arrays import Floats, Mask
 from tallyflow._faults.case import Case
-from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._solver.problem import Problem
+from tallyflow._faults.conditioning import Fit
+from tallyflow._solver import Problem
 
 EXPECTED_FAULTS = 1.5
 LIKELIEST_FAILURE = 0.15  # the chance for each meter of a very small plant

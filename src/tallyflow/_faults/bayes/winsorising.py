@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from tallyflow._faults.case import Case
-from tallyflow._faults.conditioning.solution import solve
+from tallyflow._faults.conditioning import solve
 from tallyflow._faults.significance import largest
 
 # In sigmas of the bias. At either size, the fault is as good as certain.

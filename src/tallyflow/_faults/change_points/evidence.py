@@ -11,7 +11,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults.conditioning.batch import BatchConditioning
-from tallyflow._solver.problem import Problem
+from tallyflow._solver import Problem
 
 FEWEST_ROWS = 3  # that a fault lasts for
 QUIETEST = 1e-6  # variance of a span's z: simulated data may have no noise at all

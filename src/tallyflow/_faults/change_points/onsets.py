@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Mask
-from tallyflow._faults.bayes.prior import LEAK_SHARE
+from tallyflow._faults.bayes import LEAK_SHARE
 from tallyflow._faults.conditioning.innovations import InnovationFit
 from tallyflow._faults.significance import Significance, largest
 from tallyflow._solver.state_space.estimates import FaultCovariance

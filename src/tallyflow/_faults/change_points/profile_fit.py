@@ -14,7 +14,7 @@ from scipy import linalg
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._faults.change_points.evidence import Evidence
 from tallyflow._faults.change_points.profiles import FaultProfile
-from tallyflow._faults.conditioning.sizing import JointEstimator
+from tallyflow._faults.conditioning import JointEstimator
 
 _ALIKE = 1 - 1e-6
 _SLIGHT = 1e-6

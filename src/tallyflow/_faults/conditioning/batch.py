@@ -13,9 +13,9 @@ from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
 from tallyflow._faults.conditioning.sizing import JointEstimator
+from tallyflow._solver.bounds import Bounds
 from tallyflow._solver.bounds.dual_ascent import BoundedRows, batch_within_bounds
-from tallyflow._solver.bounds.inequalities import Bounds
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
+from tallyflow._solver.least_squares import LinearisedProblem
 
 _MOST_NUMBERS = 2_000_000  # in one step of the updates
 _UNMOVED = 1e-6  # of a variable's standard deviation

@@ -12,8 +12,8 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._faults.conditioning.sizing import JointEstimator
-from tallyflow._solver.bounds.inequalities import Bounds
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
+from tallyflow._solver.bounds import Bounds
+from tallyflow._solver.least_squares import LinearisedProblem
 
 _COUPLED = 1e-13  # a weaker correlation between two faults is rounding
 _DIGITS_LOST = 1e5

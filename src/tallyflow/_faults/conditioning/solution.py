@@ -12,13 +12,10 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Mask
 from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._solver.bounds.active_set import feasible_by_unobservables, optimum_within_bounds
-from tallyflow._solver.bounds.inequalities import Bounds, Optimum
-from tallyflow._solver.least_squares.contradictions import check_dependent_rows, check_exact_readings
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
+from tallyflow._solver import Problem, Unsolvable, optimum_of
+from tallyflow._solver.bounds import Bounds, Optimum, feasible_by_unobservables, optimum_within_bounds
+from tallyflow._solver.least_squares import LinearisedProblem, check_dependent_rows, check_exact_readings
 from tallyflow._solver.nonlinear.outliers import find_outliers
-from tallyflow._solver.optimum import optimum_of
-from tallyflow._solver.problem import Problem, Unsolvable
 
 
 @dataclass(frozen=True, eq=False)

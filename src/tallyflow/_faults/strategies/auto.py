@@ -6,17 +6,21 @@ import numpy as np
 from scipy import special
 
 from tallyflow._arrays import Floats
-from tallyflow._faults.bayes.areas import MOST_SEEDS
-from tallyflow._faults.bayes.decision import decide, explanations_in, group_leaders_among, model_average
-from tallyflow._faults.bayes.prior import prior_of
+from tallyflow._faults.bayes import (
+    MOST_SEEDS,
+    decide,
+    explanations_in,
+    group_leaders_among,
+    model_average,
+    prior_of,
+    winsorised,
+)
 from tallyflow._faults.bayes.search import search
-from tallyflow._faults.bayes.winsorising import winsorised
 from tallyflow._faults.case import Case, Finding, PosteriorSummary, Step
-from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.conditioning.solution import Solution
+from tallyflow._faults.conditioning import Fit, Solution
 from tallyflow._faults.identification import too_many
 from tallyflow._faults.significance import largest
-from tallyflow._solver.problem import Unsolvable
+from tallyflow._solver import Unsolvable
 
 _GLOBAL_SHARE = 0.8  # of alpha; the rest goes to the worst single fault, which a large plant's sum would hide
 _NO_SOLUTION = (

@@ -9,8 +9,7 @@ import numpy as np
 
 from tallyflow._arrays import Ints, Mask
 from tallyflow._faults.case import Case, Identified, Step
-from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.conditioning.sizing import gains, is_independent
+from tallyflow._faults.conditioning import Fit, gains, is_independent
 from tallyflow._faults.identification import MOST_FAULTS, Identification
 from tallyflow._faults.relinearisation import by_linearisation
 from tallyflow._faults.screening import Nodes

@@ -8,13 +8,13 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Mask
 from tallyflow._faults.case import Case, Finding, Identified, Strategy
-from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.conditioning import Fit
 from tallyflow._faults.identification import Identification
 from tallyflow._faults.relinearisation import by_linearisation
 from tallyflow._faults.screening import Nodes
 from tallyflow._faults.significance import largest
-from tallyflow._solver.least_squares.linearised import Adjusted
-from tallyflow._solver.problem import Unsolvable
+from tallyflow._solver import Unsolvable
+from tallyflow._solver.least_squares import Adjusted
 
 _NO_DIGITS_LEFT = 1e10  # in sigmas
 _ESTIMATED_ANEW = (

@@ -6,8 +6,7 @@ import numpy as np
 
 from tallyflow._arrays import Mask
 from tallyflow._faults.case import Case, Finding, Identified, Step
-from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.conditioning.solution import Solution
+from tallyflow._faults.conditioning import Fit, Solution
 from tallyflow._faults.identification import (
     MOST_FAULTS,
     Identification,

@@ -9,7 +9,7 @@ import numpy as np
 
 from tallyflow._arrays import Mask
 from tallyflow._faults.case import Case, Identified, Step
-from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.conditioning import Fit
 from tallyflow._faults.identification import MOST_FAULTS, Identification, size_z
 from tallyflow._faults.relinearisation import by_linearisation
 from tallyflow._faults.screening import Nodes

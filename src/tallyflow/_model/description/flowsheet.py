@@ -16,7 +16,7 @@ from tallyflow._model.flowsheet.inheritance import (
 )
 from tallyflow._model.flowsheet.streams import Context, ProcessStream, read_stream
 from tallyflow._model.plant import Equipment, Stream
-from tallyflow._model.properties.fluid import Fluid
+from tallyflow._model.properties import Fluid
 from tallyflow._model.units import Units
 
 

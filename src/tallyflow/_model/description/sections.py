@@ -14,7 +14,7 @@ from tallyflow._model.expressions.tree import Node, Symbol, fits_in
 from tallyflow._model.fields import Field, as_number
 from tallyflow._model.flowsheet.quantities import read_units
 from tallyflow._model.lint import model_warnings
-from tallyflow._model.meters.checks import impossible_cells
+from tallyflow._model.meters import impossible_cells
 from tallyflow._model.plant import Derived, Plant
 from tallyflow._model.units import SECONDS
 

@@ -2,7 +2,7 @@
 
 from tallyflow._model.equipment.item import EquipmentItem
 from tallyflow._model.flowsheet.balances import heat_released
-from tallyflow._model.properties.fluid import SATURATED
+from tallyflow._model.properties import SATURATED
 
 
 def expand_mixer(item: EquipmentItem) -> None:

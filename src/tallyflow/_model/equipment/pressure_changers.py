@@ -3,8 +3,7 @@
 from tallyflow._model.equipment.item import EquipmentItem
 from tallyflow._model.expressions.tree import Expression, total
 from tallyflow._model.flowsheet.balances import enthalpy_above, heat_released
-from tallyflow._model.properties.fluid import applied
-from tallyflow._model.properties.pure import Isentropic
+from tallyflow._model.properties import Isentropic, applied
 
 
 def expand_turbine(item: EquipmentItem) -> None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from tallyflow._model.expressions.tree import Expression, Node, total
 from tallyflow._model.fields import Field
 from tallyflow._model.flowsheet.streams import Context, ProcessStream
-from tallyflow._model.properties.fluid import Fluid, State
+from tallyflow._model.properties import Fluid, State
 from tallyflow._model.units import MASS_FLOW, MOLAR_FLOW, VOLUME_FLOW, conversion, converts, flow_kind
 
 _CAPACITY_TOLERANCE = 0.01

@@ -15,9 +15,16 @@ from tallyflow._model.flowsheet.quantities import (
     stated_unit,
     unit_of,
 )
-from tallyflow._model.properties.fluid import PHASES, Fluid, State, applied
-from tallyflow._model.properties.if97 import Water
-from tallyflow._model.properties.pure import Isentropic, SaturationPressure, Substance
+from tallyflow._model.properties import (
+    PHASES,
+    Fluid,
+    Isentropic,
+    SaturationPressure,
+    State,
+    Substance,
+    Water,
+    applied,
+)
 from tallyflow._model.units import MOLES_PER_NORMAL_M3, ZERO_CELSIUS, Conversion, Units, conversion, converts
 
 _KEYS = ("cp", "latent_heat", "density", "molar_mass", "normal_density", "substance", "phase")

@@ -12,15 +12,8 @@ from tallyflow._model.fields import Field
 from tallyflow._model.flowsheet.composition import CONCENTRATION, ONE_BASIS, Constituent, goes_with_flow
 from tallyflow._model.flowsheet.fluids import read_phase
 from tallyflow._model.flowsheet.quantities import amount, positive_number, quantity, stated_unit
-from tallyflow._model.properties.fluid import PHASES, SATURATED, Fluid, State
-from tallyflow._model.units import (
-    VOLUME_FLOW,
-    ZERO_CELSIUS,
-    Units,
-    conversion,
-    flow_kind,
-    share_basis,
-)
+from tallyflow._model.properties import PHASES, SATURATED, Fluid, State
+from tallyflow._model.units import VOLUME_FLOW, ZERO_CELSIUS, Units, conversion, flow_kind, share_basis
 
 _SUPERCOOLING = 10.0  # K: room for noise below a substance's triple point
 # These keep a reading such as 9999 from starting the solve where properties mean nothing.

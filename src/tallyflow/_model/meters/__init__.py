@@ -2,3 +2,8 @@
 
 Start at `resolve_readings` in readings.py, which matches tags, converts units and builds the correlations.
 """
+
+from tallyflow._model.meters.checks import impossible_cells, own_problems
+from tallyflow._model.meters.matching import find_names
+from tallyflow._model.meters.meters import AbsoluteOrRelative, Meters
+from tallyflow._model.meters.readings import NO_READING, Readings, resolve_readings, with_values

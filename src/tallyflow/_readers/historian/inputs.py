@@ -9,7 +9,7 @@ import pandas as pd
 
 from tallyflow._errors import InputError, InputProblem, Keyword, Remedy
 from tallyflow._model.meter_table import MeterTable
-from tallyflow._model.meters.readings import Readings, resolve_readings
+from tallyflow._model.meters import Readings, resolve_readings
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
 from tallyflow._readers.cells.grid import cell_at
@@ -22,7 +22,7 @@ from tallyflow._readers.historian.formats import open_table
 from tallyflow._readers.historian.layout import TagMatcher, find_layout
 from tallyflow._readers.historian.series import TimeSeries
 from tallyflow._readers.limits import MOST_TITLE_ROWS
-from tallyflow._readers.model.model_file import names_in, read_plant
+from tallyflow._readers.model import names_in, read_plant
 from tallyflow._readers.options import DEFAULTS, ReadOptions
 from tallyflow._readers.tables.correlation_file import read_correlations
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._errors import refuse
-from tallyflow._model.meters.matching import find_names
+from tallyflow._model.meters import find_names
 from tallyflow._readers.cells.grid import Cell, CellGrid, Row, cell_at, text_of
 from tallyflow._readers.cells.headings import read_headings, split_heading
 from tallyflow._readers.cells.numbers import is_number

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._model.meters.readings import NO_READING
+from tallyflow._model.meters import NO_READING
 from tallyflow._readers.cells.numbers import COMMA, not_a_number, read_number
 from tallyflow._readers.cells.statuses import is_bad_quality, is_good_quality, is_status
 from tallyflow._readers.historian.blocks import (

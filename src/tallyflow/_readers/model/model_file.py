@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 from tallyflow._collector import paused_collector
 from tallyflow._errors import InputError, InputProblem, Problems, refuse
-from tallyflow._model.description.meters import Locator
-from tallyflow._model.description.sections import build_plant
+from tallyflow._model.description import Locator, build_plant
 from tallyflow._model.fields import unknown_key
-from tallyflow._model.meters.checks import own_problems
+from tallyflow._model.meters import own_problems
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
 from tallyflow._readers.cells.decoding import Encoding, decode, detect_encoding

@@ -13,7 +13,7 @@ from typing import Any
 import yaml
 
 from tallyflow._errors import InputError, InputProblem, KeyPath, Problems, refuse
-from tallyflow._model.description.meters import Locator
+from tallyflow._model.description import Locator
 from tallyflow._readers.limits import MEGABYTE, MOST_ALIASED_CHARACTERS, MOST_NESTING
 
 _SURROGATES = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")

@@ -10,6 +10,7 @@ from tallyflow._model.fields import as_number, as_share
 from tallyflow._model.meter_table import NUMBER_COLUMNS
 from tallyflow._readers.cells.grid import Cell, Percent, Row, is_comment, text_of, trimmed
 from tallyflow._readers.cells.statuses import is_error_value
+from tallyflow._readers.model import NULLS
 from tallyflow._readers.model.workbook.notation import (
     ITEM,
     NAME,
@@ -18,7 +19,6 @@ from tallyflow._readers.model.workbook.notation import (
     keys_of,
     whole_heading,
 )
-from tallyflow._readers.model.yaml_tree import NULLS
 
 _NUMBER_KEYS = frozenset((*NUMBER_COLUMNS, "min", "max", "guess"))
 _NAME_KEYS = frozenset(("from", "to", "variable", "unit"))

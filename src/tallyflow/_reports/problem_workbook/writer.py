@@ -8,14 +8,14 @@ from typing import Any
 import xlsxwriter
 
 from tallyflow._errors import InputError, refuse
-from tallyflow._model.description.sections import SECTIONS
+from tallyflow._model.description import SECTIONS
 from tallyflow._model.meter_table import NUMBER_COLUMNS
+from tallyflow._readers import FilePath, read_file
 from tallyflow._readers.cells.decoding import decode
 from tallyflow._readers.cells.delimited import read_delimited
 from tallyflow._readers.cells.grid import Cell, Percent, Row, text_of
 from tallyflow._readers.cells.headings import column_named
-from tallyflow._readers.files import FilePath, read_file
-from tallyflow._readers.model.model_file import read_description
+from tallyflow._readers.model import read_description
 from tallyflow._readers.model.workbook.notation import GUIDE_SHEET, SETTINGS_SHEET
 from tallyflow._reports.problem_workbook.guide import INTRODUCTION, SHEETS, meaning_of, purpose_of
 from tallyflow._reports.problem_workbook.sheets import InputSheet, number_cell, tables_of

@@ -15,7 +15,7 @@ from tallyflow._arrays import Floats, Ints
 from tallyflow._solver.bounds.inequalities import Bounds, Optimum
 from tallyflow._solver.bounds.interior_point import Projection, project, project_unobservable
 from tallyflow._solver.derivatives.system import System
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
+from tallyflow._solver.least_squares import LinearisedProblem
 from tallyflow._solver.problem import Unsolvable
 
 _PATIENCE = 6  # rounds without progress, before bounds are changed one at a time

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
+from tallyflow._solver.least_squares import LinearisedProblem
 from tallyflow._solver.problem import Unsolvable
 
 _SLIGHT = 1e-9  # in sigmas

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
-from tallyflow._solver.linalg.scaling import rows_of
+from tallyflow._solver.linalg import rows_of
 
 if TYPE_CHECKING:
     from tallyflow._solver.derivatives.symbolic import NonlinearTerms

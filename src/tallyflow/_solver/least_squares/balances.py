@@ -7,7 +7,7 @@ from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Sparse
 from tallyflow._solver.least_squares.linearised import LinearisedProblem
-from tallyflow._solver.linalg.scaling import rows_of
+from tallyflow._solver.linalg import rows_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Sparse
 from tallyflow._solver.least_squares.saddle import A
-from tallyflow._solver.linalg.factors import Factors
+from tallyflow._solver.linalg import Factors
 
 
 @dataclass(frozen=True, eq=False)

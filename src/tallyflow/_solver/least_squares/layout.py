@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Sparse
-from tallyflow._solver.linalg.scaling import column_scales, row_scales, rows_of
+from tallyflow._solver.linalg import column_scales, row_scales, rows_of
 from tallyflow._solver.problem import Problem
 
 _ROUNDING = 1e-11

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from tallyflow._arrays import Floats, Sparse
 from tallyflow._solver.least_squares.saddle import A, Saddle
-from tallyflow._solver.linalg.scaling import rows_of
+from tallyflow._solver.linalg import rows_of
 from tallyflow._solver.problem import Unsolvable
 
 

@@ -17,9 +17,7 @@ from scipy import sparse
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
 from tallyflow._solver.least_squares.layout import ColumnLayout
 from tallyflow._solver.least_squares.structure import Structure
-from tallyflow._solver.linalg.factors import Factors
-from tallyflow._solver.linalg.ordering import dissection_order, symmetric_order
-from tallyflow._solver.linalg.scaling import rows_of
+from tallyflow._solver.linalg import Factors, dissection_order, rows_of, symmetric_order
 from tallyflow._solver.problem import Problem, Unsolvable
 
 A = 1e-4  # small, so that pivots fall in B and the normal equations are never formed

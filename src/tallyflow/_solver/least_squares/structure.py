@@ -6,8 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
-from tallyflow._solver.linalg.elimination import eliminate
-from tallyflow._solver.linalg.scaling import equilibrating_row_scales, rows_of
+from tallyflow._solver.linalg import eliminate, equilibrating_row_scales, rows_of
 
 
 @dataclass(frozen=True)

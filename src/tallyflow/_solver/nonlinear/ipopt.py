@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Sparse
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
-from tallyflow._solver.linalg.scaling import row_scales
+from tallyflow._solver.least_squares import LinearisedProblem
+from tallyflow._solver.linalg import row_scales
 
 _PROXIMAL = 1e-8  # towards the start, on unobservable variables, so that the optimum is a point
 _PROPERTY_ROUNDS = 12

@@ -7,8 +7,8 @@ from itertools import chain, islice
 import numpy as np
 
 from tallyflow._arrays import Floats
-from tallyflow._solver.bounds.inequalities import Optimum
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
+from tallyflow._solver.bounds import Optimum
+from tallyflow._solver.least_squares import LinearisedProblem
 from tallyflow._solver.nonlinear.ipopt import InteriorPoint
 from tallyflow._solver.nonlinear.outliers import is_linearisation_invalid
 from tallyflow._solver.nonlinear.starts import first_start, scattered_starts

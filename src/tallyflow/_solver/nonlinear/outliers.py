@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Mask
-from tallyflow._solver.bounds.inequalities import Optimum
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
+from tallyflow._solver.bounds import Optimum
+from tallyflow._solver.least_squares import LinearisedProblem
 from tallyflow._solver.nonlinear.starts import first_start
 from tallyflow._solver.nonlinear.successive_linearisation import is_defined, linearise_successively
 from tallyflow._solver.problem import Problem, Unsolvable

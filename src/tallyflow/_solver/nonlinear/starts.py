@@ -7,9 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._solver.least_squares.layout import without_rounding
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
-from tallyflow._solver.linalg.scaling import rows_of
+from tallyflow._solver.least_squares import LinearisedProblem, without_rounding
+from tallyflow._solver.linalg import rows_of
 from tallyflow._solver.problem import Problem
 
 _MOST_WAVES = 60

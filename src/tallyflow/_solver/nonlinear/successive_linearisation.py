@@ -10,10 +10,9 @@ from itertools import islice
 import numpy as np
 
 from tallyflow._arrays import Floats
-from tallyflow._solver.bounds.active_set import optimum_within_bounds
-from tallyflow._solver.bounds.inequalities import Optimum
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
-from tallyflow._solver.linalg.scaling import rows_of
+from tallyflow._solver.bounds import Optimum, optimum_within_bounds
+from tallyflow._solver.least_squares import LinearisedProblem
+from tallyflow._solver.linalg import rows_of
 from tallyflow._solver.problem import Problem, Unsolvable
 
 CLOSED = 1e-8  # of the size of an equation's terms

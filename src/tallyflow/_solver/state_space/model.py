@@ -13,8 +13,8 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
-from tallyflow._solver.least_squares.structure import analyse
-from tallyflow._solver.linalg.scaling import column_scales, row_scales
+from tallyflow._solver.least_squares import analyse
+from tallyflow._solver.linalg import column_scales, row_scales
 from tallyflow._solver.problem import Problem, Unsolvable
 
 NEGLIGIBLE = 1e-9  # of scaled quantities

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tallyflow._arrays import Floats
-from tallyflow._solver.least_squares.contradictions import check_dependent_rows, check_exact_readings
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
+from tallyflow._solver.least_squares import LinearisedProblem, check_dependent_rows, check_exact_readings
 from tallyflow._solver.nonlinear.starts import first_start
 from tallyflow._solver.optimum import optimum_of
 from tallyflow._solver.problem import Problem, Unsolvable

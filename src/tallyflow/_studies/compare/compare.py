@@ -9,17 +9,16 @@ import pandas as pd
 
 from tallyflow._arrays import Floats
 from tallyflow._errors import refuse
-from tallyflow._faults.significance import Significance
+from tallyflow._faults import Significance
 from tallyflow._model.model import Model
-from tallyflow._readers.options import ReadOptions
+from tallyflow._readers import ReadOptions
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
 from tallyflow._results.comparison import ComparisonData
 from tallyflow._studies.compare.plan import Scenario, plan_of
 from tallyflow._studies.compare.scores import score_run, summary_of, tables_of
 from tallyflow._studies.compare.simulator import Simulator, reconciled_values
-from tallyflow._studies.setup.data_set import read_single_set
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._studies.setup import Setup, read_single_set
 from tallyflow._wording import counted, listing
 from tallyflow._workers import map_in_order
 

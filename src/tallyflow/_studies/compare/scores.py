@@ -12,12 +12,11 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats
-from tallyflow._faults.conditioning.solution import solve
-from tallyflow._faults.outcome import Outcome
-from tallyflow._faults.significance import VDI_LIMIT
+from tallyflow._faults import VDI_LIMIT, Outcome
+from tallyflow._faults.conditioning import solve
 from tallyflow._faults.strategies import strategy_named
 from tallyflow._results.base import frame
-from tallyflow._solver.problem import Unsolvable
+from tallyflow._solver import Unsolvable
 from tallyflow._studies.compare.plan import Scenario
 from tallyflow._studies.compare.simulator import Simulator, Trial
 from tallyflow._wording import listing

@@ -6,14 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.conditioning.solution import Solution, solve
-from tallyflow._faults.outcome import Outcome
-from tallyflow._faults.significance import Significance
+from tallyflow._faults import Outcome, Significance
+from tallyflow._faults.conditioning import Fit, Solution, solve
 from tallyflow._faults.strategies import strategy_named
-from tallyflow._solver.problem import Problem
+from tallyflow._solver import Problem
 from tallyflow._studies.compare.plan import Scenario, SimulationPlan
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._studies.setup import Setup
 
 
 @dataclass(frozen=True, eq=False)

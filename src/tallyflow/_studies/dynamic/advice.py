@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from tallyflow._conditioning.survey import survey_of
+from tallyflow._conditioning import survey_of
 from tallyflow._faults.change_points.onsets import MOST_FAULTS
 from tallyflow._readers.historian.series import TimeSeries
 from tallyflow._results.records import DatedGrossError, GlobalTest

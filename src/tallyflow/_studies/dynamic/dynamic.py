@@ -7,11 +7,11 @@ from dataclasses import replace
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from tallyflow._faults.significance import Significance
+from tallyflow._faults import Significance
 from tallyflow._model.model import Model
+from tallyflow._readers import ReadOptions
 from tallyflow._readers.historian.dates_and_times.options import Time, TimeOptions
 from tallyflow._readers.historian.inputs import read_series
-from tallyflow._readers.options import ReadOptions
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
 from tallyflow._results.dynamic import DynamicData, DynamicDetails
@@ -27,7 +27,7 @@ from tallyflow._studies.dynamic.gross_errors import FaultNames
 from tallyflow._studies.dynamic.run import DynamicRun, run_dynamic
 from tallyflow._studies.dynamic.tables import balance_table, meter_table, variable_table
 from tallyflow._studies.dynamic.timeline import Timeline
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._studies.setup import Setup
 
 
 class Dynamic(DynamicData, Reportable):

@@ -6,9 +6,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from tallyflow._arrays import Floats, Mask
+from tallyflow._faults import Significance, relinearise
 from tallyflow._faults.change_points.onsets import Onset, OnsetSearch, fault_covariance
-from tallyflow._faults.relinearisation import relinearise
-from tallyflow._faults.significance import Significance
 from tallyflow._solver.state_space.estimates import Trajectory, estimates_of
 from tallyflow._solver.state_space.extended import (
     ReferencePath,

@@ -9,13 +9,13 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._model.units import SECONDS
-from tallyflow._solver.problem import Problem
+from tallyflow._solver import Problem
 from tallyflow._solver.state_space.collocation import Collocation
 from tallyflow._solver.state_space.filter_pass import TimedFault
 from tallyflow._solver.state_space.model import FilterData, StateSpaceModel, state_space_model
 from tallyflow._solver.state_space.process_noise import FEWEST_READINGS, wander_of
 from tallyflow._solver.state_space.start import starting_point
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._studies.setup import Setup
 
 _LONGEST_STEP = 1.5  # in the shortest time constant
 _MOST_PIECES_OF_A_STEP, _MOST_PIECES_OF_A_GAP = 4, 32

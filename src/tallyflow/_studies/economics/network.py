@@ -9,11 +9,10 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._errors import Problems
-from tallyflow._faults.significance import Significance
-from tallyflow._model.meters.matching import find_names
-from tallyflow._model.meters.meters import Meters
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._faults import Significance
+from tallyflow._model.meters import Meters, find_names
+from tallyflow._solver.least_squares import LinearisedProblem
+from tallyflow._studies.setup import Setup
 from tallyflow._wording import suggestion
 
 ROUNDING = 1e-8  # an effect below this share of a variable's uncertainty is no effect

@@ -8,17 +8,15 @@ import pandas as pd
 
 from tallyflow._arrays import Floats, Mask
 from tallyflow._errors import InputError, Problems
-from tallyflow._faults.conditioning.solution import Solution, solve
-from tallyflow._faults.significance import Significance
-from tallyflow._model.meters.readings import with_values
+from tallyflow._faults import Significance
+from tallyflow._faults.conditioning import Solution, solve
+from tallyflow._model.meters import with_values
 from tallyflow._model.model import Model
-from tallyflow._readers.files import FilePath
-from tallyflow._readers.options import ReadOptions
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
-from tallyflow._solver.problem import Unsolvable
+from tallyflow._readers import FilePath, ReadOptions
+from tallyflow._solver import Unsolvable
+from tallyflow._solver.least_squares import LinearisedProblem
 from tallyflow._studies.economics.network import MeterNetwork, place_of
-from tallyflow._studies.setup.data_set import read_single_set
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._studies.setup import Setup, read_single_set
 from tallyflow._wording import counted, listing
 
 NOMINAL_REMEDY = "Give it a nominal value, or give its variable a guess."

@@ -4,10 +4,10 @@ import math
 
 import pandas as pd
 
-from tallyflow._conditioning.survey import SignalSurvey
+from tallyflow._conditioning import SignalSurvey
 from tallyflow._faults.change_points.evidence import FEWEST_ROWS
 from tallyflow._faults.change_points.search import MOST_PROFILES
-from tallyflow._model.meters.meters import Meters
+from tallyflow._model.meters import Meters
 from tallyflow._studies.history.window_log import WindowLog
 from tallyflow._wording import counted, listing
 

@@ -9,28 +9,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tallyflow._conditioning.filters import Filter
-from tallyflow._conditioning.sigmas import meters_of
-from tallyflow._conditioning.survey import SignalSurvey, remarks_on, survey_of
-from tallyflow._conditioning.windows import round_length
+from tallyflow._conditioning import Filter, SignalSurvey, meters_of, remarks_on, round_length, survey_of
 from tallyflow._errors import NoSolutionError, refuse
-from tallyflow._faults.significance import Significance
+from tallyflow._faults import Significance
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
+from tallyflow._readers import ReadOptions
 from tallyflow._readers.historian.dates_and_times.options import TimeOptions, duration, duration_text
 from tallyflow._readers.historian.inputs import read_series
 from tallyflow._readers.historian.series import TimeSeries
-from tallyflow._readers.options import ReadOptions
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
 from tallyflow._results.history import STATUSES, HistoryData
 from tallyflow._studies.history.advice import advice_for, summary_of, verdict_of, warnings_for
-from tallyflow._studies.history.diagnosis.diagnosis import Diagnoser, Diagnosis
+from tallyflow._studies.history.diagnosis import Diagnoser, Diagnosis
 from tallyflow._studies.history.reconciling import WindowReconciler
 from tallyflow._studies.history.sweep import Sweep
 from tallyflow._studies.history.tables import fault_table, maintenance_table, meter_table
 from tallyflow._studies.history.window_log import WindowLog
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._studies.setup import Setup
 
 _MOST_PLACES = 3000  # meters and balances; the evidence holds dense matrices of them
 _TURNDOWN = 0.1  # of its usual reading: below this, no meter is blamed for missing its share of the reading

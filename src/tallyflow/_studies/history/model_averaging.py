@@ -10,9 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._conditioning.windows import Windows
-from tallyflow._studies.history.diagnosis.diagnosis import Diagnosis
-from tallyflow._studies.history.diagnosis.episodes import Episode
+from tallyflow._conditioning import Windows
+from tallyflow._studies.history.diagnosis import Diagnosis, Episode
 from tallyflow._studies.history.reconciling import ReconciledWindows, WindowReconciler
 
 

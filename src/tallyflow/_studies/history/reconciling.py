@@ -9,15 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._faults.conditioning import Solution, solve
 from tallyflow._faults.conditioning.batch import Batch, BatchConditioning
-from tallyflow._faults.conditioning.solution import Solution, solve
 from tallyflow._model.expressions.functions import evaluate
-from tallyflow._model.meters.readings import Readings
+from tallyflow._model.meters import Readings
 from tallyflow._model.plant import Plant
-from tallyflow._solver.problem import Problem, Unsolvable
+from tallyflow._solver import Problem, Unsolvable
 from tallyflow._studies.history.sharing import mean_of, shares_of
-from tallyflow._studies.setup.estimates import derived_values
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._studies.setup import Setup, derived_values
 
 _TOLERANCE = 1e-9  # of the logarithm of a sigma: as close as the number of factorisations allows
 _OPEN = 1e-7  # of an equation's terms

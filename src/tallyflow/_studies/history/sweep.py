@@ -8,11 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tallyflow._arrays import Floats
-from tallyflow._conditioning.filters import Filter
-from tallyflow._conditioning.survey import SignalSurvey
-from tallyflow._conditioning.windows import EvenGrid, Windows, rows_as_windows, windows_of
+from tallyflow._conditioning import EvenGrid, Filter, SignalSurvey, Windows, rows_as_windows, windows_of
 from tallyflow._readers.historian.series import TimeSeries
-from tallyflow._studies.history.diagnosis.diagnosis import Diagnosis
+from tallyflow._studies.history.diagnosis import Diagnosis
 from tallyflow._studies.history.model_averaging import ModelAveraging
 from tallyflow._studies.history.reconciling import WindowBatch, WindowReconciler, reconcile_windows
 from tallyflow._studies.history.window_log import WindowLog

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._conditioning.survey import SignalSurvey
+from tallyflow._conditioning import SignalSurvey
 from tallyflow._readers.historian.dates_and_times.clock import NO_TIME
 from tallyflow._readers.historian.series import TimeSeries
 from tallyflow._results.base import frame
-from tallyflow._studies.history.diagnosis.episodes import Episode
+from tallyflow._studies.history.diagnosis import Episode
 from tallyflow._studies.history.window_log import WindowLog
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._studies.setup import Setup
 from tallyflow._wording import listing
 
 _ACTIONS = {

@@ -7,14 +7,14 @@ import numpy as np
 from scipy import sparse, special
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._conditioning.windows import Windows
-from tallyflow._model.meters.meters import Meters
+from tallyflow._conditioning import Windows
+from tallyflow._model.meters import Meters
 from tallyflow._model.plant import Plant
 from tallyflow._readers.historian.series import TimeSeries
 from tallyflow._results.history import STATUSES, HistoryDetails, WindowTable
-from tallyflow._studies.history.diagnosis.episodes import Episode
+from tallyflow._studies.history.diagnosis import Episode
 from tallyflow._studies.history.reconciling import ReconciledWindows
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._studies.setup import Setup
 
 TREND_POINTS = 720
 _PASSED, _FAILED, _UNCHECKED, _UNSOLVED = range(len(STATUSES))

@@ -1,1 +1,5 @@
 """Results for process integration: duties, the stream table and the pinch. Start at `tables`."""
+
+from tallyflow._studies.pinch.pinch import check_approach
+from tallyflow._studies.pinch.tables import HeatTables
+from tallyflow._studies.pinch.warnings import direction_warnings, pressure_warnings

@@ -9,8 +9,7 @@ from scipy import sparse
 from tallyflow._arrays import Floats
 from tallyflow._model.expressions.tree import Expression
 from tallyflow._model.plant import Equations
-from tallyflow._studies.setup.estimates import Estimates, linearised
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._studies.setup import Estimates, Setup, linearised
 
 _Errors = dict[int, float]  # by meter: what one sigma of it adds to a variable
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats
 from tallyflow._errors import refuse
-from tallyflow._faults.outcome import Outcome
+from tallyflow._faults import Outcome
 from tallyflow._model.expressions.functions import evaluate
 from tallyflow._model.plant import Plant
 from tallyflow._model.units import conversion
@@ -17,7 +17,7 @@ from tallyflow._results.records import NEGLIGIBLE_DUTY, CurvePoints, Pinch
 from tallyflow._studies.pinch.cascade import composite, grand_composite
 from tallyflow._studies.pinch.routes import Route
 from tallyflow._studies.pinch.segments import StreamSegments
-from tallyflow._studies.setup.estimates import Estimates, estimate
+from tallyflow._studies.setup import Estimates, estimate
 
 _USUAL_APPROACH = 10.0  # K
 _CLEARLY = 3  # sigmas

@@ -11,7 +11,7 @@ from tallyflow._arrays import Floats
 from tallyflow._model.expressions.functions import evaluate
 from tallyflow._model.expressions.tree import Expression, total
 from tallyflow._model.plant import HeatPass
-from tallyflow._model.properties.fluid import Fluid, State
+from tallyflow._model.properties import Fluid, State
 from tallyflow._studies.pinch.cascade import Segments
 from tallyflow._studies.pinch.routes import Route
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tallyflow._faults.outcome import Outcome
+from tallyflow._faults import Outcome
 from tallyflow._model.expressions.tree import Expression, total, variables_of
 from tallyflow._model.units import conversion
 from tallyflow._results.base import frame
@@ -15,8 +15,7 @@ from tallyflow._results.records import Pinch
 from tallyflow._studies.pinch.as_read import AsRead
 from tallyflow._studies.pinch.pinch import pinch_of
 from tallyflow._studies.pinch.routes import Route, routes_of
-from tallyflow._studies.setup.estimates import Estimates, estimate
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._studies.setup import Estimates, Setup, estimate
 
 _ISOTHERMAL = 1e-6  # K
 

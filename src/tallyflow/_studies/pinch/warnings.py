@@ -1,6 +1,6 @@
 """Warnings about a plant's energy balances."""
 
-from tallyflow._faults.outcome import Outcome
+from tallyflow._faults import Outcome
 from tallyflow._model.plant import Plant
 from tallyflow._model.units import conversion
 from tallyflow._studies.pinch.tables import HeatTables

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from tallyflow._faults.outcome import Outcome
+from tallyflow._faults import Outcome
 from tallyflow._results.records import GrossError
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._studies.setup import Setup
 from tallyflow._wording import counted, listing
 
 _MOST_ADVISED = 5

@@ -8,20 +8,17 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from tallyflow._arrays import Ints, Mask
-from tallyflow._faults.conditioning.solution import solve
+from tallyflow._faults.conditioning import solve
 from tallyflow._model.model import Model
-from tallyflow._readers.options import ReadOptions
+from tallyflow._readers import ReadOptions
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance, frame
 from tallyflow._results.reconciliation import CheckData
 from tallyflow._results.records import Suggestion
-from tallyflow._solver.least_squares.contradictions import check_dependent_rows, check_exact_readings
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
-from tallyflow._solver.problem import Problem
+from tallyflow._solver import Problem
+from tallyflow._solver.least_squares import LinearisedProblem, check_dependent_rows, check_exact_readings
 from tallyflow._studies.reconcile.tables import labelled, variable_statuses
-from tallyflow._studies.setup.data_set import read_single_set
-from tallyflow._studies.setup.nominal import at_nominal_point, with_nominal_readings
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._studies.setup import Setup, at_nominal_point, read_single_set, with_nominal_readings
 from tallyflow._wording import counted, listing
 
 

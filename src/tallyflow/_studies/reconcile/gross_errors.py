@@ -4,10 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tallyflow._faults.equivalence import EquivalentFault, biases_like, equivalent_faults, settling_variables
-from tallyflow._faults.outcome import Outcome
+from tallyflow._faults import EquivalentFault, Outcome, biases_like, equivalent_faults, settling_variables
 from tallyflow._results.records import Explanation, GrossError
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._studies.setup import Setup
 from tallyflow._wording import DIFFERENCE_UNITS, listing, rounded
 
 _MOST_TOLD = 4

@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._faults.case import Case
-from tallyflow._faults.outcome import Outcome
-from tallyflow._faults.screening import likelihood_ratios, principal_components
+from tallyflow._faults import Case, Outcome, likelihood_ratios, principal_components
 from tallyflow._results.base import frame
-from tallyflow._solver.least_squares.balances import Balances, balances_of
-from tallyflow._solver.linalg.scaling import rows_of
+from tallyflow._solver.least_squares import Balances, balances_of
+from tallyflow._solver.linalg import rows_of
 from tallyflow._studies.reconcile.tables import labelled, only_where
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._studies.setup import Setup
 
 
 def equation_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:

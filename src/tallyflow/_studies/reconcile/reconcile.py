@@ -9,30 +9,24 @@ import pandas as pd
 
 from tallyflow._arrays import Ints
 from tallyflow._errors import Problems
-from tallyflow._faults.case import Strategy
-from tallyflow._faults.conditioning.solution import solve, solve_without_outliers
-from tallyflow._faults.outcome import Outcome
-from tallyflow._faults.significance import Significance
+from tallyflow._faults import Outcome, Significance, Strategy
+from tallyflow._faults.conditioning import solve, solve_without_outliers
 from tallyflow._faults.strategies import strategy_named
 from tallyflow._model.expressions.tree import variables_of
 from tallyflow._model.model import Model
+from tallyflow._readers import ReadOptions
 from tallyflow._readers.historian.dates_and_times.options import TimeOptions
-from tallyflow._readers.options import ReadOptions
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Lazy, Provenance, lazy_field
 from tallyflow._results.reconciliation import PlantOutline, ResultData
-from tallyflow._solver.problem import Unsolvable
-from tallyflow._studies.pinch.pinch import check_approach
-from tallyflow._studies.pinch.tables import HeatTables
-from tallyflow._studies.pinch.warnings import direction_warnings, pressure_warnings
+from tallyflow._solver import Unsolvable
+from tallyflow._studies.pinch import HeatTables, check_approach, direction_warnings, pressure_warnings
 from tallyflow._studies.reconcile.advice import advice_for, summary_of, warnings_for
 from tallyflow._studies.reconcile.check import structure_counts
 from tallyflow._studies.reconcile.gross_errors import explanations_of, gross_errors_of
 from tallyflow._studies.reconcile.raw_tests import equation_table, glr_test, principal_component_test
 from tallyflow._studies.reconcile.tables import meter_table, step_table, variable_table
-from tallyflow._studies.setup.data_set import read_data_set
-from tallyflow._studies.setup.estimates import derived_table, derived_warnings
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._studies.setup import Setup, derived_table, derived_warnings, read_data_set
 from tallyflow._wording import listing
 
 

@@ -4,12 +4,10 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats, Mask, Texts
-from tallyflow._faults.case import Step
-from tallyflow._faults.outcome import Outcome
-from tallyflow._faults.significance import VDI_LIMIT
+from tallyflow._faults import VDI_LIMIT, Outcome, Step
 from tallyflow._results.base import frame
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
-from tallyflow._studies.setup.setup import Setup
+from tallyflow._solver.least_squares import LinearisedProblem
+from tallyflow._studies.setup import Setup
 from tallyflow._wording import listing
 
 _WORTH_SUSPECTING, _NOT_CLEARED = 0.2, 0.1  # probabilities

@@ -5,13 +5,11 @@ import os
 import pandas as pd
 
 from tallyflow._errors import InputError, refuse
-from tallyflow._model.meters.readings import Readings
+from tallyflow._model.meters import Readings
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
-from tallyflow._readers.files import FilePath
+from tallyflow._readers import FilePath, InputReader, ReadOptions
 from tallyflow._readers.historian.dates_and_times.options import UNSTATED, TimeOptions
-from tallyflow._readers.inputs import InputReader
-from tallyflow._readers.options import ReadOptions
 
 
 def read_data_set(

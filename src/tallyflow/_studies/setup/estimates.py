@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Sparse
-from tallyflow._faults.outcome import Outcome
+from tallyflow._faults import Outcome
 from tallyflow._model.expressions.functions import evaluate, value_and_gradient
 from tallyflow._model.expressions.tree import Expression, Property, walk
 from tallyflow._model.plant import Plant

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from tallyflow._arrays import Floats, Mask
-from tallyflow._faults.conditioning.solution import solve
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
-from tallyflow._solver.linalg.scaling import rows_of
+from tallyflow._faults.conditioning import solve
+from tallyflow._solver import Problem, Unsolvable
+from tallyflow._solver.least_squares import LinearisedProblem
+from tallyflow._solver.linalg import rows_of
 from tallyflow._solver.nonlinear.successive_linearisation import linearise_successively
-from tallyflow._solver.problem import Problem, Unsolvable
 
 _RANGES = ((1, 100), (300, 400), (1, 100), (300, 400), (0.5, 2), (1, 100))  # exp(-E / T) needs kelvins
 _LOST = 1e-9

@@ -7,19 +7,24 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Floats
-from tallyflow._conditioning.sigmas import meters_of
-from tallyflow._conditioning.survey import SignalSurvey, remarks_on, survey_of
-from tallyflow._conditioning.windows import SingleWindow, Windows, windows_of
+from tallyflow._conditioning import (
+    SignalSurvey,
+    SingleWindow,
+    Windows,
+    meters_of,
+    remarks_on,
+    survey_of,
+    windows_of,
+)
 from tallyflow._faults.conditioning.batch import Batch, BatchConditioning
-from tallyflow._model.meters.readings import Readings
+from tallyflow._model.meters import Readings
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
-from tallyflow._readers.files import FilePath
+from tallyflow._readers import FilePath, ReadOptions
 from tallyflow._readers.historian.dates_and_times.options import TimeOptions
 from tallyflow._readers.historian.inputs import read_series
 from tallyflow._readers.historian.series import Chunk, TimeSeries
-from tallyflow._readers.options import ReadOptions
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
+from tallyflow._solver.least_squares import LinearisedProblem
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import counted, listing
 

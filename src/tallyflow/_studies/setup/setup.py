@@ -10,15 +10,14 @@ import numpy as np
 
 from tallyflow._arrays import Mask
 from tallyflow._errors import NoSolutionError
-from tallyflow._faults.case import Case
-from tallyflow._faults.conditioning.solution import Solution
-from tallyflow._faults.significance import Significance
+from tallyflow._faults import Case, Significance
+from tallyflow._faults.conditioning import Solution
 from tallyflow._model.expressions.tree import Call, walk
-from tallyflow._model.meters.readings import Readings
+from tallyflow._model.meters import Readings
 from tallyflow._model.plant import Equations, Plant
+from tallyflow._solver import Problem, Unsolvable
 from tallyflow._solver.derivatives.system import System
 from tallyflow._solver.derivatives.templates import is_square_root
-from tallyflow._solver.problem import Problem, Unsolvable
 from tallyflow._wording import listing
 
 _SYSTEMS: WeakKeyDictionary[Equations, System] = WeakKeyDictionary()

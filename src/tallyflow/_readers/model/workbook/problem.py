@@ -5,7 +5,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from tallyflow._errors import InputError, KeyPath, Problems, refuse
-from tallyflow._model.description.sections import SECTIONS
+from tallyflow._model.description import SECTIONS
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._model.plant import Correlation
 from tallyflow._readers.cells.headings import plain

@@ -10,8 +10,8 @@ from itertools import chain, combinations
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._faults.conditioning.sizing import DEPENDENT
-from tallyflow._solver.problem import Unsolvable
+from tallyflow._faults.conditioning import DEPENDENT
+from tallyflow._solver import Unsolvable
 
 _BLOCK = 1_000_000  # entries
 _TOLERANCE = 1e-9

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
+from tallyflow._solver.least_squares import LinearisedProblem
 from tallyflow._studies.economics.design.upgrade import UpgradedEstimates, Upgrades
 from tallyflow._studies.economics.network import MeterNetwork, effects_on, without_rounding
 

@@ -13,8 +13,7 @@ from tallyflow._arrays import Floats
 from tallyflow._errors import InputError, InputProblem, Keyword, Problems, Remedy, refuse
 from tallyflow._model.meters.candidates import Candidates, resolve_candidates
 from tallyflow._model.model import Model
-from tallyflow._readers.files import FilePath
-from tallyflow._readers.options import ReadOptions
+from tallyflow._readers import FilePath, ReadOptions
 from tallyflow._readers.tables.candidate_file import read_candidates
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance

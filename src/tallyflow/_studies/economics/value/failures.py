@@ -9,7 +9,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._errors import Problems
-from tallyflow._model.meters.meters import Meters
+from tallyflow._model.meters import Meters
 from tallyflow._studies.economics.network import MeterNetwork, place_of
 from tallyflow._studies.economics.operating_point import NOMINAL_REMEDY
 from tallyflow._wording import listing

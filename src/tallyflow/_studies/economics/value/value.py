@@ -11,7 +11,7 @@ import pandas as pd
 from tallyflow._arrays import Ints
 from tallyflow._errors import Problems
 from tallyflow._model.model import Model
-from tallyflow._readers.options import ReadOptions
+from tallyflow._readers import ReadOptions
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance, frame
 from tallyflow._results.economics import ValueData

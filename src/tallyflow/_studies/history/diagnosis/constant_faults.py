@@ -6,17 +6,15 @@ import numpy as np
 from scipy import special
 
 from tallyflow._arrays import Floats
-from tallyflow._faults.case import Case
+from tallyflow._faults import Case, Significance
 from tallyflow._faults.change_points.noise import noise_at
 from tallyflow._faults.change_points.profile_fit import ProfileFit
 from tallyflow._faults.change_points.profiles import FaultProfile
 from tallyflow._faults.change_points.search import SMALLEST
-from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.conditioning.solution import Solution, solve
-from tallyflow._faults.significance import Significance
+from tallyflow._faults.conditioning import Fit, Solution, solve
 from tallyflow._faults.strategies import strategy_named
-from tallyflow._model.meters.meters import Meters
-from tallyflow._solver.problem import Unsolvable
+from tallyflow._model.meters import Meters
+from tallyflow._solver import Unsolvable
 
 _SPENT = 0.6  # of a sigma's variance: where the rows scatter by more, the sigma describes noise
 _PLAIN_SHARE = 0.75  # of alpha

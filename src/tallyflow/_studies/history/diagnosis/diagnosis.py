@@ -6,17 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._conditioning.survey import FlatLine, SignalSurvey
-from tallyflow._conditioning.windows import EvenGrid, round_length, rows_as_windows, windows_of
+from tallyflow._conditioning import (
+    EvenGrid,
+    FlatLine,
+    SignalSurvey,
+    round_length,
+    rows_as_windows,
+    windows_of,
+)
 from tallyflow._faults.change_points.evidence import FEWEST_ROWS, Evidence, Spans
 from tallyflow._faults.change_points.profile_fit import Baseline, ProfileFit
 from tallyflow._faults.change_points.profiles import FaultProfile
 from tallyflow._faults.change_points.search import MOST_PROFILES, ChangePointSearch
 from tallyflow._faults.change_points.variance_inflation import further_inflation
-from tallyflow._model.meters.meters import Meters
+from tallyflow._model.meters import Meters
 from tallyflow._readers.historian.dates_and_times.options import HOUR
 from tallyflow._readers.historian.series import Chunk, TimeSeries
-from tallyflow._solver.problem import Problem
+from tallyflow._solver import Problem
 from tallyflow._studies.history.diagnosis.change_points import refined
 from tallyflow._studies.history.diagnosis.constant_faults import constant_profiles
 from tallyflow._studies.history.diagnosis.episodes import Episode, episodes_of

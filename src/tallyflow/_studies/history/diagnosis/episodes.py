@@ -7,7 +7,7 @@ from operator import attrgetter
 import numpy as np
 
 from tallyflow._arrays import Mask
-from tallyflow._conditioning.windows import Windows
+from tallyflow._conditioning import Windows
 from tallyflow._faults.change_points.evidence import Spans
 from tallyflow._faults.change_points.noise import noise_at
 from tallyflow._faults.change_points.profile_fit import ProfileFit

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._conditioning.signal import is_spike, robust_scale
+from tallyflow._conditioning import is_spike, robust_scale
 from tallyflow._faults.change_points.evidence import (
     FEWEST_ROWS,
     MOST_NUMBERS,
@@ -15,11 +15,11 @@ from tallyflow._faults.change_points.evidence import (
     SpanGroup,
     Spans,
 )
+from tallyflow._faults.conditioning import Solution, solve
 from tallyflow._faults.conditioning.batch import Batch, BatchConditioning
-from tallyflow._faults.conditioning.solution import Solution, solve
-from tallyflow._model.meters.meters import Meters
-from tallyflow._solver.least_squares.linearised import LinearisedProblem
-from tallyflow._solver.problem import Problem, Unsolvable
+from tallyflow._model.meters import Meters
+from tallyflow._solver import Problem, Unsolvable
+from tallyflow._solver.least_squares import LinearisedProblem
 from tallyflow._studies.history.sharing import SharedSigmas, groups_of, mean_of, shares_of
 
 _SIGMA_TOLERANCE = 0.12  # of the logarithm

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tallyflow._conditioning.survey import FlatLine
+from tallyflow._conditioning import FlatLine
 from tallyflow._faults.change_points.evidence import Evidence
 from tallyflow._studies.history.sharing import mean_of
 
