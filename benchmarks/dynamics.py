@@ -1,4 +1,4 @@
-"""CPU time of `dynamic` on chains of tanks with minute data and one leak: python -m benchmarks.dynamics"""
+"""CPU time of `dynamic` on chains of tanks with minute data and one leak: `python -m benchmarks.dynamics`."""
 
 import time
 

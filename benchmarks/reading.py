@@ -1,4 +1,4 @@
-"""How long it takes to read a large plant from files. Run: python -m benchmarks.reading [STREAMS]"""
+"""How long it takes to read a large plant from files: `python -m benchmarks.reading [STREAMS]`."""
 
 import argparse
 import json

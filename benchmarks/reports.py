@@ -1,4 +1,4 @@
-"""CPU time and size of each format of a large result: python -m benchmarks.reports [STREAMS]"""
+"""CPU time and size of each format of a large result: `python -m benchmarks.reports [STREAMS]`."""
 
 import sys
 import tempfile

@@ -62,7 +62,7 @@ def test_a_compensated_value_is_uncertain_also_by_its_distance_from_the_best():
 
 
 def test_an_equivalent_fault_has_the_size_that_it_would_need():
-    """a = 2 b, so 20 too much in a is 10 too little in b."""
+    """A = 2 b, so 20 too much in a is 10 too little in b."""
     [error] = reconciled([[1, -2]], [120, 50], "auto").gross_errors
     assert "a reads 20 high" in error.text
     assert "b reads 10 low" in error.text

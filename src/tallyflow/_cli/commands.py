@@ -92,12 +92,8 @@ _STRICT = Option("--strict", "Exit with 1 if inconsistent or unchecked.")
 _ESTIMATE_SIGMAS = Option("--estimate-sigmas", "Take the meters' sigmas from the scatter of their readings.")
 _SEED = Option("--seed N", "The same seed gives the same random numbers.", 0, type=_count)
 
-_TESTS = OptionGroup(
-    "tests",
-    _ALPHA,
-    Option("--correction NAME", "For testing many meters: sidak or bonferroni.", "sidak"),
-    _CORRELATIONS,
-)
+_CORRECTION = Option("--correction NAME", "For testing many meters: sidak or bonferroni.", "sidak")
+_TESTS = OptionGroup("tests", _ALPHA, _CORRECTION, _CORRELATIONS)
 _TIMES = OptionGroup(
     "time series",
     Option("--since TIME", "Use the export from this time on: 2026-03-14T08:00."),

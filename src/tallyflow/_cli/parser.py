@@ -46,11 +46,8 @@ def parse(words: Sequence[str]) -> tuple[Command, dict[str, Any]]:
     words = _with_negatives_joined(_with_files_marked(words[1:]), command)
     given, rest = parser.parse_known_intermixed_args(words)
     problems = Problems(_unexpected(rest, command, parser.remedy) if rest else ())
-    values = {
-        option.key: _value(option, typed, problems)
-        for option in command.options
-        if (typed := getattr(given, option.key)) is not None
-    }
+    typed = ((option, getattr(given, option.key)) for option in command.options)
+    values = {option.key: _value(option, text, problems) for option, text in typed if text is not None}
     problems.raise_if_any()
     return command, values
 
@@ -76,7 +73,7 @@ def _with_files_marked(words: Sequence[str]) -> list[str]:
 
 
 def _with_negatives_joined(words: Sequence[str], command: Command) -> list[str]:
-    """argparse takes -5 for a value, but -1e-3 for an option."""
+    """Argparse takes -5 for a value, but -1e-3 for an option."""
     valued = {name for each in command.options if "metavar" in each.settings for name in each.names}
     joined: list[str] = []
     for word in words:

@@ -38,8 +38,6 @@ def _estimated(series: TimeSeries, survey: SignalSurvey) -> Meters:
         remedy = "Give its sigma under meters in the model; 0 means exact."
         cause = "The readings of '{}' vary too seldom to show its uncertainty."
         raise InputError(InputProblem(cause.format(tag), remedy, series.name) for tag in lacking)
-    noise = AbsoluteOrRelative(
-        np.where(is_found, survey.scatter, meters.noise.amount),
-        np.where(is_found, np.nan, meters.noise.share),
-    )
+    amount = np.where(is_found, survey.scatter, meters.noise.amount)
+    noise = AbsoluteOrRelative(amount, np.where(is_found, np.nan, meters.noise.share))
     return replace(meters, noise=noise, samples=np.where(is_found, 1.0, meters.samples))

@@ -104,12 +104,8 @@ def _flat_lines(
     signals: list[Signal], series: TimeSeries
 ) -> tuple[list[FlatLine], list[FlatLine], list[FlatLine]]:
     meters, shortest = series.meters, min(_SHORTEST_FREEZE, (series.last - series.first) // 50)
-    found = [
-        FlatLine(meter, run)
-        for meter, signal in enumerate(signals)
-        if meters.noise.amount[meter] != 0
-        for run in signal.unlikely_runs
-    ]
+    inexact = np.flatnonzero(meters.noise.amount != 0).tolist()
+    found = [FlatLine(meter, run) for meter in inexact for run in signals[meter].unlikely_runs]
     since = np.array([run.since for _, run in found], dtype=np.int64)
     until = np.array([series.last if run.until is None else run.until for _, run in found], dtype=np.int64)
     lively = sum(signal.is_lively for signal in signals)
@@ -132,10 +128,8 @@ def remarks_on(survey: SignalSurvey, series: TimeSeries) -> list[str]:
     remarks = []
     if len(survey.spike_times):
         meters, counts = np.unique(survey.spike_meters, return_counts=True)
-        shown = (
-            f"{series.meters.tags[int(meters[at])]} ({counts[at]:,})"
-            for at in np.argsort(-counts, kind="stable")
-        )
+        order = np.argsort(-counts, kind="stable")
+        shown = (f"{series.meters.tags[int(meters[at])]} ({counts[at]:,})" for at in order)
         remarks.append(f"Took {counted(len(survey.spike_times), 'spike')} as missing: {listing(shown)}.")
     if survey.stale:
         longest = max((run for _, run in survey.stale), key=lambda run: run.samples)

@@ -222,11 +222,8 @@ def _sums(chunk: Chunk, until: Ints, grid: WindowGrid, before: _Row, is_detailed
     changes = np.where(is_sampled, np.diff(values, axis=0, prepend=np.nan), np.nan)
     changes[firsts] = np.nan
     counted = (is_read & is_sampled, np.fmax(changes**2, 0), ~np.isnan(changes))
-    return WindowSums(
-        *common,
-        over_time(read**2, leading**2),
-        *(np.add.reduceat(each, firsts, dtype=float) for each in counted),
-    )
+    totals = (np.add.reduceat(each, firsts, dtype=float) for each in counted)
+    return WindowSums(*common, over_time(read**2, leading**2), *totals)
 
 
 def _means(sums: WindowSums, level: Floats, cover: float, is_detailed: bool) -> Windows:

@@ -23,20 +23,44 @@ _HOMES = {"reconcile": "reconcile", "history": "history", "dynamic": "dynamic", 
 
 
 class Listing(ListingData, Reportable):
-    """The bundled examples, or the files written for one."""
+    """What `example` gives when it runs none.
+
+    Attributes
+    ----------
+    summary, advice, examples, files
+        Words for the user, and one of two tables: the bundled examples, or the files written.
+
+    Examples
+    --------
+    >>> tf.example("template", "plant").files.index.tolist()
+    ['plant.xlsx']
+    """
 
 
 def example(name: str | None = None, folder: str | os.PathLike[str] | None = None) -> Reportable:
-    """List the bundled examples; run the one named; or write its files to a folder, overwriting nothing."""
+    """List the bundled examples, run one, or write its files.
+
+    Parameters
+    ----------
+    name, folder
+        Without a name, they are listed. With a folder, the files are written there, and nothing is overwritten.
+
+    Returns
+    -------
+    Listing, or the result of the example
+
+    Examples
+    --------
+    >>> tf.example("hydrocracker").strategy
+    'auto'
+    """
     paths = sorted(_HOME.glob("*/about.toml"))
     about = {path.parent.name: tomllib.loads(path.read_text("utf-8")) for path in paths}
     about[_TEMPLATE] = {"summary": "An empty workbook for your own plant, with its headings explained."}
     if name is None:
         table = frame(pd.Index(list(about)), "name", about=[entry["summary"] for entry in about.values()])
-        advice = (
-            "Run one: tallyflow example hydrocracker",
-            "Get its files: tallyflow example hydrocracker FOLDER",
-        )
+        run = "tallyflow example hydrocracker"
+        advice = (f"Run one: {run}", f"Get its files: {run} FOLDER")
         return Listing("", (), Provenance({}, {}), "These come with Tallyflow.", advice, examples=table)
     if name not in about:
         remedy = suggestion(name, about, f"Choose {listing(about, 'or', 30)}.")

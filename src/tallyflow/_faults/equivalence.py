@@ -56,11 +56,8 @@ def biases_like(plain: Fit, found: Fit, leak: int, among: Mask) -> list[Equivale
     weights = fit.response(leak)[2]
     is_needed = is_independent((weights / fit.size_sigmas) ** 2, plain.information[leak])
     size = found.size_by_fault[leak]
-    return sorted(
-        EquivalentFault(fit.faults[member], float(size * weights[member]))
-        for member in range(others, len(fit.faults))
-        if is_needed[member]
-    )
+    needed = (member for member in range(others, len(fit.faults)) if is_needed[member])
+    return sorted(EquivalentFault(fit.faults[member], float(size * weights[member])) for member in needed)
 
 
 def _swap_shift(fit: Fit, equivalent: EquivalentFault) -> Floats:

@@ -27,11 +27,8 @@ class Builder:
         self._meters = root["meters"]  # to recognise a meter's tag written in place of its variable
         self.constants: dict[str, float] = {}
         self.figures: dict[str, Callable[[], Expression]] = {}  # named expressions, such as s.enthalpy
-        self.functions = {
-            name: ParserFunction(function.argument_count, partial(call, name))
-            for name, function in FUNCTIONS.items()
-            if name.isidentifier()
-        }
+        named = {name: each.argument_count for name, each in FUNCTIONS.items() if name.isidentifier()}
+        self.functions = {name: ParserFunction(count, partial(call, name)) for name, count in named.items()}
         self.functions["der"] = ParserFunction(1, self.derivative)
         self.derivatives: dict[int, int] = {}
         self.time_unit: str | None = None
@@ -173,14 +170,10 @@ class Builder:
         return variable if isinstance(variable, str) else None
 
     def variables(self) -> Variables:
-        return Variables(
-            pd.Index(self.names, dtype=object),
-            np.array(self.units, dtype=object),
-            np.array(self.lower, dtype=float),
-            np.array(self.upper, dtype=float),
-            np.array(self.guess, dtype=float),
-            self.wander,
-        )
+        numbers = (np.array(each, dtype=float) for each in (self.lower, self.upper, self.guess))
+        lower, upper, guess = numbers
+        names, units = pd.Index(self.names, dtype=object), np.array(self.units, dtype=object)
+        return Variables(names, units, lower, upper, guess, self.wander)
 
     def equations(self) -> Equations:
         entries = (np.array(self._weights, dtype=float), np.array(self._columns, dtype=int), self._starts)

@@ -18,7 +18,17 @@ class Reportable(BaseResult):
         raise FrozenInstanceError(f"cannot assign to field {name!r}")
 
     def save(self, *paths: str | os.PathLike[str]) -> None:
-        """Write the result in the format of each ending: .json, .csv, .parquet, .xlsx or .html."""
+        """Write the result to files. If one cannot be written, none is changed.
+
+        Parameters
+        ----------
+        *paths : path
+            Each in the format of its ending: .json, .csv, .parquet, .xlsx or .html. `x.meters.csv` holds that table.
+
+        Examples
+        --------
+        >>> tf.example("five_units").save("result.xlsx", "result.meters.csv")
+        """
         from tallyflow._reports.output import save
 
         save(self, paths, self._provenance.sources)

@@ -53,6 +53,7 @@ T_co = TypeVar("T_co", covariant=True)
 
 AS_ROWS = {"json": records}  # a table is otherwise keyed by its index
 NOT_IN_JSON = {"json": None}
+IF_ANY = {"optional": True}  # no key if it is None
 
 
 class Lazy(Generic[T_co]):
@@ -101,11 +102,22 @@ class BaseResult:
         return {"version": made.version, "options": plain(made.options), "inputs": inputs}
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as plain data, as `--json` prints it. What is not a finite number is None."""
+        """Give the result as plain data, as `--json` prints it. What is not a finite number is None.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> tf.example("five_units").to_dict()["format"]
+        1
+        """
         own = {
             each.name: layout(self._stored(each.name))
             for each in fields(self)[len(fields(BaseResult)) :]
             if not each.name.startswith("_") and (layout := each.metadata.get("json", plain))
+            if not (each.metadata.get("optional") and self._stored(each.name) is None)
         }
         ending = {"warnings": list(self.warnings), "provenance": self.provenance}
         return {"format": self.format, "title": self.title, **own, **ending}

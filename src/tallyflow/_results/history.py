@@ -83,9 +83,7 @@ class HistoryData(BaseResult):
     rows: int
     windows: int  # that were reconciled
     window_counts: dict[str, int]  # passed, failed, unchecked, unsolved and unsteady
-    # In the order of their starts.
     faults: pd.DataFrame = field(metadata={"json": lambda table: plain(records(table))})
-    # The meters and balances that need attention, the most urgent first.
     maintenance: pd.DataFrame = field(metadata={"json": lambda table: records(table.reset_index())})
     meters: pd.DataFrame
     _details: HistoryDetails

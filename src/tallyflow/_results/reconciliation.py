@@ -57,17 +57,29 @@ class ResultData(BaseResult):
     _covariance_times: Lazy[Callable[[Floats], Floats]]  # multiplies columns by the covariance of the values
 
     def covariance(self, variables: Sequence[str] | None = None) -> pd.DataFrame:
-        """The covariance of the reconciled values, of all variables or of some; NaN where unobservable."""
+        """Give the covariance of the reconciled values; NaN where they are unobservable.
+
+        Parameters
+        ----------
+        variables : sequence of str, optional
+            By default all, which takes 8 n² bytes.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> tf.example("recycle").covariance(["S1.flow", "S2.flow"]).shape
+        (2, 2)
+        """
         names = self._details.variable_names
         asked = [variables] if isinstance(variables, str) else variables
         wanted = names if asked is None else pd.Index(asked)
         positions = names.get_indexer(wanted)
         if (positions < 0).any():
-            raise refuse(
-                f"{listing(map(str, wanted[positions < 0]))}: not in the model.",
-                "Name its variables.",
-                "variables",
-            )
+            cause = f"{listing(map(str, wanted[positions < 0]))}: not in the model."
+            raise refuse(cause, "Name its variables.", "variables")
         covariance, times = np.empty((len(wanted), len(wanted))), self._covariance_times.get()
         for block in np.array_split(np.arange(len(wanted)), 1 + len(wanted) * len(names) // 10**7):
             gradients = np.zeros((len(names), len(block)))

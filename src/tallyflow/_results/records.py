@@ -12,19 +12,46 @@ CurvePoints = tuple[tuple[float, float], ...]
 
 @dataclass(frozen=True)
 class GlobalTest:
-    """The weighted sum of squared adjustments against its chi-square limit; untestable with no `dof`."""
+    """The weighted sum of squared adjustments, against chi-square. With no `dof`, the figures of the test are None.
+
+    Attributes
+    ----------
+    statistic, limit, dof, passed, p_value, vdi_quality
+        `dof` is the redundancy. VDI 2048's quality figure is the statistic over its 95 % limit.
+
+    Examples
+    --------
+    >>> tf.example("five_units").initial_global_test.passed
+    False
+    """
 
     statistic: float
     limit: float | None
     dof: int
     passed: bool | None
     p_value: float | None
-    vdi_quality: float | None  # VDI 2048: the statistic over its 95 % limit
+    vdi_quality: float | None
 
 
 @dataclass(frozen=True)
 class GrossError:
-    """A biased meter or a leak. `equivalent` names each place that would fit exactly as well instead."""
+    """A biased meter or a leak.
+
+    Attributes
+    ----------
+    kind, at, size, sigma, unit, text
+        A "bias" at a meter or a "leak" at a balance; reading less estimate, or what is lost; and that in words.
+    equivalent, equivalent_leaks, equivalent_biases, settled_by : tuple of str
+        The places that fit exactly as well; the leaks that do, whatever the strategy; for a leak, the meters whose
+        biases together do; and the variables on which further meters would tell them apart.
+    probability, compensation : float or None
+        Under "auto", of this fault or an equivalent; and what a compensating strategy took out of the data.
+
+    Examples
+    --------
+    >>> tf.example("five_units").gross_errors[0].kind
+    'bias'
+    """
 
     kind: str
     at: str
@@ -32,17 +59,28 @@ class GrossError:
     sigma: float
     unit: str | None
     equivalent: tuple[str, ...]
-    equivalent_leaks: tuple[str, ...]  # as `equivalent`, also for strategies that look for no leak
-    equivalent_biases: tuple[str, ...]  # for a leak: meters whose biases would together fit exactly as well
-    settled_by: tuple[str, ...]  # variables on which further meters would tell them apart
-    probability: float | None  # of this fault or one of its equivalents
-    compensation: float | None  # what a compensating strategy took out of the data
+    equivalent_leaks: tuple[str, ...]
+    equivalent_biases: tuple[str, ...]
+    settled_by: tuple[str, ...]
+    probability: float | None
+    compensation: float | None
     text: str
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """One account of an area's imbalances. Those of the same `area` compete."""
+    """One set of faults that would account for the imbalances.
+
+    Attributes
+    ----------
+    text, probability, at, area
+        `at` names its places. Only the explanations of one `area` of the plant compete.
+
+    Examples
+    --------
+    >>> tf.example("five_units").explanations[0].area
+    1
+    """
 
     text: str
     probability: float
@@ -52,16 +90,29 @@ class Explanation:
 
 @dataclass(frozen=True)
 class DatedGrossError:
-    """A gross error in time: a bias, a spike or a leak. `equivalent` names each place that fits as well."""
+    """A "bias", "spike" or "leak" in a dynamic run.
+
+    Attributes
+    ----------
+    kind, at, size, sigma, unit, equivalent, text
+        As for `GrossError`, but the equivalents fit as well within the noise.
+    since, until, earliest, latest : str
+        The first time that shows it, the first that no longer does or None, and the bounds of `since`.
+
+    Examples
+    --------
+    >>> tf.example("tank_farm").gross_errors[0].until is None
+    True
+    """
 
     kind: str
     at: str
     size: float
     sigma: float
     unit: str | None
-    since: str  # the first time that shows it
-    until: str | None  # the first time that no longer does
-    earliest: str  # the bounds of `since`
+    since: str
+    until: str | None
+    earliest: str
     latest: str
     equivalent: tuple[str, ...]
     text: str
@@ -69,7 +120,18 @@ class DatedGrossError:
 
 @dataclass(frozen=True)
 class Suggestion:
-    """Further meters on the variables `add` would make `cures` observable, or checked."""
+    """Further meters that would close a gap.
+
+    Attributes
+    ----------
+    add, makes, cures
+        Meters on the variables `add` would make those in `cures` "observable" or "checked".
+
+    Examples
+    --------
+    >>> tf.check(tf.Model.from_matrix([[1, -1]])).suggestions[0].cures
+    ('x1', 'x2')
+    """
 
     add: tuple[str, ...]
     makes: str
@@ -78,9 +140,21 @@ class Suggestion:
 
 @dataclass(frozen=True)
 class Pinch:
-    """Energy targets. The temperatures are None if one utility is not needed and there is no pinch.
+    """The energy targets of the reconciled process streams.
 
-    A curve is a series of (duty, temperature), with temperature rising.
+    Attributes
+    ----------
+    hot_utility, hot_utility_sigma, cold_utility, cold_utility_sigma, hot_utility_now, cold_utility_now, duty_unit
+        The least heating and cooling that would do, and what is used now.
+    min_approach, hot_temperature, cold_temperature, temperature_unit
+        Where the pinch is. None if one utility alone would do.
+    hot_curve, cold_curve, grand_curve
+        The composite curves as (duty, temperature), rising. The grand one is against shifted temperature.
+
+    Examples
+    --------
+    >>> tf.example("hydrocracker_network").pinch.min_approach
+    10.0
     """
 
     min_approach: float
@@ -95,11 +169,21 @@ class Pinch:
     temperature_unit: str
     duty_unit: str
     hot_curve: CurvePoints
-    cold_curve: CurvePoints  # starts at the least cold utility
-    grand_curve: CurvePoints  # against shifted temperature
+    cold_curve: CurvePoints
+    grand_curve: CurvePoints
 
     def to_dict(self) -> dict[str, Any]:
-        """The targets as plain data, as `--json` prints them."""
+        """Give the targets as plain data, as `--json` prints them.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> tf.example("hydrocracker_network").pinch.to_dict()["min_approach"]
+        10.0
+        """
         return {key: plain(value) for key, value in vars(self).items()}
 
 
@@ -109,7 +193,18 @@ def recovers_heat(pinch: Pinch) -> bool:
 
 
 class ReconciliationValue(NamedTuple):
-    """What reconciliation is worth, against using the product's own meter as it reads."""
+    """What reconciliation is worth, against using the product's own meter as it reads.
+
+    Attributes
+    ----------
+    meter, loss, probability, saving, npv
+        The loss and the chance of a hidden shortfall from that meter alone, and what reconciling saves.
+
+    Examples
+    --------
+    >>> tf.example("crude_unit").reconciliation.loss > 0
+    True
+    """
 
     meter: str | None = None
     loss: float | None = None

@@ -149,25 +149,12 @@ def posterior_of(given: Fit, candidates: Ints, seeds: int, prior: Prior) -> Area
     is_leak = candidates >= given.linearised.problem.meter_count
     by_sign = np.log(np.where(sizes[:, is_leak] < 0, 2 * GAIN_SHARE, 2 * (1 - GAIN_SHARE)))
     log_weight += (by_sign * holds[:, is_leak]).sum(axis=1)
-    on_values = (
-        on_values
-        * (np.abs(on_values) * scale[:, None] > 1e-6 * np.sqrt(given.variances))
-        * given.linearised.observable
-    )
+    is_felt = np.abs(on_values) * scale[:, None] > 1e-6 * np.sqrt(given.variances)
+    on_values = on_values * is_felt * given.linearised.observable
     if given.linearised.problem.is_linear:
         log_weight += _log_chance_within_bounds(given, on_values, sizes, variances)
-    return AreaPosterior(
-        candidates,
-        levels,
-        scale,
-        gram,
-        score,
-        sparse.csr_array(on_values),
-        holds,
-        sizes,
-        variances,
-        log_weight,
-    )
+    effects = sparse.csr_array(on_values)
+    return AreaPosterior(candidates, levels, scale, gram, score, effects, holds, sizes, variances, log_weight)
 
 
 def _log_chance_within_bounds(given: Fit, on_values: Floats, sizes: Floats, variances: Floats) -> Floats:

@@ -88,11 +88,8 @@ class _Fitter:
         marks = np.array(sorted({*(self._count * np.arange(_GRID + 1) // _GRID).tolist(), *near[1:4]}))
         edges = marks[np.array(np.nonzero(_IN_ORDER[: len(marks), : len(marks), : len(marks)]))]
         forms, merits = form_of(*edges), self._merits(edges)
-        firsts = {
-            form: edges[:, np.argmax(np.where(forms == form, merits, -np.inf))]
-            for form in _SHIFTS
-            if (forms == form).any()
-        }
+        present = [form for form in _SHIFTS if (forms == form).any()]
+        firsts = {form: edges[:, np.argmax(np.where(forms == form, merits, -np.inf))] for form in present}
         _, (start, full, stop) = max(
             (self._climbed(first, form) for form, first in firsts.items()), key=lambda each: each[0]
         )

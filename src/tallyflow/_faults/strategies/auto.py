@@ -6,15 +6,7 @@ import numpy as np
 from scipy import special
 
 from tallyflow._arrays import Floats
-from tallyflow._faults.bayes import (
-    MOST_SEEDS,
-    decide,
-    explanations_in,
-    group_leaders_among,
-    model_average,
-    prior_of,
-    winsorised,
-)
+from tallyflow._faults import bayes
 from tallyflow._faults.bayes.search import search
 from tallyflow._faults.case import Case, Finding, PosteriorSummary, Step
 from tallyflow._faults.conditioning import Fit, Solution
@@ -34,10 +26,10 @@ def auto(case: Case) -> Finding:
     alarm = _alarm(case, plain)
     if alarm.outcome == "stopped":
         # With no fault around, each one competes with all the others to be the only one.
-        log_odds = prior_of(case, plain).single_log_odds(plain)
+        log_odds = bayes.prior_of(case, plain).single_log_odds(plain)
         probability = special.softmax(np.append(log_odds, 0.0))[:-1]
         return Finding(case.solution, (alarm,), seeks_leaks=True, posterior=PosteriorSummary(probability))
-    finding = _weighed(clipped := winsorised(case), alarm)
+    finding = _weighed(clipped := bayes.winsorised(case), alarm)
     if clipped is case:
         return finding
     return replace(finding, solution=case.solution.conditioned_on(finding.solution.fit.faults))
@@ -45,21 +37,23 @@ def auto(case: Case) -> Finding:
 
 def _weighed(case: Case, alarm: Step) -> Finding:
     found = search(case)
-    steps, reported = decide(case, found)
-    warnings = [] if found.is_complete else [too_many(MOST_SEEDS)]
+    steps, reported = bayes.decide(case, found)
+    warnings = [] if found.is_complete else [too_many(bayes.MOST_SEEDS)]
     try:
         solution = found.solution.conditioned_on(reported)
     except Unsolvable:
         solution = found.solution
         warnings.append(_NO_SOLUTION)
-    sizes, covariances, rms_bias = model_average(found, solution.fit)
+    sizes, covariances, rms_bias = bayes.model_average(found, solution.fit)
     compensation = sizes if solution.problem.is_linear or _solves(found.solution, sizes, rms_bias) else None
     if compensation is None:
-        covariances = model_average(found, solution.fit, is_mean=False).covariances
+        covariances = bayes.model_average(found, solution.fit, is_mean=False).covariances
     explanations = tuple(
-        each for area, posterior in enumerate(found.posteriors) for each in explanations_in(posterior, area)
+        each
+        for area, posterior in enumerate(found.posteriors)
+        for each in bayes.explanations_in(posterior, area)
     )
-    group_leaders = group_leaders_among(case, solution.fit, found.probability)
+    group_leaders = bayes.group_leaders_among(case, solution.fit, found.probability)
     posterior = PosteriorSummary(found.probability, explanations, covariances, group_leaders, rms_bias)
     finding = Finding(solution, (alarm, *steps), compensation, True, posterior, tuple(warnings))
     return replace(finding, compensates=found.solution)

@@ -5,15 +5,9 @@ from functools import partial
 import numpy as np
 
 from tallyflow._arrays import Mask
+from tallyflow._faults import identification
 from tallyflow._faults.case import Case, Finding, Identified, Step
 from tallyflow._faults.conditioning import Fit, Solution
-from tallyflow._faults.identification import (
-    MOST_FAULTS,
-    Identification,
-    eliminate_serially,
-    too_many,
-    with_further_fault,
-)
 from tallyflow._faults.relinearisation import by_linearisation
 from tallyflow._faults.significance import in_falling_order, largest
 
@@ -21,7 +15,7 @@ from tallyflow._faults.significance import in_falling_order, largest
 @by_linearisation()
 def mt(case: Case, plain: Fit) -> Identified:
     """The simultaneous measurement test (Mah and Tamhane): blame every meter that fails, at once."""
-    search, critical = Identification(case, plain, case.biases), case.critical_z(plain)
+    search, critical = identification.Identification(case, plain, case.biases), case.critical_z(plain)
     if search.worst_failing(plain.z, critical) is not None:
         failing = in_falling_order(plain.z, search.open & (plain.z > critical))
         search.accept_all(failing, plain.z, critical, "fails the measurement test")
@@ -30,12 +24,12 @@ def mt(case: Case, plain: Fit) -> Identified:
 
 def imt(case: Case) -> Finding:
     """The iterative measurement test: plain serial elimination."""
-    return eliminate_serially(case)
+    return identification.eliminate_serially(case)
 
 
 def mimt(case: Case) -> Finding:
     """The modified iterative measurement test (Serth and Heenan): a removal must leave plausible values."""
-    return eliminate_serially(case, partial(_objection, case))
+    return identification.eliminate_serially(case, partial(_objection, case))
 
 
 def _objection(case: Case, before: Solution, after: Solution, step: Step) -> Step | None:
@@ -67,10 +61,10 @@ def conventional(case: Case) -> Finding:
     solution, steps, untried = case.solution, list[Step](), case.biases.copy()
     while (step := _next_step(case, solution.fit, untried & solution.fit.testable)).outcome == "accepted":
         assert step.fault is not None
-        if len(steps) == MOST_FAULTS:
-            return Finding(solution, tuple(steps), warnings=(too_many(),))
+        if len(steps) == identification.MOST_FAULTS:
+            return Finding(solution, tuple(steps), warnings=(identification.too_many(),))
         untried[step.fault] = False
-        if (trial := with_further_fault(solution, step.fault)) is None:
+        if (trial := identification.with_further_fault(solution, step.fault)) is None:
             step = step._replace(outcome="put back", reason="the plant has no solution without it")
         solution = trial or solution
         steps.append(step)

@@ -5,15 +5,10 @@ from collections.abc import Mapping, Sequence
 from tallyflow._model.builder import Builder
 from tallyflow._model.equipment.item import EquipmentItem
 from tallyflow._model.fields import Field
+from tallyflow._model.flowsheet import inheritance
 from tallyflow._model.flowsheet.balances import Junction
 from tallyflow._model.flowsheet.composition import read_constituents
 from tallyflow._model.flowsheet.fluids import add_property_functions, read_fluids
-from tallyflow._model.flowsheet.inheritance import (
-    fill_defaults,
-    inherit_contents,
-    inherit_units,
-    share_states,
-)
 from tallyflow._model.flowsheet.streams import Context, ProcessStream, read_stream
 from tallyflow._model.plant import Equipment, Stream
 from tallyflow._model.properties import Fluid
@@ -38,9 +33,9 @@ def add_flowsheet(
     _join(streams, nodes, context, root["streams"])
     items = [item for item in items if item.check_streams()]
 
-    inherit_contents(nodes, contents)
-    fill_defaults(streams.values(), context)
-    inherit_units(list(streams.values()), nodes)
+    inheritance.inherit_contents(nodes, contents)
+    inheritance.fill_defaults(streams.values(), context)
+    inheritance.inherit_units(list(streams.values()), nodes)
     for stream in streams.values():
         stream.add_variables()
     for name, node in nodes.items():
@@ -67,7 +62,7 @@ def _expand(items: Sequence[EquipmentItem]) -> None:
     for item in items:
         if item.kind.contents != "split":
             item.kind.expand(item)
-    share_states({item.name: item.node for item in splitters})
+    inheritance.share_states({item.name: item.node for item in splitters})
     for item in splitters:
         item.kind.expand(item)
 

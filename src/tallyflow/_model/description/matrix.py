@@ -26,24 +26,14 @@ def plant_from_matrix(
     rows, columns = matrix.shape
     if not isinstance(leaks, bool | np.bool_):
         raise refuse("It is neither True nor False.", "Say whether every row may leak.", "leaks")
-    variables = Variables(
-        _names(names, "x", columns, "names"),
-        np.full(columns, None, dtype=object),
-        _vector(lower, -np.inf, columns, "lower"),
-        _vector(upper, np.inf, columns, "upper"),
-        np.full(columns, np.nan),
-    )
+    labels, units = _names(names, "x", columns, "names"), np.full(columns, None, dtype=object)
+    bounds = _vector(lower, -np.inf, columns, "lower"), _vector(upper, np.inf, columns, "upper")
+    variables = Variables(labels, units, *bounds, np.full(columns, np.nan))
     if (crossed := variables.lower > variables.upper).any():
         cause = f"It is above upper for {listing(variables.names[crossed])}."
         raise refuse(cause, "Correct one of them.", "lower")
-    equations = Equations(
-        _names(equation_names, "e", rows, "equations"),
-        matrix,
-        -_vector(right_side, 0.0, rows, "b"),
-        {},
-        np.zeros(rows, dtype=bool),
-        np.full(rows, leaks),
-    )
+    labels, constant = _names(equation_names, "e", rows, "equations"), -_vector(right_side, 0.0, rows, "b")
+    equations = Equations(labels, matrix, constant, {}, np.zeros(rows, dtype=bool), np.full(rows, leaks))
     return Plant("", variables, equations)
 
 

@@ -58,10 +58,8 @@ def build_plant(description: object, locate: Locator = _keys_as_place) -> Plant:
         root.refuse("The model has no variables.", "Describe the plant under streams or variables.")
     problems += impossible_cells(meters)
     if problems:
-        raise InputError(
-            replace(problem, place=problem.place or locate(problem.path))
-            for problem in dict.fromkeys(problems)
-        )
+        distinct = dict.fromkeys(problems)
+        raise InputError(replace(each, place=each.place or locate(each.path)) for each in distinct)
     plant = Plant(
         title,
         builder.variables(),

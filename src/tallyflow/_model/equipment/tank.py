@@ -13,10 +13,8 @@ _PER_TIME = re.compile(r"([^/]+?) */ *(s|min|h|d)")
 def expand_tank(item: EquipmentItem) -> None:
     node, builder = item.node, item.builder
     if any(stream.capacity is not None for stream in node.streams):
-        item.spec.refuse(
-            f"The tank '{item.name}' needs its streams' flows.",
-            "Give them a fluid in place of a heat_capacity_flow.",
-        )
+        cause = f"The tank '{item.name}' needs its streams' flows."
+        item.spec.refuse(cause, "Give them a fluid in place of a heat_capacity_flow.")
         return
     inventory, as_flow = _inventory(item)
     builder.variable(f"{item.name}.inventory", lower=0.0)
@@ -25,10 +23,8 @@ def expand_tank(item: EquipmentItem) -> None:
         builder.variable(f"der({item.name}.inventory)", f"{unit}/{builder.time_unit}")
     node.total_balance(-as_flow * rate)
     if item.spec["area"].given and item.spec["capacity"].given:
-        item.spec["capacity"].refuse(
-            f"'{item.name}' has both an area and a capacity.",
-            "Keep area for a level in m, or capacity for one in %.",
-        )
+        cause = f"'{item.name}' has both an area and a capacity."
+        item.spec["capacity"].refuse(cause, "Keep area for a level in m, or capacity for one in %.")
     elif item.spec["area"].given:
         item.equation("gauge", inventory - _per_metre(item, unit) * item.quantity("level", "m", "m", 0.0))
     elif item.spec["capacity"].given:

@@ -161,12 +161,8 @@ class Junction:
 
 def heat_released(node: Junction, fluid: Fluid | None = None) -> Expression:
     """Enthalpy in minus out, in kW. `fluid` stands in for the streams' own."""
-    return total(
-        (sign, heat_above(stream, node, fluid))
-        for sign, streams in ((1.0, node.inlets), (-1.0, node.outlets))
-        for stream in streams
-        if stream is not node.reference
-    )
+    signed = [(1.0, each) for each in node.inlets] + [(-1.0, each) for each in node.outlets]
+    return total((sign, heat_above(each, node, fluid)) for sign, each in signed if each is not node.reference)
 
 
 def heat_above(stream: ProcessStream, node: Junction, fluid: Fluid | None = None) -> Expression:

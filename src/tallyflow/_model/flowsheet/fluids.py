@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
+from tallyflow._model import properties
 from tallyflow._model.builder import Builder
 from tallyflow._model.expressions.parser import ParserFunction
 from tallyflow._model.expressions.tree import Expression, Symbol
@@ -15,40 +16,27 @@ from tallyflow._model.flowsheet.quantities import (
     stated_unit,
     unit_of,
 )
-from tallyflow._model.properties import (
-    PHASES,
-    Fluid,
-    Isentropic,
-    SaturationPressure,
-    State,
-    Substance,
-    Water,
-    applied,
-)
 from tallyflow._model.units import MOLES_PER_NORMAL_M3, ZERO_CELSIUS, Conversion, Units, conversion, converts
 
 _KEYS = ("cp", "latent_heat", "density", "molar_mass", "normal_density", "substance", "phase")
 _CP, _MOLAR_CP = "kJ/kg/K", "kJ/kmol/K"
-_WATER = Water()
-_PHASE_SYNONYMS = {
-    **dict.fromkeys(("gas", "superheated", "superheated vapour"), "vapour"),
-    **dict.fromkeys(("subcooled", "subcooled liquid"), "liquid"),
-    "wet vapour": "wet",
-}
+_WATER = properties.Water()
+_PHASE_SYNONYMS = dict.fromkeys(("gas", "superheated", "superheated vapour"), "vapour")
+_PHASE_SYNONYMS |= {"subcooled": "liquid", "subcooled liquid": "liquid", "wet vapour": "wet"}
 # The arguments of property functions: pressure, temperature, quality and entropy.
 _REFERENCES = {"p": "MPa", "T": "degC", "x": "fraction", "s": "kJ/kg/K"}
 _ABSOLUTE_ZERO = {"p": 0.0, "T": -ZERO_CELSIUS}
 
 
-def read_fluids(section: Field, builder: Builder, units: Units) -> dict[str, Fluid]:
-    fluids = {"water": Fluid("water", _WATER, molar_mass=_WATER.molar_mass)}
+def read_fluids(section: Field, builder: Builder, units: Units) -> dict[str, properties.Fluid]:
+    fluids = {"water": properties.Fluid("water", _WATER, molar_mass=_WATER.molar_mass)}
     for name, entry in section.entries():
         entry.allow(_KEYS)
         substance = _substance(entry["substance"])
         density = positive_number(entry["density"], builder, "kg/m3") if entry["density"].given else None
         molar_mass = _molar_mass(entry, builder) or (substance.molar_mass if substance else None)
         phase = read_phase(entry["phase"])
-        fluid = Fluid(name, substance, density=density, molar_mass=molar_mass, phase=phase)
+        fluid = properties.Fluid(name, substance, density=density, molar_mass=molar_mass, phase=phase)
         if entry["substance"].given and (entry["cp"].given or entry["latent_heat"].given):
             cause = f"Fluid '{name}' has both a substance and figures for its heat."
             entry.refuse(cause, "Keep one of them.")
@@ -61,10 +49,10 @@ def read_fluids(section: Field, builder: Builder, units: Units) -> dict[str, Flu
 def read_phase(cell: Field) -> str | None:
     word = cell.text().lower().replace("_", " ").replace("vapor", "vapour").replace("steam", "vapour")
     phase = _PHASE_SYNONYMS.get(word, word)
-    return Field(phase, cell.path, cell.problems).choice(PHASES) or None
+    return Field(phase, cell.path, cell.problems).choice(properties.PHASES) or None
 
 
-def _substance(cell: Field) -> Substance | None:
+def _substance(cell: Field) -> properties.Substance | None:
     name = cell.text()
     if not name:
         return None
@@ -94,8 +82,8 @@ def _molar_mass(entry: Field, builder: Builder) -> float | None:
     return 1e3 * positive_number(normal, builder, unit) / MOLES_PER_NORMAL_M3
 
 
-def _with_cp(fluid: Fluid, cell: Field, builder: Builder, units: Units) -> Fluid:
-    """cp is an amount, a list of coefficients, or {coefficients, unit, temperature}."""
+def _with_cp(fluid: properties.Fluid, cell: Field, builder: Builder, units: Units) -> properties.Fluid:
+    """Cp is an amount, a list of coefficients, or {coefficients, unit, temperature}."""
     unit = (cell["unit"].text() if cell.is_mapping else stated_unit(cell)) or _CP
     is_molar = unit != _CP and converts(unit, _MOLAR_CP)
     if is_molar and fluid.molar_mass is None:
@@ -117,7 +105,7 @@ def _with_cp(fluid: Fluid, cell: Field, builder: Builder, units: Units) -> Fluid
     return replace(fluid, cp=cp, cp_scale=Conversion(1 / size, -offset / size))
 
 
-def add_property_functions(fluids: Mapping[str, Fluid], builder: Builder, units: Units) -> None:
+def add_property_functions(fluids: Mapping[str, properties.Fluid], builder: Builder, units: Units) -> None:
     usual = _REFERENCES | {"p": units.pressure, "T": units.temperature}
 
     def apply(kinds: str, function: Callable[..., Expression], *arguments: Expression) -> Expression:
@@ -130,15 +118,19 @@ def add_property_functions(fluids: Mapping[str, Fluid], builder: Builder, units:
             builder.functions[f"{fluid.name}.{name}"] = entry
 
 
-def _functions(fluid: Fluid, units: Units) -> Iterator[tuple[str, str, Callable[..., Expression]]]:
+def _functions(fluid: properties.Fluid, units: Units) -> Iterator[tuple[str, str, Callable[..., Expression]]]:
     substance = fluid.substance
     if substance is None:
         if fluid.cp:
-            yield "enthalpy", "T", lambda temperature: fluid.enthalpy(State(temperature))
+            yield "enthalpy", "T", lambda temperature: fluid.enthalpy(properties.State(temperature))
         return
 
     def at(quantity: str, phase: str | None, pressure: Expression, second: Expression) -> Expression:
-        state = State(0.0, pressure, phase, second) if phase == "wet" else State(second, pressure, phase)
+        state = (
+            properties.State(0.0, pressure, phase, second)
+            if phase == "wet"
+            else properties.State(second, pressure, phase)
+        )
         return 1.0 / fluid.pure("volume", state) if quantity == "density" else fluid.pure(quantity, state)
 
     def boiling_point(pressure: Expression) -> Expression:
@@ -146,7 +138,7 @@ def _functions(fluid: Fluid, units: Units) -> Iterator[tuple[str, str, Callable[
         return converted(boiling, conversion("degC", units.temperature))
 
     def vapour_pressure(temperature: Expression) -> Expression:
-        boiling = applied(SaturationPressure(substance), temperature)
+        boiling = properties.applied(properties.SaturationPressure(substance), temperature)
         return converted(boiling, conversion("MPa", units.pressure))
 
     for quantity in ("enthalpy", "entropy", "density"):
@@ -155,7 +147,7 @@ def _functions(fluid: Fluid, units: Units) -> Iterator[tuple[str, str, Callable[
             yield f"{phase}_{quantity}", "px" if phase == "wet" else "pT", partial(at, quantity, phase)
     yield "saturation_temperature", "p", boiling_point
     yield "saturation_pressure", "T", vapour_pressure
-    yield "isentropic_enthalpy", "ps", partial(applied, Isentropic(substance))
+    yield "isentropic_enthalpy", "ps", partial(properties.applied, properties.Isentropic(substance))
 
 
 def _argument(argument: Expression, kind: str, usual: str, builder: Builder) -> Expression:

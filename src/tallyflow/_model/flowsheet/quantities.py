@@ -10,14 +10,8 @@ from tallyflow._model.fields import Field, as_number
 from tallyflow._model.units import Conversion, UnitError, Units, conversion, converts
 
 _WITH_UNIT = re.compile(r"([-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?)(?:\s+|(?=[%°]))([^\s\d*/+\-−×·^().,].*)")
-_REFERENCES = {
-    "temperature": "degC",
-    "pressure": "MPa",
-    "duty": "kW",
-    "area": "m2",
-    "U": "W/m2/K",
-    "fraction": "fraction",
-}
+_REFERENCES = {"temperature": "degC", "pressure": "MPa", "fraction": "fraction"}
+_REFERENCES |= {"duty": "kW", "area": "m2", "U": "W/m2/K"}
 
 
 def read_units(section: Field) -> Units:

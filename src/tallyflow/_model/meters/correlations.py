@@ -21,11 +21,7 @@ _NEARLY_SINGULAR = 0.02  # the least eigenvalue of a pair correlated by 0.98
 
 
 def correlation_matrix(
-    plant: Plant,
-    pairs: Sequence[Correlation],
-    tags: "pd.Index[str]",
-    problems: Problems,
-    warnings: list[str],
+    plant: Plant, pairs: Sequence[Correlation], tags: "pd.Index[str]", problems: Problems, warnings: list[str]
 ) -> Sparse | None:
     """The matrix over `tags`, or None if no two of them are correlated."""
     entries = _entries(plant, pairs, tags, problems, warnings) if pairs else {}
@@ -48,11 +44,7 @@ def correlation_matrix(
 
 
 def _entries(
-    plant: Plant,
-    pairs: Sequence[Correlation],
-    tags: "pd.Index[str]",
-    problems: Problems,
-    warnings: list[str],
+    plant: Plant, pairs: Sequence[Correlation], tags: "pd.Index[str]", problems: Problems, warnings: list[str]
 ) -> dict[tuple[int, int], Correlation]:
     """The valid pairs, by their row and column above the diagonal."""
     entries: dict[tuple[int, int], Correlation] = {}

@@ -16,12 +16,8 @@ from tallyflow._model.plant import Plant
 from tallyflow._wording import counted, listing, nearest
 
 # A table's cell in one of these groups overrides the model's whole group.
-_ALTERNATIVES = (
-    UNCERTAINTIES,
-    ("failure_probability", "failure_rate"),
-    ("bias_sigma", "bias_sigma%"),
-    ("bias_mean", "bias_mean%"),
-)
+_ALTERNATIVES = [UNCERTAINTIES, ("failure_probability", "failure_rate")]
+_ALTERNATIVES += [("bias_sigma", "bias_sigma%"), ("bias_mean", "bias_mean%")]
 
 
 def find_names(wanted: Texts, names: "pd.Index[str]") -> Ints:

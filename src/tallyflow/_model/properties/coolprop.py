@@ -57,13 +57,8 @@ class CoolPropFluid(Substance):
         try:
             state.specify_phase(phase)
             state.update(inputs, first, second)
-            return StatePoint(
-                state.T() - ZERO_CELSIUS,
-                1 / state.rhomass(),
-                state.hmass() / 1e3,
-                state.smass() / 1e3,
-                state.cpmass() / 1e3,
-                state.isobaric_expansion_coefficient(),
-            )
+            enthalpy, entropy, cp = (each / 1e3 for each in (state.hmass(), state.smass(), state.cpmass()))
+            expansion = state.isobaric_expansion_coefficient()
+            return StatePoint(state.T() - ZERO_CELSIUS, 1 / state.rhomass(), enthalpy, entropy, cp, expansion)
         except ValueError:  # such as below the melting line
             return _UNDEFINED

@@ -101,12 +101,8 @@ class SinglePhase:
         point, side = self._nearest(inside, temperature)
         if self.quantity == "volume" or point.temperature != temperature:
             same_phase = SinglePhase(self.substance, self.quantity, side)
-            by_pressure = _slope(
-                lambda near: same_phase._value(near, temperature),
-                inside,
-                _STEP * inside,
-                self.substance.pressures,
-            )
+            step, pressures = _STEP * inside, self.substance.pressures
+            by_pressure = _slope(lambda near: same_phase._value(near, temperature), inside, step, pressures)
         elif self.quantity == "enthalpy":
             by_pressure = 1e3 * point.volume * (1 - (temperature + ZERO_CELSIUS) * point.expansion)
         else:

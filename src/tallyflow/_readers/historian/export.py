@@ -164,10 +164,8 @@ class ExportReader:
         remarks = []
         if ignored := [*self._layout.ignored, *unknown]:
             absent = [name for name in self._names.all[:3000] if name not in self._units]
-            shown = [
-                f"{tag} (did you mean {near}?)" if (near := nearest(tag, absent)) else tag
-                for tag in ignored[:8]
-            ]
+            nearby = ((tag, nearest(tag, absent)) for tag in ignored[:8])
+            shown = [f"{tag} (did you mean {near}?)" if near else tag for tag, near in nearby]
             remarks.append(f"Left out what the model does not know: {listing([*shown, *ignored[8:]])}.")
         if statuses := self._values.statuses:
             remarks.append(f"Took {counted(statuses.total(), 'reading')} as missing: {_listed(statuses)}.")

@@ -52,15 +52,10 @@ def read_series(
     readings = resolve_readings(plant, table, pairs, needs_sigma=False)
     series = TimeSeries(export, readings.meters, timing)
     if needs_sigma and (lacking := readings.meters.tags[series.exported & ~readings.meters.noise.given]).size:
-        remedy = Remedy(
-            "Give its sigma under meters in the model, or take it from the data with ",
-            Keyword("estimate_sigmas", True),
-            ".",
-        )
-        raise InputError(
-            InputProblem(f"The readings of '{tag}' have no uncertainty.", remedy, export.name)
-            for tag in lacking
-        )
+        start = "Give its sigma under meters in the model, or take it from the data with "
+        remedy = Remedy(start, Keyword("estimate_sigmas", True), ".")
+        cause = "The readings of '{}' have no uncertainty."
+        raise InputError(InputProblem(cause.format(tag), remedy, export.name) for tag in lacking)
     return plant, replace(readings, warnings=(*readings.warnings, *series.warnings)), series
 
 

@@ -15,15 +15,7 @@ from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._model.meters import NO_READING
 from tallyflow._readers.cells.numbers import COMMA, not_a_number, read_number
 from tallyflow._readers.cells.statuses import is_bad_quality, is_good_quality, is_status
-from tallyflow._readers.historian.blocks import (
-    Arrow,
-    Block,
-    BlockColumn,
-    CellProblems,
-    distinct,
-    parts_of,
-    texts_of,
-)
+from tallyflow._readers.historian import blocks
 from tallyflow._readers.historian.layout import Quality
 
 BAD = np.inf  # stands for a sample marked as bad; NaN stands for an empty cell, which is no sample
@@ -35,14 +27,14 @@ _OPC_GOOD = 192  # the lowest of OPC DA's good quality codes
 
 
 class ValueReader:
-    def __init__(self, decimal: str, problems: CellProblems) -> None:
+    def __init__(self, decimal: str, problems: blocks.CellProblems) -> None:
         self.statuses: Counter[str] = Counter()
         self._decimal = decimal
         self._problems = problems
 
-    def read(self, column: BlockColumn, place: Callable[[int], str], is_wanted: Mask) -> Floats:
+    def read(self, column: blocks.BlockColumn, place: Callable[[int], str], is_wanted: Mask) -> Floats:
         """NaN for an empty cell, and BAD for a status text."""
-        numbers, texts = parts_of(column)
+        numbers, texts = blocks.parts_of(column)
         values = np.full(len(is_wanted), np.nan) if numbers is None else np.array(numbers)
         if texts is not None:
             is_plain, plain = self._plain(texts)
@@ -51,12 +43,10 @@ class ValueReader:
             self._note_huge(values, rows, place)
             values[rows] = BAD
         if texts is not None and len(rows := np.flatnonzero(is_wanted & np.isnan(values))):
-            others, codes = distinct(texts.take(rows))
+            others, codes = blocks.distinct(texts.take(rows))
             _, firsts, counts = np.unique(codes, return_index=True, return_counts=True)
-            meanings = [
-                self._interpret(text, count, partial(place, row))
-                for text, count, row in zip(others, counts.tolist(), rows[firsts].tolist(), strict=True)
-            ]
+            found = zip(others, counts.tolist(), rows[firsts].tolist(), strict=True)
+            meanings = [self._interpret(text, count, partial(place, row)) for text, count, row in found]
             values[rows] = np.array(meanings)[codes]
         return values
 
@@ -67,7 +57,7 @@ class ValueReader:
         for mark, count in zip(*np.unique(values[rows], return_counts=True), strict=True):
             _tally(self.statuses, f"{mark:g}", int(count))
 
-    def _plain(self, texts: Arrow) -> tuple[Mask, Floats]:
+    def _plain(self, texts: blocks.Arrow) -> tuple[Mask, Floats]:
         is_plain = _ends_in_digit(texts)
         if self._decimal == COMMA:
             is_plain &= ~np.asarray(pc.match_substring(texts, "."))
@@ -100,7 +90,7 @@ def _tally(counter: Counter[str], text: str, count: int) -> None:
     counter[text[:40] if len(counter) < _MOST_STATUSES else "others"] += count
 
 
-def _ends_in_digit(texts: Arrow) -> Mask:
+def _ends_in_digit(texts: blocks.Arrow) -> Mask:
     _, offsets, content = texts.buffers()
     ends = np.frombuffer(offsets, np.int32)[texts.offset : texts.offset + len(texts) + 1]
     if content is None or not content.size:
@@ -121,9 +111,11 @@ class QualityReader:
         is_one_flag = len(self._unknown) == 1 and self._unknown.keys() <= {"0", "1", "100"}
         return Counter() if is_one_flag and not self._is_opc else self._unknown
 
-    def bad_rows(self, block: Block, is_wanted: Mask) -> dict[Quality, Mask]:
+    def bad_rows(self, block: blocks.Block, is_wanted: Mask) -> dict[Quality, Mask]:
         """For each quality column, the rows in which it marks the reading as bad."""
-        columns = {each: distinct(texts_of(block.columns[each.position])) for each in self._qualities}
+        columns = {
+            each: blocks.distinct(blocks.texts_of(block.columns[each.position])) for each in self._qualities
+        }
         # Quality 0 is bad to OPC DA and good to others, so it is bad only in a file with OPC's own good code.
         self._is_opc |= any(str(_OPC_GOOD) in texts for texts, _ in columns.values())
         bad = {}

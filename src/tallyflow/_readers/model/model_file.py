@@ -94,12 +94,9 @@ def _plant_of_workbook(file: File, options: ReadOptions) -> Plant:
     except InputError as error:
         of_readings = own_problems(sheets.data) if sheets.data else ()
         raise InputError([*_one_per_heading(error.problems), *of_readings]) from None
-    return replace(
-        plant,
-        data=sheets.data,
-        correlations=(*plant.correlations, *sheets.correlations),
-        warnings=(*plant.warnings, *sheets.warnings),
-    )
+    correlations = (*plant.correlations, *sheets.correlations)
+    warnings = (*plant.warnings, *sheets.warnings)
+    return replace(plant, data=sheets.data, correlations=correlations, warnings=warnings)
 
 
 def _one_per_heading(problems: Iterable[InputProblem]) -> Iterable[InputProblem]:

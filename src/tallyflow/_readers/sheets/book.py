@@ -80,11 +80,8 @@ class _ZippedSheets:
         else:
             raise refuse("This is not an .xlsx, .xls or .ods workbook.", _SAVE_AGAIN, file.name)
         self._book = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
-        self.visible = {
-            sheet.name: sheet.visible == SheetVisibleEnum.Visible
-            for sheet in self._book.sheets_metadata
-            if sheet.typ == SheetTypeEnum.WorkSheet
-        }
+        sheets = (sheet for sheet in self._book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet)
+        self.visible = {sheet.name: sheet.visible == SheetVisibleEnum.Visible for sheet in sheets}
 
     def rows(self, name: str) -> list[Row]:
         survey = self._survey(name)

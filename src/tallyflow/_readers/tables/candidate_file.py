@@ -49,10 +49,8 @@ def _as_readings(headings: Row, place: str) -> Row:
     if (taken := read_headings(headings).positions.get("value")) is not None:
         remedy = "Remove the column, and give the variable a guess in the model."
         raise refuse(f"A candidate has no reading, but there is a column '{headings[taken]}'.", remedy, place)
-    return [
-        "value" if name in _COST else "tag" if name in _NAME else cell
-        for name, cell in zip(names, headings, strict=True)
-    ]
+    pairs = zip(names, headings, strict=True)
+    return ["value" if name in _COST else "tag" if name in _NAME else cell for name, cell in pairs]
 
 
 def _reworded(text: str) -> str:

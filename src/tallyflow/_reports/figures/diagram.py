@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from tallyflow._reports.document import Annotation, Tone
+from tallyflow._reports.figures import style
 from tallyflow._reports.figures.canvas import (
     TALLEST,
     WIDEST,
@@ -26,18 +27,6 @@ from tallyflow._reports.figures.graph_layout import (
     layered,
     orient_by_flow,
     orient_from_centre,
-)
-from tallyflow._reports.figures.style import (
-    BLUE,
-    INK,
-    LINE,
-    MUTED,
-    PAPER,
-    TONE_COLOURS,
-    TONE_FILLS,
-    shortened,
-    width_of,
-    with_sign,
 )
 
 _LINE, _SMALL, _WIDEST = 15, 11, 170
@@ -59,34 +48,40 @@ class Card:
 
     @property
     def size(self) -> tuple[float, float]:
-        widths = [width_of(with_sign(*note), _SMALL) for note in self.notes]
-        width = min(max([width_of(self.title, bold=True), *widths]), _WIDEST)
+        widths = [style.width_of(style.with_sign(*note), _SMALL) for note in self.notes]
+        width = min(max([style.width_of(self.title, bold=True), *widths]), _WIDEST)
         return width + (20 if self.is_hub else 12), _LINE * (1 + len(widths)) + (20 if self.is_hub else 7)
 
     def draw(self, canvas: Canvas, box: Rect) -> None:
-        is_plain, colour = self.tone == "neutral", TONE_COLOURS[self.tone]
+        is_plain, colour = self.tone == "neutral", style.TONE_COLOURS[self.tone]
         canvas.rectangle(
             box,
-            fill=PAPER if is_plain and not self.is_hub else TONE_FILLS[self.tone],
-            stroke=LINE if is_plain and not self.is_hub else colour,
+            fill=style.PAPER if is_plain and not self.is_hub else style.TONE_FILLS[self.tone],
+            stroke=style.LINE if is_plain and not self.is_hub else colour,
             stroke_width=(1.4 if self.is_hub else 0.8) if is_plain else 2,
             stroke_dasharray="4 3" if self.is_dashed else None,
             rx=2 if self.is_hub else 8,
         )
         x, y = (box.left + box.right) / 2, (box.top + box.bottom - _LINE * len(self.notes)) / 2
-        title, ink = shortened(self.title, _WIDEST, bold=True), BLUE if self.is_hub and is_plain else INK
+        title, ink = (
+            style.shortened(self.title, _WIDEST, bold=True),
+            style.BLUE if self.is_hub and is_plain else style.INK,
+        )
         canvas.text(x, y, title, "middle", bold=True, fill=ink, tooltip=self.title)
         for line, (text, tone) in enumerate(self.notes, 1):
-            whole, ink = with_sign(text, tone), MUTED if tone == "neutral" else TONE_COLOURS[tone]
-            short = shortened(whole, _WIDEST, _SMALL)
+            whole, ink = (
+                style.with_sign(text, tone),
+                style.MUTED if tone == "neutral" else style.TONE_COLOURS[tone],
+            )
+            short = style.shortened(whole, _WIDEST, _SMALL)
             canvas.text(x, y + _LINE * line, short, "middle", size=_SMALL, fill=ink, tooltip=whole)
 
 
 _ROOMY = 1100  # wide
 _MOST_LINKS, _MOST_CROSSINGS = 150, 45  # more are a tangle
 _PORT, _MARGIN = 12, 4
-_UNMEASURED = LegendKey("Not measured", LINE, "dashed")
-PLAIN = LegendKey("", MUTED, dashes="none")
+_UNMEASURED = LegendKey("Not measured", style.LINE, "dashed")
+PLAIN = LegendKey("", style.MUTED, dashes="none")
 
 
 @dataclass(frozen=True)

@@ -9,21 +9,9 @@ from tallyflow._results.records import Suggestion
 from tallyflow._wording import listing
 
 _MOST_ADVISED = 5
-_VARIABLES = (
-    Column("variable", "Variable"),
-    Column("unit", "Unit"),
-    Column("status", "Status"),
-)
-_METERS = (
-    Column("meter", "Meter"),
-    Column("variable", "Variable"),
-    Column("status", "Status"),
-)
-_SUGGESTIONS = (
-    Column("add", "Add a meter on"),
-    Column("cures", "So that"),
-    Column("makes", "Becomes"),
-)
+_VARIABLES = (Column("variable", "Variable"), Column("unit", "Unit"), Column("status", "Status"))
+_METERS = (Column("meter", "Meter"), Column("variable", "Variable"), Column("status", "Status"))
+_SUGGESTIONS = (Column("add", "Add a meter on"), Column("cures", "So that"), Column("makes", "Becomes"))
 
 
 def present(result: CheckData) -> Document:

@@ -17,17 +17,8 @@ VERDICT_TONES: dict[str, Tone] = {
 }
 STATUS_TONES: dict[str, Tone] = {"faulty": "bad", "suspect": "caution", "recovered": "caution"}
 
-ESTIMATE = (
-    Column("value", "Value", "sigma"),
-    Column("sigma", "Sigma", "sigma"),
-    Column("unit", "Unit"),
-)
-GROSS_ERROR = (
-    Column("kind", "Kind"),
-    Column("at", "At"),
-    Column("size", "Size", "sigma"),
-    *ESTIMATE[1:],
-)
+ESTIMATE = (Column("value", "Value", "sigma"), Column("sigma", "Sigma", "sigma"), Column("unit", "Unit"))
+GROSS_ERROR = (Column("kind", "Kind"), Column("at", "At"), Column("size", "Size", "sigma"), *ESTIMATE[1:])
 OR_INSTEAD = Column("equivalent", "Or instead", joiner="or")
 
 

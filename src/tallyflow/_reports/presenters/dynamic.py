@@ -8,15 +8,7 @@ import pandas as pd
 from tallyflow._reports.document import Column, Document, Section, Table, Tone
 from tallyflow._reports.figures.xy_charts import FaultSpan
 from tallyflow._reports.formatting import axis_title
-from tallyflow._reports.presenters.common import (
-    ESTIMATE,
-    GROSS_ERROR,
-    OR_INSTEAD,
-    VERDICT_TONES,
-    frame_of,
-    global_test_facts,
-    tones_by_status,
-)
+from tallyflow._reports.presenters import common
 from tallyflow._reports.presenters.trend import TrendChart
 from tallyflow._results.base import details_of
 from tallyflow._results.dynamic import DynamicData
@@ -31,12 +23,12 @@ _METHODS = {
     "horizon": "moving horizon: each value rests on the readings up to its time",
 }
 _ERROR_COLUMNS = (
-    *GROSS_ERROR,
+    *common.GROSS_ERROR,
     Column("since", "Since"),
     Column("earliest", "At the earliest", in_terminal=False),
     Column("latest", "At the latest", in_terminal=False),
     Column("until", "Until"),
-    OR_INSTEAD,
+    common.OR_INSTEAD,
 )
 _METER_COLUMNS = (
     Column("meter", "Meter"),
@@ -51,7 +43,7 @@ _METER_COLUMNS = (
 )
 _VARIABLE_COLUMNS = (
     Column("variable", "Variable"),
-    *ESTIMATE,
+    *common.ESTIMATE,
     Column("status", "Status"),
     Column("role", "Role"),
     Column("wander", "Wander", "wander", in_terminal=False),
@@ -71,7 +63,7 @@ def present(result: DynamicData) -> Document:
     trends = list(_trends(result, shown[:_MOST_TRENDS]))
     return Document(
         verdict=result.verdict,
-        tone=VERDICT_TONES[result.verdict],
+        tone=common.VERDICT_TONES[result.verdict],
         summary=result.summary,
         advice=result.advice,
         facts=_facts(result),
@@ -88,7 +80,9 @@ def present(result: DynamicData) -> Document:
 
 def _facts(result: DynamicData) -> list[tuple[str, str]]:
     times, variables = result.times, result.variables
-    facts = global_test_facts(result.global_test, result.initial_global_test if result.gross_errors else None)
+    facts = common.global_test_facts(
+        result.global_test, result.initial_global_test if result.gross_errors else None
+    )
     extended = "extended " * (not details_of(result).is_linear and result.method != "horizon")
     facts += [
         ("Method", extended + _METHODS[result.method]),
@@ -104,7 +98,7 @@ def _facts(result: DynamicData) -> list[tuple[str, str]]:
 
 
 def _findings(result: DynamicData) -> list[Section]:
-    errors = frame_of(result.gross_errors, DatedGrossError)
+    errors = common.frame_of(result.gross_errors, DatedGrossError)
     moments = pd.Series(result.values.index, list(result.times))
     errors = errors.assign(**{key: moments.reindex(errors[key]).array for key in _TIME_KEYS})
     failures = Table("failures", result.failures, (Column("time", "Time"), Column("reason", "Reason")))
@@ -127,12 +121,12 @@ def _trends_section(trends: list[TrendChart], count: int) -> Section:
 
 def _details(result: DynamicData) -> list[Section]:
     meters, equations, variables = result.meters, result.equations, result.variables
-    balances = Table("balances", equations, _BALANCE_COLUMNS, tones_by_status(equations))
+    balances = Table("balances", equations, _BALANCE_COLUMNS, common.tones_by_status(equations))
     further = (
         "A further loss is the constant one that fits best beyond the gross errors found, if any would show."
     )
     return [
-        Section("Meters", table=Table("meters", meters, _METER_COLUMNS, tones_by_status(meters))),
+        Section("Meters", table=Table("meters", meters, _METER_COLUMNS, common.tones_by_status(meters))),
         Section("Balances", [further], balances, in_terminal=False),
         Section("Variables at the last time", table=Table("variables", variables, _VARIABLE_COLUMNS)),
     ]
@@ -142,10 +136,7 @@ def _series_section(result: DynamicData) -> Section:
     columns = [Column("time", "Time")]
     for name, unit in result.variables["unit"].items():
         sigma = f"{name} sigma"
-        columns += [
-            Column(f"{name} value", axis_title(str(name), unit), sigma),
-            Column(sigma, sigma, sigma),
-        ]
+        columns += [Column(f"{name} value", axis_title(str(name), unit), sigma), Column(sigma, sigma, sigma)]
     return Section("Values over time", table=Table("values", _over_time(result), columns), in_terminal=False)
 
 

@@ -54,11 +54,8 @@ def _verdict(result: ValueData) -> tuple[str, str, Tone]:
 
 def _advice(result: ValueData) -> list[str]:
     noticeable = 0.01 * (result.loss or 0)
-    advice = [
-        f"Look after {tag} first: its failures add {money(added)} to the loss."
-        for tag, added in result.meters["added_loss"].head(1).items()
-        if added > noticeable
-    ]
+    worst = [(tag, added) for tag, added in result.meters["added_loss"].head(1).items() if added > noticeable]
+    advice = [f"Look after {tag} first: its failures add {money(added)} to the loss." for tag, added in worst]
     if (result.saving or 0) < -noticeable:
         advice.append(
             f"By this measure {result.own_meter} does better alone, given how the meters are said to fail: "
@@ -114,10 +111,8 @@ def _sections(by_faults: Table, by_meter: Table) -> list[Section]:
     drawn = by_meter.cut(_MOST_DRAWN)
     split = _bars("The loss, split by the number of meters that are faulty at once.", by_faults, "loss")
     blame = _bars(f"The {counted(len(drawn.frame), 'meter')} whose failures cost most.", drawn, "added_loss")
-    return [
-        Section("By number of faults", table=by_faults, figures=[split]),
-        Section("By meter", table=by_meter, figures=[blame]),
-    ]
+    by_count = Section("By number of faults", table=by_faults, figures=[split])
+    return [by_count, Section("By meter", table=by_meter, figures=[blame])]
 
 
 def _bars(caption: str, table: Table, key: str) -> Figure:

@@ -11,14 +11,7 @@ from tallyflow._model.meter_table import NUMBER_COLUMNS
 from tallyflow._readers.cells.grid import Cell, Percent, Row, is_comment, text_of, trimmed
 from tallyflow._readers.cells.statuses import is_error_value
 from tallyflow._readers.model import NULLS
-from tallyflow._readers.model.workbook.notation import (
-    ITEM,
-    NAME,
-    SETTINGS_SHEET,
-    YAML_STARTS,
-    keys_of,
-    whole_heading,
-)
+from tallyflow._readers.model.workbook import notation
 
 _NUMBER_KEYS = frozenset((*NUMBER_COLUMNS, "min", "max", "guess"))
 _NAME_KEYS = frozenset(("from", "to", "variable", "unit"))
@@ -44,8 +37,8 @@ def tables_of(description: Mapping[str, Any]) -> list[InputSheet]:
         elif isinstance(content, Mapping):
             tables.append(_entries_table(section, content))
         else:
-            tables.append(InputSheet(section, [ITEM], [[_text_cell(item)] for item in content]))
-    return [*tables, _entries_table(SETTINGS_SHEET, settings)] if settings else tables
+            tables.append(InputSheet(section, [notation.ITEM], [[_text_cell(item)] for item in content]))
+    return [*tables, _entries_table(notation.SETTINGS_SHEET, settings)] if settings else tables
 
 
 def number_cell(text: str) -> Cell:
@@ -68,7 +61,11 @@ def _entries_table(section: str, entries: Mapping[str, Any]) -> InputSheet:
         [_text_cell(str(name)), *(_cell(section, keys, cells.get(keys)) for keys in columns)]
         for name, cells in zip(entries, spread, strict=True)
     ]
-    return InputSheet(section, [NAME, *(".".join(keys) or whole_heading(section) for keys in columns)], rows)
+    return InputSheet(
+        section,
+        [notation.NAME, *(".".join(keys) or notation.whole_heading(section) for keys in columns)],
+        rows,
+    )
 
 
 def _spread(section: str, value: Any, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
@@ -86,7 +83,7 @@ def _spread(section: str, value: Any, keys: tuple[str, ...]) -> Iterator[tuple[t
 
 def _is_heading(section: str, keys: tuple[str, ...]) -> bool:
     heading = ".".join(keys)
-    return _is_plain(heading) and keys_of(section, heading) == keys
+    return _is_plain(heading) and notation.keys_of(section, heading) == keys
 
 
 def _cell(section: str, keys: tuple[str, ...], value: Any) -> Cell:
@@ -103,13 +100,13 @@ def _cell(section: str, keys: tuple[str, ...], value: Any) -> Cell:
 
 def _is_plain(text: str) -> bool:
     """Whether a cell with this text is read as this text."""
-    is_marked = text.startswith(YAML_STARTS) or is_comment(text) or is_error_value(text)
+    is_marked = text.startswith(notation.YAML_STARTS) or is_comment(text) or is_error_value(text)
     return bool(text) and text == trimmed(text) and text.isprintable() and not is_marked
 
 
 def _text_cell(value: Any) -> str:
     # A row that repeats the headings is passed over, so their first word is quoted.
-    is_plain = isinstance(value, str) and _is_plain(value) and value not in (NAME, ITEM)
+    is_plain = isinstance(value, str) and _is_plain(value) and value not in (notation.NAME, notation.ITEM)
     return str(value) if is_plain else _flow(value, may_be_bare=False)
 
 

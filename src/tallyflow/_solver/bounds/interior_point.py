@@ -88,11 +88,9 @@ class _Programme:
         while True:
             chosen = np.flatnonzero(considered)
             normalised = sparse.diags_array(1 / self._size[chosen]) @ self._gradients[chosen]
-            step, binds = _solve(
-                (weights, self._weights(0.0) @ offset),
-                (self._equations, self._equations @ offset),
-                (normalised, -depth[chosen] / unit),
-            )
+            objective = (weights, self._weights(0.0) @ offset)
+            equations = (self._equations, self._equations @ offset)
+            step, binds = _solve(objective, equations, (normalised, -depth[chosen] / unit))
             if step is None:
                 rows, of_system = self._rows[binds[:count]], bounds.linearised.layout.rows
                 raise bounds.conflict(of_system[rows[rows < len(of_system)]], chosen[binds[count:]])

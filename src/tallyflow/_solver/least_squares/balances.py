@@ -47,10 +47,8 @@ def balances_of(linearised: LinearisedProblem) -> Balances:
         matrix, merging, own_rows = matrix[has_meters], merging[has_meters], own_rows[has_meters]
     if len(layout.tied):
         matrix, merging = _on_weighted_means(linearised, matrix, merging, own_rows)
-    scaled = sparse.csr_array(
-        (matrix.data * problem.sigma[problem.weighed][matrix.indices], matrix.indices, matrix.indptr),
-        matrix.shape,
-    )
+    entries = matrix.data * problem.sigma[problem.weighed][matrix.indices]
+    scaled = sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
     if problem.correlation is None:
         variance = np.bincount(rows_of(scaled), scaled.data**2, len(own_rows))
     else:

@@ -38,17 +38,9 @@ def analyse(matrix: Sparse, unmeasured: int, may_leak: Mask, tolerance: float) -
     of_kept = _analyse(matrix[kept], unmeasured, tolerance)
     independent, can_fail = np.zeros_like(kept), np.zeros_like(kept)
     independent[kept], can_fail[kept] = of_kept.independent, of_kept.can_fail
-    return Structure(
-        independent,
-        of_kept.solved,
-        of_kept.null_probe,
-        of_kept.redundant,
-        can_fail & ~in_closed_loop,
-        of_kept.dof,
-        structure.balance_rows,
-        structure.balances,
-        structure.merging,
-    )
+    classified = of_kept.solved, of_kept.null_probe, of_kept.redundant, can_fail & ~in_closed_loop
+    balances = structure.balance_rows, structure.balances, structure.merging
+    return Structure(independent, *classified, of_kept.dof, *balances)
 
 
 def _analyse(matrix: Sparse, unmeasured: int, tolerance: float) -> Structure:

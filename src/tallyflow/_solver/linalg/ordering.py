@@ -76,9 +76,9 @@ def _spans(group: Ints, starts: Ints, ends: Ints, count: int) -> tuple[Ints, Int
 
 
 def symmetric_order(b: Sparse, unmeasured: int, diagonal: float) -> PivotOrder | None:
-    """For a large plant with many links, however it is written: the meters, then the rows by minimum degree, each
-    followed by an unmeasured column that it solves for.
+    """For a large plant with many links, however it is written.
 
+    The meters come first, then the rows by minimum degree, each followed by an unmeasured column that it solves for.
     Free pivoting must leave room for every exchange of rows, which widens the part of the factors that fills in.
     This order stays on the diagonal where it can. That amounts to the normal equations, which lose digits when
     sigmas differ widely.

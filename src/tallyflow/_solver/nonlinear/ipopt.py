@@ -68,9 +68,9 @@ class InteriorPoint:
 
     def run(self, start: Floats) -> Floats:
         """Where IPOPT ends. Its status is not asked for: the caller checks the point itself."""
+        sides = (self._problem.lower, self._problem.upper)
         lower, upper = (
-            np.where(self._is_fixed, 0.0, (bound - self._origin) / self._scale)
-            for bound in (self._problem.lower, self._problem.upper)
+            np.where(self._is_fixed, 0.0, (bound - self._origin) / self._scale) for bound in sides
         )
         anchor = step = np.clip((start - self._origin) / self._scale, lower, upper)
         for _ in range(_PROPERTY_ROUNDS):

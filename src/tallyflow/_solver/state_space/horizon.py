@@ -93,11 +93,8 @@ class HorizonProgramme:
             constraints.append(scaled[carried, point] - before - moved[:, point])
         noise = sigma * casadi.mtimes(casadi.sparsify(casadi.DM(model.correlation_root)), errors)
         constraints.append(scaled[problem.variable.tolist(), -1] + noise - data[: problem.meter_count, 0])
-        cost = (
-            casadi.sumsqr(drives[:, :2])
-            + casadi.sumsqr(errors)
-            + _PULL * (casadi.sumsqr(drives[:, 2]) + casadi.sumsqr(change))
-        )
+        pull = _PULL * (casadi.sumsqr(drives[:, 2]) + casadi.sumsqr(change))
+        cost = casadi.sumsqr(drives[:, :2]) + casadi.sumsqr(errors) + pull
         return scaled[carried, -1], cost
 
     def solve(
@@ -118,13 +115,9 @@ class HorizonProgramme:
             rows = [self._row(record, data, row, points) for row, points in enumerate(guess, first)]
             given, lower, upper, below, above = (np.concatenate(part) for part in zip(*rows, strict=True))
             unbounded = np.full(2 * len(mean), np.inf)
-            found = self._solver(
-                p=np.concatenate([np.hstack(arrival).ravel(order="F"), given]),
-                lbx=np.concatenate([-unbounded, lower]),
-                ubx=np.concatenate([unbounded, upper]),
-                lbg=below,
-                ubg=above,
-            )
+            parameters = np.concatenate([np.hstack(arrival).ravel(order="F"), given])
+            lower, upper = np.concatenate([-unbounded, lower]), np.concatenate([unbounded, upper])
+            found = self._solver(p=parameters, lbx=lower, ubx=upper, lbg=below, ubg=above)
             if (status := self._solver.stats()["return_status"]) not in _SOLVED:
                 return f"IPOPT: {status.replace('_', ' ').lower()}"
             change = np.array(found["x"])[len(unbounded) :].reshape(len(guess), -1)[:, : guess[0].size]
@@ -139,15 +132,8 @@ class HorizonProgramme:
         wander = record.wander[row] / model.scale[model.carried] * (row > 0)
         planes = [] if terms is None or not terms.parameters.numel() else map(terms.parameters_at, guess)
         sigma = record.sigma[row] / model.scale[problem.variable]
-        given = [
-            (guess / model.scale).ravel(),
-            [record.steps[row] * (row > 0)],
-            wander,
-            wander,
-            record.free[row],
-            sigma,
-            data[row],
-        ]
+        step = [record.steps[row] * (row > 0)]
+        given = [(guess / model.scale).ravel(), step, wander, wander, record.free[row], sigma, data[row]]
         unbounded = np.full(3 * len(wander) + problem.meter_count, np.inf)
         unread = np.where(np.isnan(data[row, : problem.meter_count]), np.inf, 0.0)
         return (

@@ -84,10 +84,8 @@ def update(
 
     noise = noise @ np.linalg.qr(noise[carried].T, mode="complete")[0]
     kept_diffuse, left_diffuse = _divided(diffuse, carried)
-    kept, left_over = (
-        CovarianceFactor(noise[:, : len(carried)], kept_diffuse),
-        CovarianceFactor(noise[:, len(carried) :], left_diffuse),
-    )
+    kept = CovarianceFactor(noise[:, : len(carried)], kept_diffuse)
+    left_over = CovarianceFactor(noise[:, len(carried) :], left_diffuse)
     return KalmanUpdate(step, meters, read, carried, whiten, gain, kept, left_over)
 
 

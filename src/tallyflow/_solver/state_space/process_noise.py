@@ -110,19 +110,13 @@ class UnmeteredInputs:
             signatures = InnovationSignatures(
                 FilterPass.along(self._motion, self.filled(record), steps, start), self._disturbances
             )
-            score, information = (
-                part[PASSING].reshape(len(record), 2, -1)
-                for part in (signatures.score, signatures.information[0])
-            )
+            parts = (signatures.score, signatures.information[0])
+            score, information = (part[PASSING].reshape(len(record), 2, -1) for part in parts)
             usual = (self._variances(record) * (self._jumps == 0))[:, None]
             determined = np.sum(usual * information, axis=(0, 1))
             is_seen = determined > 1e-9
-            ratio = np.divide(
-                np.sum(usual * score**2, axis=(0, 1)) + 1,
-                determined,
-                out=np.ones(len(is_seen)),
-                where=is_seen,
-            )
+            squares = np.sum(usual * score**2, axis=(0, 1)) + 1
+            ratio = np.divide(squares, determined, out=np.ones(len(is_seen)), where=is_seen)
             before, self._rate = self._rate, np.minimum(self._rate * ratio, _WIDEST / np.median(record.steps))
             if np.abs(np.log(self._rate / before)).max() < _SETTLED and not self._found_jumps(
                 score[:, 0], information[:, 0]

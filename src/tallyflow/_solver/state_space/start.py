@@ -16,10 +16,9 @@ _RUN_OUT = 1e-3
 
 
 def starting_point(problem: Problem, derivatives: list[int]) -> Floats:
-    """Values that fit the equations and one set of readings, and where those leave a choice, keep
-    near the guesses and move little.
+    """Values that fit the equations and one set of readings; `Unsolvable` if the model contradicts itself.
 
-    Raises `Unsolvable` if the equations or bounds contradict each other.
+    Where the readings leave a choice, the values keep near the guesses and move little.
     """
     problem = replace(problem, correlation=None)
     if problem.is_linear:

@@ -26,7 +26,19 @@ _RUN = 10  # trials to a work item; fixed, so that sums do not depend on the num
 
 
 class Comparison(ComparisonData, Reportable):
-    """How the strategies did. Each measure has its standard error in a column that ends in `_se`."""
+    """What `compare` found. Each measure has its standard error in a column that ends in `_se`.
+
+    Attributes
+    ----------
+    summary, overall, results
+        A sentence; a table by strategy, over all data sets with errors; and one with a row for each scenario too.
+
+    Examples
+    --------
+    >>> _ = tf.example("five_units", "plant")
+    >>> tf.compare("plant/plant.xlsx", None, "imt", errors=[1, 2], trials=4).results["errors"].tolist()
+    [1, 2]
+    """
 
 
 def compare(
@@ -49,10 +61,30 @@ def compare(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
-    """Plant gross errors in simulated readings, and measure how well each strategy (or "all") finds them.
+    """Plant gross errors in simulated readings, and measure how well each strategy finds them.
 
-    `trials` data sets are drawn for each number of `errors` and each of the `sizes`, which are in sigmas: a
-    number or a range. `leaks` is the share of errors that are leaks. `progress` gets the trials done and due.
+    Parameters
+    ----------
+    model, data
+        As for `reconcile`. The reconciled values serve as the truth.
+    strategies, errors, sizes
+        The strategies, or "all"; the numbers of errors in a data set; their sizes in sigmas, such as 8 or "4-20".
+    trials, seed, leaks
+        The data sets for each number and size, the random seed, and the share of errors that are leaks.
+    alpha, correction, correlations, decimal, encoding, sheet
+        As for `reconcile`.
+    workers, scheduler, progress
+        How many processes to use, or the address of a Dask cluster; a function that is given the work done and due.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> _ = tf.example("five_units", "plant")
+    >>> tf.compare("plant/plant.xlsx", None, "none", errors=1, trials=4).overall["overall_power"].tolist()
+    [0.0]
     """
     plan = plan_of(strategies, errors, sizes, trials, seed, leaks)
     significance = Significance(alpha, correction)

@@ -14,7 +14,7 @@ _LARGEST_SIZE = 1e6
 
 
 class Scenario(NamedTuple):
-    """This many gross errors in each data set, of sizes between these two, in sigmas."""
+    """The number of gross errors in each data set, and the range of their sizes in sigmas."""
 
     errors: int
     smallest: float
@@ -31,11 +31,9 @@ class SimulationPlan:
     leaks: float  # the chance that an error is a leak
 
     def scenarios(self, most_errors: int) -> list[Scenario]:
+        counts = [count for count in self.errors if count <= most_errors]
         return [
-            Scenario(count, *size)
-            for count in self.errors
-            if count <= most_errors
-            for size in (self.sizes if count else [(0.0, 0.0)])
+            Scenario(count, *size) for count in counts for size in (self.sizes if count else [(0.0, 0.0)])
         ]
 
 

@@ -21,20 +21,9 @@ from tallyflow._studies.compare.plan import Scenario
 from tallyflow._studies.compare.simulator import Simulator, Trial
 from tallyflow._wording import listing
 
-MEASURES = (
-    "overall_power",
-    "average_type_1_errors",
-    "perfect",
-    "perfect_up_to_equivalence",
-    "alarms",
-    "error_left",
-    "error_reduction",
-    "sd_reduction",
-    "coverage",
-    "unsolved",
-    "warned",
-    "time_seconds",
-)
+_OF_BLAME = ("overall_power", "average_type_1_errors", "perfect", "perfect_up_to_equivalence", "alarms")
+_OF_VALUES = ("error_left", "error_reduction", "sd_reduction", "coverage")
+MEASURES = (*_OF_BLAME, *_OF_VALUES, "unsolved", "warned", "time_seconds")
 
 Ratios = dict[str, tuple[float, float]]
 
@@ -113,12 +102,8 @@ def _of_values(trial: Trial, outcome: Outcome) -> Ratios:
 
 def tables_of(strategies: Sequence[str], sums: dict[Scenario, Floats]) -> dict[str, pd.DataFrame]:
     each = pd.DataFrame([(name, *scenario) for scenario in sums for name in strategies])
-    labels = {
-        "strategy": each[0].tolist(),
-        "errors": each[1],
-        "smallest_size": each[2].where(each[1] > 0),
-        "largest_size": each[3].where(each[1] > 0),
-    }
+    labels = {"strategy": each[0].tolist(), "errors": each[1]}
+    labels |= {"smallest_size": each[2].where(each[1] > 0), "largest_size": each[3].where(each[1] > 0)}
     results = frame(each.index, "row", **labels, **_columns(np.concatenate(list(sums.values()))))
     pooled = [part for scenario, part in sums.items() if scenario.errors] or list(sums.values())
     overall = frame(pd.Index(strategies, dtype=object), "strategy", **_columns(np.sum(pooled, axis=0)))

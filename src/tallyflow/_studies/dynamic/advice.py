@@ -80,14 +80,8 @@ _MOST_DOUBTS, _POINTS_JUDGED = 5, 50
 def warnings_for(
     run: DynamicRun, test: GlobalTest, variables: pd.DataFrame, fault_names: FaultNames
 ) -> tuple[str, ...]:
-    return (
-        *run.timeline.setup.readings.warnings,
-        *_on_failures(run, fault_names),
-        *_on_variables(run, variables),
-        *_on_faults(run, fault_names),
-        *_on_noise(run, test),
-        *_on_properties(run),
-    )
+    of_run = *_on_failures(run, fault_names), *_on_variables(run, variables), *_on_faults(run, fault_names)
+    return (*run.timeline.setup.readings.warnings, *of_run, *_on_noise(run, test), *_on_properties(run))
 
 
 def on_frozen_meters(series: TimeSeries) -> Iterator[str]:

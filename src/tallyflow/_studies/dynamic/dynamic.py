@@ -15,13 +15,7 @@ from tallyflow._readers.historian.inputs import read_series
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
 from tallyflow._results.dynamic import DynamicData, DynamicDetails
-from tallyflow._studies.dynamic.advice import (
-    advice_for,
-    on_frozen_meters,
-    on_skipped_hour,
-    verdict_of,
-    warnings_for,
-)
+from tallyflow._studies.dynamic import advice
 from tallyflow._studies.dynamic.checks import check_options, check_timeline
 from tallyflow._studies.dynamic.gross_errors import FaultNames
 from tallyflow._studies.dynamic.run import DynamicRun, run_dynamic
@@ -31,7 +25,24 @@ from tallyflow._studies.setup import Setup
 
 
 class Dynamic(DynamicData, Reportable):
-    """What `dynamic` found."""
+    """What `dynamic` found.
+
+    Attributes
+    ----------
+    method, verdict, summary, advice, initial_global_test, global_test, gross_errors
+        As for `Result`, but each gross error is a `DatedGrossError`.
+    times, time_unit, failures
+        The times in ISO form, the unit of time of the rates, and a table of the times with no solution.
+    values, sigmas, readings : DataFrame
+        By time, and by variable or meter. The readings are not in the JSON form.
+    variables, meters, equations : DataFrame
+        The last values, and the status of each meter and of each balance that may leak.
+
+    Examples
+    --------
+    >>> tf.example("tank_farm").method
+    'smoother'
+    """
 
 
 def dynamic(
@@ -51,11 +62,28 @@ def dynamic(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Dynamic:
-    """Find the most likely true values at each time, their uncertainties, and the biases and leaks.
+    """Reconcile a time series on a plant with tanks or `der()`, and find its biases and leaks.
 
-    `smoother` uses all the readings for each value. `filter` and `horizon` (moving-horizon estimation, over
-    `horizon` steps) use those up to its time. Raises `InputError` for bad input, and `NoSolutionError` if no
-    values satisfy the model.
+    Parameters
+    ----------
+    model, data
+        As for `history`.
+    method : {"smoother", "filter", "horizon"}
+        The smoother uses all the readings for each value. The Kalman filter and the moving horizon use those so far.
+    horizon, strategy
+        The steps in a window of the moving horizon; and "auto", or "none" to test but blame nobody.
+    alpha, correlations, since, until, dates, timezone, decimal, encoding, sheet
+        As for `reconcile`.
+
+    Returns
+    -------
+    Dynamic
+
+    Examples
+    --------
+    >>> _ = tf.example("tank_farm", "plant")
+    >>> [error.kind for error in tf.dynamic("plant/model.yaml", "plant/data.csv").gross_errors]
+    ['leak']
     """
     check_options(method, horizon, strategy)
     significance = Significance(alpha)
@@ -75,7 +103,7 @@ def dynamic(
     options |= {name: text for name, text in timing.as_text().items() if text is not None}
     result = _result(run, significance, Provenance(options, readings.sources), stamps, index)
     if result.verdict in ("corrected", "inconsistent"):
-        doubts = (*on_frozen_meters(series), *on_skipped_hour(index))
+        doubts = (*advice.on_frozen_meters(series), *advice.on_skipped_hour(index))
         return replace(result, warnings=(*result.warnings, *doubts))
     return result
 
@@ -96,17 +124,17 @@ def _result(
     fits = (run.search.plain, run.search.fit)
     initial, final = (significance.global_test(fit.statistic, fit.dof) for fit in fits)
     errors = fault_names.gross_errors()
-    verdict, summary = verdict_of(final, errors)
+    verdict, summary = advice.verdict_of(final, errors)
     variables, meters = variable_table(run), meter_table(run, errors)
     failures = [(fault_names.time(row), reason) for row, reason in run.failures.items()]
     return Dynamic(
         title=plant.title,
-        warnings=warnings_for(run, final, variables, fault_names),
+        warnings=advice.warnings_for(run, final, variables, fault_names),
         _provenance=provenance,
         method=provenance.options["method"],
         verdict=verdict,
         summary=summary,
-        advice=advice_for(run, verdict, errors, meters),
+        advice=advice.advice_for(run, verdict, errors, meters),
         initial_global_test=initial,
         global_test=final,
         gross_errors=errors,

@@ -8,13 +8,8 @@ import numpy as np
 from tallyflow._arrays import Floats, Mask
 from tallyflow._faults import Significance, relinearise
 from tallyflow._faults.change_points.onsets import Onset, OnsetSearch, fault_covariance
+from tallyflow._solver.state_space import extended
 from tallyflow._solver.state_space.estimates import Trajectory, estimates_of
-from tallyflow._solver.state_space.extended import (
-    ReferencePath,
-    extended_filter,
-    first_path,
-    gauss_newton_smoother,
-)
 from tallyflow._solver.state_space.filter_pass import FilterPass, TimedFault, is_diffuse
 from tallyflow._solver.state_space.model import FilterData
 from tallyflow._solver.state_space.process_noise import UnmeteredInputs
@@ -57,11 +52,11 @@ def run_dynamic(
         # This is the only way for linear work to load CasADi.
         from tallyflow._solver.state_space.horizon import moving_horizon
 
-        reference = ReferencePath(kalman, path, is_hidden)
+        reference = extended.ReferencePath(kalman, path, is_hidden)
         kalman, values, failures = moving_horizon(timeline.collocation, record, reference, horizon)
     elif method == "filter" and path is not None:
-        reference = ReferencePath(kalman, path, is_hidden)
-        kalman, failures = extended_filter(timeline.collocation, record, reference)
+        reference = extended.ReferencePath(kalman, path, is_hidden)
+        kalman, failures = extended.extended_filter(timeline.collocation, record, reference)
     of_faults = fault_covariance(search.fit, onsets)
     estimates = estimates_of(kalman, of_faults, method == "smoother", is_hidden, failures, values)
     return DynamicRun(timeline, search, onsets, record, wander, estimates)
@@ -71,7 +66,7 @@ def _smoothed(timeline: Timeline, significance: Significance, blames: bool) -> _
     model, collocation, tested = timeline.state_space, timeline.collocation, timeline.balances_only()
     unmetered, first, start = UnmeteredInputs(model, tested), None, timeline.start
     if not timeline.setup.plant.is_linear:
-        first = first_path(collocation, unmetered.filled(timeline.record()[0]), start)
+        first = extended.first_path(collocation, unmetered.filled(timeline.record()[0]), start)
 
     def advance(last: _Smoothed | None) -> tuple[_Smoothed, list[TimedFault]]:
         path = first if last is None else last.path
@@ -88,7 +83,7 @@ def _smoothed(timeline: Timeline, significance: Significance, blames: bool) -> _
             if tested.free.any():
                 # A wander that was only judged could make a nonlinear term's unobservable factors seem known.
                 is_hidden = np.all([is_diffuse(factor) for _, factor in balances.smoothed_factors()], axis=0)
-            kalman, path = gauss_newton_smoother(collocation, record, path, is_hidden)
+            kalman, path = extended.gauss_newton_smoother(collocation, record, path, is_hidden)
         return _Smoothed(search, record, unmetered.usual(wander), kalman, path, is_hidden), search.fit.faults
 
     return cast(_Smoothed, relinearise(None, advance, is_linear=first is None))

@@ -28,17 +28,9 @@ def variable_table(run: DynamicRun) -> pd.DataFrame:
     known = np.isfinite(values).sum(axis=0)
     solved = len(values) - len(run.failures)
     status = np.where(known == 0, "unobservable", np.where(known < solved, "partly observable", "observable"))
-    return frame(
-        plant.variables.names,
-        "variable",
-        value=values[-1],
-        sigma=sigma[-1],
-        unit=timeline.setup.readings.units,
-        status=status.tolist(),
-        role=role,
-        wander=wander,
-        wander_from=source,
-    )
+    last = {"value": values[-1], "sigma": sigma[-1], "unit": timeline.setup.readings.units}
+    roles = {"status": status.tolist(), "role": role, "wander": wander, "wander_from": source}
+    return frame(plant.variables.names, "variable", **last, **roles)
 
 
 def meter_table(run: DynamicRun, errors: Sequence[DatedGrossError]) -> pd.DataFrame:
@@ -69,14 +61,9 @@ def balance_table(
     places = range(run.timeline.readings.shape[1], len(run.timeline.state_space.fault_scale))
     names = pd.Index([fault_names.name(place) for place in places], dtype=object)
     loss, loss_sigma = (part[places.start :] for part in _further_faults(run))
-    return frame(
-        names,
-        "equation",
-        unit=[fault_names.unit(place) for place in places],
-        status=_statuses(run, [error for error in errors if error.kind == "leak"], places, names),
-        loss=loss,
-        loss_sigma=loss_sigma,
-    )
+    units = [fault_names.unit(place) for place in places]
+    status = _statuses(run, [error for error in errors if error.kind == "leak"], places, names)
+    return frame(names, "equation", unit=units, status=status, loss=loss, loss_sigma=loss_sigma)
 
 
 def _statuses(

@@ -38,7 +38,24 @@ _STORAGE = (
 
 
 class History(HistoryData, Reportable):
-    """What `history` found: a plant over time."""
+    """What `history` found.
+
+    Attributes
+    ----------
+    verdict, summary, advice
+        As for `Result`.
+    since, until, window, rows
+        The first and last time, the length of a window, and the number of rows read.
+    windows, window_counts
+        How many were reconciled; and how many passed, failed, or were unchecked, unsolved or unsteady.
+    faults, maintenance, meters : DataFrame
+        The faults in the order of their starts; what to mend, the most urgent first; each meter's status.
+
+    Examples
+    --------
+    >>> tf.example("crude_month").verdict
+    'corrected'
+    """
 
 
 def history(
@@ -61,10 +78,32 @@ def history(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> History:
-    """Reconcile every row of an export, or its mean over each `window`, and date the faults.
+    """Reconcile every row of a historian's export, and find when each fault began and ended.
 
-    `alpha` is the chance that a whole export without a fault reports one. `progress` is called with the rows
-    done and the rows in all. Raises `InputError` for bad input, and `NoSolutionError` if no window can be solved.
+    Parameters
+    ----------
+    model, data
+        As for `reconcile`. The data is a time series, with a column or a row for each tag.
+    window : str or timedelta, optional
+        Reconcile the means over this length of time, such as "1h", instead of the rows.
+    alpha : float, default 0.05
+        The chance that a whole export without a fault reports one.
+    estimate_sigmas, filter
+        Take the sigmas from the scatter; smooth first, by "exponential:10", "average:10" or "median:5".
+    since, until, dates, timezone, correlations, decimal, encoding, sheet
+        As for `reconcile`.
+    workers, scheduler, progress
+        As for `compare`.
+
+    Returns
+    -------
+    History
+
+    Examples
+    --------
+    >>> _ = tf.example("crude_month", "plant")
+    >>> sorted(tf.history("plant/model.yaml", "plant/data.csv", "1d").faults["kind"])
+    ['drift', 'frozen', 'step']
     """
     alpha = Significance(alpha).alpha
     length = None if window is None else duration(window, "window")

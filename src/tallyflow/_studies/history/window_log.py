@@ -65,11 +65,8 @@ class WindowLog:
     def add(self, windows: Windows, sigma: Floats, steady: Floats, found: ReconciledWindows) -> None:
         """`steady` is 1, 0, or NaN where it cannot be tested."""
         critical = _critical_values(found.dof, self._alpha)
-        status = np.select(
-            [np.isnan(found.statistic), found.dof == 0, found.statistic > critical],
-            [_UNSOLVED, _UNCHECKED, _FAILED],
-            _PASSED,
-        )
+        cases = [np.isnan(found.statistic), found.dof == 0, found.statistic > critical]
+        status = np.select(cases, [_UNSOLVED, _UNCHECKED, _FAILED], _PASSED)
         is_far = found.statistic > _critical_values(found.dof, _GLARING)
         is_glaring = (status == _FAILED) & is_far & (steady != 0)
         self.counts.update({name: int(np.sum(status == code)) for code, name in enumerate(STATUSES)})

@@ -27,10 +27,8 @@ class AsRead:
         _fill_in(setup.plant.equations, set(results), self._values, errors)
         entries = [(variable, *part) for variable, parts in errors.items() for part in parts.items()]
         variables, meters, sizes = np.array(entries, dtype=float).reshape(-1, 3).T
-        self._errors = sparse.csr_array(
-            (sizes, (variables.astype(int), meters.astype(int))),
-            (len(self._values), len(setup.readings.meters)),
-        )
+        shape = (len(self._values), len(setup.readings.meters))
+        self._errors = sparse.csr_array((sizes, (variables.astype(int), meters.astype(int))), shape)
 
     def estimate(self, expressions: Sequence[Expression]) -> Estimates:
         values, gradients = linearised(expressions, self._values)

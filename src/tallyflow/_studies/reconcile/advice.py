@@ -95,11 +95,8 @@ def _about_trust(setup: Setup, errors: Sequence[GrossError], meters: pd.DataFram
 
 def _about(error: GrossError) -> str:
     if not error.settled_by:
-        action = (
-            f"Check or recalibrate {error.at}"
-            if error.kind == "bias"
-            else f"Look for a leak or an unlisted stream at {error.at}"
-        )
+        verb = "Check or recalibrate" if error.kind == "bias" else "Look for a leak or an unlisted stream at"
+        action = f"{verb} {error.at}"
         alike = f" Matching biases in {listing(error.equivalent_biases)} would look the same."
         return f"{action}: {error.text}.{alike if error.equivalent_biases else ''}"
     where = f"{'A further meter' if len(error.settled_by) == 1 else 'Further meters'} on {listing(error.settled_by)}"

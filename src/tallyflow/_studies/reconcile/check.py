@@ -23,7 +23,22 @@ from tallyflow._wording import counted, listing
 
 
 class Check(CheckData, Reportable):
-    """What `check` found."""
+    """What `check` found.
+
+    Attributes
+    ----------
+    summary, rank, degrees_of_freedom, redundancy
+        A sentence; and how many equations are independent, variables free, and checks available.
+    dependent_equations, suggestions : tuple
+        The equations that follow from the others, and each `Suggestion` of further meters.
+    variables, meters : DataFrame
+        The status of each.
+
+    Examples
+    --------
+    >>> tf.check(tf.Model.from_matrix([[1, -1], [2, -2]])).rank
+    1
+    """
 
 
 def check(
@@ -34,7 +49,23 @@ def check(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Check:
-    """Classify the variables and count the redundancy. Without data, every meter of the model counts."""
+    """Classify the variables and count the redundancy, without reconciling.
+
+    Parameters
+    ----------
+    model, data, decimal, encoding, sheet
+        As for `reconcile`. Without data, every meter of the model counts as present.
+
+    Returns
+    -------
+    Check
+
+    Examples
+    --------
+    >>> data = pd.DataFrame({"tag": ["x1"], "value": [5]})
+    >>> tf.check(tf.Model.from_matrix([[1, -1]]), data).variables["status"].tolist()
+    ['nonredundant', 'observable']
+    """
     options = ReadOptions(decimal, encoding, sheet)
     setup = Setup(*read_single_set(model, data, None, options, needs_sigma=False))
     is_planned = data is None and setup.plant.data is None
@@ -43,10 +74,8 @@ def check(
         linearised, warnings = _linearised(setup.problem, present)
     names, meters = setup.plant.variables.names, setup.readings.meters
     checked = linearised.detectable[: len(meters)]
-    unobservable, unchecked = (
-        np.count_nonzero(~linearised.observable),
-        np.flatnonzero(present & ~checked & (linearised.problem.sigma > 0)),
-    )
+    unobservable = np.count_nonzero(~linearised.observable)
+    unchecked = np.flatnonzero(present & ~checked & (linearised.problem.sigma > 0))
     meter_status = labelled("unchecked", (checked, "checked"), (~present, "missing"))
     layout = linearised.layout
     return Check(
@@ -135,9 +164,6 @@ def to_check(setup: Setup, linearised: LinearisedProblem, unchecked: Ints) -> li
     for variable, meters in sorted(cured_by.items(), key=lambda item: -len(item[1])):
         if cured := sorted(meters & left):
             left -= meters
-            suggestions.append(
-                Suggestion(
-                    (setup.plant.variables.names[variable],), "checked", tuple(map(setup.fault_name, cured))
-                )
-            )
+            name = setup.plant.variables.names[variable]
+            suggestions.append(Suggestion((name,), "checked", tuple(map(setup.fault_name, cured))))
     return suggestions

@@ -18,12 +18,8 @@ def gross_errors_of(setup: Setup, outcome: Outcome) -> tuple[tuple[GrossError, .
     groups = equivalent_faults(fit, outcome.case.biases_and_leaks)
     errors = tuple(_gross_error(setup, outcome, position, others) for position, others in enumerate(groups))
     group_leaders = frozenset() if posterior is None else posterior.group_leaders
-    return errors, [
-        other.fault
-        for fault, others in zip(fit.faults, groups, strict=True)
-        if fault in group_leaders
-        for other in others
-    ]
+    led = (others for fault, others in zip(fit.faults, groups, strict=True) if fault in group_leaders)
+    return errors, [other.fault for others in led for other in others]
 
 
 def _gross_error(setup: Setup, outcome: Outcome, position: int, others: list[EquivalentFault]) -> GrossError:
@@ -64,10 +60,8 @@ def explanations_of(setup: Setup, outcome: Outcome) -> tuple[Explanation, ...]:
     for faults, probability, area in () if posterior is None else posterior.explanations:
         fit = outcome.finding.solution.plain.conditioned_on_all(faults)
         alternatives = equivalent_faults(fit, outcome.case.biases_and_leaks)
-        parts = [
-            _in_words(setup, [EquivalentFault(fault, size), *others])
-            for fault, size, others in zip(fit.faults, fit.sizes, alternatives, strict=True)
-        ]
+        members = zip(fit.faults, fit.sizes, alternatives, strict=True)
+        parts = [_in_words(setup, [EquivalentFault(fault, size), *others]) for fault, size, others in members]
         text = "; and ".join(parts) or "no gross error: the misfit is chance"
         explanations.append(Explanation(text, probability, tuple(map(setup.fault_name, faults)), area + 1))
     return tuple(explanations)

@@ -31,7 +31,33 @@ from tallyflow._wording import listing
 
 
 class Result(ResultData, Reportable):
-    """What `reconcile` found. It never changes: each table is handed out as a copy."""
+    """What `reconcile` found.
+
+    Every result has a `title` and `warnings`, can be pickled, and never changes: its tables are handed out as copies.
+
+    Attributes
+    ----------
+    strategy, verdict, summary, advice
+        The verdict is "consistent", "corrected", "inconsistent" or "unchecked". The last two say so in words, and what
+        to do.
+    initial_global_test, global_test : GlobalTest
+        On the readings as given, and after allowing for the gross errors.
+    gross_errors, explanations : tuple
+        Each `GrossError` found, and under "auto" each competing `Explanation`.
+    variables, meters, equations, derived : DataFrame
+        By name: the reconciled values with their sigmas, and the tests of each meter and balance.
+    z_limit, active_limits, structure
+        The critical value of a meter's z; the bounds that hold values back; the rank and the redundancy.
+    duties, stream_table, pinch
+        Two tables for heat integration, and a `Pinch` if the hot and cold streams are known.
+    glr_test, principal_component_test, steps
+        Further tests of the raw readings, as dictionaries, and a table of what the strategy tried.
+
+    Examples
+    --------
+    >>> tf.example("five_units").verdict
+    'corrected'
+    """
 
 
 def reconcile(
@@ -54,9 +80,48 @@ def reconcile(
 ) -> Result:
     """Find the most likely true values, their uncertainties, and the gross errors.
 
-    `min_approach` is for the pinch, in the model's unit of temperature; by default it is 10 K.
-    A time series is reconciled as its mean from `since` to `until`.
-    Raises `InputError` for bad input, and `NoSolutionError` if no values satisfy the model.
+    Parameters
+    ----------
+    model : Model or path
+        The plant: a YAML or JSON file, or a workbook, which may hold the readings too.
+    data : DataFrame or path, optional
+        A table with the columns tag, value and sigma; or a time series, whose mean is reconciled.
+    strategy : str, default "auto"
+        How to find gross errors: "auto", "none", or a published method such as "imt" or "mimt".
+    alpha : float, default 0.05
+        The chance of a false alarm that you accept.
+    correction : {"sidak", "bonferroni"}
+        How that chance is shared among many tests.
+    correlations : path, optional
+        A table of the correlations between the meters' errors.
+    min_approach : float, optional
+        The least temperature difference for the pinch, in the model's unit; by default 10 K.
+    since, until : str or datetime, optional
+        The period of a time series to use. It ends just before `until`.
+    estimate_sigmas : bool, default False
+        Take the sigmas from the scatter of a time series.
+    dates, timezone : str, optional
+        The order of its dates ("dmy", "mdy" or "ymd") if that is in doubt, and its zone, such as "Europe/Oslo".
+    decimal, encoding, sheet : str, optional
+        The decimal sign ("point" or "comma"), the text encoding and the sheet, where the file leaves them open.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        With every problem of the files and arguments.
+    NoSolutionError
+        If no values satisfy the model.
+
+    Examples
+    --------
+    >>> model = tf.Model.from_matrix([[1, -1, -1]], names=["feed", "top", "bottom"])
+    >>> data = pd.DataFrame({"tag": ["feed", "top", "bottom"], "value": [100, 62, 40], "sigma": [2, 1, 1]})
+    >>> tf.reconcile(model, data).variables["value"].round(2).tolist()
+    [101.33, 61.67, 39.67]
     """
     problems = Problems()
     with problems.noting():

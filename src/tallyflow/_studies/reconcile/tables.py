@@ -40,12 +40,8 @@ def variable_statuses(linearised: LinearisedProblem, in_use: Mask, checked: Mask
 def variable_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
     status = variable_statuses(outcome.fit.linearised, _in_use(setup, outcome), _checked(outcome))
     is_rounding = outcome.sigmas < np.spacing(np.abs(outcome.values))
-    columns = {
-        "value": outcome.values,
-        "sigma": np.where(is_rounding, 0.0, outcome.sigmas),
-        "unit": setup.readings.units,
-        "status": status,
-    }
+    sigma = np.where(is_rounding, 0.0, outcome.sigmas)
+    columns = {"value": outcome.values, "sigma": sigma, "unit": setup.readings.units, "status": status}
     return frame(setup.plant.variables.names, "variable", **columns)
 
 

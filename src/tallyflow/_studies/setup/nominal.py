@@ -53,15 +53,9 @@ def _drawn_to(problem: Problem, values: Floats) -> Problem:
     """With a loose meter on every variable, and no bounds, at which slopes would vanish."""
     is_read, infinite = np.isfinite(problem.readings), np.full(len(values), np.inf)
     values[problem.variable[is_read]] = problem.readings[is_read]
-    return replace(
-        problem,
-        lower=-infinite,
-        upper=infinite,
-        variable=np.arange(len(values)),
-        readings=values,
-        sigma=np.maximum(np.abs(values), 1e-3),
-        correlation=None,
-    )
+    unbounded = replace(problem, lower=-infinite, upper=infinite, correlation=None)
+    sigma = np.maximum(np.abs(values), 1e-3)
+    return replace(unbounded, variable=np.arange(len(values)), readings=values, sigma=sigma)
 
 
 def _vanished(problem: Problem, point: Floats) -> int:

@@ -49,11 +49,8 @@ class TimeColumn(NamedTuple):
 def time_columns(head: CellGrid, at: int, sample: Sequence[Row], taken: Sequence[int]) -> list[TimeColumn]:
     """`at` is the row of the headings. A column that gives only the day, or one time throughout, comes last."""
     headings = [text_of(cell) for cell in head.rows[at]]
-    cells = {
-        position: [cell for row in sample if (cell := cell_at(row, position)) != ""]
-        for position in range(len(headings))
-        if position not in taken
-    }
+    free = (position for position in range(len(headings)) if position not in taken)
+    cells = {at: [cell for row in sample if (cell := cell_at(row, at)) != ""] for at in free}
     clocks = [each for each in cells if any(_CLOCK_ALONE.fullmatch(str(cell)) for cell in cells[each][:3])]
     others = [each for each in cells if each not in clocks]
     dated = [each for each in others if any(map(is_stamp, cells[each][:3]))]

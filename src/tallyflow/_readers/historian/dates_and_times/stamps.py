@@ -133,12 +133,8 @@ def _of_texts(texts: Arrow, order: str, unit: int | None) -> tuple[Ints, Ints]:
     zones, codes = distinct(parts.field("zone"))
     offsets = [_offset(zone) for zone in zones]
     offset = np.array([each or 0 for each in offsets], dtype=np.int64)[codes]
-    is_valid = (
-        ~np.isnan(day)
-        & (minute < 60)
-        & (second <= 60)
-        & np.array([each is not None for each in offsets], dtype=bool)[codes]
-    )
+    has_offset = np.array([each is not None for each in offsets], dtype=bool)[codes]
+    is_valid = ~np.isnan(day) & (minute < 60) & (second <= 60) & has_offset
     is_valid &= np.where(half > 0, hour <= 12, (hour < 24) | ((hour == 24) & (minute + second == 0)))
     hour = np.where(half > 0, hour % 12 + 12 * (half - 1), hour)
     wall = np.nan_to_num(day).astype(np.int64) * DAY + hour * HOUR + minute * MINUTE + second * SECOND

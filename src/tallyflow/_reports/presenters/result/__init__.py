@@ -7,18 +7,8 @@ import pandas as pd
 
 from tallyflow._reports.document import Chart, Column, Document, Section, Table, Tone
 from tallyflow._reports.formatting import percentage
-from tallyflow._reports.presenters.common import (
-    GROSS_ERROR,
-    OR_INSTEAD,
-    VERDICT_TONES,
-    frame_of,
-    global_test_facts,
-)
-from tallyflow._reports.presenters.result.heat_tables import (
-    derived_sections,
-    empty_process_tables,
-    heat_table_sections,
-)
+from tallyflow._reports.presenters import common
+from tallyflow._reports.presenters.result import heat_tables
 from tallyflow._reports.presenters.result.view import ResultView
 from tallyflow._results.reconciliation import ResultData
 from tallyflow._results.records import Explanation, GrossError
@@ -31,9 +21,9 @@ _ABOUT_BALANCES = (
 _ABOUT_GROUPS = "The probability is that the error is at any one of the places on its row."
 
 _ERROR_COLUMNS = (
-    *GROSS_ERROR,
+    *common.GROSS_ERROR,
     Column("probability", "Probability", is_share=True),
-    OR_INSTEAD,
+    common.OR_INSTEAD,
     Column("settled_by", "Settled by a meter on", in_terminal=False),
 )
 _METER_COLUMNS = (
@@ -90,23 +80,23 @@ def present(result: ResultData) -> Document:
     title = "Each meter's test statistic against its limit"
     return Document(
         verdict=result.verdict,
-        tone=VERDICT_TONES[result.verdict],
+        tone=common.VERDICT_TONES[result.verdict],
         summary=result.summary,
         advice=result.advice,
         facts=_facts(result),
         sections=[
             *_findings(result, view),
-            *derived_sections(result),
+            *heat_tables.derived_sections(result),
             Section("Pictures", pictures=partial(_pictures, view)),
             Section("Variables", table=_variables(view)),
             Section("Meters", table=meters, in_terminal=False),
             _balances(result, view),
             _steps(result),
-            *heat_table_sections(result),
+            *heat_tables.heat_table_sections(result),
         ],
         charts=[Chart("column", title, meters, "meter", statistics, result.z_limit)],
         main_table=partial(_one_table, result),
-        absent_tables=empty_process_tables(result),
+        absent_tables=heat_tables.empty_process_tables(result),
     )
 
 
@@ -120,7 +110,9 @@ def _pictures(view: ResultView) -> list[Section]:
 
 
 def _facts(result: ResultData) -> list[tuple[str, str]]:
-    facts = global_test_facts(result.global_test, result.initial_global_test if result.gross_errors else None)
+    facts = common.global_test_facts(
+        result.global_test, result.initial_global_test if result.gross_errors else None
+    )
     limit = f"; a meter's z fails above {result.z_limit:.2f}" * (result.global_test.limit is not None)
     return [*facts, ("Strategy", result.strategy + limit)]
 
@@ -134,7 +126,7 @@ def _table(
 
 def _findings(result: ResultData, view: ResultView) -> list[Section]:
     """Tables with no rows are kept, so that a workbook and a named CSV file have the same shape every day."""
-    errors = frame_of(result.gross_errors, GrossError).astype({"probability": float})
+    errors = common.frame_of(result.gross_errors, GrossError).astype({"probability": float})
     tones = {row: view.tone_of(error) for row, error in enumerate(result.gross_errors)}
     shown = tuple(column for column in _METER_COLUMNS if column.in_terminal and column.key != "sigma")
     has_groups = any(error.equivalent and error.probability for error in result.gross_errors)
@@ -144,7 +136,7 @@ def _findings(result: ResultData, view: ResultView) -> list[Section]:
             [_ABOUT_GROUPS] * has_groups,
             _table("gross_errors", errors, _ERROR_COLUMNS, tones),
         ),
-        _explanations(frame_of(result.explanations, Explanation).astype({"probability": float})),
+        _explanations(common.frame_of(result.explanations, Explanation).astype({"probability": float})),
         Section("Suspects", table=_table("suspects", view.suspects, shown, view.meter_tones)),
     ]
 

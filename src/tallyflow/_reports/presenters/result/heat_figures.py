@@ -7,13 +7,7 @@ from typing import Any
 import pandas as pd
 
 from tallyflow._reports.document import Figure, Section
-from tallyflow._reports.figures.pinch_charts import (
-    GridPass,
-    GridStream,
-    TemperatureLabel,
-    composite_curves,
-    grid_diagram,
-)
+from tallyflow._reports.figures import pinch_charts
 from tallyflow._reports.figures.xy_charts import Curve, line_chart
 from tallyflow._reports.formatting import axis_title, fixed, to_sigma, unit_symbol, with_unit
 from tallyflow._reports.presenters.result.neighbourhood import hypergraph_of
@@ -49,30 +43,28 @@ def _grid(view: ResultView) -> str | None:
     seeds = temperatures.get_indexer(pd.Index(view.worst_fitting))
     for subgraph, is_last in graph.subgraphs([], seeds[seeds >= 0].tolist()):
         shown = passes[passes["equipment"].isin(equipment[subgraph.hubs])]
-        lanes = [
-            GridStream(
-                str(stream),
-                rows["kind"].iloc[0] == "hot",
-                [_pass(view, row) for row in rows.to_dict("records")],
-            )
-            for stream, rows in shown.groupby("stream", sort=False)
-        ]
+        lanes = []
+        for stream, rows in shown.groupby("stream", sort=False):
+            stops = [_pass(view, row) for row in rows.to_dict("records")]
+            lanes.append(pinch_charts.GridStream(str(stream), rows["kind"].iloc[0] == "hot", stops))
         note = view.cut_note(len(subgraph.hubs), len(equipment), "units")
-        if drawing := grid_diagram(lanes, note, must_fit=not is_last):
+        if drawing := pinch_charts.grid_diagram(lanes, note, must_fit=not is_last):
             return drawing
     return None
 
 
-def _pass(view: ResultView, row: Mapping[Any, Any]) -> GridPass:
+def _pass(view: ResultView, row: Mapping[Any, Any]) -> pinch_charts.GridPass:
     inlet, outlet = (_temperature(view, row, end) for end in ("inlet", "outlet"))
     duty = to_sigma(row["duty"], row[f"{row['kind']}_sigma"])
     duty = duty and with_unit(duty, view.plant.units.duty)
-    return GridPass(row["equipment"], _LETTERS.get(row["type"], ""), inlet, outlet, duty)
+    return pinch_charts.GridPass(row["equipment"], _LETTERS.get(row["type"], ""), inlet, outlet, duty)
 
 
-def _temperature(view: ResultView, row: Mapping[Any, Any], end: str) -> TemperatureLabel:
+def _temperature(view: ResultView, row: Mapping[Any, Any], end: str) -> pinch_charts.TemperatureLabel:
     before, after = fixed(row[f"{end}_before"], 1), view.number_of(row[end], 1)
-    return TemperatureLabel(row[end], before, after or "?", view.variable_tones.get(row[end], "neutral"))
+    return pinch_charts.TemperatureLabel(
+        row[end], before, after or "?", view.variable_tones.get(row[end], "neutral")
+    )
 
 
 def _composite(pinch: Pinch) -> str | None:
@@ -84,7 +76,7 @@ def _composite(pinch: Pinch) -> str | None:
         f"Least heating, {to_sigma(pinch.hot_utility, pinch.hot_utility_sigma)} {pinch.duty_unit}",
     )
     curves = (pinch.hot_curve, pinch.cold_curve)
-    return composite_curves(curves, _titles(pinch, "Temperature"), utilities, mark)
+    return pinch_charts.composite_curves(curves, _titles(pinch, "Temperature"), utilities, mark)
 
 
 def _grand(pinch: Pinch) -> str | None:

@@ -89,13 +89,10 @@ class ResultView:
     def readings_of(self, variables: list[str]) -> list[Annotation]:
         """What the suspects among these variables' meters read."""
         rows = self.suspects[self.suspects["variable"].isin(variables)]
-        notes = [
-            Annotation(
-                f"{'' if [tag] == variables else tag} reads {_reading(row)}".strip(),
-                self.meter_tones[str(tag)],
-            )
-            for tag, row in rows.to_dict("index").items()
-        ]
+        notes = []
+        for tag, row in rows.to_dict("index").items():
+            text = f"{'' if [tag] == variables else tag} reads {_reading(row)}"
+            notes.append(Annotation(text.strip(), self.meter_tones[str(tag)]))
         return shortlist(notes)
 
 

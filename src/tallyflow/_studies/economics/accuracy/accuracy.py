@@ -30,7 +30,21 @@ _TEXTS = ("meters", "biases", "reason", "critical_meter")
 
 
 class Accuracy(AccuracyData, Reportable):
-    """What `accuracy` found. In the tables, unbounded is infinity; in JSON it is null, with a `reason`."""
+    """What `accuracy` found. Unbounded is infinity in the tables, and null in JSON, with a `reason`.
+
+    Attributes
+    ----------
+    errors, z_limit, exact
+        The biases allowed at once, the critical value of the test, and whether every set of meters was tried.
+    variables, meters, sources : DataFrame
+        Each estimate's accuracy, each meter's smallest detectable bias, and the meters that each variance comes from.
+
+    Examples
+    --------
+    >>> _ = tf.example("five_units", "plant")
+    >>> tf.accuracy("plant/plant.xlsx", errors=2).exact
+    True
+    """
 
 
 def accuracy(
@@ -46,7 +60,28 @@ def accuracy(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Accuracy:
-    """How far each estimate can be off with this many undetected biases; of all variables unless some are named."""
+    """Find how far each estimate can be off while the tests stay silent.
+
+    Parameters
+    ----------
+    model, data
+        As for `reconcile`. Without data, the plant is studied as not yet built.
+    errors, variables
+        How many meters may be biased at once; and the variables to study, by default all.
+    alpha, correction, correlations, decimal, encoding, sheet
+        As for `reconcile`.
+
+    Returns
+    -------
+    Accuracy
+
+    Examples
+    --------
+    >>> meters = {"a.flow": {"sigma": 3}, "b.flow": {"sigma": 4}}
+    >>> pipe = tf.Model.from_dict({"streams": {"a": {"to": "joint"}, "b": {"from": "joint"}}, "meters": meters})
+    >>> tf.accuracy(pipe).variables["sigma"].round(2).tolist()  # 3 * 4 / 5
+    [2.4, 2.4]
+    """
     problems = Problems()
     errors = count_of(errors, "errors", problems, 1, _MOST_ERRORS)
     inputs = NetworkInputs(model, data, correlations, ReadOptions(decimal, encoding, sheet))

@@ -19,15 +19,9 @@ from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
 from tallyflow._results.economics import DesignData
 from tallyflow._results.records import ReconciliationValue
+from tallyflow._studies.economics.design import choice
 from tallyflow._studies.economics.design.appraisal import Appraisal
 from tallyflow._studies.economics.design.candidate_effects import CandidateEffects
-from tallyflow._studies.economics.design.choice import (
-    DesignProblem,
-    UpgradeValue,
-    candidate_table,
-    target_table,
-    values_of,
-)
 from tallyflow._studies.economics.design.targets import Targets, targets_of
 from tallyflow._studies.economics.network import MeterNetwork
 from tallyflow._studies.economics.operating_point import NOMINAL_REMEDY, NetworkInputs, read_network
@@ -41,7 +35,22 @@ _MOST_WHEN_EXACT = 20
 
 
 class Design(DesignData, Reportable):
-    """What `design` found. Money is None without a product, and where the product is not observable."""
+    """What `design` found. Money is None without a product, and where the product is not observable.
+
+    Attributes
+    ----------
+    verdict, chosen, search, cost
+        "upgrade", "keep", "ranked", "over budget" or "out of reach"; the tags to buy, how they were found, their cost.
+    product, loss_before, loss, saving, standard_error, npv, annuity
+        Yearly figures without and with the chosen meters. `npv` is `annuity` times `saving`, less `cost`.
+    reconciliation, candidates, targets
+        A `ReconciliationValue`; a table of each candidate alone, the best first; and one of the targets.
+
+    Examples
+    --------
+    >>> tf.example("crude_unit").verdict
+    'upgrade'
+    """
 
 
 def design(
@@ -69,10 +78,32 @@ def design(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Design:
-    """Rank the candidate meters, and choose among them.
+    """Rank candidate meters, and choose the cheapest set that meets the targets, or else the set that pays best.
 
-    With targets (`observable`, `redundant`, `precision`), the choice is the cheapest set that meets them. With
-    only a `product` and its `worth` for a year, it is the set within `budget` with the most net present value.
+    Parameters
+    ----------
+    model, data, candidates
+        As for `accuracy`. A table of candidates, as a DataFrame or a path, takes the place of the model's.
+    product, worth, budget
+        The flow that is sold, what one unit of it is worth over a year, and the most to spend.
+    observable, redundant, precision
+        Targets: names of variables, or "all"; and a mapping from names to their largest sigmas, such as 0.5 or "1%".
+    search : {"auto", "exact", "heuristic"}
+        By default the search is exact where the candidates are few.
+    spread, years, discount_rate, software_cost, trials, seed
+        As for `value`.
+    alpha, correction, correlations, decimal, encoding, sheet
+        As for `reconcile`.
+
+    Returns
+    -------
+    Design
+
+    Examples
+    --------
+    >>> quotes = pd.DataFrame({"tag": ["dear", "cheap"], "variable": ["x1", "x2"], "sigma": 1, "cost": [900, 400]})
+    >>> tf.design(tf.Model.from_matrix([[1, -1]]), candidates=quotes, observable="all").chosen
+    ('cheap',)
     """
     problems = Problems()
     observable, redundant = names_in(observable), names_in(redundant)
@@ -99,16 +130,14 @@ def design(
         basis = CandidateEffects(network, offer.meters.variable, sigma)
         appraisal = None if variable is None else Appraisal(basis, variable, failures, terms, warnings)
         wanted = Targets(basis, targets)
-        problem = DesignProblem(basis, offer.cost, ceiling, search, wanted, variable, appraisal)
+        problem = choice.DesignProblem(basis, offer.cost, ceiling, search, wanted, variable, appraisal)
         chosen = problem.choice.chosen
-        before, after = values_of(problem, [(), chosen])
-        ranking, reached = candidate_table(problem, offer.meters.tags), target_table(problem)
+        before, after = choice.values_of(problem, [(), chosen])
+        ranking, reached = choice.candidate_table(problem, offer.meters.tags), choice.target_table(problem)
     name = None if variable is None else network.setup.plant.variables.names[variable]
-    own = (
-        ReconciliationValue()
-        if variable is None
-        else reconciliation_value(network, variable, failures[1], terms, before.loss)
-    )
+    own = ReconciliationValue()
+    if variable is not None:
+        own = reconciliation_value(network, variable, failures[1], terms, before.loss)
     options = {"product": name, **asdict(terms), "worth": None if worth is None else terms.worth}
     options |= {"budget": None if budget is None else ceiling, "search": search}
     options |= {"alpha": alpha, "correction": correction}
@@ -129,7 +158,7 @@ def design(
     )
 
 
-def _money_of(before: UpgradeValue, after: UpgradeValue) -> dict[str, Any]:
+def _money_of(before: choice.UpgradeValue, after: choice.UpgradeValue) -> dict[str, Any]:
     figures = {"loss_before": before.loss, **after._asdict()}
     del figures["product_sigma"]
     return {key: figure if math.isfinite(figure) else None for key, figure in figures.items()}

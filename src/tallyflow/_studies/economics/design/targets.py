@@ -31,12 +31,8 @@ def targets_of(
     precision: Mapping[str, float | str],
     problems: Problems,
 ) -> list[Target]:
-    targets = [
-        Target(variable, kind)
-        for kind, names in (("observable", observable), ("redundant", redundant))
-        for name in names
-        for variable in _variables(network, name, kind, problems)
-    ]
+    named = [(name, "observable") for name in observable] + [(name, "redundant") for name in redundant]
+    targets = [Target(at, kind) for name, kind in named for at in _variables(network, name, kind, problems)]
     for name, wanted in precision.items():
         targets += _precision_targets(network, name, wanted, problems)
     return list(dict.fromkeys(targets))

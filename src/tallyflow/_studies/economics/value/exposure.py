@@ -1,6 +1,6 @@
 """A product's estimate and the meters that may spoil it, as small dense arrays."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -45,10 +45,8 @@ class Exposure:
     def alone(self, meters: Ints, biases: Floats) -> tuple[Floats, Floats]:
         """The product's bias and sigma if each of these biases were the only one."""
         is_caught = np.abs(biases) > self.caught_from[meters]
-        return (
-            np.where(is_caught, 0.0, self.effect[meters] * biases),
-            np.where(is_caught, self.sigma_without[meters], np.sqrt(self.variance)),
-        )
+        sigma = np.where(is_caught, self.sigma_without[meters], np.sqrt(self.variance))
+        return (np.where(is_caught, 0.0, self.effect[meters] * biases), sigma)
 
     def together(self, meters: Ints, biases: Floats, lots: Floats) -> tuple[Floats, Floats]:
         """The product's bias and sigma after serial elimination among the biased meters, a state a row.
@@ -86,12 +84,9 @@ class Exposure:
             harm = probability * reach * (reach * (mean**2 + spread**2) + np.abs(mean))
             order = np.argsort(harm)
             kept = np.sort(order[np.cumsum(harm[order]) > _NEGLIGIBLE])
-        return replace(
-            self,
-            members=self.members[kept],
-            failures=self.failures.of(kept),
-            effect=self.effect[kept],
-            information=self.information[np.ix_(kept, kept)],
+        information, failures = self.information[np.ix_(kept, kept)], self.failures.of(kept)
+        return Exposure(
+            self.members[kept], failures, self.effect[kept], information, self.variance, self.critical_z
         )
 
     def _reach(self) -> Floats:

@@ -34,7 +34,23 @@ _TRIALS = 200_000
 
 
 class Value(ValueData, Reportable):
-    """What `value` found. A figure that does not exist is None, and `reason` says why."""
+    """What `value` found. A figure that does not exist is None, and `reason` says why.
+
+    Attributes
+    ----------
+    product, unit, sigma, loss, standard_error, probability, trials, reason
+        With reconciliation: the expected loss, and the chance of a shortfall that the estimate hides.
+    own_meter, loss_without_reconciliation, probability_without_reconciliation, saving, npv
+        The same from the product's own meter; what reconciling saves, and its net present value.
+    faults, meters : DataFrame
+        The loss split by the number of faulty meters, and what each meter's failures add to it.
+
+    Examples
+    --------
+    >>> _ = tf.example("crude_unit", "plant")
+    >>> tf.value("plant/model.yaml", product="diesel", worth=320_000, trials=2000).product
+    'diesel.flow'
+    """
 
 
 def value(
@@ -56,10 +72,32 @@ def value(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Value:
-    """The money expected to be lost because the estimate of a product is imprecise or biased.
+    """Find the money expected to be lost because the estimate of a product is imprecise or biased.
 
-    `worth` is what one unit of the product's flow is worth over the period, which `npv` takes to be a year.
-    `spread` is the standard deviation of the true flow about its target.
+    Parameters
+    ----------
+    model, data
+        As for `accuracy`.
+    product, worth, spread
+        The flow that is sold, what one unit of it is worth over a year, and the sigma of the true flow about its
+        target.
+    years, discount_rate, software_cost
+        For the net present value of reconciling. The rate is such as 0.1 or "10%".
+    trials, seed
+        The number of random states with several faulty meters, and their seed.
+    alpha, correction, correlations, decimal, encoding, sheet
+        As for `reconcile`.
+
+    Returns
+    -------
+    Value
+
+    Examples
+    --------
+    >>> meters = {"a.flow": {"sigma": 3}, "b.flow": {"sigma": 4}}
+    >>> pipe = tf.Model.from_dict({"streams": {"a": {"to": "joint"}, "b": {"from": "joint"}}, "meters": meters})
+    >>> round(tf.value(pipe, product="b", worth=1000).loss)  # 0.19947 * worth * 2.4
+    479
     """
     problems = Problems()
     money = {"worth": worth, "years": years, "discount_rate": discount_rate, "software_cost": software_cost}
@@ -136,15 +174,9 @@ def _loss_on(
 def _fault_table(loss: Loss, terms: EconomicTerms) -> pd.DataFrame:
     chance, part, error = loss.by_faults()
     faults = np.arange(len(chance))
-    return pd.DataFrame(
-        {
-            "faults": faults,
-            "or_more": (faults == faults[-1]) & (faults < len(loss.exposure.members)),
-            "probability": chance,
-            "loss": terms.worth * part,
-            "standard_error": terms.worth * error,
-        }
-    )
+    or_more = (faults == faults[-1]) & (faults < len(loss.exposure.members))
+    money = {"loss": terms.worth * part, "standard_error": terms.worth * error}
+    return pd.DataFrame({"faults": faults, "or_more": or_more, "probability": chance, **money})
 
 
 def _meter_table(network: MeterNetwork, loss: Loss, meters: Ints, terms: EconomicTerms) -> pd.DataFrame:

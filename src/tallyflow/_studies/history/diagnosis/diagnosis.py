@@ -90,10 +90,8 @@ class Diagnoser:
         for _ in range(1 if self.problem.is_linear else _MOST_LINEARISATIONS):
             evidence, biases = fit.baseline.evidence, fit.errors[:, : len(self.meters)]
             spans, inflation = evidence.spans, evidence.inflation
-            used, corrected = (
-                np.hypot(self.meters.sigma(spans.values - each), inflation)
-                for each in (evidence.biases, biases)
-            )
+            used = np.hypot(self.meters.sigma(spans.values - evidence.biases), inflation)
+            corrected = np.hypot(self.meters.sigma(spans.values - biases), inflation)
             moved = used - corrected if self.problem.is_linear else _TOLERANCE * (biases - evidence.biases)
             if not (np.abs(moved) > _TOLERANCE * corrected).any():
                 break

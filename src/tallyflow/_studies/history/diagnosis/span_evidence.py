@@ -7,14 +7,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._conditioning import is_spike, robust_scale
-from tallyflow._faults.change_points.evidence import (
-    FEWEST_ROWS,
-    MOST_NUMBERS,
-    QUIETEST,
-    Evidence,
-    SpanGroup,
-    Spans,
-)
+from tallyflow._faults.change_points import evidence
 from tallyflow._faults.conditioning import Solution, solve
 from tallyflow._faults.conditioning.batch import Batch, BatchConditioning
 from tallyflow._model.meters import Meters
@@ -28,9 +21,9 @@ _MOST_SHARES, _MOST_LINEARISATIONS = 24, 200
 _OUTLIER = 4.0  # standard deviations of the change from span to span
 
 
-class SpanEvidence(Evidence):
+class SpanEvidence(evidence.Evidence):
     def __init__(
-        self, problem: Problem, meters: Meters, spans: Spans, biases: Floats, inflation: Floats
+        self, problem: Problem, meters: Meters, spans: evidence.Spans, biases: Floats, inflation: Floats
     ) -> None:
         super().__init__(problem, spans, biases, inflation)
         self.meters = meters
@@ -41,13 +34,15 @@ class SpanEvidence(Evidence):
         self._weigh(share * ~self._outliers())
         self.sigma, self.load = self._sigmas_and_loads()
         changes = (np.diff(z[np.isfinite(z)]) for z in self.z(self.score).T)
-        self.jitter = np.array([max(robust_scale(each) ** 2 / 2, QUIETEST) for each in changes])
+        self.jitter = np.array([max(robust_scale(each) ** 2 / 2, evidence.QUIETEST) for each in changes])
 
     def _groups(self, readings: Floats) -> list[SharedSigmas]:
         """The spans that can share a factorisation."""
         sigma = np.where(np.isnan(readings), np.nan, np.hypot(self.meters.sigma(readings), self.inflation))
         is_exact = self.meters.noise.amount == 0
-        most = max(MOST_NUMBERS // (len(self.faults) * (2 * len(self.faults) + len(self.problem.lower))), 1)
+        most = max(
+            evidence.MOST_NUMBERS // (len(self.faults) * (2 * len(self.faults) + len(self.problem.lower))), 1
+        )
         if self.problem.is_linear:
             return shares_of(sigma, is_exact, _SIGMA_TOLERANCE, min(_MOST_SHARES, most))
         # An exact reading has no sigma to be measured by, so a hundredth of it serves.
@@ -86,7 +81,7 @@ class SpanEvidence(Evidence):
         self.score[spans] = score * (conditioning.information > 0) / scale[:, None] ** 2
         self.weight[spans] = scale**-2
         without_caches = BatchConditioning(batch, conditioning.in_set)
-        self.parts.append(SpanGroup(spans, without_caches))
+        self.parts.append(evidence.SpanGroup(spans, without_caches))
 
     def _weigh(self, factor: Floats) -> None:
         self.weight *= factor
@@ -96,7 +91,7 @@ class SpanEvidence(Evidence):
     def _outliers(self) -> Mask:
         """Lone spans, too short to be a fault, that would only blur the picture."""
         is_outlier = np.zeros(len(self), dtype=bool)
-        for z in self.z(self.score).T if np.median(self.spans.rows) < FEWEST_ROWS else ():
+        for z in self.z(self.score).T if np.median(self.spans.rows) < evidence.FEWEST_ROWS else ():
             if len(spans := np.flatnonzero(np.isfinite(z))) > 2:
                 limit = max(_OUTLIER * robust_scale(np.diff(z[spans])), 1.0)
                 is_outlier[spans[1:-1][is_spike(z[spans], limit)]] = True
