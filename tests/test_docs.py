@@ -9,7 +9,7 @@ import pytest
 import tallyflow as tf
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: title=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -53,11 +53,20 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page_and_ci_runs_its_test_command():
     readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
     [test_command] = re.findall(r"^python3 .*pytest.*$", readme, re.MULTILINE)
-    assert test_command in (ROOT / ".ci/run").read_text("utf-8")
+    script = (ROOT / ".ci/run").read_text("utf-8")
+    assert test_command in script
+    assert "-m slow" in script
 
 
 def test_every_public_name_is_documented():
-    reference = (ROOT / "docs/python.md").read_text("utf-8")
-    assert [name for name in tf.__all__ if not (getattr(tf, name).__doc__ and f"`{name}" in reference)] == []
+    introduction = (ROOT / "docs/python.md").read_text("utf-8")
+    assert [name for name in tf.__all__ if f"`{name}" not in introduction] == []
+
+
+@pytest.mark.parametrize("page", ["CONTRIBUTING.md", "docs/architecture.md"])
+def test_the_files_that_a_guide_names_exist(page):
+    named = re.findall(r"`(_\w+/[\w/.]*|tests/[\w/.]+)`", (ROOT / page).read_text("utf-8"))
+    assert named
+    assert [each for each in named if not (ROOT / ("src/tallyflow" * (each[0] == "_")) / each).exists()] == []

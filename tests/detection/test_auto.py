@@ -114,6 +114,7 @@ def test_scattered_faults_of_a_large_plant_are_found(outcomes):
     assert np.abs(network.matrix @ outcomes[-1].optimum.values).max() < 1e-7
 
 
+@pytest.mark.slow
 def test_three_errors_against_serial_elimination():
     network = plant(30, seed=7, unmeasured=0.0)
     data = network.table(network.flows)

@@ -20,6 +20,7 @@ MARGIN = 2.5 * (0.05 * 0.95 / TRIALS) ** 0.5  # of a rate near 0.05, from sampli
 
 
 @pytest.mark.parametrize("strategy", ["none", "imt", "auto"])
+@pytest.mark.slow
 def test_false_alarms_and_coverage(strategy):
     network, rng = plant(24, seed=5), np.random.default_rng(0)
     setup = Setup(

@@ -60,6 +60,7 @@ def test_a_bias_in_the_reactor_is_found_with_no_word_on_the_unknown_ua():
 
 
 @pytest.mark.parametrize(("method", "is_given"), [("smoother", True), ("filter", True), ("smoother", False)])
+@pytest.mark.slow
 def test_the_intervals_cover_random_walks_95_times_in_100(method, is_given):
     model, errors = one_tank(a=0.5, V=0.3), []
     if is_given:

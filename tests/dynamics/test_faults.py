@@ -134,6 +134,7 @@ def test_errors_that_persist_are_warned_of():
     assert any("errors of b persist" in warning for warning in run(model, data).warnings)
 
 
+@pytest.mark.slow
 def test_clean_records_are_seldom_blamed():
     truth, model = one_tank_truth(30), one_tank(a="2%", b=0.18, V=0.3)
     noise = one_tank(a=0.2, b=0.18, V=0.3)["meters"]

@@ -87,6 +87,7 @@ def agrees(found, error, samples):
         (random_plant(5, meters=8, failure_probability=0.3, bias_sigma=15), 0),
     ],
 )
+@pytest.mark.slow
 def test_the_loss_and_its_split_match_a_direct_simulation(plant, spread):
     result = tf.value(*plant.inputs, product="x2", worth=1, spread=spread, trials=20_000)
     faults, losses, misled = plant.simulated(1, 3000, spread)
@@ -126,6 +127,7 @@ def test_states_are_drawn_given_two_or_more_faults():
     assert stats.chisquare(seen[expected > 0], count * expected[expected > 0] / expected.sum()).pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_the_standard_error_is_the_scatter_between_seeds():
     inputs = recycle(failure_probability=0.2, bias_sigma=10).inputs
     runs = [tf.value(*inputs, product="x2", worth=1, trials=2000, seed=seed) for seed in (0, *range(24))]

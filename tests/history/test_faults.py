@@ -84,6 +84,7 @@ def test_a_steady_offset_is_a_fault_only_beyond_the_sigma(sigmas, count):
 
 
 @pytest.mark.parametrize("noise", ["white", "smooth and offsets"])
+@pytest.mark.slow
 def test_clean_months_seldom_report_a_fault(noise):
     # At 5 %, more than 2 of 12 has a chance of 2 %. benchmarks/history.py measures the rate.
     assert sum(bool(faults_of(made(seed, "4h", noise))) for seed in range(12)) <= 2

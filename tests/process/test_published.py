@@ -77,6 +77,7 @@ def test_the_hydrocrackers_streams_are_the_thesiss(cases):
     np.testing.assert_allclose(table["heat_capacity_flow"].iloc[[0, 5]], [0.400011, 0.21169])
 
 
+@pytest.mark.slow
 def test_model_b_scatters_as_its_sigmas_say(cases):
     model = tf.load_model(EXAMPLES / "utility_network" / "model.yaml")
     data = pd.read_csv(cases / "utility_network" / "clean.csv")

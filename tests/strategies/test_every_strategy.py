@@ -102,7 +102,6 @@ def test_a_spent_budget_is_told(strategy, monkeypatch):
         "identification",
         "strategies.best_subset",
         "strategies.ubet",
-        "strategies.measurement_test",
         "strategies.likelihood_ratio",
     ):
         monkeypatch.setattr(f"tallyflow._faults.{module}.MOST_FAULTS", 2)

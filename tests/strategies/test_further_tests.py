@@ -81,6 +81,7 @@ def agrees(hits, share, trials):
 
 
 @pytest.mark.parametrize("name", ["nj_exchanger_bypass", "mitsas_12_streams", "serth_heenan_steam"])
+@pytest.mark.slow
 def test_power_matches_valles_monte_carlo_table(outside, name):
     published, trials = json.loads((outside / "single_bias_power.json").read_text())["cases"][name], 2500
     setup = Setup(*read_inputs(outside / name / "model.yaml", outside / name / "true.csv"))

@@ -94,6 +94,7 @@ def test_mt_nt_fails_as_in_the_paper(recycle):
     assert recycle("mt-nt", "table2") == pytest.approx({"S5": 10.2 - 11.44, "S2": 15.21 - 16.67}, abs=0.011)
 
 
+@pytest.mark.slow
 def test_ubet_pays_for_unbiased_estimates_with_power():
     # With all but one meter estimated, F4's bias is known to sqrt(2); against the mean of six, to sqrt(7 / 6).
     problem = line([100, 100, 100, 103.5, 100, 100, 100])
