@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import tallyflow as tf
 from tests.dynamics.plants import (
