@@ -24,7 +24,7 @@ from pyarrow import csv, parquet
 import tallyflow as tf
 from benchmarks.months import NOISES, month
 from benchmarks.plants import plant, read_inputs
-from tallyflow._faults.conditioning.batch import Batch
+from tallyflow._faults.sizing.batch import Batch
 from tallyflow._solver.least_squares.linearised import LinearisedProblem
 from tallyflow._studies.setup.setup import Setup
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import tallyflow as tf
 from benchmarks.plants import plant
-from tallyflow._faults.conditioning.solution import Solution
+from tallyflow._faults.sizing.solution import Solution
 from tallyflow._solver.bounds.inequalities import Bounds
 from tallyflow._solver.problem import Unsolvable
 

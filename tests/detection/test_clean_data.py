@@ -7,9 +7,9 @@ import pytest
 
 import tallyflow as tf
 from benchmarks.plants import plant
-from tallyflow._faults.conditioning.solution import solve
 from tallyflow._faults.outcome import Outcome
 from tallyflow._faults.significance import Significance
+from tallyflow._faults.sizing.solution import solve
 from tallyflow._faults.strategies import strategy_named
 from tallyflow._readers.options import ReadOptions
 from tallyflow._studies.setup.data_set import read_single_set

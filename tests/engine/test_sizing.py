@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tallyflow as tf
-from tallyflow._faults.conditioning.sizing import JointEstimator, gains
 from tallyflow._faults.relinearisation import relinearise
+from tallyflow._faults.sizing.estimator import JointEstimator, gains
 
 BALANCES = 5
 seeded = settings(max_examples=150, deadline=None, derandomize=True)

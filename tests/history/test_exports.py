@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tallyflow as tf
+from tallyflow._readers.dates_and_times.options import TimeOptions, duration
 from tallyflow._readers.historian import formats, store
-from tallyflow._readers.historian.dates_and_times.options import TimeOptions, duration
 from tallyflow._readers.historian.inputs import read_series
 from tallyflow._readers.options import ReadOptions
 

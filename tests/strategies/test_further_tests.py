@@ -10,9 +10,9 @@ from scipy import stats
 
 import tallyflow as tf
 from benchmarks.plants import plant, read_inputs
-from tallyflow._faults.conditioning.solution import solve
 from tallyflow._faults.screening import likelihood_ratios
 from tallyflow._faults.significance import Significance
+from tallyflow._faults.sizing.solution import solve
 from tallyflow._studies.reconcile import raw_tests
 from tallyflow._studies.setup.setup import Setup
 from tests.strategies.networks import biased_plant, line, sum_of_squares

@@ -1,4 +1,4 @@
-"""What one meter's samples show by themselves, gathered piece by piece."""
+"""One meter's level, scatter, spikes and runs of equal readings, gathered a chunk of rows at a time."""
 
 import math
 from typing import NamedTuple

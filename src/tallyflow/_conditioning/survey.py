@@ -8,7 +8,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._conditioning.signal import ConstantRun, Signal
-from tallyflow._readers.historian.dates_and_times.options import MINUTE, SECOND
+from tallyflow._readers.dates_and_times.options import MINUTE, SECOND
 from tallyflow._readers.historian.series import Chunk, TimeSeries
 from tallyflow._wording import counted, listing
 

@@ -9,8 +9,8 @@ from scipy import special
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._conditioning.survey import Sampling
-from tallyflow._readers.historian.dates_and_times.clock import NO_TIME, Clock
-from tallyflow._readers.historian.dates_and_times.options import DAY, HOUR, MINUTE, SECOND
+from tallyflow._readers.dates_and_times.clock import NO_TIME, Clock
+from tallyflow._readers.dates_and_times.options import DAY, HOUR, MINUTE, SECOND
 from tallyflow._readers.historian.series import Chunk
 
 _ROUND = (

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Mask, Sparse
-from tallyflow._faults.conditioning import Fit, Solution, solve_without_outliers
 from tallyflow._faults.significance import Significance
+from tallyflow._faults.sizing import Fit, Solution, solve_without_outliers
 from tallyflow._solver.nonlinear.outliers import is_linearisation_invalid
 
 

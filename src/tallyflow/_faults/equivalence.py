@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Mask
-from tallyflow._faults.conditioning import Fit, is_independent
+from tallyflow._faults.sizing import Fit, is_independent
 
 _MOST_COMPARED = 12
 _LONGEST_PATH = 12

@@ -6,8 +6,8 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._faults.case import Case, Finding, Identified, Step
-from tallyflow._faults.conditioning import Fit, Solution
 from tallyflow._faults.significance import in_falling_order, largest
+from tallyflow._faults.sizing import Fit, Solution
 from tallyflow._solver import Unsolvable
 
 MOST_FAULTS = 200

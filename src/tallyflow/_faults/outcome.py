@@ -7,8 +7,8 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults.case import Case, Finding
-from tallyflow._faults.conditioning import Fit
 from tallyflow._faults.significance import Significance
+from tallyflow._faults.sizing import Fit
 from tallyflow._results.records import GlobalTest
 from tallyflow._solver import Unsolvable
 from tallyflow._solver.bounds import Optimum

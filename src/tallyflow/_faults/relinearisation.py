@@ -10,7 +10,7 @@ from functools import partial
 from typing import TypeVar
 
 from tallyflow._faults.case import Case, Finding, Identified, Strategy
-from tallyflow._faults.conditioning import Fit
+from tallyflow._faults.sizing import Fit
 from tallyflow._solver import Unsolvable
 
 _MOST_LINEARISATIONS = 4

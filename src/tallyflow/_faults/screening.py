@@ -7,8 +7,8 @@ from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._faults.case import Case
-from tallyflow._faults.conditioning import Fit
 from tallyflow._faults.significance import in_falling_order
+from tallyflow._faults.sizing import Fit
 from tallyflow._solver.least_squares import Balances, balances_of
 
 

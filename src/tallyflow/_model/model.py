@@ -17,9 +17,8 @@ class Model:
 
     Attributes
     ----------
-    title : str
-    variables, equations : tuple of str
-    is_linear : bool
+    title, variables, equations, is_linear
+        The title, the names of the variables and of the equations, and whether all of those are linear.
 
     Examples
     --------

@@ -12,12 +12,14 @@ CurvePoints = tuple[tuple[float, float], ...]
 
 @dataclass(frozen=True)
 class GlobalTest:
-    """The weighted sum of squared adjustments, against chi-square. With no `dof`, the figures of the test are None.
+    """The weighted sum of squared adjustments, against chi-square. With no `dof`, `passed` is None.
 
     Attributes
     ----------
-    statistic, limit, dof, passed, p_value, vdi_quality
-        `dof` is the redundancy. VDI 2048's quality figure is the statistic over its 95 % limit.
+    statistic, limit, passed, p_value
+        The sum, its critical value, whether it is within that, and the chance of so large a sum with no fault.
+    dof, vdi_quality
+        The redundancy; and the quality figure of VDI 2048, which is the statistic over its 95 % limit.
 
     Examples
     --------
@@ -39,8 +41,10 @@ class GrossError:
 
     Attributes
     ----------
-    kind, at, size, sigma, unit, text
-        A "bias" at a meter or a "leak" at a balance; reading less estimate, or what is lost; and that in words.
+    kind, at, text : str
+        A "bias" at a meter or a "leak" at a balance, and the whole finding in words.
+    size, sigma, unit
+        Reading less estimate, or what is lost, with its standard deviation.
     equivalent, equivalent_leaks, equivalent_biases, settled_by : tuple of str
         The places that fit exactly as well; the leaks that do, whatever the strategy; for a leak, the meters whose
         biases together do; and the variables on which further meters would tell them apart.
@@ -147,7 +151,7 @@ class Pinch:
     hot_utility, hot_utility_sigma, cold_utility, cold_utility_sigma, hot_utility_now, cold_utility_now, duty_unit
         The least heating and cooling that would do, and what is used now.
     min_approach, hot_temperature, cold_temperature, temperature_unit
-        Where the pinch is. None if one utility alone would do.
+        Where the pinch is. Its two temperatures are None if one utility alone would do.
     hot_curve, cold_curve, grand_curve
         The composite curves as (duty, temperature), rising. The grand one is against shifted temperature.
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from tallyflow._arrays import Ints
 from tallyflow._faults.bayes.prior import Prior
-from tallyflow._faults.conditioning import Fit
 from tallyflow._faults.significance import largest
+from tallyflow._faults.sizing import Fit
 
 MOST_SEEDS = 300
 _WORTH_A_LOOK = -2.0  # log odds

@@ -14,9 +14,9 @@ from tallyflow._arrays import Floats
 from tallyflow._faults.bayes.posterior import AreaPosterior
 from tallyflow._faults.bayes.search import PlantPosterior
 from tallyflow._faults.case import Case, FaultSet, ModelAveragingCovariance, Step
-from tallyflow._faults.conditioning import Fit
 from tallyflow._faults.equivalence import equivalent_faults
 from tallyflow._faults.significance import in_falling_order
+from tallyflow._faults.sizing import Fit
 
 _TIE = 1e-6
 _CLEAR_LEAD = 1.2  # over each equivalent fault, for a fault to be named alone

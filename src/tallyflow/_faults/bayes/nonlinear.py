@@ -9,7 +9,7 @@ import numpy as np
 from tallyflow._arrays import Floats
 from tallyflow._faults.bayes.posterior import REMOTE, AreaPosterior, best_of
 from tallyflow._faults.bayes.sets import log_size_evidence
-from tallyflow._faults.conditioning import Fit, Solution
+from tallyflow._faults.sizing import Fit, Solution
 from tallyflow._solver import Unsolvable
 
 MOST_SOLVED = 12  # over all areas

@@ -10,7 +10,7 @@ from scipy import sparse, special
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
 from tallyflow._faults.bayes.prior import GAIN_SHARE, GROSS, Prior
 from tallyflow._faults.bayes.sets import WeightedSets, weigh_sets
-from tallyflow._faults.conditioning import Fit, JointEstimator, is_independent
+from tallyflow._faults.sizing import Fit, JointEstimator, is_independent
 
 _BEYOND_SEEDS = 4
 _UNSEEN = 0.3  # the share of its prior variance that a size keeps

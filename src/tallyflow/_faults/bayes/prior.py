@@ -7,7 +7,7 @@ from scipy import special
 
 from tallyflow._arrays import Floats, Mask
 from tallyflow._faults.case import Case
-from tallyflow._faults.conditioning import Fit
+from tallyflow._faults.sizing import Fit
 from tallyflow._solver import Problem
 
 EXPECTED_FAULTS = 1.5

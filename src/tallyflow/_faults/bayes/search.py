@@ -14,10 +14,10 @@ from tallyflow._faults.bayes.nonlinear import MOST_SOLVED, solved_exactly
 from tallyflow._faults.bayes.posterior import AreaPosterior, best_of, posterior_of
 from tallyflow._faults.bayes.prior import Prior, prior_of
 from tallyflow._faults.case import Case
-from tallyflow._faults.conditioning import Fit, Solution
 from tallyflow._faults.identification import eliminate_serially
 from tallyflow._faults.relinearisation import relinearise
 from tallyflow._faults.significance import in_falling_order
+from tallyflow._faults.sizing import Fit, Solution
 from tallyflow._solver import Unsolvable
 
 

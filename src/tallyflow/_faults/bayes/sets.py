@@ -11,7 +11,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults.bayes.prior import GROSS, GROSS_DENSITY, TAIL
-from tallyflow._faults.conditioning import is_independent
+from tallyflow._faults.sizing import is_independent
 
 _WORK = 5000  # sets kept of each size, times candidates
 _FEWEST_KEPT = 80

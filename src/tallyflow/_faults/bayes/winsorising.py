@@ -1,6 +1,6 @@
-"""Winsorising: a reading such as 1e9 would leave the sets' weights no significant digits.
+"""Winsorising: a reading such as 1e9 would leave the probabilities of the fault sets no significant digits.
 
-So it is clipped to a bias that is just as certain, and the weights are found for the clipped reading.
+So it is moved to a smaller error that is still beyond all doubt, and the probabilities are found for that.
 """
 
 from dataclasses import replace
@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from tallyflow._faults.case import Case
-from tallyflow._faults.conditioning import solve
 from tallyflow._faults.significance import largest
+from tallyflow._faults.sizing import solve
 
 # In sigmas of the bias. At either size, the fault is as good as certain.
 _OUTLIER, _WINSORISED = 1e5, 1e4

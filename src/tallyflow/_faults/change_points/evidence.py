@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._faults.conditioning.batch import BatchConditioning
+from tallyflow._faults.sizing.batch import BatchConditioning
 from tallyflow._solver import Problem
 
 FEWEST_ROWS = 3  # that a fault lasts for

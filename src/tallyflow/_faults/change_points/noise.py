@@ -1,4 +1,4 @@
-"""How a place's scores really scatter and correlate in time, and so how much a fault's gain is worth."""
+"""The variance and autocorrelation of a place's scores, and the chance that such noise mimics a fitted fault."""
 
 from dataclasses import dataclass
 

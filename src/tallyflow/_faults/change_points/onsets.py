@@ -12,8 +12,8 @@ import pandas as pd
 
 from tallyflow._arrays import Floats, Mask
 from tallyflow._faults.bayes import LEAK_SHARE
-from tallyflow._faults.conditioning.innovations import InnovationFit
 from tallyflow._faults.significance import Significance, largest
+from tallyflow._faults.sizing.innovations import InnovationFit
 from tallyflow._solver.state_space.estimates import FaultCovariance
 from tallyflow._solver.state_space.filter_pass import FilterPass, TimedFault, scaled_data
 from tallyflow._solver.state_space.signatures import LASTING, PASSING, InnovationSignatures

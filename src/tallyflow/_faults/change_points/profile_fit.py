@@ -1,7 +1,7 @@
-"""Faults of given profiles, fitted together with every meter's calibration offset.
+"""Faults of given profiles, fitted together with every meter's calibration offset. *Gain* is the fall in chi-square.
 
-An offset is a constant number of the meter's sigmas, about one at most. It is no fault, but it must be
-fitted: otherwise enough rows would prove every meter wrong.
+A sound meter may read steadily up to about one sigma off. That is no fault, but it must be fitted: otherwise enough
+rows would prove every meter wrong.
 """
 
 from collections.abc import Iterable
@@ -14,7 +14,7 @@ from scipy import linalg
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._faults.change_points.evidence import Evidence
 from tallyflow._faults.change_points.profiles import FaultProfile
-from tallyflow._faults.conditioning import JointEstimator
+from tallyflow._faults.sizing import JointEstimator
 
 _ALIKE = 1 - 1e-6
 _SLIGHT = 1e-6

@@ -9,9 +9,9 @@ from tallyflow._arrays import Floats
 from tallyflow._faults import bayes
 from tallyflow._faults.bayes.search import search
 from tallyflow._faults.case import Case, Finding, PosteriorSummary, Step
-from tallyflow._faults.conditioning import Fit, Solution
 from tallyflow._faults.identification import too_many
 from tallyflow._faults.significance import largest
+from tallyflow._faults.sizing import Fit, Solution
 from tallyflow._solver import Unsolvable
 
 _GLOBAL_SHARE = 0.8  # of alpha; the rest goes to the worst single fault, which a large plant's sum would hide

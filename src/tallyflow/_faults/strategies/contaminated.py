@@ -11,10 +11,10 @@ from scipy import special
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults.case import Case, Identified
-from tallyflow._faults.conditioning import Fit
 from tallyflow._faults.identification import Identification
 from tallyflow._faults.relinearisation import by_linearisation
 from tallyflow._faults.significance import in_falling_order, largest
+from tallyflow._faults.sizing import Fit
 
 _CHANCE = 0.05  # of a wide error
 _WIDTH = 20.0

@@ -3,10 +3,10 @@
 import numpy as np
 
 from tallyflow._faults.case import Case, Finding, Identified, Step
-from tallyflow._faults.conditioning import Fit, Solution
 from tallyflow._faults.identification import MOST_FAULTS, Identification, too_many, with_further_fault
 from tallyflow._faults.relinearisation import by_linearisation
 from tallyflow._faults.significance import in_falling_order
+from tallyflow._faults.sizing import Fit, Solution
 
 
 @by_linearisation(seeks_leaks=True)

@@ -7,9 +7,9 @@ import numpy as np
 from tallyflow._arrays import Mask
 from tallyflow._faults import identification
 from tallyflow._faults.case import Case, Finding, Identified, Step
-from tallyflow._faults.conditioning import Fit, Solution
 from tallyflow._faults.relinearisation import by_linearisation
 from tallyflow._faults.significance import in_falling_order, largest
+from tallyflow._faults.sizing import Fit, Solution
 
 
 @by_linearisation()

@@ -15,10 +15,10 @@ from scipy import optimize, sparse
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
 from tallyflow._faults.case import Case, Identified
-from tallyflow._faults.conditioning import Fit
 from tallyflow._faults.identification import Identification
 from tallyflow._faults.relinearisation import by_linearisation
 from tallyflow._faults.significance import in_falling_order
+from tallyflow._faults.sizing import Fit
 from tallyflow._solver.least_squares import balances_of
 
 _MOST_CANDIDATES = 100

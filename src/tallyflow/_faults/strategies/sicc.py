@@ -4,11 +4,11 @@ It looks for biases. A leak shows as a set of them, and takes their place where 
 """
 
 from tallyflow._faults.case import Case, Identified, Step
-from tallyflow._faults.conditioning import Fit
 from tallyflow._faults.equivalence import equivalent_faults
 from tallyflow._faults.identification import Identification, size_z, without_insignificant
 from tallyflow._faults.relinearisation import by_linearisation
 from tallyflow._faults.significance import largest
+from tallyflow._faults.sizing import Fit
 
 _MOST_LEAKS_TRIED = 50
 

@@ -1,6 +1,6 @@
 """The unbiased estimation technique (Rollins and Davis), as modified to keep clear of singular sets.
 
-As many faults as there are checks are estimated at once, so that none is biased by another that was left out.
+It estimates one fault for each degree of redundancy, all at once, so that no size is biased by a fault left out.
 """
 
 from dataclasses import replace
@@ -9,11 +9,11 @@ import numpy as np
 
 from tallyflow._arrays import Mask
 from tallyflow._faults.case import Case, Identified, Step
-from tallyflow._faults.conditioning import Fit
 from tallyflow._faults.identification import MOST_FAULTS, Identification, size_z
 from tallyflow._faults.relinearisation import by_linearisation
 from tallyflow._faults.screening import Nodes
 from tallyflow._faults.significance import in_falling_order
+from tallyflow._faults.sizing import Fit
 
 
 @by_linearisation(seeks_leaks=True)

@@ -1,4 +1,4 @@
 """What all tables share: encodings, delimiters, headings, numbers and status texts.
 
-`grid` defines a cell, and `reader` turns a column of cells into an array. Dates are read in `historian`.
+`grid` defines a cell, and `reader` turns a column of cells into an array.
 """

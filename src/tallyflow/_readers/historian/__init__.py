@@ -1,5 +1,5 @@
 """A historian's export, of any length, to a time series of the plant's meters.
 
 Start at `inputs`. `formats` opens the file, `layout` finds its columns, and `export` passes its `blocks` through
-`dates_and_times` and `values` into a `store` on disk, which `series` reads back in time order.
+`time_columns` and `values` into a `store` on disk, which `series` reads back in time order.
 """

@@ -17,6 +17,9 @@ from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._errors import Keyword, Problems, Remedy, refuse
 from tallyflow._readers.cells.grid import CellGrid
 from tallyflow._readers.cells.numbers import POINT, ambiguity, is_ambiguous, shown_decimal
+from tallyflow._readers.dates_and_times.clock import NO_TIME, Clock
+from tallyflow._readers.dates_and_times.dates import DateOrder, date_of, meanings
+from tallyflow._readers.dates_and_times.options import TimeOptions
 from tallyflow._readers.files import FilePath
 from tallyflow._readers.historian.blocks import (
     Block,
@@ -27,11 +30,6 @@ from tallyflow._readers.historian.blocks import (
     prefetched,
     texts_of,
 )
-from tallyflow._readers.historian.dates_and_times.clock import NO_TIME, Clock
-from tallyflow._readers.historian.dates_and_times.columns import TimeReader
-from tallyflow._readers.historian.dates_and_times.dates import DateOrder, date_of, meanings
-from tallyflow._readers.historian.dates_and_times.options import TimeOptions
-from tallyflow._readers.historian.dates_and_times.stamps import dates_in
 from tallyflow._readers.historian.formats import open_table
 from tallyflow._readers.historian.layout import (
     ExportLayout,
@@ -41,7 +39,9 @@ from tallyflow._readers.historian.layout import (
     find_layout,
     unit_in,
 )
+from tallyflow._readers.historian.stamps import dates_in
 from tallyflow._readers.historian.store import Store
+from tallyflow._readers.historian.time_columns import TimeReader
 from tallyflow._readers.historian.values import BAD, QualityReader, ValueReader
 from tallyflow._readers.options import ReadOptions
 from tallyflow._wording import counted, listing, nearest

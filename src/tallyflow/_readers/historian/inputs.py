@@ -14,13 +14,13 @@ from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
 from tallyflow._readers.cells.grid import cell_at
 from tallyflow._readers.cells.headings import read_headings
+from tallyflow._readers.dates_and_times.options import UNSTATED, TimeOptions
 from tallyflow._readers.files import FilePath
-from tallyflow._readers.historian.dates_and_times.options import UNSTATED, TimeOptions
-from tallyflow._readers.historian.dates_and_times.stamps import is_stamp
 from tallyflow._readers.historian.export import ExportReader
 from tallyflow._readers.historian.formats import open_table
 from tallyflow._readers.historian.layout import TagMatcher, find_layout
 from tallyflow._readers.historian.series import TimeSeries
+from tallyflow._readers.historian.stamps import is_stamp
 from tallyflow._readers.limits import MOST_TITLE_ROWS
 from tallyflow._readers.model import names_in, read_plant
 from tallyflow._readers.options import DEFAULTS, ReadOptions

@@ -18,8 +18,8 @@ from tallyflow._model.meters import find_names
 from tallyflow._readers.cells.grid import Cell, CellGrid, Row, cell_at, text_of
 from tallyflow._readers.cells.headings import read_headings, split_heading
 from tallyflow._readers.cells.numbers import is_number
-from tallyflow._readers.historian.dates_and_times.columns import TimeColumn, time_columns
-from tallyflow._readers.historian.dates_and_times.stamps import is_stamp
+from tallyflow._readers.historian.stamps import is_stamp
+from tallyflow._readers.historian.time_columns import TimeColumn, time_columns
 from tallyflow._wording import listing
 
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\])")

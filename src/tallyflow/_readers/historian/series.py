@@ -8,7 +8,7 @@ import numpy as np
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._errors import Keyword, Remedy, refuse
 from tallyflow._model.meters import Meters
-from tallyflow._readers.historian.dates_and_times.options import TimeOptions
+from tallyflow._readers.dates_and_times.options import TimeOptions
 from tallyflow._readers.historian.export import Export
 from tallyflow._wording import counted
 

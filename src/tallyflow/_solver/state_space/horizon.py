@@ -41,7 +41,7 @@ class HorizonProgramme:
     """
 
     def __init__(self, model: StateSpaceModel, length: int) -> None:
-        self._motion, self._length = model, length
+        self._model, self._length = model, length
         carried = len(model.carried)
         arrival = casadi.SX.sym("arrival", 2 * carried)
         known = casadi.SX.sym("known", carried, 1 + 2 * carried)
@@ -61,7 +61,7 @@ class HorizonProgramme:
     def _add_row(
         self, before: Any, unknowns: list[Any], parameters: list[Any], constraints: list[Any]
     ) -> tuple[Any, Any]:
-        model, problem, symbol = self._motion, self._motion.problem, casadi.SX.sym
+        model, problem, symbol = self._model, self._model.problem, casadi.SX.sym
         count, carried, terms = len(model.scale), model.carried.tolist(), problem.system.nonlinear
         change, drives = symbol("change", count, len(POINTS)), symbol("drives", len(carried), 3)
         errors, sigma = symbol("errors", problem.meter_count), symbol("sigma", problem.meter_count)
@@ -106,7 +106,7 @@ class HorizonProgramme:
         guess: Floats,
     ) -> Floats | str:
         """The path of the window that ends at row `last`, or IPOPT's reason for finding none."""
-        model, terms = self._motion, self._motion.problem.system.nonlinear
+        model, terms = self._model, self._model.problem.system.nonlinear
         mean, factor = known
         padded = (np.pad(part, ((0, 0), (0, len(mean) - part.shape[1]))) for part in factor)
         arrival = [mean[:, None], *padded]
@@ -128,7 +128,7 @@ class HorizonProgramme:
 
     def _row(self, record: FilterData, data: Floats, row: int, guess: Floats) -> tuple[Floats, ...]:
         """A row's parameters, and the bounds of its unknowns and of its constraints."""
-        model, problem, terms = self._motion, self._motion.problem, self._motion.problem.system.nonlinear
+        model, problem, terms = self._model, self._model.problem, self._model.problem.system.nonlinear
         wander = record.wander[row] / model.scale[model.carried] * (row > 0)
         planes = [] if terms is None or not terms.parameters.numel() else map(terms.parameters_at, guess)
         sigma = record.sigma[row] / model.scale[problem.variable]

@@ -1,8 +1,7 @@
 """Estimating the process noise: how fast each input wanders.
 
-A metered input is judged from its own readings. The wanders of unmetered ones are those under which all the readings
-are likeliest, with a flat prior that keeps them from 0. At that point the squares of the estimated random changes
-add up to the number of them that the readings determine.
+A metered input is judged from its own readings. For unmetered ones the variance is found by maximum likelihood, with
+a prior that keeps it from 0: it is rescaled until the estimated random steps are as large as it predicts.
 """
 
 from collections.abc import Sequence
@@ -82,7 +81,7 @@ class UnmeteredInputs:
     """Of the inputs that a record leaves free. One about whose changes the readings say nothing stays free."""
 
     def __init__(self, model: StateSpaceModel, record: FilterData) -> None:
-        self._motion, self._inputs = model, np.flatnonzero(record.free.any(axis=0))
+        self._model, self._inputs = model, np.flatnonzero(record.free.any(axis=0))
         # The first guess lets an input move by a few sigmas over the whole record.
         self._rate = np.full(len(self._inputs), 10 / record.steps.sum())
         self._jumps = np.zeros((len(record), len(self._inputs)))
@@ -91,14 +90,14 @@ class UnmeteredInputs:
     def filled(self, record: FilterData) -> FilterData:
         """With the wanders as now judged."""
         inputs, wander, free = self._inputs[self._is_known], record.wander.copy(), record.free.copy()
-        scale = self._motion.scale[self._motion.carried[inputs]]
+        scale = self._model.scale[self._model.carried[inputs]]
         wander[:, inputs] = np.sqrt(self._variances(record))[:, self._is_known] * scale
         free[:, inputs] = False
         return replace(record, wander=wander, free=free)
 
     def usual(self, others: Floats) -> Floats:
         """The wanders by carried variable, with those of the unmetered inputs filled in; NaN where one is free."""
-        usual, scale = others.copy(), self._motion.scale[self._motion.carried[self._inputs]]
+        usual, scale = others.copy(), self._model.scale[self._model.carried[self._inputs]]
         usual[self._inputs] = np.where(self._is_known, np.sqrt(self._rate) * scale, np.nan)
         return usual
 
@@ -108,7 +107,7 @@ class UnmeteredInputs:
         self._is_known[:], self._jumps[:] = True, 0.0
         for _ in range(_MOST_PASSES):
             signatures = InnovationSignatures(
-                FilterPass.along(self._motion, self.filled(record), steps, start), self._disturbances
+                FilterPass.along(self._model, self.filled(record), steps, start), self._disturbances
             )
             parts = (signatures.score, signatures.information[0])
             score, information = (part[PASSING].reshape(len(record), 2, -1) for part in parts)
@@ -129,7 +128,7 @@ class UnmeteredInputs:
 
     def _disturbances(self, each: KalmanUpdate) -> tuple[Floats, Floats]:
         inputs = np.hstack([each.step.ramp[:, self._inputs], each.step.bulge[:, self._inputs]])
-        return inputs, np.zeros((self._motion.problem.meter_count, inputs.shape[1]))
+        return inputs, np.zeros((self._model.problem.meter_count, inputs.shape[1]))
 
     def _found_jumps(self, score: Floats, information: Floats) -> bool:
         """Where the readings call for a far larger change than usual, allow one of that size."""

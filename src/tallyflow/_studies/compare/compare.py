@@ -66,7 +66,7 @@ def compare(
     Parameters
     ----------
     model, data
-        As for `reconcile`. The reconciled values serve as the truth.
+        As for `reconcile`, but no time series. The reconciled values serve as the truth.
     strategies, errors, sizes
         The strategies, or "all"; the numbers of errors in a data set; their sizes in sigmas, such as 8 or "4-20".
     trials, seed, leaks

@@ -13,7 +13,7 @@ import pandas as pd
 
 from tallyflow._arrays import Floats
 from tallyflow._faults import VDI_LIMIT, Outcome
-from tallyflow._faults.conditioning import solve
+from tallyflow._faults.sizing import solve
 from tallyflow._faults.strategies import strategy_named
 from tallyflow._results.base import frame
 from tallyflow._solver import Unsolvable

@@ -7,7 +7,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults import Outcome, Significance
-from tallyflow._faults.conditioning import Fit, Solution, solve
+from tallyflow._faults.sizing import Fit, Solution, solve
 from tallyflow._faults.strategies import strategy_named
 from tallyflow._solver import Problem
 from tallyflow._studies.compare.plan import Scenario, SimulationPlan

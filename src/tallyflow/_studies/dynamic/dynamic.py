@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from tallyflow._faults import Significance
 from tallyflow._model.model import Model
 from tallyflow._readers import ReadOptions
-from tallyflow._readers.historian.dates_and_times.options import Time, TimeOptions
+from tallyflow._readers.dates_and_times.options import Time, TimeOptions
 from tallyflow._readers.historian.inputs import read_series
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance

@@ -9,7 +9,7 @@ import pandas as pd
 from tallyflow._arrays import Floats, Mask
 from tallyflow._errors import InputError, Problems
 from tallyflow._faults import Significance
-from tallyflow._faults.conditioning import Solution, solve
+from tallyflow._faults.sizing import Solution, solve
 from tallyflow._model.meters import with_values
 from tallyflow._model.model import Model
 from tallyflow._readers import FilePath, ReadOptions

@@ -15,7 +15,7 @@ from tallyflow._faults import Significance
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
 from tallyflow._readers import ReadOptions
-from tallyflow._readers.historian.dates_and_times.options import TimeOptions, duration, duration_text
+from tallyflow._readers.dates_and_times.options import TimeOptions, duration, duration_text
 from tallyflow._readers.historian.inputs import read_series
 from tallyflow._readers.historian.series import TimeSeries
 from tallyflow._reports.reportable import Reportable
@@ -45,7 +45,7 @@ class History(HistoryData, Reportable):
     verdict, summary, advice
         As for `Result`.
     since, until, window, rows
-        The first and last time, the length of a window, and the number of rows read.
+        The first and last time as Timestamps, the length of a window, and the number of rows read.
     windows, window_counts
         How many were reconciled; and how many passed, failed, or were unchecked, unsolved or unsteady.
     faults, maintenance, meters : DataFrame

@@ -37,7 +37,7 @@ class ModelAveraging:
         return [(each, shifts) for each in doubted if (shifts := self._shifts_of(each)) is not None]
 
     def _shifts_of(self, episode: Episode) -> Floats | None:
-        """By variable, for a fault of size 1, with the faults of the same time allowed for."""
+        """By variable, for a fault of size 1, conditioned on the faults of the same time."""
         faults, candidates = self.diagnosis.faults, [*episode.equivalent, *episode.alternatives]
         beside = [each.place for each in self.diagnosis.episodes if each.overlaps(episode)]
         beside = [place for place in beside if place != episode.place]

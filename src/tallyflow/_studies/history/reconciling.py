@@ -1,4 +1,4 @@
-"""Every window reconciled and tested. This is what a worker does, so it knows no files and no order."""
+"""Reconciling and testing a batch of windows. It reads no file and needs no other batch, so any process can do it."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._faults.conditioning import Solution, solve
-from tallyflow._faults.conditioning.batch import Batch, BatchConditioning
+from tallyflow._faults.sizing import Solution, solve
+from tallyflow._faults.sizing.batch import Batch, BatchConditioning
 from tallyflow._model.expressions.functions import evaluate
 from tallyflow._model.meters import Readings
 from tallyflow._model.plant import Plant
@@ -95,11 +95,11 @@ def _in_batches(reconciler: WindowReconciler, item: WindowBatch, found: Reconcil
         if is_exact.any():
             yield from rows[_is_open(reconciler.problem, values) & ~item.leaking[rows].any(axis=1)].tolist()
         values[np.isnan(conditioning.variances)] = np.nan
-        held, dof = conditioning.within_bounds(values), conditioning.dof.copy()
-        values[held.rows] = held.values
-        statistic[held.rows] += held.added_statistic
-        dof[held.rows] += held.added_dof
-        yield from rows[held.rows[~held.is_settled]].tolist()
+        bounded, dof = conditioning.within_bounds(values), conditioning.dof.copy()
+        values[bounded.rows] = bounded.values
+        statistic[bounded.rows] += bounded.added_statistic
+        dof[bounded.rows] += bounded.added_dof
+        yield from rows[bounded.rows[~bounded.is_settled]].tolist()
         squares = score[:, :meters] ** 2 / np.maximum(conditioning.information[:, :meters], 1e-300)
         squares[conditioning.information[:, :meters] == 0] = 0.0
         found.values[rows], found.sigmas[rows] = values, np.sqrt(conditioning.variances) * scale[:, None]

@@ -1,4 +1,4 @@
-"""The pass over the whole export that reconciles each window, with the faults found allowed for."""
+"""The pass over the whole export that reconciles each window, conditioned on the faults found."""
 
 from collections import deque
 from collections.abc import Callable, Iterator

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._conditioning import SignalSurvey
-from tallyflow._readers.historian.dates_and_times.clock import NO_TIME
+from tallyflow._readers.dates_and_times.clock import NO_TIME
 from tallyflow._readers.historian.series import TimeSeries
 from tallyflow._results.base import frame
 from tallyflow._studies.history.diagnosis import Episode

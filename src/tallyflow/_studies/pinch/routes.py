@@ -1,4 +1,4 @@
-"""The process streams of pinch analysis: runs of passes that all cool, or all heat."""
+"""The process streams of pinch analysis: each is a chain of exchanger sides that all cool it, or all heat it."""
 
 from typing import NamedTuple
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from tallyflow._arrays import Ints, Mask
-from tallyflow._faults.conditioning import solve
+from tallyflow._faults.sizing import solve
 from tallyflow._model.model import Model
 from tallyflow._readers import ReadOptions
 from tallyflow._reports.reportable import Reportable
@@ -54,7 +54,7 @@ def check(
     Parameters
     ----------
     model, data, decimal, encoding, sheet
-        As for `reconcile`. Without data, every meter of the model counts as present.
+        As for `reconcile`, but no time series. Without data, every meter of the model counts as present.
 
     Returns
     -------

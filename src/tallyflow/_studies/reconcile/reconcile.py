@@ -10,12 +10,12 @@ import pandas as pd
 from tallyflow._arrays import Ints
 from tallyflow._errors import Problems
 from tallyflow._faults import Outcome, Significance, Strategy
-from tallyflow._faults.conditioning import solve, solve_without_outliers
+from tallyflow._faults.sizing import solve, solve_without_outliers
 from tallyflow._faults.strategies import strategy_named
 from tallyflow._model.expressions.tree import variables_of
 from tallyflow._model.model import Model
 from tallyflow._readers import ReadOptions
-from tallyflow._readers.historian.dates_and_times.options import TimeOptions
+from tallyflow._readers.dates_and_times.options import TimeOptions
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Lazy, Provenance, lazy_field
 from tallyflow._results.reconciliation import PlantOutline, ResultData
@@ -33,15 +33,16 @@ from tallyflow._wording import listing
 class Result(ResultData, Reportable):
     """What `reconcile` found.
 
-    Every result has a `title` and `warnings`, can be pickled, and never changes: its tables are handed out as copies.
+    Every result has a `title`, `warnings`, `format`, `provenance`, `save` and `to_dict`. It can be pickled, and never
+    changes: its tables are handed out as copies.
 
     Attributes
     ----------
     strategy, verdict, summary, advice
-        The verdict is "consistent", "corrected", "inconsistent" or "unchecked". The last two say so in words, and what
-        to do.
+        The verdict is "consistent", "corrected", "inconsistent" or "unchecked". `summary` says so in words, and
+        `advice` what to do next.
     initial_global_test, global_test : GlobalTest
-        On the readings as given, and after allowing for the gross errors.
+        On the readings as given, and conditioned on the gross errors.
     gross_errors, explanations : tuple
         Each `GrossError` found, and under "auto" each competing `Explanation`.
     variables, meters, equations, derived : DataFrame

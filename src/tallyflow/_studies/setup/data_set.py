@@ -9,7 +9,7 @@ from tallyflow._model.meters import Readings
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
 from tallyflow._readers import FilePath, InputReader, ReadOptions
-from tallyflow._readers.historian.dates_and_times.options import UNSTATED, TimeOptions
+from tallyflow._readers.dates_and_times.options import UNSTATED, TimeOptions
 
 
 def read_data_set(

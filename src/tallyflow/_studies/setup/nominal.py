@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from tallyflow._arrays import Floats, Mask
-from tallyflow._faults.conditioning import solve
+from tallyflow._faults.sizing import solve
 from tallyflow._solver import Problem, Unsolvable
 from tallyflow._solver.least_squares import LinearisedProblem
 from tallyflow._solver.linalg import rows_of

@@ -16,12 +16,12 @@ from tallyflow._conditioning import (
     survey_of,
     windows_of,
 )
-from tallyflow._faults.conditioning.batch import Batch, BatchConditioning
+from tallyflow._faults.sizing.batch import Batch, BatchConditioning
 from tallyflow._model.meters import Readings
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
 from tallyflow._readers import FilePath, ReadOptions
-from tallyflow._readers.historian.dates_and_times.options import TimeOptions
+from tallyflow._readers.dates_and_times.options import TimeOptions
 from tallyflow._readers.historian.inputs import read_series
 from tallyflow._readers.historian.series import Chunk, TimeSeries
 from tallyflow._solver.least_squares import LinearisedProblem

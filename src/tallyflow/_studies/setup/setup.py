@@ -11,7 +11,7 @@ import numpy as np
 from tallyflow._arrays import Mask
 from tallyflow._errors import NoSolutionError
 from tallyflow._faults import Case, Significance
-from tallyflow._faults.conditioning import Solution
+from tallyflow._faults.sizing import Solution
 from tallyflow._model.expressions.tree import Call, walk
 from tallyflow._model.meters import Readings
 from tallyflow._model.plant import Equations, Plant

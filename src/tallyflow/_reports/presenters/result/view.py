@@ -1,4 +1,4 @@
-"""What a reconciliation's tables and figures mark, and how they word a value."""
+"""A reconciliation as its tables and pictures see it: which meters and balances to highlight, and their labels."""
 
 from collections.abc import Mapping
 from functools import cached_property

@@ -65,7 +65,7 @@ def accuracy(
     Parameters
     ----------
     model, data
-        As for `reconcile`. Without data, the plant is studied as not yet built.
+        As for `reconcile`, but no time series. Without data, the plant is studied as not yet built.
     errors, variables
         How many meters may be biased at once; and the variables to study, by default all.
     alpha, correction, correlations, decimal, encoding, sheet

@@ -10,7 +10,7 @@ from itertools import chain, combinations
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._faults.conditioning import DEPENDENT
+from tallyflow._faults.sizing import DEPENDENT
 from tallyflow._solver import Unsolvable
 
 _BLOCK = 1_000_000  # entries

@@ -1,4 +1,4 @@
-"""The estimates before any candidate is added, taken from the factorised plant."""
+"""The covariances and effects of the present plant from which `upgrade` works out what each candidate adds."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""The cheapest set of candidates that closes a gap. A further meter never widens one."""
+"""The cheapest set of candidates that meets all the targets. It relies on a further meter never undoing one."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable

@@ -1,7 +1,7 @@
 """Estimates as they would be with further meters, by one rank-one update a meter.
 
-An unobservable variable is a known part plus unknowns. A meter on it settles one unknown and checks nothing; a
-meter on an observable variable gives one more balance.
+An unobservable variable depends on free parameters, the `unknowns`. A meter on it fixes one of those and checks
+nothing; a meter on an observable variable gives one more balance.
 """
 
 from dataclasses import dataclass, replace

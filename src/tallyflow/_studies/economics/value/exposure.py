@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._faults.conditioning import JointEstimator
+from tallyflow._faults.sizing import JointEstimator
 from tallyflow._studies.economics.network import MeterNetwork
 from tallyflow._studies.economics.value.failures import Failures
 

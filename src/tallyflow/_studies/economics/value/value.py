@@ -38,8 +38,10 @@ class Value(ValueData, Reportable):
 
     Attributes
     ----------
-    product, unit, sigma, loss, standard_error, probability, trials, reason
-        With reconciliation: the expected loss, and the chance of a shortfall that the estimate hides.
+    product, unit, sigma, reason
+        The variable, its unit, the sigma of its estimate with no fault, and why a figure is None.
+    loss, standard_error, trials, probability
+        The expected loss, its error and the random states behind it; the chance of a shortfall that goes unseen.
     own_meter, loss_without_reconciliation, probability_without_reconciliation, saving, npv
         The same from the product's own meter; what reconciling saves, and its net present value.
     faults, meters : DataFrame

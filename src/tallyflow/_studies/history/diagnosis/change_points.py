@@ -9,7 +9,7 @@ import numpy as np
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults.change_points.evidence import FEWEST_ROWS
 from tallyflow._faults.change_points.profile_fit import ProfileFit
-from tallyflow._faults.conditioning.batch import BatchConditioning
+from tallyflow._faults.sizing.batch import BatchConditioning
 from tallyflow._readers.historian.series import Chunk
 from tallyflow._studies.history.diagnosis.episodes import Episode
 

@@ -11,7 +11,7 @@ from tallyflow._faults.change_points.noise import noise_at
 from tallyflow._faults.change_points.profile_fit import ProfileFit
 from tallyflow._faults.change_points.profiles import FaultProfile
 from tallyflow._faults.change_points.search import SMALLEST
-from tallyflow._faults.conditioning import Fit, Solution, solve
+from tallyflow._faults.sizing import Fit, Solution, solve
 from tallyflow._faults.strategies import strategy_named
 from tallyflow._model.meters import Meters
 from tallyflow._solver import Unsolvable

@@ -20,7 +20,7 @@ from tallyflow._faults.change_points.profiles import FaultProfile
 from tallyflow._faults.change_points.search import MOST_PROFILES, ChangePointSearch
 from tallyflow._faults.change_points.variance_inflation import further_inflation
 from tallyflow._model.meters import Meters
-from tallyflow._readers.historian.dates_and_times.options import HOUR
+from tallyflow._readers.dates_and_times.options import HOUR
 from tallyflow._readers.historian.series import Chunk, TimeSeries
 from tallyflow._solver import Problem
 from tallyflow._studies.history.diagnosis.change_points import refined

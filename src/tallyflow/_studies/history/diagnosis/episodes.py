@@ -12,7 +12,7 @@ from tallyflow._faults.change_points.evidence import Spans
 from tallyflow._faults.change_points.noise import noise_at
 from tallyflow._faults.change_points.profile_fit import ProfileFit
 from tallyflow._faults.change_points.search import SMALLEST
-from tallyflow._readers.historian.dates_and_times.options import DAY
+from tallyflow._readers.dates_and_times.options import DAY
 
 _REMAINDER = 0.8 * SMALLEST  # sigmas that profiles which cancel may leave
 _MINOR = 0.2  # of a place's largest error: less than this, between two larger stretches, is a repair

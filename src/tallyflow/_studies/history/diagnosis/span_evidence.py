@@ -8,8 +8,8 @@ import numpy as np
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._conditioning import is_spike, robust_scale
 from tallyflow._faults.change_points import evidence
-from tallyflow._faults.conditioning import Solution, solve
-from tallyflow._faults.conditioning.batch import Batch, BatchConditioning
+from tallyflow._faults.sizing import Solution, solve
+from tallyflow._faults.sizing.batch import Batch, BatchConditioning
 from tallyflow._model.meters import Meters
 from tallyflow._solver import Problem, Unsolvable
 from tallyflow._solver.least_squares import LinearisedProblem

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from tallyflow._arrays import Floats, Mask
-from tallyflow._faults.conditioning.fit import Fit
+from tallyflow._faults.sizing.fit import Fit
 from tallyflow._solver import Problem, Unsolvable, optimum_of
 from tallyflow._solver.bounds import Bounds, Optimum, feasible_by_unobservables, optimum_within_bounds
 from tallyflow._solver.least_squares import LinearisedProblem, check_dependent_rows, check_exact_readings

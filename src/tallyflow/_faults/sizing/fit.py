@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._faults.conditioning.sizing import JointEstimator
+from tallyflow._faults.sizing.estimator import JointEstimator
 from tallyflow._solver.bounds import Bounds
 from tallyflow._solver.least_squares import LinearisedProblem
 

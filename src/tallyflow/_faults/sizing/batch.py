@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
-from tallyflow._faults.conditioning.sizing import JointEstimator
+from tallyflow._faults.sizing.estimator import JointEstimator
 from tallyflow._solver.bounds import Bounds
 from tallyflow._solver.bounds.dual_ascent import BoundedRows, batch_within_bounds
 from tallyflow._solver.least_squares import LinearisedProblem

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-from tallyflow._readers.historian.dates_and_times.options import ORDERS
+from tallyflow._readers.dates_and_times.options import ORDERS
 
 # The first letters of the months in English, German, French, Spanish, Italian, Dutch and the Nordic languages.
 _MONTH_STARTS = (

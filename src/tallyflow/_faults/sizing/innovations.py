@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from tallyflow._arrays import Floats
-from tallyflow._faults.conditioning.sizing import JointEstimator
+from tallyflow._faults.sizing.estimator import JointEstimator
 from tallyflow._solver.state_space.filter_pass import TimedFault
 from tallyflow._solver.state_space.signatures import InnovationSignatures
 

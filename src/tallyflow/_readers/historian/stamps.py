@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._readers.cells.grid import Cell, Moment
 from tallyflow._readers.cells.numbers import COMMA, POINT, read_number
+from tallyflow._readers.dates_and_times.clock import NO_TIME
+from tallyflow._readers.dates_and_times.dates import meanings
+from tallyflow._readers.dates_and_times.options import DAY, HOUR, MINUTE, SECOND
 from tallyflow._readers.historian.blocks import Arrow, BlockColumn, distinct, length_of, parts_of
-from tallyflow._readers.historian.dates_and_times.clock import NO_TIME
-from tallyflow._readers.historian.dates_and_times.dates import meanings
-from tallyflow._readers.historian.dates_and_times.options import DAY, HOUR, MINUTE, SECOND
 
 NO_OFFSET = NO_TIME
 

@@ -18,18 +18,11 @@ from tallyflow._errors import Keyword, Remedy, refuse
 from tallyflow._readers.cells.grid import Cell, CellGrid, Row, cell_at, text_of
 from tallyflow._readers.cells.headings import split_heading
 from tallyflow._readers.cells.numbers import is_number
+from tallyflow._readers.dates_and_times.clock import NO_TIME, Clock, RepeatedHours
+from tallyflow._readers.dates_and_times.dates import meanings
+from tallyflow._readers.dates_and_times.options import SECOND, UNITS, TimeOptions
 from tallyflow._readers.historian.blocks import Block, BlockColumn, CellProblems, texts_of
-from tallyflow._readers.historian.dates_and_times.clock import NO_TIME, Clock, RepeatedHours
-from tallyflow._readers.historian.dates_and_times.dates import meanings
-from tallyflow._readers.historian.dates_and_times.options import SECOND, UNITS, TimeOptions
-from tallyflow._readers.historian.dates_and_times.stamps import (
-    CLOCK,
-    NO_OFFSET,
-    Stamps,
-    dates_in,
-    is_stamp,
-    read_stamps,
-)
+from tallyflow._readers.historian.stamps import CLOCK, NO_OFFSET, Stamps, dates_in, is_stamp, read_stamps
 
 _TIME = re.compile(
     r"(?:local|utc|elapsed|unix|event)?(?:(?:date)?time(?:stamp)?|date|t|ts|epoch|elapsed)(?:utc|local)?"

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tallyflow._arrays import Ints
 from tallyflow._errors import Keyword, Remedy, refuse
-from tallyflow._readers.historian.dates_and_times.options import HOUR, Time
+from tallyflow._readers.dates_and_times.options import HOUR, Time
 
 NO_TIME = np.iinfo(np.int64).min  # what NaT is as a number
 

@@ -1,8 +1,0 @@
-"""Where biases and leaks are sized, and the evidence is conditioned on them.
-
-`sizing` has the algebra. `fit` applies it to one data set, `batch` to many, and `innovations` to a filter's record.
-"""
-
-from tallyflow._faults.conditioning.fit import Fit
-from tallyflow._faults.conditioning.sizing import DEPENDENT, JointEstimator, gains, is_independent
-from tallyflow._faults.conditioning.solution import Solution, solve, solve_without_outliers

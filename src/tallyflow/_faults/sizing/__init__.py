@@ -1,0 +1,8 @@
+"""Where biases and leaks are sized, and the evidence is conditioned on them.
+
+`estimator` has the algebra. `fit` applies it to one data set, `batch` to many, and `innovations` to a filter's record.
+"""
+
+from tallyflow._faults.sizing.estimator import DEPENDENT, JointEstimator, gains, is_independent
+from tallyflow._faults.sizing.fit import Fit
+from tallyflow._faults.sizing.solution import Solution, solve, solve_without_outliers
