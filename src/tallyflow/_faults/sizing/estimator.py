@@ -88,6 +88,8 @@ class JointEstimator:
 
     def variance_through(self, responses: Floats) -> Floats:
         """|R' e|^2 for each column e of `responses`, which has a row for each member."""
+        if self.root.shape == (1, 1):  # a serial search adds thousands of single faults
+            return np.asarray((self.root[0, 0] * responses[..., 0, :]) ** 2)
         return _column_squares(self.root.mT @ responses)
 
     def unnoticed_through(self, responses: Floats, scale: Floats) -> Floats:
@@ -118,15 +120,15 @@ def gains(information: Floats, score: Floats) -> tuple[Floats, Mask]:
 def _eliminated(information: Floats, sides: Floats) -> tuple[Floats, Floats]:
     """Each row of `sides` less what the members before it explain, and 1 / sqrt(pivot), or 0 if it is dependent."""
     # With the batch axes last, each step is a few long vector operations, however small the sets are.
-    matrix, sides = (np.moveaxis(each, (-2, -1), (0, 1)).copy() for each in (information, sides))
-    inverse = np.zeros(matrix.shape[1:])
+    matrix, sides = (np.moveaxis(each, (-2, -1), (0, 1)) for each in (information, sides))
+    matrix, sides, inverse = np.ascontiguousarray(matrix), sides.copy(), np.zeros(matrix.shape[1:])
     for member in range(len(matrix)):
-        pivot, later = matrix[member, member], slice(member + 1, None)
-        is_kept = is_independent(pivot, np.abs(information[..., member, member]))
-        inverse[member] = 1 / np.where(is_kept, pivot, np.inf)
-        slopes = (matrix[member, later] * inverse[member])[:, None]
-        matrix[later, later] -= slopes * matrix[member, later]
-        sides[later] -= slopes * sides[member]
+        is_kept = is_independent(matrix[0, 0], np.abs(information[..., member, member]))
+        inverse[member] = 1 / np.where(is_kept, matrix[0, 0], np.inf)
+        slopes = (matrix[0, 1:] * inverse[member])[:, None]
+        explained = slopes * matrix[0, 1:]
+        matrix = np.subtract(matrix[1:, 1:], explained, out=explained)
+        sides[member + 1 :] -= slopes * sides[member]
     return np.moveaxis(sides, (0, 1), (-2, -1)), np.moveaxis(np.sqrt(inverse), 0, -1)
 
 
