@@ -173,7 +173,7 @@ def orderings():
     ):
         work = job(network)[0]
         (seconds, _), (without, _) = in_turns(
-            work, patch.object(module, name, lambda *_, o=instead: o)(work), 1
+            work, patch.object(module, name, lambda *_, o=instead: o)(work), 5
         )
         print(f"{name}: {seconds:.2f} s, and {without / seconds:.1f} times that without", flush=True)
 

@@ -3,6 +3,12 @@
 `estimator` has the algebra. `fit` applies it to one data set, `batch` to many, and `innovations` to a filter's record.
 """
 
-from tallyflow._faults.sizing.estimator import DEPENDENT, JointEstimator, gains, is_independent
+from tallyflow._faults.sizing.estimator import (
+    DEPENDENT,
+    JointEstimator,
+    gains,
+    is_independent,
+    next_whitened_row,
+)
 from tallyflow._faults.sizing.fit import Fit
 from tallyflow._faults.sizing.solution import Solution, solve, solve_without_outliers

@@ -117,6 +117,17 @@ def gains(information: Floats, score: Floats) -> tuple[Floats, Mask]:
     return np.sum((left[..., 0] * scale) ** 2, axis=-1), np.asarray((scale > 0).all(axis=-1))
 
 
+def next_whitened_row(response: Floats, member: Ints, earlier: list[Floats]) -> Floats:
+    """The next row of R' e, as many sets each take one more member, which must be independent.
+
+    `response` is that member's row of e, by set. Its first columns are its row of J, in which it is `member`.
+    """
+    sets = np.arange(len(member))
+    for row in earlier:
+        response = response - row * row[sets, member, None]
+    return np.asarray(response / np.sqrt(response[sets, member, None]))
+
+
 def _eliminated(information: Floats, sides: Floats) -> tuple[Floats, Floats]:
     """Each row of `sides` less what the members before it explain, and 1 / sqrt(pivot), or 0 if it is dependent."""
     # With the batch axes last, each step is a few long vector operations, however small the sets are.

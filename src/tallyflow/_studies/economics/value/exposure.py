@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._faults.sizing import JointEstimator
+from tallyflow._faults.sizing import is_independent, next_whitened_row
 from tallyflow._studies.economics.network import MeterNetwork
 from tallyflow._studies.economics.value.failures import Failures
 
@@ -57,23 +57,21 @@ class Exposure:
         information = self.information[meters[:, :, None], meters[:, None, :]]
         score, favour = np.einsum("sij,sj->si", information, biases), 1 + _TIE * lots
         bias, variance = np.sum(effect * biases, axis=1), np.full(len(meters), self.variance)
-        states, eliminated = np.arange(len(meters))[:, None], np.zeros((len(meters), 0), dtype=np.int64)
-        rest, left, raw_bias = score, own, bias.copy()
-        while True:
-            squares = np.divide(rest**2, left, out=np.zeros(left.shape), where=left > 0)
-            worst = np.argmax(squares * favour[states[:, 0]], axis=1)
-            fails = squares[np.arange(len(worst)), worst] > self.critical_z**2
-            if not fails.any():
-                return bias, np.sqrt(variance)
-            states, eliminated = states[fails], np.column_stack([eliminated, worst])[fails]
-            rows, coupling = states[:, 0], information[states, eliminated]
-            effects = effect[states, eliminated]
-            estimator = JointEstimator.of(np.take_along_axis(coupling, eliminated[:, None, :], axis=2))
-            sizes = estimator.sizes(score[states, eliminated])
-            bias[rows] = raw_bias[rows] - np.einsum("si,si->s", sizes, effects)
-            variance[rows] = self.variance + estimator.variance_through(effects[:, :, None])[:, 0]
-            rest = score[rows] - np.einsum("si,sij->sj", sizes, coupling)
-            left = estimator.information_left(own[rows], coupling)
+        states, rest, left = np.arange(len(meters)), score, own
+        earlier: list[Floats] = []
+        while len(states):
+            squares = np.divide(rest**2, left, out=np.zeros(left.shape), where=is_independent(left, own))
+            worst = np.argmax(squares * favour, axis=1)
+            fails = np.flatnonzero(squares[np.arange(len(worst)), worst] > self.critical_z**2)
+            states, worst = states[fails], worst[fails]
+            rest, left, own, favour, *earlier = (each[fails] for each in (rest, left, own, favour, *earlier))
+            response = np.column_stack([each[states, worst] for each in (information, score, effect)])
+            earlier.append(row := next_whitened_row(response, worst, earlier))
+            coupling, z, on_product = row[:, :-2], row[:, -2], row[:, -1]
+            rest, left = rest - coupling * z[:, None], left - coupling**2
+            bias[states] -= z * on_product
+            variance[states] += on_product**2
+        return bias, np.sqrt(variance)
 
     def near(self) -> "Exposure":
         """Without the meters that never fail, nor, in a large plant, those too far away to matter."""
