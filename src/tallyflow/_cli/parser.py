@@ -73,7 +73,7 @@ def _with_files_marked(words: Sequence[str]) -> list[str]:
 
 
 def _with_negatives_joined(words: Sequence[str], command: Command) -> list[str]:
-    """Argparse takes -5 for a value, but -1e-3 for an option."""
+    """`argparse` takes -5 for a value, but -1e-3 for an option."""
     valued = {name for each in command.options if "metavar" in each.settings for name in each.names}
     joined: list[str] = []
     for word in words:

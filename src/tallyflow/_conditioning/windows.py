@@ -236,4 +236,6 @@ def _means(sums: WindowSums, level: Floats, cover: float, is_detailed: bool) -> 
     of_changes = sums.changes / np.maximum(sums.change_count, 1) / 2
     is_known = (variance > 0) & (sums.change_count > 0)
     ratio = np.divide(of_changes, variance, out=np.ones(mean.shape), where=is_known)
-    return Windows(*sums[:3], mean + level, np.sqrt(variance), 1 - ratio, sums.samples)
+    return Windows(
+        sums.starts, sums.ends, sums.rows, mean + level, np.sqrt(variance), 1 - ratio, sums.samples
+    )

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from tallyflow._errors import InputProblem, Problems, refuse
+from tallyflow._errors import Problems, refuse
 from tallyflow._wording import listing
 
 _ENDINGS = (".json", ".csv", ".parquet", ".xlsx", ".html")
@@ -15,8 +15,10 @@ _ENDINGS = (".json", ".csv", ".parquet", ".xlsx", ".html")
 def check_outputs(
     outputs: Iterable[str | os.PathLike[str]], inputs: Collection[str | os.PathLike[str]]
 ) -> None:
-    found = ((_output_problem(Path(path), inputs), str(Path(path))) for path in outputs)
-    problems = Problems(InputProblem(*fault, place) for fault, place in found if fault)
+    problems = Problems()
+    for path in map(Path, outputs):
+        if fault := _output_problem(path, inputs):
+            problems.add(*fault, str(path))
     problems.raise_if_any()
 
 

@@ -7,12 +7,27 @@ from tallyflow._faults.case import Strategy
 from tallyflow._wording import listing, suggestion
 
 # The order is that of `strategies="all"`.
-_MODULES = {"auto": "auto", "none": "none"}
-_MODULES |= dict.fromkeys(("imt", "mimt", "mt", "conventional"), "measurement_test")
-_MODULES |= {"sscs": "compensation", "mscs": "likelihood_ratio", "bounded-glr": "likelihood_ratio"}
-_MODULES |= {"mt-nt": "compensation", "nt-mt": "compensation", "ubet": "ubet", "msege": "best_subset"}
-_MODULES |= {"sicc": "sicc", "lct": "pseudonodes", "pseudonodes": "pseudonodes", "aic": "best_subset"}
-_MODULES |= {"contaminated": "contaminated", "milp": "milp"}
+_MODULES = {
+    "auto": "auto",
+    "none": "none",
+    "imt": "measurement_test",
+    "mimt": "measurement_test",
+    "mt": "measurement_test",
+    "conventional": "measurement_test",
+    "sscs": "compensation",
+    "mscs": "likelihood_ratio",
+    "bounded-glr": "likelihood_ratio",
+    "mt-nt": "compensation",
+    "nt-mt": "compensation",
+    "ubet": "ubet",
+    "msege": "best_subset",
+    "sicc": "sicc",
+    "lct": "pseudonodes",
+    "pseudonodes": "pseudonodes",
+    "aic": "best_subset",
+    "contaminated": "contaminated",
+    "milp": "milp",
+}
 NAMES = tuple(_MODULES)
 
 

@@ -83,7 +83,7 @@ def _molar_mass(entry: Field, builder: Builder) -> float | None:
 
 
 def _with_cp(fluid: properties.Fluid, cell: Field, builder: Builder, units: Units) -> properties.Fluid:
-    """Cp is an amount, a list of coefficients, or {coefficients, unit, temperature}."""
+    """`cp` is an amount, a list of coefficients, or {coefficients, unit, temperature}."""
     unit = (cell["unit"].text() if cell.is_mapping else stated_unit(cell)) or _CP
     is_molar = unit != _CP and converts(unit, _MOLAR_CP)
     if is_molar and fluid.molar_mass is None:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._errors import InputError, InputProblem
+from tallyflow._errors import InputError, Problems
 from tallyflow._readers.cells.grid import Cell, Row, cell_at, text_of, trimmed
 
 Arrow: TypeAlias = Any  # a pyarrow array; pyarrow ships no types
@@ -35,21 +35,14 @@ class Block:
     place: Callable[[int, int], str]  # of a row of this block, and a position
 
 
-class CellProblems:
+class CellProblems(Problems):
     """The cells that cannot be read. A long file is given up once there are many."""
 
-    def __init__(self) -> None:
-        self.found: list[InputProblem] = []
-
-    def add(self, cause: str, remedy: str, place: str) -> None:
-        self.found.append(InputProblem(cause, remedy, place))
-        if len(self.found) == _MOST_PROBLEMS - 1:
-            more = InputProblem("More cells may be unreadable.", "Mend these first.")
-            raise InputError([*self.found, more])
-
-    def raise_any(self) -> None:
-        if self.found:
-            raise InputError(self.found)
+    def add(self, cause: str, remedy: str, place: str = "") -> None:
+        super().add(cause, remedy, place)
+        if len(self) == _MOST_PROBLEMS - 1:
+            super().add("More cells may be unreadable.", "Mend these first.")
+            raise InputError(self)
 
 
 def prefetched(blocks: Iterator[Block]) -> Iterator[Block]:

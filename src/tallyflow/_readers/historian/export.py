@@ -87,7 +87,7 @@ class ExportReader:
                 self._problems.add(f"Two columns are headed '{value.tag}'.", remedy, self._name)
             if value.tag is not None:
                 self._units[value.tag] = value.unit
-        self._problems.raise_any()
+        self._problems.raise_if_any()
 
     def read(self) -> Export:
         for block in prefetched(self._blocks()):
@@ -95,7 +95,7 @@ class ExportReader:
                 self._add_wide(block)
             else:
                 self._add_long(block, self._layout.tag)
-        self._problems.raise_any()
+        self._problems.raise_if_any()
         unknown = [text for text, column in self._column_of.items() if column < 0 and text]
         if not self._units:
             remedy = f"Use its meters or variables, such as {listing(self._names.all[:4], 'or')}."

@@ -54,7 +54,7 @@ class XlsSheets:
 
 
 def _check_chains(content: bytes) -> None:
-    """Xlrd follows the chain of a small stream's blocks for ever if it runs in a circle."""
+    """`xlrd` follows the chain of a small stream's blocks for ever if it runs in a circle."""
     from xlrd.compdoc import CompDoc
 
     document = CompDoc(content, logfile=io.StringIO())

@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 
 from tallyflow._reports.document import Column, Tone
+from tallyflow._results.dynamic import DynamicData
+from tallyflow._results.reconciliation import ResultData
 from tallyflow._results.records import GlobalTest
 
 VERDICT_TONES: dict[str, Tone] = {
@@ -31,8 +33,9 @@ def frame_of(records: Sequence[Any], kind: type) -> pd.DataFrame:
     return pd.DataFrame(map(asdict, records), columns=[field.name for field in fields(kind)])
 
 
-def global_test_facts(final: GlobalTest, initial: GlobalTest | None) -> list[tuple[str, str]]:
-    tests = (("Global test, at first", initial), ("Global test", final))
+def global_test_facts(result: ResultData | DynamicData) -> list[tuple[str, str]]:
+    initial = result.initial_global_test if result.gross_errors else None
+    tests = (("Global test, at first", initial), ("Global test", result.global_test))
     return [(name, _in_words(test)) for name, test in tests if test is not None]
 
 

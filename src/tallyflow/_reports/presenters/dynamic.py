@@ -80,9 +80,7 @@ def present(result: DynamicData) -> Document:
 
 def _facts(result: DynamicData) -> list[tuple[str, str]]:
     times, variables = result.times, result.variables
-    facts = common.global_test_facts(
-        result.global_test, result.initial_global_test if result.gross_errors else None
-    )
+    facts = common.global_test_facts(result)
     extended = "extended " * (not details_of(result).is_linear and result.method != "horizon")
     facts += [
         ("Method", extended + _METHODS[result.method]),

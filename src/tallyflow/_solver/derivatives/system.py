@@ -25,7 +25,7 @@ class System:
     nonlinear: "NonlinearTerms | None" = None
 
     def evaluate(self, point: Floats) -> tuple[Floats, Sparse]:
-        """G and its Jacobian, always with one pattern. Either may hold NaN where an equation is not defined."""
+        """`g` and its Jacobian, always with one pattern. Either may hold NaN where an equation is not defined."""
         residual = self.matrix @ point + self.constant
         if self.nonlinear is None:
             return residual, self.matrix

@@ -1,6 +1,6 @@
 """Observability and redundancy: what the equations determine and what they check, whatever the readings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -38,9 +38,14 @@ def analyse(matrix: Sparse, unmeasured: int, may_leak: Mask, tolerance: float) -
     of_kept = _analyse(matrix[kept], unmeasured, tolerance)
     independent, can_fail = np.zeros_like(kept), np.zeros_like(kept)
     independent[kept], can_fail[kept] = of_kept.independent, of_kept.can_fail
-    classified = of_kept.solved, of_kept.null_probe, of_kept.redundant, can_fail & ~in_closed_loop
-    balances = structure.balance_rows, structure.balances, structure.merging
-    return Structure(independent, *classified, of_kept.dof, *balances)
+    return replace(
+        of_kept,
+        independent=independent,
+        can_fail=can_fail & ~in_closed_loop,
+        balance_rows=structure.balance_rows,
+        balances=structure.balances,
+        merging=structure.merging,
+    )
 
 
 def _analyse(matrix: Sparse, unmeasured: int, tolerance: float) -> Structure:

@@ -41,7 +41,7 @@ class HorizonProgramme:
     """
 
     def __init__(self, model: StateSpaceModel, length: int) -> None:
-        self._model, self._length = model, length
+        self._model = model
         carried = len(model.carried)
         arrival = casadi.SX.sym("arrival", 2 * carried)
         known = casadi.SX.sym("known", carried, 1 + 2 * carried)

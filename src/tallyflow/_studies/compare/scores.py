@@ -21,9 +21,9 @@ from tallyflow._studies.compare.plan import Scenario
 from tallyflow._studies.compare.simulator import Simulator, Trial
 from tallyflow._wording import listing
 
-_OF_BLAME = ("overall_power", "average_type_1_errors", "perfect", "perfect_up_to_equivalence", "alarms")
+_OF_DETECTION = ("overall_power", "average_type_1_errors", "perfect", "perfect_up_to_equivalence", "alarms")
 _OF_VALUES = ("error_left", "error_reduction", "sd_reduction", "coverage")
-MEASURES = (*_OF_BLAME, *_OF_VALUES, "unsolved", "warned", "time_seconds")
+MEASURES = (*_OF_DETECTION, *_OF_VALUES, "unsolved", "warned", "time_seconds")
 
 Ratios = dict[str, tuple[float, float]]
 

@@ -102,10 +102,8 @@ class ProblemSheets:
         self.correlations += found.correlations
 
     def _read_correlations(self, sheet: str, options: ReadOptions) -> None:
-        try:
+        with self.problems.noting():
             self.correlations += correlations_of_grid(self._book.grid(sheet), options.decimal)
-        except InputError as error:
-            self.problems += error.problems
 
     def _read_section(self, section: str, sheet: str) -> None:
         reader = SectionReader(section, self._book.grid(sheet), self.problems)

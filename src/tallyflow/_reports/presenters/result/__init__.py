@@ -110,11 +110,8 @@ def _pictures(view: ResultView) -> list[Section]:
 
 
 def _facts(result: ResultData) -> list[tuple[str, str]]:
-    facts = common.global_test_facts(
-        result.global_test, result.initial_global_test if result.gross_errors else None
-    )
     limit = f"; a meter's z fails above {result.z_limit:.2f}" * (result.global_test.limit is not None)
-    return [*facts, ("Strategy", result.strategy + limit)]
+    return [*common.global_test_facts(result), ("Strategy", result.strategy + limit)]
 
 
 def _table(
