@@ -2,15 +2,13 @@
 
 import datetime
 import os
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from tallyflow._arrays import Ints
 from tallyflow._errors import Problems
-from tallyflow._faults import Outcome, Significance, Strategy
-from tallyflow._faults.sizing import solve, solve_without_outliers
+from tallyflow._faults import Significance
 from tallyflow._faults.strategies import strategy_named
 from tallyflow._model.expressions.tree import variables_of
 from tallyflow._model.model import Model
@@ -19,15 +17,13 @@ from tallyflow._readers.dates_and_times.options import TimeOptions
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Lazy, Provenance, lazy_field
 from tallyflow._results.reconciliation import PlantOutline, ResultData
-from tallyflow._solver import Unsolvable
 from tallyflow._studies.pinch import HeatTables, check_approach, direction_warnings, pressure_warnings
 from tallyflow._studies.reconcile.advice import advice_for, summary_of, warnings_for
 from tallyflow._studies.reconcile.check import structure_counts
 from tallyflow._studies.reconcile.gross_errors import explanations_of, gross_errors_of
 from tallyflow._studies.reconcile.raw_tests import equation_table, glr_test, principal_component_test
 from tallyflow._studies.reconcile.tables import meter_table, step_table, variable_table
-from tallyflow._studies.setup import Setup, derived_table, derived_warnings, read_data_set
-from tallyflow._wording import listing
+from tallyflow._studies.setup import Setup, derived_table, derived_warnings, outcome_of, read_data_set
 
 
 class Result(ResultData, Reportable):
@@ -205,28 +201,3 @@ def _outline(setup: Setup, heat: HeatTables) -> PlantOutline:
         incidence=Lazy(incidence),
         passes=Lazy(heat.passes),
     )
-
-
-def outcome_of(setup: Setup, strategy: Strategy, significance: Significance) -> Outcome:
-    try:
-        case = setup.case(solve(setup.problem), significance)
-    except Unsolvable as failure:
-        return _outcome_despite(failure, setup, strategy, significance)
-    return Outcome(case, strategy(case))
-
-
-def _outcome_despite(
-    failure: Unsolvable, setup: Setup, strategy: Strategy, significance: Significance
-) -> Outcome:
-    """An outlier can leave a nonlinear plant no optimum. There is still a result if the strategy blames it."""
-    problem = setup.problem
-    around = None if problem.is_linear else solve_without_outliers(problem, ~setup.readings.meters.trusted)
-    if around is None:
-        raise failure
-    case, outliers = setup.case(around.linearised_without_faults(), significance), around.fit.faults
-    finding = strategy(case)
-    if not finding.solution.fit.faults:
-        raise replace(failure, outliers=outliers)
-    names = listing(map(setup.fault_name, outliers))
-    warning = f"The plant has no solution with the reading of {names}, so the initial tests are approximate."
-    return Outcome(case, replace(finding, warnings=(*finding.warnings, warning)))
