@@ -15,7 +15,7 @@ from tallyflow._faults.sizing.fit import Fit
 from tallyflow._solver import Problem, Unsolvable, optimum_of
 from tallyflow._solver.bounds import Bounds, Optimum, feasible_by_unobservables, optimum_within_bounds
 from tallyflow._solver.least_squares import LinearisedProblem, check_dependent_rows, check_exact_readings
-from tallyflow._solver.nonlinear.outliers import find_outliers
+from tallyflow._solver.nonlinear.outliers import find_outliers, is_linearisation_invalid
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +103,22 @@ def solve(problem: Problem, near: Solution | None = None) -> Solution:
     fit = Fit.plain(linearised, problem.readings)
     check_dependent_rows(linearised, fit.values)
     return Solution(problem, fit, fit)
+
+
+def screened(problem: Problem, among: Mask, near: Solution | None = None) -> Solution:
+    """The plant solved, conditioned on those of these meters that would spoil its linearisation.
+
+    They are its `fit.faults`, and sound data has none. Raises `Unsolvable`.
+    """
+    try:
+        solution = solve(problem, near)
+    except Unsolvable:
+        if problem.is_linear or (rest := solve_without_outliers(problem, among)) is None:
+            raise
+        return rest
+    if problem.is_linear or not is_linearisation_invalid(problem, solution.optimum.statistic):
+        return solution
+    return solve_without_outliers(problem, among) or solution
 
 
 def solve_without_outliers(problem: Problem, among: Mask) -> Solution | None:
