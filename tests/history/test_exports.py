@@ -29,7 +29,7 @@ def read(tmp_path):
             (tmp_path / "export.csv").write_bytes(data.encode(encoding))
             data = tmp_path / "export.csv"
         _, readings, series = read_series(MODEL, data, None, ReadOptions(decimal), TimeOptions(**timing))
-        times, values, _ = series.whole()
+        times, values, *_ = series.whole()
         table = pd.DataFrame(values, [series.clock.iso(time) for time in times], readings.meters.tags)
         table = table[["FI-1", "FI-2"]]
         table.attrs["warnings"] = " ".join(readings.warnings)
@@ -84,6 +84,36 @@ def test_the_usual_spellings_of_a_time(read, stamp):
 )
 def test_offsets_and_the_ends_of_a_day(read, stamp, meant):
     assert list(read(wide(stamp)).index) == [meant]
+
+
+@pytest.mark.parametrize(
+    ("form", "offset"),
+    [
+        ("%Y-%m-%dT%H", ""),
+        ("%Y-%m-%d %H", ""),
+        ("%Y%m%dT%H", ""),
+        ("%d.%m.%Y %H", ""),
+        ("%d-%b-%y %H", ""),
+        ("%B %d, %Y, %I %p", ""),
+        ("%Y-%m-%dT%HZ", "+00:00"),
+        ("%Y-%m-%d %H UTC", "+00:00"),
+        ("%Y-%m-%dT%H-07", "-07:00"),
+        ("%Y-%m-%d %H-07:00", "-07:00"),
+        ("%Y-%m-%dT%H+0530", "+05:30"),
+    ],
+)
+def test_times_by_the_hour_alone(read, form, offset):
+    hours = pd.date_range("2026-03-14 22:00", periods=16, freq="h")
+    meant = [hour.isoformat() + offset for hour in hours]
+    assert list(read(wide(*hours.strftime(form))).index) == meant
+    frame = pd.DataFrame({"day": hours.strftime("%Y-%m-%d"), "period": hours.strftime(form), "FI-1": 1.0})
+    assert list(read(frame, since="2026-03-15T00", until="2026-03-15 02").index) == meant[2:4]
+
+
+def test_a_year_or_a_range_is_not_taken_for_an_hour(read):
+    assert read(wide("14 Mar 23", "15 Mar 23")).index[0] == "2023-03-14T00:00:00"
+    with pytest.raises(tf.InputError):
+        read(wide("2026-03-14 08-09", "2026-03-14 09-10"))
 
 
 def test_day_and_month_are_never_guessed(read):

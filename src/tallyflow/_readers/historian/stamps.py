@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +24,14 @@ _STAMP = (
     rf"^(?P<date>.{{6,}}?)(?:[Tt\s,_:-]+{CLOCK}\s*(?:(?P<half>[AaPp])\.?\s?[Mm]\.?)?"
     r"\s*(?P<zone>[A-Za-z]{1,5}|(?:UTC|GMT)?\s*[-+]\d{1,2}(?::?\d\d)?)?(?:\[.*\])?)?$"
 )
+# An hour stands alone only after a whole date, or it could be the year of `14 Mar 26`.
+_WHOLE_DATE = r"\d{8}|\d+[-/.]\w+[-/.]\d+|.*\D\d{4}"
+# In `2026-03-14 08-09` the minus starts no offset: it is the hour from eight to nine.
+_AFTER_HOUR = r"\s*(?:[AaPp]\.?\s?[Mm]\.?)?\s*(?:[A-Za-z]{1,5}|(?:UTC|GMT)?\s*(?:\+\d\d?|[-+]\d\d:?\d\d))?"
 _NORMALISATIONS = (
     (r"[\x{a0}\x{202f}\x{2009}]", " "),
+    (rf"^({_WHOLE_DATE})[Tt\s,_]+(\d\d?)({_AFTER_HOUR})$", r"\1 \2:00\3"),
+    (r"^(\d{4}-\d\d-\d\dT\d\d)(-(?:0[1-9]|1[0-2]))$", r"\1:00\2"),
     (r"^(\d{8})[T_ ]?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),
     (r"^(.*\d) (\d\d:\d\d:\d\d(?: [A-Z]+)?) (\d{4})$", r"\1 \3 \2"),  # as C's ctime writes it
 )
@@ -48,6 +55,12 @@ def is_stamp(cell: Cell) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, Moment)
     return 6 <= len(cell) <= 60 and any(map(meanings, dates_in(pa.array([cell]))))
+
+
+def has_clock(cells: Sequence[Cell]) -> bool:
+    """Whether any cell holds a time of day. A spreadsheet gives a plain date the time 00:00:00."""
+    texts = _normalised(pa.array([str(cell) for cell in cells], pa.string())).to_pylist()
+    return any(":" in text.replace("00:00:00", "") for text in texts)
 
 
 def dates_in(column: BlockColumn) -> list[str]:
@@ -114,10 +127,15 @@ def _of_numbers(numbers: Floats, unit: int | None) -> tuple[Ints, Ints]:
     return wall, offset
 
 
-def _split(texts: Arrow) -> Arrow:
+def _normalised(texts: Arrow) -> Arrow:
     texts = pc.utf8_trim_whitespace(texts)
     for pattern, replacement in _NORMALISATIONS:
         texts = pc.replace_substring_regex(texts, pattern, replacement)
+    return texts
+
+
+def _split(texts: Arrow) -> Arrow:
+    texts = _normalised(texts)
     texts = pc.if_else(pc.match_substring_regex(texts, _STAMP), texts, "no date")
     return pc.extract_regex(texts, _STAMP)
 

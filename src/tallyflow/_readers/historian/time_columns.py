@@ -15,14 +15,22 @@ import pyarrow.compute as pc
 
 from tallyflow._arrays import Ints, Mask
 from tallyflow._errors import Keyword, Remedy, refuse
-from tallyflow._readers.cells.grid import Cell, CellGrid, Row, cell_at, text_of
+from tallyflow._readers.cells.grid import CellGrid, Row, cell_at, text_of
 from tallyflow._readers.cells.headings import split_heading
 from tallyflow._readers.cells.numbers import is_number
 from tallyflow._readers.dates_and_times.clock import NO_TIME, Clock, RepeatedHours
 from tallyflow._readers.dates_and_times.dates import meanings
 from tallyflow._readers.dates_and_times.options import SECOND, UNITS, TimeOptions
 from tallyflow._readers.historian.blocks import Block, BlockColumn, CellProblems, texts_of
-from tallyflow._readers.historian.stamps import CLOCK, NO_OFFSET, Stamps, dates_in, is_stamp, read_stamps
+from tallyflow._readers.historian.stamps import (
+    CLOCK,
+    NO_OFFSET,
+    Stamps,
+    dates_in,
+    has_clock,
+    is_stamp,
+    read_stamps,
+)
 
 _TIME = re.compile(
     r"(?:local|utc|elapsed|unix|event)?(?:(?:date)?time(?:stamp)?|date|t|ts|epoch|elapsed)(?:utc|local)?"
@@ -52,7 +60,7 @@ def time_columns(head: CellGrid, at: int, sample: Sequence[Row], taken: Sequence
         raise refuse("There is no column of times.", remedy, head.place(at))
 
     def column(position: int) -> TimeColumn:
-        beside = [at for at in clocks if abs(at - position) == 1 and not _has_clock(cells[position][:1])]
+        beside = [at for at in clocks if abs(at - position) == 1 and not has_clock(cells[position][:1])]
         # Where each tag has a date and a time of its own, a clock on either side means the one that follows.
         clock = None if not beside else beside[-1] if found[0] < clocks[0] else beside[0]
         unit = None if dated else _elapsed(headings[position])
@@ -60,14 +68,9 @@ def time_columns(head: CellGrid, at: int, sample: Sequence[Row], taken: Sequence
 
     def coarseness(time: TimeColumn) -> tuple[bool, bool]:
         own = cells[time.position] + ([] if time.clock is None else cells[time.clock])
-        return not _has_clock(own), len(set(own)) == 1
+        return not has_clock(own), len(set(own)) == 1
 
     return sorted(map(column, found), key=coarseness)
-
-
-def _has_clock(cells: Sequence[Cell]) -> bool:
-    """A spreadsheet gives a plain date the time 00:00:00."""
-    return any(":" in str(cell).replace("00:00:00", "") for cell in cells)
 
 
 def _names_time(heading: str) -> bool:
