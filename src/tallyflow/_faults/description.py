@@ -1,0 +1,153 @@
+"""What kind of fault a located one is, from its error over time.
+
+Locating a fault needs no idea of its shape: the meter is left out, and the other meters say what it should have read.
+Only then are shapes fitted to the difference, the simplest first. One that fits none is `erratic`, and is reported
+all the same.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Mask
+from tallyflow._faults.noise import noise_of
+
+FEWEST_ROWS = 3  # for a shape to be told; a briefer fault is a spike
+FREEDOM = 6.0  # variances of the noise that each further freedom must gain: odds of 20 to 1
+
+_NOTICEABLE = 0.2  # of a fault's size: by so much it must grow to be a drift, or a total may miss its rate
+_KNEES = (1.0, 0.5, 0.25, 0.125)  # the shares of its period for which a drift may rise
+_PER_DAY = (86400.0, 1440.0, 24.0, 1.0)  # a rate is by the second, minute, hour or day
+_MOST_PIECES = 20
+
+
+class ErrorSeries(NamedTuple):
+    """One meter's or one balance's error, by point in time."""
+
+    days: Floats  # rising
+    errors: Floats  # reading less true value, or what is lost
+    variances: Floats  # of those, were there no fault
+    true: Floats  # by the other meters, counted from this one's zero; NaN for a balance
+
+    def part(self, points: slice | Mask) -> "ErrorSeries":
+        return ErrorSeries._make(each[points] for each in self)
+
+    def squares(self, fitted: Floats) -> float:
+        return float((self.errors - fitted) ** 2 @ (1 / self.variances))
+
+
+class Description(NamedTuple):
+    kind: str  # step, gain, drift, clock, total, spike or erratic
+    fitted: Floats  # by point
+    freedoms: int = 0  # beyond a step's
+    rate: float = np.nan  # of a drift, a day
+    gain: float = np.nan  # the meter reads 1 + gain times the truth
+    lead: float = np.nan  # in days: the meter reads what is true this much later
+
+
+def described(series: ErrorSeries) -> Description:
+    """The simplest description that holds."""
+    if len(series.days) < FEWEST_ROWS:
+        return Description("spike", series.errors)
+    if _is_total(series):
+        return Description("total", series.errors)
+    shape = _simplest(series, [*_shapes(series), *_clock_shift(series)])
+    # Real faults are never exactly a step, so a misfit counts only beside both the noise and the fault itself.
+    excess = series.squares(shape.fitted) - 2 * len(series.days)
+    is_misfit = excess > max(shape.fitted**2 @ (1 / series.variances) / 4, 2 * FREEDOM)
+    return Description("erratic", series.errors) if is_misfit else shape
+
+
+def simplest_shape(series: ErrorSeries) -> Description:
+    """A step, a gain or a drift, however badly it fits."""
+    return _simplest(series, list(_shapes(series)))
+
+
+def pieces_of(series: ErrorSeries, shortest: int | None = None) -> list[slice]:
+    """The series cut where its error suddenly doubles, halves or changes sign, if that leaves only simple shapes."""
+    count = len(series.days)
+    shortest = shortest or max(count // _MOST_PIECES, FEWEST_ROWS)
+    if count < 2 * shortest or (whole := described(series)).kind in ("total", "clock"):
+        return [slice(0, count)]
+    misfit = series.errors - (whole.fitted if whole.kind != "erratic" else 0.0)
+    sums, cuts = np.append(0.0, np.cumsum(misfit)), np.arange(shortest, count - shortest + 1)
+    cut = int(cuts[np.argmax(np.abs(sums[cuts + shortest] - 2 * sums[cuts] + sums[cuts - shortest]))])
+    early, late = (pieces_of(series.part(side), shortest) for side in (slice(cut), slice(cut, None)))
+    pieces = [*early, *(slice(cut + each.start, cut + each.stop) for each in late)]
+    parts = [described(series.part(piece)) for piece in pieces]
+    fitted = np.concatenate([part.fitted for part in parts])
+    noise = noise_of((series.errors - fitted) / np.sqrt(series.variances), 3 * len(pieces))
+    gain = series.squares(simplest_shape(series).fitted) - series.squares(fitted)
+    before, after = fitted[cut - 1 : cut + 1]
+    is_jump = abs(after - before) > max(abs(before), abs(after)) / 2
+    # As for a fault's own start, a jump within twice the scatter is what balances do by themselves.
+    is_jump &= (after - before) ** 2 > 4 * max(noise.variance, 1.0) * series.variances[cut]
+    is_simple = all(part.kind != "erratic" for part in parts)
+    is_proven = gain > 4 * FREEDOM * (len(pieces) - 1) * noise.long_run
+    return pieces if is_jump and is_simple and is_proven else [slice(0, count)]
+
+
+def _simplest(series: ErrorSeries, shapes: list[Description]) -> Description:
+    """Shapes are compared against the noise that the closest of them leaves."""
+    if len(shapes) == 1:
+        return shapes[0]
+    # A gain's fit holds the noise of the true values, which a negative gain would seem to cancel.
+    cancelled = [(1 + each.gain) ** 2 if -1 < each.gain < 0 else 1.0 for each in shapes]
+    squares = np.array([series.squares(each.fitted) for each in shapes]) / cancelled
+    closest = shapes[int(np.argmin(squares))]
+    noise = noise_of((series.errors - closest.fitted) / np.sqrt(series.variances), 1 + closest.freedoms)
+    return shapes[int(np.argmin(squares + FREEDOM * noise.long_run * np.array([s.freedoms for s in shapes])))]
+
+
+def _shapes(series: ErrorSeries) -> Iterator[Description]:
+    days, errors, weights = series.days, series.errors, 1 / series.variances
+    level = float(weights @ errors / weights.sum())
+    yield Description("step", np.full(len(days), level))
+    if len(days) <= FEWEST_ROWS:
+        return
+    if (load := float(weights @ series.true**2)) > 0:
+        gain = float(weights @ (errors * series.true)) / load
+        yield Description("gain", gain * series.true, 1, gain=gain)
+    for knee in _KNEES[: 1 + len(days) // (4 * FEWEST_ROWS)]:
+        elapsed = np.minimum(days - days[0], knee * (days[-1] - days[0]))
+        elapsed -= weights @ elapsed / weights.sum()
+        rate = float(weights @ (elapsed * errors) / (weights @ elapsed**2))
+        fitted = level + rate * elapsed
+        if np.ptp(fitted) > _NOTICEABLE * np.abs(fitted).max():
+            yield Description("drift", fitted, 1 if knee == 1 else 2, rate=rate)
+
+
+def _clock_shift(series: ErrorSeries) -> Iterator[Description]:
+    """The readings as the true values of another time. The ends, for which those are unknown, count as fitted."""
+    days, true = series.days, series.true
+    if len(days) < 4 * FEWEST_ROWS or np.isnan(true).any():
+        return
+    readings, step = true + series.errors, float(np.median(np.diff(days)))
+
+    def fitted_at(lead: float) -> Floats:
+        later = np.interp(days + lead, days, true, np.nan, np.nan)
+        return np.where(np.isnan(later), readings, later) - true
+
+    def misfit(lead: float) -> float:
+        return series.squares(fitted_at(lead)) / (1 - abs(lead) / (days[-1] - days[0]))
+
+    leads = step * np.unique(np.geomspace(1, len(days) // 4, 40).round())
+    misfits = np.array([[misfit(lead), misfit(-lead)] for lead in leads])
+    # On a daily swing, a lead and the same a day later fit alike.
+    at, side = np.argwhere(misfits <= 2 * misfits.min())[0]
+    lead = min((1 - 2 * side) * leads[at] * np.linspace(0.25, 1.75, 31), key=misfit)
+    if misfit(lead) < series.squares(simplest_shape(series).fitted) / 4:
+        yield Description("clock", fitted_at(lead), 2, lead=float(lead))
+
+
+def _is_total(series: ErrorSeries) -> bool:
+    """Whether the readings rise by what passes between them. A counter's resets and roll-overs are outvoted."""
+    passed = np.diff(series.days) * (series.true[1:] + series.true[:-1]) / 2
+    rises = np.diff(series.true + series.errors)
+    if not (is_flowing := passed > 0).any():
+        return False
+    ratios = rises[is_flowing] / passed[is_flowing]
+    return len(ratios) >= 2 * FEWEST_ROWS and any(
+        np.mean(np.abs(ratios / per_day - 1) < _NOTICEABLE) > 0.75 for per_day in _PER_DAY
+    )
