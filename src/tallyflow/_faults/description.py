@@ -55,7 +55,7 @@ def described(series: ErrorSeries) -> Description:
     shape = _simplest(series, [*_shapes(series), *_clock_shift(series)])
     # Real faults are never exactly a step, so a misfit counts only beside both the noise and the fault itself.
     excess = series.squares(shape.fitted) - 2 * len(series.days)
-    is_misfit = excess > max(shape.fitted**2 @ (1 / series.variances) / 4, 2 * FREEDOM)
+    is_misfit = excess > max(float(shape.fitted**2 @ (1 / series.variances)) / 4, 2 * FREEDOM)
     return Description("erratic", series.errors) if is_misfit else shape
 
 
@@ -130,7 +130,7 @@ def _clock_shift(series: ErrorSeries) -> Iterator[Description]:
         return np.where(np.isnan(later), readings, later) - true
 
     def misfit(lead: float) -> float:
-        return series.squares(fitted_at(lead)) / (1 - abs(lead) / (days[-1] - days[0]))
+        return series.squares(fitted_at(lead)) / (1 - abs(lead) / float(days[-1] - days[0]))
 
     leads = step * np.unique(np.geomspace(1, len(days) // 4, 40).round())
     misfits = np.array([[misfit(lead), misfit(-lead)] for lead in leads])

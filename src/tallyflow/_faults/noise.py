@@ -17,7 +17,7 @@ class Noise(NamedTuple):
     variance: float  # of one point, in stated variances
     correlation: float  # of each point with the next
     memory: float  # how many points it takes to learn as much as from one independent point
-    count: int
+    points: int
     dof: float  # with which `long_run` is known
 
     @property

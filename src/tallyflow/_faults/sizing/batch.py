@@ -116,6 +116,16 @@ class BatchConditioning:
         """What is left of these scores."""
         return np.asarray(score - self.sizes(score) @ self.batch.coupling) if self.parts else score
 
+    def summed_coupling(self, sizes: Floats) -> Floats:
+        """The information on factors that multiply biases of these sizes, by row and meter, in all rows together."""
+        count = sizes.shape[1]
+        summed = self.batch.coupling[:count, :count] * (sizes.T @ sizes)
+        for part in self.parts:
+            whitened = part.estimator.root.mT @ self.batch.coupling[part.members][..., :count]
+            lost = (whitened[part.pattern] * sizes[part.rows, None]).reshape(-1, count)
+            summed -= lost.T @ lost
+        return np.asarray(summed)
+
     def covariance_with(self, gradient: Floats) -> Floats:
         """By row and variable: the covariance of the estimates with a linear function of them."""
         effects = self.batch.effects
