@@ -64,7 +64,7 @@ def survey_of(series: TimeSeries) -> SignalSurvey:
     meters = series.meters
     signals = [Signal() for _ in meters.tags]
     spacings: list[list[Floats]] = [[] for _ in range(len(meters) + 1)]
-    for times, values, is_sampled in series.chunks():
+    for times, values, is_sampled, _ in series.chunks():
         spacings[-1] += (of_rows := _spacing(times))
         sigma = np.nan_to_num(meters.sigma(np.fmax.reduce(values)))
         for meter, (column, sampled) in enumerate(zip(values.T.copy(), is_sampled.T.copy(), strict=True)):

@@ -68,6 +68,7 @@ _UNSTEADY_LEVEL = 0.01  # the chance that a steady window is marked
 
 class _Row(NamedTuple):
     values: Floats
+    states: Floats | float
     time: int
     until: int
 
@@ -79,6 +80,8 @@ class WindowSums(NamedTuple):
     ends: Ints
     rows: Floats
     duration: Floats
+    not_true: Floats  # by condition: the time for which it was not known to be true
+    not_false: Floats
     covered: Floats  # the time for which each meter had a reading
     total: Floats  # of reading times time, like the next about a fixed level
     squares: Floats
@@ -94,7 +97,8 @@ class Windows(NamedTuple):
     starts: Ints
     ends: Ints
     rows: Floats
-    values: Floats  # by window and meter, as are the rest
+    values: Floats  # by window and meter, as are those after the next
+    states: Floats  # by window and condition: 1 true, 0 false, NaN if unknown or if it changed
     spread: Floats | None = None  # the standard deviation of the samples; None for single rows
     correlation: Floats | None = None  # of each sample with the next
     samples: Floats | None = None
@@ -136,7 +140,7 @@ class Windows(NamedTuple):
 
 def rows_as_windows(chunks: Iterable[Chunk], sampling: Sampling) -> Iterator[Windows]:
     for chunk, until in _timed(chunks, sampling):
-        yield Windows(chunk.times, until, np.ones(len(until)), chunk.values)
+        yield Windows(chunk.times, until, np.ones(len(until)), chunk.values, chunk.states)
 
 
 def windows_of(
@@ -150,11 +154,11 @@ def windows_of(
     """The windows that hold a row. A meter is missing where it read for less than `cover` of the time."""
     level = np.nan_to_num(level)
     last: WindowSums | None = None
-    before = _Row(np.full(len(level), np.nan), NO_TIME, NO_TIME)
+    before = _Row(np.full(len(level), np.nan), np.nan, NO_TIME, NO_TIME)
     for chunk, until in _timed(_held(chunks, sampling), sampling):
         values = chunk.values - level
         sums = _sums(chunk._replace(values=values), until, grid, before, is_detailed)
-        before = _Row(values[-1], int(chunk.times[-1]), int(until[-1]))
+        before = _Row(values[-1], chunk.states[-1], int(chunk.times[-1]), int(until[-1]))
         if last is not None and last.starts[0] == sums.starts[0]:
             for own, earlier in zip(sums[2:], last[2:], strict=True):
                 own[0] += earlier[0]
@@ -184,13 +188,20 @@ def _timed(chunks: Iterable[Chunk], sampling: Sampling) -> Iterator[tuple[Chunk,
 
 
 def _held(chunks: Iterable[Chunk], sampling: Sampling) -> Iterator[Chunk]:
-    """A meter with times of its own keeps its reading until its next sample, or until that is overdue."""
+    """A meter with times of its own keeps its reading until its next sample is taken or overdue, or a state changes."""
     held = np.flatnonzero(sampling.is_held)
     last_value, last_time = np.full(len(held), np.nan), np.zeros(len(held), dtype=np.int64)
+    last_states = np.zeros((0, 0))
     for chunk in chunks:
         if len(held):
             rows = np.arange(len(chunk.times))[:, None]
-            source = np.maximum.accumulate(np.where(chunk.is_sampled[:, held], rows, -1))
+            states = np.nan_to_num(chunk.states, nan=2)
+            before = last_states if len(last_states) else states[:1]
+            is_new, last_states = (
+                np.diff(states, axis=0, prepend=before).any(axis=1, keepdims=True),
+                states[-1:],
+            )
+            source = np.maximum.accumulate(np.where(chunk.is_sampled[:, held] | is_new, rows, -1))
             values = np.where(source < 0, last_value, chunk.values[source, held])
             times = np.where(source < 0, last_time, chunk.times[source])
             last_value, last_time = values[-1], times[-1]
@@ -200,7 +211,7 @@ def _held(chunks: Iterable[Chunk], sampling: Sampling) -> Iterator[Chunk]:
 
 
 def _sums(chunk: Chunk, until: Ints, grid: WindowGrid, before: _Row, is_detailed: bool) -> WindowSums:
-    times, values, is_sampled = chunk
+    times, values, is_sampled, states = chunk
     starts, ends = grid.around(times)
     firsts = np.flatnonzero(np.diff(starts, prepend=starts[0] - 1))
     weight = (np.minimum(until, ends) - times)[:, None].astype(float)
@@ -216,7 +227,18 @@ def _sums(chunk: Chunk, until: Ints, grid: WindowGrid, before: _Row, is_detailed
     covered = over_time(is_read, ~np.isnan(leading))
     leading = np.nan_to_num(leading)
     rows, duration = np.diff(firsts, append=len(times)).astype(float), over_time(np.ones(1), np.ones(1))
-    common = (starts[firsts], ends[firsts], rows, duration, covered, over_time(read, leading))
+    leading_states = np.where((firsts > 0)[:, None], states[firsts - 1], before.states)
+    not_true, not_false = (over_time(states != state, leading_states != state) for state in (1, 0))
+    common = (
+        starts[firsts],
+        ends[firsts],
+        rows,
+        duration,
+        not_true,
+        not_false,
+        covered,
+        over_time(read, leading),
+    )
     if not is_detailed:
         return WindowSums(*common, *np.zeros((4, len(firsts), 0)))
     changes = np.where(is_sampled, np.diff(values, axis=0, prepend=np.nan), np.nan)
@@ -229,13 +251,13 @@ def _sums(chunk: Chunk, until: Ints, grid: WindowGrid, before: _Row, is_detailed
 def _means(sums: WindowSums, level: Floats, cover: float, is_detailed: bool) -> Windows:
     covered = np.where((sums.covered > 0) & (sums.covered >= cover * sums.duration), sums.covered, np.nan)
     mean = sums.total / covered
+    states = np.select([sums.not_true == 0, sums.not_false == 0], [1.0, 0.0], np.nan)
+    common = (sums.starts, sums.ends, sums.rows, mean + level, states)
     if not is_detailed:
-        return Windows(sums.starts, sums.ends, sums.rows, mean + level)
+        return Windows(*common)
     count = np.maximum(sums.samples, 2)
     variance = np.maximum(sums.squares / covered - mean**2, 0) * count / (count - 1)
     of_changes = sums.changes / np.maximum(sums.change_count, 1) / 2
     is_known = (variance > 0) & (sums.change_count > 0)
     ratio = np.divide(of_changes, variance, out=np.ones(mean.shape), where=is_known)
-    return Windows(
-        sums.starts, sums.ends, sums.rows, mean + level, np.sqrt(variance), 1 - ratio, sums.samples
-    )
+    return Windows(*common, np.sqrt(variance), 1 - ratio, sums.samples)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from tallyflow._model.expressions.flushing import flushed
 from tallyflow._model.expressions.functions import FUNCTIONS, call
 from tallyflow._model.expressions.parser import STAND_IN, EquationParser, ParseError, ParserFunction
 from tallyflow._model.expressions.tree import Expression, Sum, Symbol, as_sum, total
@@ -42,6 +43,7 @@ class Builder:
         self.equation_index: dict[str, int] = {}
         self.is_inequality: list[bool] = []
         self.may_leak: list[bool] = []
+        self.held_at_zero: set[int] = set()  # the variables that an equation may hold there
         self._starts = [0]
         self._columns: list[int] = []
         self._weights: list[float] = []
@@ -107,6 +109,14 @@ class Builder:
         self.is_inequality.append(relation != "=")
         self.may_leak.append(may_leak)
 
+    def terms_of(self, row: int) -> list[Expression]:
+        """Without their weights."""
+        linear = map(Symbol, self._columns[self._starts[row] : self._starts[row + 1]])
+        return [*linear, *(term for _, term in as_sum(self._nonlinear.get(row, 0.0)).terms)]
+
+    def flushed(self, expression: Expression) -> Expression:
+        return flushed(expression, self.held_at_zero) if self.held_at_zero else expression
+
     def parse_expression(self, cell: Field) -> Expression | None:
         parsed = self.parse(cell, is_equation=False)
         return None if parsed is None else parsed[0]
@@ -116,6 +126,7 @@ class Builder:
         problems_before, text = len(cell.problems), cell.text()
         if len(cell.problems) > problems_before:
             return None
+        owner = cell.path[-2 if is_equation and len(cell.path) > 2 else -1]
         parser, failure = EquationParser(text, self._look_up, self.functions), None
         try:
             parsed = parser.equation() if is_equation else (parser.expression(), "")
@@ -124,16 +135,16 @@ class Builder:
         except ParseError as error:
             failure = error
         if name := self._unquoted_name(text):  # then the other problems are about the pieces of that name
-            cause = f"In '{cell.path[-1]}': '{name}' is not a plain word, so it is read as arithmetic."
+            cause = f"In '{owner}': '{name}' is not a plain word, so it is read as arithmetic."
             remedy = self._remedy_for(name) if name not in self.variable_index else None
             cell.refuse(cause, remedy or f"Write `{name}`, in backticks, and put the whole text in quotes.")
             return None
         for name, column in parser.undeclared:
-            cause = f"In '{cell.path[-1]}', column {column}: '{name}' is not declared."
+            cause = f"In '{owner}', column {column}: '{name}' is not declared."
             known = ChainMap[str, Any](self.figures, self.constants, self.variable_index)
             self.refuse_unknown(cell, cause, name, known, "Declare it under variables or constants.")
         if failure:
-            cell.refuse(f"In '{cell.path[-1]}', column {failure.column}: {failure.cause}", failure.remedy)
+            cell.refuse(f"In '{owner}', column {failure.column}: {failure.cause}", failure.remedy)
         return None
 
     def _look_up(self, name: str) -> Expression | None:
@@ -183,7 +194,7 @@ class Builder:
             pd.Index(list(self.equation_index), dtype=object),
             matrix,
             np.array(self._constant, dtype=float),
-            self._nonlinear,
+            {row: self.flushed(terms) for row, terms in self._nonlinear.items()},
             np.array(self.is_inequality, dtype=bool),
             np.array(self.may_leak, dtype=bool),
         )

@@ -17,6 +17,7 @@ FLAG_COLUMNS = ("trusted",)
 SHARE_COLUMNS = ("sigma", "halfwidth", "bias_sigma", "bias_mean")
 UNCERTAINTIES = ("sigma", "sigma%", "halfwidth", "halfwidth%", "weight")
 MODEL_UNIT = "model_unit"
+STATE = "state"  # 1 or 0 where a word such as Running or Stopped stands in place of a value
 
 
 def _unplaced(row: int, column: str) -> str:

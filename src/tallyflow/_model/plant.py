@@ -11,6 +11,7 @@ from tallyflow._arrays import Floats, Mask, Sparse, Texts
 from tallyflow._model.expressions.tree import Expression
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._model.properties import Fluid, State
+from tallyflow._model.service import Service, marked
 from tallyflow._model.units import Units
 
 
@@ -109,7 +110,22 @@ class Plant:
     derivatives: Mapping[int, int] = field(default_factory=dict)  # x -> der(x), both as variables
     steady_rows: tuple[int, ...] = ()  # the equations der(x) = 0
     time_unit: str | None = None  # der(x) is in the unit of x per this
+    service: Service = field(default_factory=Service)
 
     @cached_property
     def is_linear(self) -> bool:
         return not self.equations.nonlinear
+
+    @cached_property
+    def signal_tags(self) -> tuple[str, ...]:
+        """The tags that only say what is in service: they are neither meters nor variables."""
+        known = (
+            {name.casefold() for name in (*self.meters.tags, *self.variables.names)}
+            if self.service.tags
+            else ()
+        )
+        return tuple(tag for tag in self.service.tags if tag.casefold() not in known)
+
+    def in_force(self, states: Floats) -> Mask:
+        """By any leading axes of `states`, and row: whether the equation is enforced."""
+        return ~marked(self.service.dropped_rows, states, len(self.equations))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from tallyflow._model.builder import Builder
+from tallyflow._model.description.service import ServiceBuilder
 from tallyflow._model.equipment.item import EquipmentItem
 from tallyflow._model.fields import Field
 from tallyflow._model.flowsheet import inheritance
@@ -16,7 +17,7 @@ from tallyflow._model.units import Units
 
 
 def add_flowsheet(
-    root: Field, builder: Builder, units: Units
+    root: Field, builder: Builder, units: Units, service: ServiceBuilder
 ) -> tuple[dict[str, Stream], dict[str, Equipment], dict[int, Fluid]]:
     """Returns the `streams`, `equipment` and `fluids` of the plant."""
     fluids = read_fluids(root["fluids"], builder, units)
@@ -36,6 +37,7 @@ def add_flowsheet(
     inheritance.inherit_contents(nodes, contents)
     inheritance.fill_defaults(streams.values(), context)
     inheritance.inherit_units(list(streams.values()), nodes)
+    service.find_idle_streams(streams.values(), items, nodes)
     for stream in streams.values():
         stream.add_variables()
     for name, node in nodes.items():
@@ -45,6 +47,7 @@ def add_flowsheet(
     for stream in streams.values():
         if stream.has_stated_pressure:
             stream.add_stated_pressure()
+    service.add_parts(streams.values(), items)
     return (
         {name: Stream(each.source, each.target, each.variables) for name, each in streams.items()},
         {item.name: item.equipment() for item in items},

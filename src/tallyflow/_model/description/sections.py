@@ -10,6 +10,7 @@ from tallyflow._errors import InputError, KeyPath, Problems
 from tallyflow._model.builder import Builder
 from tallyflow._model.description.flowsheet import add_flowsheet
 from tallyflow._model.description.meters import METER_KEYS, Locator, read_correlations, read_meters
+from tallyflow._model.description.service import ServiceBuilder
 from tallyflow._model.expressions.tree import Node, Symbol, fits_in
 from tallyflow._model.fields import Field, as_number
 from tallyflow._model.flowsheet.quantities import read_units
@@ -45,9 +46,10 @@ def build_plant(description: object, locate: Locator = _keys_as_place) -> Plant:
     _add_constants(root["constants"], builder)
     _add_variables(root["variables"], builder)
     declared = tuple(builder.names)
-    streams, equipment, fluids = add_flowsheet(root, builder, units)
+    service = ServiceBuilder(root, builder)
+    streams, equipment, fluids = add_flowsheet(root, builder, units, service)
     _check_variables(root, builder)
-    _add_equations(root["equations"], builder)
+    _add_equations(root["equations"], builder, service)
     _mark_leaks(root["leaks"], builder)
     derived = _read_derived(root["derived"], builder)
     steady_rows = _add_steady_state(root["equations"], builder)
@@ -70,11 +72,12 @@ def build_plant(description: object, locate: Locator = _keys_as_place) -> Plant:
         units=units,
         equipment=equipment,
         fluids=fluids,
-        derived=derived,
+        derived={name: Derived(builder.flushed(figure), unit) for name, (figure, unit) in derived.items()},
         candidates=candidates,
         derivatives=builder.derivatives,
         steady_rows=steady_rows,
         time_unit=builder.time_unit,
+        service=service.service(),
     )
     return replace(plant, warnings=model_warnings(plant, declared))
 
@@ -116,13 +119,18 @@ def _check_variables(root: Field, builder: Builder) -> None:
             root["constants"][name].refuse(cause, "Rename one of them.")
 
 
-def _add_equations(section: Field, builder: Builder) -> None:
+def _add_equations(section: Field, builder: Builder, service: ServiceBuilder) -> None:
     if section.is_list and section.value:
         remedy = "Write it as `name: a = b + c`, with no dash before it."
         section.refuse("Each equation needs a name.", remedy)
         return
     for name, entry in section.entries():
-        difference, relation = builder.parse(entry, is_equation=True) or (0.0, "=")
+        text = entry
+        if entry.is_mapping:
+            entry.allow(("equation", "when"))
+            service.add_equation(len(builder.equation_index), entry["when"])
+            text = entry["equation"]
+        difference, relation = builder.parse(text, is_equation=True) or (0.0, "=")
         builder.equation(name, difference, entry, relation)
 
 

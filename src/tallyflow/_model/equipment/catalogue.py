@@ -54,7 +54,7 @@ def connected_items(
         if not type_name:
             continue
         kind = TYPES[type_name]
-        entry.allow(("type", *(kind.sides or (*_PORTS, *kind.side_keys)), *kind.keys))
+        entry.allow(("type", *(kind.sides or (*_PORTS, *kind.side_keys)), *kind.keys, "when"))
         item = EquipmentItem(name, type_name, kind, entry, context)
         for side in kind.sides or ("",):
             spec = entry[side] if side else entry

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from tallyflow._model.builder import Builder
-from tallyflow._model.expressions.tree import Expression, Node, Symbol
+from tallyflow._model.expressions.tree import Expression, Node, Symbol, variables_of
 from tallyflow._model.fields import Field, as_share
 from tallyflow._model.flowsheet.balances import Junction
 from tallyflow._model.flowsheet.quantities import amount, quantity
@@ -42,6 +42,8 @@ class EquipmentItem:
     context: Context
     nodes: dict[str, Junction] = field(default_factory=dict)  # by side
     heat_sides: dict[str, HeatSide] = field(default_factory=dict)  # `hot` and `cold`
+    variables: set[int] = field(default_factory=set)  # its quantities
+    rates: list[int] = field(default_factory=list)  # those of them that are zero while it is idle
 
     @property
     def node(self) -> Junction:
@@ -65,11 +67,19 @@ class EquipmentItem:
         self, name: str, unit: str, reference: str, lower: float = -math.inf, upper: float = math.inf
     ) -> Expression:
         """A variable, by default in `unit`, converted to `reference`."""
-        return quantity(self.builder, f"{self.name}.{name}", unit, reference, lower, upper)
+        converted = quantity(self.builder, f"{self.name}.{name}", unit, reference, lower, upper)
+        self.variables.update(variables_of(converted))
+        return converted
+
+    def rate(self, name: str, unit: str, reference: str, lower: float = -math.inf) -> Expression:
+        """A quantity that is zero while the equipment is idle."""
+        converted = self.quantity(name, unit, reference, lower)
+        self.rates += variables_of(converted)
+        return converted
 
     def power(self, name: str, lower: float = 0.0) -> Expression:
         """A variable for a duty or a power, converted to kW."""
-        return self.quantity(name, self.units.duty, "kW", lower)
+        return self.rate(name, self.units.duty, "kW", lower)
 
     def amount(self, cell: Field, unit: str, target: str | None = None) -> Expression:
         return amount(cell, self.builder, unit, target)

@@ -34,7 +34,7 @@ def expand_reactor(item: EquipmentItem) -> None:
         text = entry["equation"] if entry.is_mapping else entry
         moles = _read_stoichiometry(text, item.context.constituents)
         made = moles if kind == MOLAR_FLOW else _by_mass(moles, text, item.context.constituents)
-        extent = item.quantity(f"{name}.extent", unit if kind == MOLAR_FLOW else "kmol/h", MOLAR_FLOW)
+        extent = item.rate(f"{name}.extent", unit if kind == MOLAR_FLOW else "kmol/h", MOLAR_FLOW)
         for component, per_mole in made.items():
             gains[component] = gains.get(component, 0.0) + per_mole * conversion(kind, unit).scale * extent
         if entry["heat"].given != spec["duty"].given:

@@ -18,12 +18,13 @@ _TOKEN = re.compile(
     r"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
             |(?P<name>[^\W\d]\w*(?:\.\w+)*)
             |`(?P<quoted>[^`]+)`
-            |(?P<sign>\*\*|<=|>=|==|\S))""",
+            |(?P<sign>\*\*|<=|>=|==|!=|<>|\S))""",
     re.VERBOSE,
 )
 _Token = tuple[str, str, str, str]  # the groups above, of which one is filled
 _END = ("", "", "", "")
 _SYNONYMS = {"**": "^", "==": "=", "−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="}
+_SYNONYMS |= {"<>": "!=", "≠": "!="}
 _RELATIONS = ("=", "<=", ">=")
 _WEIGHTS = {"+": 1.0, "-": -1.0}
 _TOO_LARGE = "A number in this text is too large to compute with.", "Check its exponents."

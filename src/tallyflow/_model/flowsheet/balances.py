@@ -34,8 +34,10 @@ class Junction:
 
     @property
     def reference(self) -> ProcessStream:
-        """The only outlet, or else the first inlet."""
-        return self.outlets[0] if len(self.outlets) == 1 or not self.inlets else self.inlets[0]
+        """The only outlet, or else the first inlet: if there is a choice, the first that is always in service."""
+        if len(self.outlets) == 1 or not self.inlets:
+            return self.outlets[0]
+        return next((each for each in self.inlets if not each.may_be_idle), self.inlets[0])
 
     @property
     def unit(self) -> str | None:

@@ -20,7 +20,7 @@ _SUPERCOOLING = 10.0  # K: room for noise below a substance's triple point
 _HOTTEST, _HIGHEST_PRESSURE = 3000.0, 100.0  # degC and MPa
 _PLAIN_KEYS = frozenset(("from", "to", "unit"))
 _CARRIED = ("fluid", "phase", "pressure", "heat_capacity_flow", "components", "assays", "utility")
-_KEYS = ("from", "to", "reversible", "unit", *_CARRIED)
+_KEYS = ("from", "to", "reversible", "unit", "when", *_CARRIED)
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,7 @@ class ProcessStream:
     utility: bool | None = None
     is_reversible: bool = False
     has_stated_pressure: bool = False
+    may_be_idle: bool = False
     flow: Expression = 0.0
     variables: dict[str, int] = field(default_factory=dict)
 

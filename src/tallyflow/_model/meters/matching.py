@@ -58,6 +58,7 @@ def match_table(plant: Plant, table: MeterTable) -> tuple[MeterTable, Ints]:
     model_rows, variables, tags = _identify(plant, table, model_variables, problems)
 
     unknown = np.flatnonzero(variables < 0)
+    unknown = unknown[find_names(table.tags[unknown], pd.Index(plant.signal_tags, dtype=object)) < 0]
     unread = table.problems
     if len(unknown) < len(table) and len(unknown) and not problems:
         warnings.append(_unknown_tags(plant, table.tags[unknown]))
@@ -139,7 +140,7 @@ def _no_known_tag(plant: Plant, table: MeterTable) -> InputProblem:
 
 
 def _unknown_tags(plant: Plant, tags: Texts) -> str:
-    known = [*plant.meters.tags, *plant.variables.names]
+    known = [*plant.meters.tags, *plant.variables.names, *plant.signal_tags]
     shown = [f"{tag} (did you mean {near}?)" if (near := nearest(tag, known)) else tag for tag in tags[:8]]
     names = listing([*shown, *tags[8:]])
     return f"Left out {counted(len(tags), 'tag')} that the model does not know: {names}."

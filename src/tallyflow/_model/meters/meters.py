@@ -12,6 +12,7 @@ from tallyflow._model.meters.conversions import first_given, settle_units
 from tallyflow._model.plant import Plant
 
 HALFWIDTH_SIGMAS = 1.96
+NO_READING = 1e20  # a number from here up, such as 1e30 or 3.4e38, is a historian's sentinel
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,12 +13,12 @@ from tallyflow._model.lint import MOST_WARNINGS, shifted_differences, sums_of_mi
 from tallyflow._model.meter_table import MeterTable
 from tallyflow._model.meters.checks import impossible_cells
 from tallyflow._model.meters.correlations import correlation_matrix
+from tallyflow._model.meters.in_service import SET_ASIDE, service_warnings, set_aside, states_of
 from tallyflow._model.meters.matching import match_table
-from tallyflow._model.meters.meters import Meters, resolve_meters
+from tallyflow._model.meters.meters import NO_READING, Meters, resolve_meters
 from tallyflow._model.plant import Correlation, Plant
 from tallyflow._wording import counted, listing
 
-NO_READING = 1e20  # a number from here up, such as 1e30 or 3.4e38, is a historian's sentinel
 _FAR_BEYOND = 10  # sigmas
 _SMALLEST_SIGMA = 1e-60  # its fourth power must not underflow
 
@@ -33,6 +33,7 @@ class Readings:
     units: Texts  # of the plant's variables: as declared, or else as their meters state
     warnings: tuple[str, ...]
     sources: Mapping[str, str]  # path of each file read -> its SHA-256
+    states: Floats  # of the model's conditions: 1 true, 0 false, NaN unknown
 
     @property
     def present(self) -> Mask:
@@ -61,6 +62,12 @@ def resolve_readings(
     meters, units = resolve_meters(plant, matched, variable, problems)
     given, notes = _without_sentinels(matched, meters)
     value = meters.converted(given)
+    states = states_of(plant, table, problems)
+    is_aside = np.zeros(len(meters), dtype=bool)
+    if "value" in table.numbers or table is plant.meters:  # the states of a series come with its rows
+        warnings += service_warnings(plant, meters, states, value)
+        is_aside = set_aside(plant, meters, states)
+    value[is_aside] = np.nan
     sigma = meters.sigma(value)
     if needs_sigma:
         problems += _lacking_uncertainty(matched, meters, value, sigma, {each.place for each in problems})
@@ -72,11 +79,12 @@ def resolve_readings(
     shifted = shifted_differences(plant, units, meters.tags, meters.variable, meters.offset, value)
     warnings += [*islice(sums_of_mixed_units(plant, units), MOST_WARNINGS), *islice(shifted, MOST_WARNINGS)]
     warnings += _impossible_readings(plant, meters, value, sigma)
-    if len(noted := np.flatnonzero(pd.notna(notes))):
+    if len(noted := np.flatnonzero(pd.notna(notes) & ~is_aside)):
         shown = listing(f"{meters.tags[int(row)]} ({notes[row]})" for row in noted)
         warnings.append(f"Took {counted(len(noted), 'reading')} as missing: {shown}.")
+    notes = np.where(is_aside, SET_ASIDE, notes) if is_aside.any() else notes
     sources = {**plant.sources, **table.sources}
-    return Readings(meters, value, sigma, correlation, notes, units, tuple(warnings), sources)
+    return Readings(meters, value, sigma, correlation, notes, units, tuple(warnings), sources, states)
 
 
 def with_values(readings: Readings, value: Floats) -> Readings:

@@ -1,6 +1,9 @@
 """The texts that historians and spreadsheets put in place of a reading."""
 
+import math
 import re
+
+from tallyflow._model.expressions.conditions import STATE_WORDS
 
 # Statuses that hold digits, and so could pass for mistyped numbers.
 _CODED = re.compile(
@@ -26,6 +29,11 @@ def is_status(text: str) -> bool:
     if any(map(str.isnumeric, text)):
         return bool(_CODED.fullmatch(text))
     return not _NUMBER_LIKE.fullmatch(text)
+
+
+def state_of(text: str) -> float:
+    """1 for a word such as Running or TRUE, 0 for Stopped or FALSE, and otherwise NaN."""
+    return STATE_WORDS.get(text.casefold(), math.nan)
 
 
 def is_error_value(text: str) -> bool:

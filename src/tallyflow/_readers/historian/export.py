@@ -5,7 +5,7 @@ a first pass reads only as far as it takes to detect both, and a second converts
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._errors import Keyword, Problems, Remedy, refuse
+from tallyflow._model.plant import Plant
 from tallyflow._readers.cells.grid import CellGrid
 from tallyflow._readers.cells.numbers import POINT, ambiguity, is_ambiguous, shown_decimal
 from tallyflow._readers.dates_and_times.clock import NO_TIME, Clock
@@ -43,6 +44,7 @@ from tallyflow._readers.historian.stamps import dates_in
 from tallyflow._readers.historian.store import Store
 from tallyflow._readers.historian.time_columns import TimeReader
 from tallyflow._readers.historian.values import BAD, QualityReader, ValueReader
+from tallyflow._readers.model import names_in
 from tallyflow._readers.options import ReadOptions
 from tallyflow._wording import counted, listing, nearest
 
@@ -62,9 +64,9 @@ class Export:
 
 class ExportReader:
     def __init__(
-        self, data: FilePath | pd.DataFrame, known: Sequence[str], options: ReadOptions, timing: TimeOptions
+        self, data: FilePath | pd.DataFrame, plant: Plant, options: ReadOptions, timing: TimeOptions
     ) -> None:
-        """`known` are the model's names."""
+        known, self._signals = names_in(plant), plant.signal_tags
         self._names = TagMatcher(known)
         self._table = table = open_table(data, options, known, self._names.is_heading)
         self._layout = layout = find_layout(table.head, self._names)
@@ -116,7 +118,9 @@ class ExportReader:
             times = self._times.read(block, time, None, every)
             is_timed = times != NO_TIME
             own = {at: value for at, value in enumerate(self._layout.values) if value.time == time}
-            values = np.array([self._read(block, value, bad, is_timed) for value in own.values()]).T
+            values = np.array(
+                [self._read(block, each, bad, is_timed, each.tag in self._signals) for each in own.values()]
+            ).T
             self._store.add(times[is_timed], np.array(list(own)), values[is_timed])
 
     def _add_long(self, block: Block, position: int) -> None:
@@ -132,17 +136,27 @@ class ExportReader:
         is_kept = times != NO_TIME
         if self._layout.unit is not None:
             self._read_units(block, self._layout.unit, tags, is_kept)
-        values = self._read(block, value, self._qualities.bad_rows(block, is_kept), is_kept)
+        is_signal = np.isin(tags, [at for at, tag in enumerate(self._units) if tag in self._signals])
+        values = self._read(block, value, self._qualities.bad_rows(block, is_kept), is_kept, is_signal)
         # A row with a time and a tag is a sample, so an empty value in it counts as a bad one.
         values[np.isnan(values)] = BAD
         self._store.add(times[is_kept], tags[is_kept], values[is_kept])
 
-    def _read(self, block: Block, column: ValueColumn, bad: dict[Quality, Mask], is_wanted: Mask) -> Floats:
+    def _read(
+        self,
+        block: Block,
+        column: ValueColumn,
+        bad: dict[Quality, Mask],
+        is_wanted: Mask,
+        is_signal: Mask | bool,
+    ) -> Floats:
         is_bad = np.zeros(len(is_wanted), dtype=bool)
         for quality in column.qualities:
             is_bad |= bad[quality]
         cells = block.columns[column.position]
-        values = self._values.read(cells, lambda row: block.place(row, column.position), is_wanted & ~is_bad)
+        values = self._values.read(
+            cells, lambda row: block.place(row, column.position), is_wanted & ~is_bad, is_signal
+        )
         values[is_bad] = BAD
         return values
 

@@ -41,7 +41,7 @@ def read_series(
     names = names_in(plant)
     sources: Mapping[str, str]
     pairs, sources = ((), {}) if correlations is None else read_correlations(correlations, options, names)
-    export = ExportReader(data, names, options, timing).read()
+    export = ExportReader(data, plant, options, timing).read()
     table = MeterTable(
         tags=np.array(export.tags, dtype=object),
         texts={"unit": np.array(export.units, dtype=object)},
@@ -50,7 +50,7 @@ def read_series(
         sources={**export.sources, **sources},
     )
     readings = resolve_readings(plant, table, pairs, needs_sigma=False)
-    series = TimeSeries(export, readings.meters, timing)
+    series = TimeSeries(export, plant, readings.meters, timing)
     if needs_sigma and (lacking := readings.meters.tags[series.exported & ~readings.meters.noise.given]).size:
         start = "Give its sigma under meters in the model, or take it from the data with "
         remedy = Remedy(start, Keyword("estimate_sigmas", True), ".")

@@ -7,25 +7,32 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._errors import Keyword, Remedy, refuse
-from tallyflow._model.meters import Meters
+from tallyflow._model.meters import Meters, set_aside
+from tallyflow._model.plant import Plant
 from tallyflow._readers.dates_and_times.options import TimeOptions
 from tallyflow._readers.historian.export import Export
-from tallyflow._wording import counted
+from tallyflow._readers.historian.states import StateLog
+from tallyflow._wording import counted, listing
 
 
 class Chunk(NamedTuple):
     times: Ints  # strictly increasing
     values: Floats  # by row and meter, in the variables' units; NaN is missing
     is_sampled: Mask  # whether the cell held anything, if only a status text
+    states: Floats  # by row and condition of the model: 1 true, 0 false, NaN unknown
 
 
 class TimeSeries:
-    """The export's tags come first among `meters`. Those that only the model has follow, with no readings."""
+    """The export's meters come first among `meters`. Those that only the model has follow, with no readings.
 
-    def __init__(self, export: Export, meters: Meters, timing: TimeOptions) -> None:
+    A meter has no sample in a row in which it is set aside, as not in service.
+    """
+
+    def __init__(self, export: Export, plant: Plant, meters: Meters, timing: TimeOptions) -> None:
         self.name, self.clock, self.meters = export.name, export.clock, meters
-        self.exported = np.arange(len(meters)) < len(export.tags)
-        self._store = export.store
+        self._is_meter = np.array([tag not in plant.signal_tags for tag in export.tags])
+        self.exported = np.arange(len(meters)) < self._is_meter.sum()
+        self._plant, self._store, self._states = plant, export.store, StateLog(export, plant)
         self._start, self._stop = self._store.first, self._store.last + 1
         if timing.since is not None:
             self._start = self.clock.time_of(timing.since, "since")
@@ -42,20 +49,34 @@ class TimeSeries:
         width, meters = int(self.exported.sum()), self.meters
         start = self._start if since is None else max(since, self._start)
         stop = self._stop if until is None else min(until, self._stop)
-        for times, values, _ in self._store.merged(width, start, stop):
+        for times, values, _ in self._rows(start, stop):
             if width < len(meters):
                 values = np.hstack([values, np.full((len(times), len(meters) - width), np.nan)])
+            if (states := self._states.at(times)).size:
+                values[set_aside(self._plant, meters, states)] = np.nan
             is_sampled = ~np.isnan(values)
             values[np.isinf(values)] = np.nan
             is_as_given = (meters.scale == 1).all() and not meters.offset.any()
-            yield Chunk(times, values if is_as_given else meters.converted(values), is_sampled)
+            yield Chunk(times, values if is_as_given else meters.converted(values), is_sampled, states)
 
     def whole(self) -> Chunk:
         return Chunk(*(np.concatenate(part) for part in zip(*self.chunks(), strict=True)))
 
+    def _rows(self, start: int, stop: int) -> Iterator[tuple[Ints, Floats, Ints]]:
+        """As the store gives them, less the signals' columns, and the rows that hold only signals."""
+        for times, values, clashes in self._store.merged(len(self._is_meter), start, stop):
+            if not self._is_meter.all():
+                is_empty = np.isnan(values)
+                is_kept = ~is_empty[:, self._is_meter].all(axis=1) | is_empty.all(axis=1)
+                times, values = times[is_kept], values[is_kept][:, self._is_meter]
+            if len(times):
+                yield times, values, clashes
+
     def _survey(self) -> None:
         clashing, first_clash, has_readings = 0, 0, False
-        for times, values, clashes in self._store.merged(int(self.exported.sum()), self._start, self._stop):
+        unsettled = np.zeros(len(self._plant.service.conditions), dtype=int)
+        for times, values, clashes in self._rows(self._start, self._stop):
+            unsettled += np.isnan(self._states.at(times)).sum(axis=0)
             self.first, self.last = self.first if self.rows else int(times[0]), int(times[-1])
             self.rows += len(times)
             first_clash = int(clashes[0]) if len(clashes) and not clashing else first_clash
@@ -64,6 +85,9 @@ class TimeSeries:
         if not has_readings:
             span = f"{self.clock.iso(self._store.first)} to {self.clock.iso(self._store.last)}"
             raise refuse("There are no readings in this period.", f"The export runs from {span}.", self.name)
+        counts = zip(self._plant.service.texts, unsettled.tolist(), strict=True)
+        if shown := [f'"{text}" ({counted(count, "row")})' for text, count in counts if count]:
+            self.warnings.append(f"Assumed nothing where a reading is missing for {listing(shown)}.")
         if clashing:
             hint = " If the clocks went back then, give --timezone." if self.clock.zone is None else ""
             self.warnings.append(

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._model.meters import NO_READING
 from tallyflow._readers.cells.numbers import COMMA, not_a_number, read_number
-from tallyflow._readers.cells.statuses import is_bad_quality, is_good_quality, is_status
+from tallyflow._readers.cells.statuses import is_bad_quality, is_good_quality, is_status, state_of
 from tallyflow._readers.historian import blocks
 from tallyflow._readers.historian.layout import Quality
 
@@ -32,8 +32,10 @@ class ValueReader:
         self._decimal = decimal
         self._problems = problems
 
-    def read(self, column: blocks.BlockColumn, place: Callable[[int], str], is_wanted: Mask) -> Floats:
-        """NaN for an empty cell, and BAD for a status text."""
+    def read(
+        self, column: blocks.BlockColumn, place: Callable[[int], str], is_wanted: Mask, is_signal: Mask | bool
+    ) -> Floats:
+        """NaN for an empty cell, and BAD for a status text. A signal may be a word such as Running."""
         numbers, texts = blocks.parts_of(column)
         values = np.full(len(is_wanted), np.nan) if numbers is None else np.array(numbers)
         if texts is not None:
@@ -42,6 +44,9 @@ class ValueReader:
         if len(rows := np.flatnonzero(is_wanted & (np.abs(values) >= NO_READING))):
             self._note_huge(values, rows, place)
             values[rows] = BAD
+        if texts is not None and len(rows := np.flatnonzero(is_signal & np.isnan(values))):
+            words, codes = blocks.distinct(texts.take(rows))
+            values[rows] = np.array([state_of(word) for word in words])[codes]
         if texts is not None and len(rows := np.flatnonzero(is_wanted & np.isnan(values))):
             others, codes = blocks.distinct(texts.take(rows))
             _, firsts, counts = np.unique(codes, return_index=True, return_counts=True)

@@ -15,11 +15,18 @@ import pandas as pd
 
 from tallyflow._arrays import Floats, Mask, Texts
 from tallyflow._errors import InputError, InputProblem, KeyPath, Problems
-from tallyflow._model.meter_table import FLAG_COLUMNS, NUMBER_COLUMNS, SHARE_COLUMNS, TEXT_COLUMNS, MeterTable
+from tallyflow._model.meter_table import (
+    FLAG_COLUMNS,
+    NUMBER_COLUMNS,
+    SHARE_COLUMNS,
+    STATE,
+    TEXT_COLUMNS,
+    MeterTable,
+)
 from tallyflow._model.plant import Correlation
 from tallyflow._readers.cells.headings import PAIR_COLUMNS, Headings, plain, split_heading
 from tallyflow._readers.cells.reader import HEADING, CellColumn, CellReader, Place
-from tallyflow._readers.cells.statuses import is_bad_quality, is_good_quality, is_status
+from tallyflow._readers.cells.statuses import is_bad_quality, is_good_quality, is_status, state_of
 from tallyflow._readers.tables.correlation_file import read_pairs
 from tallyflow._wording import counted, listing
 
@@ -58,9 +65,11 @@ def read_columns(
     tags = reader.texts("tag", columns.cells["tag"])
     texts = {name: reader.texts(name, columns.cells[name]) for name in TEXT_COLUMNS if name in columns.cells}
     values, notes = reader.values(columns.cells["value"])
-    if "quality" in columns.cells:
-        _apply_quality(reader, reader.texts("quality", columns.cells["quality"]), tags, values, notes)
     numbers = {"value": values}
+    if pd.notna(notes).any():
+        numbers[STATE] = np.array([state_of(note or "") for note in notes])
+    if "quality" in columns.cells:
+        _apply_quality(reader, reader.texts("quality", columns.cells["quality"]), tags, numbers, notes)
     for name in (name for name in numeric if name not in ("value", "rx_ik")):
         numbers |= _numbers_of(reader, name, columns, np.isnan(values))
     numbers |= {key: reader.flags(key, columns.cells[key]) for key in FLAG_COLUMNS if key in columns.cells}
@@ -103,8 +112,12 @@ def _says_share(bracket: str) -> bool:
     return word == "percent" or ("%" in bracket and word in ("", "in", "rel", "ofreading", "ofvalue"))
 
 
-def _apply_quality(reader: CellReader, qualities: Texts, tags: Texts, values: Floats, notes: Texts) -> None:
-    uncertain = []
+def _apply_quality(
+    reader: CellReader, qualities: Texts, tags: Texts, numbers: Mapping[str, Floats], notes: Texts
+) -> None:
+    values, uncertain = numbers["value"], []
+    if STATE in numbers:
+        numbers[STATE][[is_bad_quality(quality or "") for quality in qualities]] = np.nan
     for row in np.flatnonzero(pd.notna(qualities) & np.isfinite(values)):
         if is_bad_quality(qualities[row]):
             values[row], notes[row] = np.nan, qualities[row][:60]
@@ -142,7 +155,7 @@ def _all_in(texts: Mapping[str, Texts], unit: str) -> bool:
 
 
 def _kept_place(place: Place, rows: list[int], row: int, column: str) -> str:
-    return place(rows[row] if row < len(rows) else row, column)
+    return place(rows[row] if 0 <= row < len(rows) else row, column)
 
 
 def _without(table: MeterTable, dropped: Mask) -> MeterTable:

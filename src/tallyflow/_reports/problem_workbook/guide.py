@@ -30,6 +30,7 @@ _METER = {
     "failure_probability": "The chance that the meter is biased at any one time.",
     "bias_sigma": "The typical size of its bias when it has one.",
 }
+_WHEN = "If it is not always in service: the readings that say when it is, such as `HV-12` > 5."
 _VARIABLE_NAME = "The variable's name, as equations and meters refer to it."
 
 SHEETS = {
@@ -55,6 +56,7 @@ SHEETS = {
             "pressure": "Its pressure, if that is known and has no meter.",
             "heat_capacity_flow": "In place of a flow and a fluid: a fixed heat capacity flow rate.",
             "utility": "true if it is to be left out of the pinch analysis.",
+            "when": _WHEN,
         },
         ("name", "from", "to", "unit", "reversible"),
     ),
@@ -86,6 +88,7 @@ SHEETS = {
             "hot.out": "The stream that leaves its hot side.",
             "cold.in": "The stream that enters its cold side.",
             "cold.out": "The stream that leaves its cold side.",
+            "when": _WHEN,
         },
         ("name", "type"),
     ),
@@ -138,6 +141,7 @@ SHEETS = {
         {
             "name": "The equation's name, as the report will give it.",
             "equation": "Two sides joined by =, <= or >=, such as Q = feed.flow * cp * (T2 - T1).",
+            "when": _WHEN,
         },
         ("name", "equation"),
     ),

@@ -14,7 +14,7 @@ from tallyflow._readers.model import NULLS
 from tallyflow._readers.model.workbook import notation
 
 _NUMBER_KEYS = frozenset((*NUMBER_COLUMNS, "min", "max", "guess"))
-_NAME_KEYS = frozenset(("from", "to", "variable", "unit"))
+_NAME_KEYS = frozenset(("from", "to", "variable", "unit", "when"))
 _BARE = re.compile(r"-?[\w.]+(?:[ /%+-]+[\w.]+)*%?")  # needs no quotes within a YAML list or mapping
 _MOST_COLUMNS = 200  # of a section; one with more keys is written with a cell for each entry
 
@@ -71,6 +71,9 @@ def _entries_table(section: str, entries: Mapping[str, Any]) -> InputSheet:
 def _spread(section: str, value: Any, keys: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
     """The cells of an entry. A mapping stays in one cell if its keys would not come back from headings."""
     if value is None or (not keys and value == {}):
+        return
+    if section == "equations" and isinstance(value, Mapping) and value.keys() == {"equation", "when"}:
+        yield from (((), value["equation"]), (("when",), value["when"]))
         return
     if isinstance(value, Mapping) and value:
         inner = {(*keys, str(key)): part for key, part in value.items()}

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from tallyflow._arrays import Ints, Mask
 from tallyflow._faults.sizing import solve
+from tallyflow._model.meters import set_aside
 from tallyflow._model.model import Model
 from tallyflow._readers import ReadOptions
 from tallyflow._reports.reportable import Reportable
@@ -69,12 +70,13 @@ def check(
     options = ReadOptions(decimal, encoding, sheet)
     setup = Setup(*read_single_set(model, data, None, options, needs_sigma=False))
     is_planned = data is None and setup.plant.data is None
-    present = setup.readings.present | is_planned
+    is_aside = set_aside(setup.plant, setup.readings.meters, setup.readings.states)
+    present = (setup.readings.present | is_planned) & ~is_aside
     with setup.naming_failures():
         linearised, warnings = _linearised(setup.problem, present)
     names, meters = setup.plant.variables.names, setup.readings.meters
     checked = linearised.detectable[: len(meters)]
-    unobservable = np.count_nonzero(~linearised.observable)
+    unobservable = np.count_nonzero(~linearised.observable & ~setup.idle)
     unchecked = np.flatnonzero(present & ~checked & (linearised.problem.sigma > 0))
     meter_status = labelled("unchecked", (checked, "checked"), (~present, "missing"))
     layout = linearised.layout
@@ -92,7 +94,7 @@ def check(
         summary=_summary(int(unobservable), len(unchecked), linearised.dof),
         **structure_counts(linearised),
         dependent_equations=tuple(setup.plant.equations.names[layout.rows[~linearised.is_kept]]),
-        suggestions=(*to_observe(linearised, names), *to_check(setup, linearised, unchecked)),
+        suggestions=(*to_observe(linearised, names, setup.idle), *to_check(setup, linearised, unchecked)),
     )
 
 
@@ -131,9 +133,9 @@ def _linearised(problem: Problem, present: Mask) -> tuple[LinearisedProblem, lis
 _MOST_TRACED = 300  # unchecked meters; for the rest, the advice is a second meter
 
 
-def to_observe(linearised: LinearisedProblem, names: "pd.Index[str]") -> list[Suggestion]:
+def to_observe(linearised: LinearisedProblem, names: "pd.Index[str]", idle: Mask) -> list[Suggestion]:
     layout, structure = linearised.layout, linearised.structure
-    columns = np.flatnonzero(~structure.observable)
+    columns = np.flatnonzero(~structure.observable & ~idle[layout.unmeasured])
     links = abs(layout.matrix[:, columns])
     _, group = connected_components(links.T @ links, directed=False)
     order = np.argsort(group, kind="stable")

@@ -5,6 +5,7 @@ import os
 import pandas as pd
 
 from tallyflow._errors import InputError, refuse
+from tallyflow._model.as_run import as_run
 from tallyflow._model.meters import Readings
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
@@ -29,7 +30,7 @@ def read_data_set(
         plant, readings = reader.read_table(correlations)
         if data is None and plant.data is None and not readings.present.any():
             raise refuse("There are no readings.", "Give a data file, with the columns tag and value.")
-        return plant, readings
+        return as_run(plant, readings.states), readings
     if reader.plant is None:
         raise InputError(reader.problems)
     from tallyflow._studies.setup.period_mean import read_mean
@@ -48,7 +49,8 @@ def read_single_set(
     """For the studies that take no time series."""
     reader = InputReader(model, data, options)
     if data is None or reader.plant is None or not reader.is_series(expects_table=True):
-        return reader.read_table(correlations, needs_sigma=needs_sigma)
+        plant, readings = reader.read_table(correlations, needs_sigma=needs_sigma)
+        return as_run(plant, readings.states), readings
     raise refuse(
         "This is a time series, which is for history and reconcile.",
         "Give a table with one row a meter, under the headings tag, value and sigma.",

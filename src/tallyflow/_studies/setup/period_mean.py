@@ -17,7 +17,8 @@ from tallyflow._conditioning import (
     windows_of,
 )
 from tallyflow._faults.sizing.batch import Batch, BatchConditioning
-from tallyflow._model.meters import Readings
+from tallyflow._model.as_run import as_run
+from tallyflow._model.meters import SET_ASIDE, Readings, service_warnings, set_aside
 from tallyflow._model.model import Model
 from tallyflow._model.plant import Plant
 from tallyflow._readers import FilePath, ReadOptions
@@ -47,6 +48,12 @@ def read_mean(
     survey = survey_of(series)
     meters = meters_of(series, survey, estimate_sigmas)
     mean = _mean(survey.cleaned(series.chunks(), survey.frozen), series, survey, survey.level)
+    states = mean.states[0]
+    of_service = list(service_warnings(plant, series.meters, states, mean.values[0]))
+    is_aside = set_aside(plant, series.meters, states)
+    mean.values[0, is_aside] = np.nan
+    readings = replace(readings, states=states, notes=np.where(is_aside, SET_ASIDE, readings.notes))
+    plant = as_run(plant, states)
     own, scatter = meters.sigma(mean.values), np.nan_to_num(mean.scatter)
     moved = meters.tags[mean.moving(own)[1][0]]
     if len(moved) and plant.is_linear and len(meters) <= _MOST_METERS:
@@ -60,10 +67,12 @@ def read_mean(
 
     period = f"{series.clock.iso(series.first)} to {series.clock.iso(series.last)}"
     warnings = [f"The readings are means of {counted(series.rows, 'row')}, from {period}."]
-    warnings += remarks_on(survey, series)
+    warnings += [*remarks_on(survey, series), *of_service]
+    if np.isnan(states).any():
+        warnings.append("For a period in which the same equipment ran throughout, give --since and --until.")
     if frozen := dict.fromkeys(meters.tags[each.meter] for each in survey.frozen):
         warnings.append(f"Left out the time for which {listing(frozen)} stood frozen.")
-    if len(sparse := meters.tags[series.exported & np.isnan(value)]):
+    if len(sparse := meters.tags[series.exported & np.isnan(value) & ~is_aside]):
         warnings.append(f"Took {listing(sparse)} as missing: no usable reading for most of the period.")
     if len(moved):
         warnings.append(

@@ -8,11 +8,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from tallyflow._arrays import Mask
+from tallyflow._arrays import Floats, Mask
 from tallyflow._faults import Case, Significance
 from tallyflow._faults.sizing import Solution
+from tallyflow._model.as_run import as_run
 from tallyflow._model.meters import Readings
 from tallyflow._model.plant import Equations, Plant
+from tallyflow._model.service import marked
 from tallyflow._solver import Problem, Unsolvable
 from tallyflow._solver.derivatives.system import System
 from tallyflow._studies.setup.failures import failure_in_words
@@ -47,7 +49,7 @@ class Setup:
             lower=variables.lower,
             upper=variables.upper,
             guess=variables.guess,
-            enforced=np.ones(len(equations), dtype=bool),
+            enforced=self.plant.in_force(readings.states),
             may_leak=equations.may_leak,
             lost=np.zeros(len(equations)),
             variable=readings.meters.variable,
@@ -55,6 +57,15 @@ class Setup:
             sigma=readings.sigma,
             correlation=readings.correlation,
         )
+
+    def in_states(self, states: Floats) -> "Setup":
+        """For one row or window of a series. Its problem is fit for these states alone."""
+        return Setup(as_run(self.plant, states), replace(self.readings, states=states))
+
+    @cached_property
+    def idle(self) -> Mask:
+        """By variable: those that mean nothing in this data set, such as the temperature of a shut line."""
+        return marked(self.plant.service.idle_figures, self.readings.states, len(self.plant.variables))
 
     @property
     def storing_problem(self) -> Problem:

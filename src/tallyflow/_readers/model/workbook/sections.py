@@ -117,10 +117,12 @@ class SectionReader:
 
     def _entry(self, row: int) -> object:
         entry: Any = None
-        cells = self._grid.rows[row]
+        cells, when = self._grid.rows[row], self.places.columns.get(("when",))
+        is_conditional = self._section == "equations" and when is not None and cells[when] != ""
         for keys, column in self.places.columns.items():
             if cells[column] == "" or (value := self._value(row, column)) is None:
                 continue
+            keys = ("equation",) if is_conditional and not keys else keys
             if entry is None:
                 entry = _nested(keys, value)
             elif not _put(entry, keys, value):

@@ -84,7 +84,7 @@ def _rows(
     for span, errors in zip(spans, others, strict=True):
         batches = [conditioning.batch for members, conditioning in evidence.parts if span in members]
         for batch in batches:
-            for times, values, _ in chunks(int(evidence.spans.starts[span]), int(ends[span])):
+            for times, values, *_ in chunks(int(evidence.spans.starts[span]), int(ends[span])):
                 is_missing = np.pad(np.isnan(values), ((0, 0), (0, len(evidence.leaks))))
                 conditioning = BatchConditioning(batch, is_missing)
                 added = np.broadcast_to(errors @ batch.coupling, conditioning.in_set.shape)
