@@ -11,8 +11,10 @@ FOLDER = Path(__file__).parent / "format_1"
 
 
 def assert_kept(stored, current, path="result"):
-    """Every stored value is there, to rounding. A later release may add keys."""
-    if isinstance(stored, dict):
+    """Every stored value is there, to rounding. A later release may add keys, and advice."""
+    if path == "result.advice":
+        assert [line for line in current if line in stored] == stored
+    elif isinstance(stored, dict):
         for key, value in stored.items():
             assert key in current, f"{path}.{key}"
             assert_kept(value, current[key], f"{path}.{key}")

@@ -17,37 +17,37 @@ _BY_ROLE |= {"duty": "power", "inventory": "level"}
 # What to check, by quantity, if a meter has: an offset, a drift, a wrong span, or no true signal.
 _CAUSES = {
     "flow": (
-        "its zero, and the density that it assumes",
+        "its zero and the density that it assumes",
         "fouling, wear or a slowly plugging line",
         "its range, its meter factor and any square root",
         "its transmitter, its wiring and any isolating valves",
     ),
     "pressure": (
-        "its zero, its impulse line, and whether it reads gauge or absolute",
+        "its zero, its impulse line and whether it reads gauge or absolute",
         "a slowly plugging or leaking impulse line",
         "its range and its unit",
         "its transmitter, its wiring and its isolating valve",
     ),
     "temperature": (
-        "its seat in the thermowell, and its leads",
+        "its leads and its seat in the thermowell",
         "an ageing element or a fouled thermowell",
         "its range, and the type of sensor that is configured",
         "its element, its wiring and its seat in the thermowell",
     ),
     "level": (
-        "its zero, and the density that it assumes",
+        "its zero and the density that it assumes",
         "deposits, or a change of density",
         "its range and the tank's table",
         "its transmitter, its wiring and its connections to the vessel",
     ),
     "power": (
-        "its sign, and which circuits or loads it counts",
+        "its sign and the loads that it counts",
         "an ageing transducer, or a load that it does not count",
         "its multiplier and any transformer ratios",
         "its transducer, its wiring and its telemetry",
     ),
     "composition": (
-        "its standard, and where the sample is taken",
+        "its standard and where the sample is taken",
         "a fouled cell or sample line",
         "its span and its basis, such as wet or dry",
         "the analyser and the flow of its sample",
@@ -60,8 +60,8 @@ _CAUSES = {
     ),
 }
 _REMEDIES = {
-    "bias": "Recalibrate it, and check {0}.",
-    "step": "Recalibrate it, and check {0}.",
+    "bias": "Check {0}, then recalibrate it.",
+    "step": "Check {0}, then recalibrate it.",
     "drift": "Recalibrate it, and look for {1}.",
     "gain": "Check {2}.",
     "dead": "Check {3}.",

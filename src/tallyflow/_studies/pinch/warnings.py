@@ -34,7 +34,9 @@ def pressure_warnings(plant: Plant, outcome: Outcome) -> list[str]:
         fluid, index = plant.fluids.get(stream.variables.get("flow", -1)), stream.variables.get("pressure")
         if fluid is not None and fluid.substance is not None and index is not None:
             scale, offset = conversion(plant.variables.units[index], "MPa")
-            if not outcome.sigmas[index] * scale < _VAGUE * (outcome.values[index] * scale + offset):
+            if not outcome.fit.variances[index] ** 0.5 * scale < _VAGUE * (
+                outcome.values[index] * scale + offset
+            ):
                 vague.append(plant.variables.names[index])
     if not vague:
         return []

@@ -6,37 +6,46 @@ import numpy as np
 import pandas as pd
 
 from tallyflow._faults import Outcome
+from tallyflow._faults.audit.snapshot import SnapshotAudit
 from tallyflow._results.records import GrossError
+from tallyflow._studies.reconcile.physics import reads_zero
+from tallyflow._studies.remedies import DO_NOT_RELY, quantity_of, remedy_for
 from tallyflow._studies.setup import Setup
-from tallyflow._wording import counted, listing
+from tallyflow._wording import counted, listing, rounded
 
 _MOST_ADVISED = 5
 
 
-def summary_of(outcome: Outcome) -> str:
-    found = counted(len(outcome.faults), "gross error")
-    if outcome.verdict == "consistent":
+def summary_of(outcome: Outcome, audit: SnapshotAudit) -> str:
+    found, verdict = counted(len(outcome.faults), "gross error"), audit.verdict(outcome.verdict)
+    if verdict == "consistent":
         return "The readings agree with the balances, within their uncertainties."
-    if outcome.verdict == "corrected":
+    if verdict == "corrected":
         return f"The readings agree with the balances after allowing for {found}."
-    if outcome.verdict == "unchecked":
+    if verdict == "unchecked":
         if len(outcome.faults):
             return (
                 f"The readings contradict the balances. Allowing for {found} uses up every check, "
                 "so the values cannot be confirmed."
             )
         return "No reading is checked by any other, so the values cannot be confirmed."
+    if outcome.verdict != "inconsistent" and not audit.is_possible:
+        return "The balances close only in a way that is not credible. Do not rely on the values yet."
     even = f", even after allowing for {found}" if len(outcome.faults) else ""
     return f"The readings contradict the balances{even}. Do not rely on the values yet."
 
 
 def advice_for(
-    setup: Setup, outcome: Outcome, errors: Sequence[GrossError], meters: pd.DataFrame
+    setup: Setup, outcome: Outcome, audit: SnapshotAudit, errors: Sequence[GrossError], meters: pd.DataFrame
 ) -> tuple[str, ...]:
-    advice = [_about(error) for error in errors[:_MOST_ADVISED]]
+    verdict = audit.verdict(outcome.verdict)
+    is_unreliable = verdict == "inconsistent" or (verdict == "unchecked" and bool(errors))
+    advice = [DO_NOT_RELY] * is_unreliable + list(_about_audit(setup, audit))
+    told = zip(outcome.fit.faults, errors[:_MOST_ADVISED], strict=False)
+    advice += [_about(setup, *each) for each in told if each[0] not in audit.impossible_faults]
     if len(errors) > _MOST_ADVISED:
         advice.append(f"Check the other {counted(len(errors) - _MOST_ADVISED, 'gross error')} too.")
-    is_bounded = outcome.verdict == "inconsistent" and bool(outcome.optimum.active)
+    is_bounded = verdict == "inconsistent" and bool(outcome.optimum.active)
     look = "Look next at" if errors else "Look at"
     if suspects := _other_suspects(errors, meters, by_adjustment=is_bounded):
         advice.append(f"{look} {listing(suspects)}: in doubt, but not blamed.")
@@ -46,7 +55,7 @@ def advice_for(
         advice.append(
             "No one explanation is more likely than not. The values blend them, and the sigmas include that doubt."
         )
-    if outcome.verdict == "inconsistent":
+    if verdict == "inconsistent":
         if not suspects and (worst := _worst_fitting(meters)):
             advice.append(f"{look} {listing(worst)}, which fit worst.")
         if active := outcome.optimum.active:
@@ -54,12 +63,29 @@ def advice_for(
         advice.append(
             "Check that the plant was steady, the balances are complete, and the sigmas are not too small."
         )
-    elif outcome.verdict == "unchecked":
+    elif verdict == "unchecked":
         if len(meters) and not setup.readings.present.any():
             advice.append("Every reading is missing: check the data's column of values.")
         elif not any(error.settled_by for error in errors):
             advice.append("Add a meter to gain a check; `tallyflow check` says where.")
     return tuple(advice or ["Use the reconciled values."])
+
+
+def _about_audit(setup: Setup, audit: SnapshotAudit) -> Iterator[str]:
+    if len(audit.impossible_values):
+        names = listing(setup.plant.variables.names[audit.impossible_values])
+        yield f"Check the readings that give {names}: the result is beyond what is physically possible."
+    if len(audit.impossible_faults):
+        names = listing(map(setup.fault_name, audit.impossible_faults.tolist()))
+        yield f"Look for another cause than {names}: the plant could hardly be in the state that this needs."
+    if not audit.are_independent:
+        yield "The gross errors can offset one another, so their sizes mean nothing. Try another strategy."
+    if audit.understatement is not None:
+        factor = rounded(audit.understatement)
+        yield f"The sigmas of the values do not hold: the misfit left is {factor} times what the meters' sigmas allow."
+    elif not audit.sigmas_hold:
+        names = listing(setup.readings.meters.tags[audit.unexplained])
+        yield f"The sigmas of the values do not hold near {names}: nothing explains so large an adjustment."
 
 
 def _other_suspects(errors: Sequence[GrossError], meters: pd.DataFrame, by_adjustment: bool) -> list[str]:
@@ -93,12 +119,12 @@ def _about_trust(setup: Setup, errors: Sequence[GrossError], meters: pd.DataFram
     return [f"{worst} is trusted, yet fits worst of all. Try once without trusting it."]
 
 
-def _about(error: GrossError) -> str:
+def _about(setup: Setup, fault: int, error: GrossError) -> str:
     if not error.settled_by:
-        verb = "Check or recalibrate" if error.kind == "bias" else "Look for a leak or an unlisted stream at"
-        action = f"{verb} {error.at}"
+        is_dead = error.kind == "bias" and reads_zero(setup, fault)
+        remedy = remedy_for(quantity_of(setup, fault), "dead" if is_dead else error.kind)
         alike = f" Matching biases in {listing(error.equivalent_biases)} would look the same."
-        return f"{action}: {error.text}.{alike if error.equivalent_biases else ''}"
+        return f"{error.text}. {remedy}{alike if error.equivalent_biases else ''}"
     where = f"{'A further meter' if len(error.settled_by) == 1 else 'Further meters'} on {listing(error.settled_by)}"
     return (
         f"Check each of these, which the balances cannot tell apart: {error.text}. {where} would settle it."

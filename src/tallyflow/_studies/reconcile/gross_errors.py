@@ -1,21 +1,25 @@
 """The gross errors found, and the competing explanations, by name and in words."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
-from tallyflow._faults import EquivalentFault, Outcome, biases_like, equivalent_faults, settling_variables
+from tallyflow._faults import EquivalentFault, Outcome, biases_like, settling_variables
 from tallyflow._results.records import Explanation, GrossError
+from tallyflow._studies.reconcile.alternatives import Alternatives
 from tallyflow._studies.setup import Setup
 from tallyflow._wording import DIFFERENCE_UNITS, listing, rounded
 
 _MOST_TOLD = 4
 
 
-def gross_errors_of(setup: Setup, outcome: Outcome) -> tuple[tuple[GrossError, ...], list[int]]:
+def gross_errors_of(
+    setup: Setup, outcome: Outcome, alternatives: Alternatives
+) -> tuple[tuple[GrossError, ...], list[int]]:
     """The gross errors, and the faults that are in doubt because they could stand in for one."""
     fit, posterior = outcome.fit, outcome.finding.posterior
-    groups = equivalent_faults(fit, outcome.case.biases_and_leaks)
+    groups = alternatives.stand_ins(fit)
     errors = tuple(_gross_error(setup, outcome, position, others) for position, others in enumerate(groups))
     group_leaders = frozenset() if posterior is None else posterior.group_leaders
     led = (others for fault, others in zip(fit.faults, groups, strict=True) if fault in group_leaders)
@@ -55,16 +59,20 @@ def _gross_error(setup: Setup, outcome: Outcome, position: int, others: list[Equ
     )
 
 
-def explanations_of(setup: Setup, outcome: Outcome) -> tuple[Explanation, ...]:
-    posterior, explanations = outcome.finding.posterior, []
+def explanations_of(setup: Setup, outcome: Outcome, alternatives: Alternatives) -> tuple[Explanation, ...]:
+    """Those that are possible. Sets that differ only in negligible faults are one explanation."""
+    posterior, explanations = outcome.finding.posterior, dict[tuple[int, frozenset[str]], Explanation]()
     for faults, probability, area in () if posterior is None else posterior.explanations:
-        fit = outcome.finding.solution.plain.conditioned_on_all(faults)
-        alternatives = equivalent_faults(fit, outcome.case.biases_and_leaks)
-        members = zip(fit.faults, fit.sizes, alternatives, strict=True)
-        parts = [_in_words(setup, [EquivalentFault(fault, size), *others]) for fault, size, others in members]
-        text = "; and ".join(parts) or "no gross error: the misfit is chance"
-        explanations.append(Explanation(text, probability, tuple(map(setup.fault_name, faults)), area + 1))
-    return tuple(explanations)
+        if (groups := alternatives.explanation(faults)) is None:
+            continue
+        text = (
+            "; and ".join(_in_words(setup, group) for group in groups)
+            or "no gross error: the misfit is chance"
+        )
+        places = tuple(setup.fault_name(group[0].fault) for group in groups)
+        alike = explanations.get(key := (area, frozenset(places)), Explanation(text, 0.0, places, area + 1))
+        explanations[key] = replace(alike, probability=min(alike.probability + probability, 1.0))
+    return tuple(sorted(explanations.values(), key=lambda each: (each.area, -each.probability)))
 
 
 def _in_words(setup: Setup, group: list[EquivalentFault]) -> str:

@@ -19,8 +19,10 @@ from tallyflow._results.base import Lazy, Provenance, lazy_field
 from tallyflow._results.reconciliation import PlantOutline, ResultData
 from tallyflow._studies.pinch import HeatTables, check_approach, direction_warnings, pressure_warnings
 from tallyflow._studies.reconcile.advice import advice_for, summary_of, warnings_for
+from tallyflow._studies.reconcile.alternatives import Alternatives
 from tallyflow._studies.reconcile.check import structure_counts
 from tallyflow._studies.reconcile.gross_errors import explanations_of, gross_errors_of
+from tallyflow._studies.reconcile.physics import audit_of
 from tallyflow._studies.reconcile.raw_tests import equation_table, glr_test, principal_component_test
 from tallyflow._studies.reconcile.tables import meter_table, step_table, variable_table
 from tallyflow._studies.setup import Setup, derived_table, derived_warnings, outcome_of, read_data_set
@@ -141,8 +143,9 @@ def reconciled(
         outcome = outcome_of(setup, strategy_named(strategy), significance)
         outcome.check_closed()
         case = outcome.case
-        errors, grouped = gross_errors_of(setup, outcome)
-        meters = meter_table(setup, outcome, grouped)
+        audit, alternatives = audit_of(setup, outcome), Alternatives(setup, outcome)
+        errors, grouped = gross_errors_of(setup, outcome, alternatives)
+        meters = meter_table(setup, outcome, audit, grouped)
         derived = derived_table(setup, outcome)
         options = {"strategy": strategy, "alpha": significance.alpha, "correction": significance.correction}
         if min_approach is not None:
@@ -158,14 +161,14 @@ def reconciled(
             ),
             _provenance=Provenance(options, setup.readings.sources),
             strategy=strategy,
-            verdict=outcome.verdict,
-            summary=summary_of(outcome),
-            advice=advice_for(setup, outcome, errors, meters),
+            verdict=audit.verdict(outcome.verdict),
+            summary=summary_of(outcome, audit),
+            advice=advice_for(setup, outcome, audit, errors, meters),
             initial_global_test=outcome.initial_global_test,
             global_test=outcome.global_test,
             z_limit=case.critical_z(outcome.fit),
             gross_errors=errors,
-            explanations=explanations_of(setup, outcome),
+            explanations=explanations_of(setup, outcome, alternatives),
             active_limits=tuple(map(setup.bound_name, outcome.optimum.active)),
             structure=structure_counts(case.solution.fit.linearised),
             variables=variable_table(setup, outcome),

@@ -5,6 +5,7 @@ import pandas as pd
 
 from tallyflow._arrays import Floats, Mask, Texts
 from tallyflow._faults import VDI_LIMIT, Outcome, Step
+from tallyflow._faults.audit.snapshot import CLEARLY, SnapshotAudit
 from tallyflow._results.base import frame
 from tallyflow._solver.least_squares import LinearisedProblem
 from tallyflow._studies.setup import Setup
@@ -45,7 +46,7 @@ def variable_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
     return frame(setup.plant.variables.names, "variable", **columns)
 
 
-def meter_table(setup: Setup, outcome: Outcome, grouped: list[int]) -> pd.DataFrame:
+def meter_table(setup: Setup, outcome: Outcome, audit: SnapshotAudit, grouped: list[int]) -> pd.DataFrame:
     """`grouped` holds the faults that cannot be told apart from one that is reported."""
     readings, meters, fit = setup.readings, setup.readings.meters, outcome.fit
     count, initial, posterior = len(meters), outcome.case.solution.fit, outcome.finding.posterior
@@ -71,7 +72,7 @@ def meter_table(setup: Setup, outcome: Outcome, grouped: list[int]) -> pd.DataFr
         "unit": readings.units[meters.variable],
         "value": value,
         "adjustment": value - readings.value,
-        "status": _meter_statuses(setup, outcome, grouped),
+        "status": _meter_statuses(setup, outcome, audit, grouped),
         "initial_z": only_where(initial.testable[:count], initial.z[:count]),
         "z": only_where(checked, fit.z[:count]),
         "plain_z": adjustment / np.sqrt(only_where(checked & (adjustment_variance > 0), adjustment_variance)),
@@ -87,15 +88,12 @@ def meter_table(setup: Setup, outcome: Outcome, grouped: list[int]) -> pd.DataFr
     return frame(meters.tags, "meter", **columns)
 
 
-def _meter_statuses(setup: Setup, outcome: Outcome, grouped: list[int]) -> Texts:
+def _meter_statuses(setup: Setup, outcome: Outcome, audit: SnapshotAudit, grouped: list[int]) -> Texts:
     fit, posterior, count = outcome.fit, outcome.finding.posterior, len(setup.readings.meters)
     is_suspect = fit.z > outcome.case.critical_z(fit)
-    if (optimum := outcome.finding.solution.optimum).active:
-        # The tests ignore bounds, so they miss a reading that a bound drags far.
-        dragged = np.abs(optimum.values - fit.values)[setup.readings.meters.variable]
-        is_suspect[:count] |= dragged > outcome.case.critical_z(fit) * np.where(
-            setup.readings.sigma > 0, setup.readings.sigma, np.inf
-        )
+    # The tests miss a reading that a bound drags far, or that another explanation moves.
+    is_suspect[:count] |= audit.moved > max(outcome.case.critical_z(fit), CLEARLY)
+    is_suspect[:count] |= np.isin(setup.readings.meters.variable, audit.impossible_values)
     is_faulty = np.zeros(len(is_suspect), dtype=bool)
     is_faulty[outcome.faults] = True
     if posterior is not None and posterior.explanations:
@@ -104,6 +102,8 @@ def _meter_statuses(setup: Setup, outcome: Outcome, grouped: list[int]) -> Texts
         is_suspect |= posterior.probability > np.where(failed_at_first, _NOT_CLEARED, _WORTH_SUSPECTING)
         is_suspect[[*grouped, *posterior.group_leaders]] = True
         is_faulty[list(posterior.group_leaders)] = False
+    doubted = audit.impossible_faults
+    is_suspect[doubted], is_faulty[doubted] = True, False
     return labelled(
         "unchecked",
         (_checked(outcome), "ok"),
