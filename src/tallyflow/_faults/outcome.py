@@ -52,12 +52,16 @@ class Outcome:
     @cached_property
     def covariance(self) -> EstimateCovariance:
         """Of the values. Unlike the outcome, it can be pickled."""
-        fit, posterior = self.fit, self.finding.posterior
+        posterior = self.finding.posterior
         if posterior is not None and posterior.covariances:
             return replace(self.finding.solution.plain.linearised.covariance, terms=posterior.covariances)
-        effects = fit.linearised.responses(fit.faults)[1]
-        with_sizes = fit.linearised.covariance.plus(fit.size_covariance, effects)
-        return with_sizes.plus(np.ones((1, 1)), self._offset[None])
+        return self.fit_covariance.plus(np.ones((1, 1)), self._offset[None])
+
+    @cached_property
+    def fit_covariance(self) -> EstimateCovariance:
+        """As it would be if the reported faults were certain."""
+        fit = self.fit
+        return fit.linearised.covariance.plus(fit.size_covariance, fit.linearised.responses(fit.faults)[1])
 
     @cached_property
     def faults(self) -> Ints:

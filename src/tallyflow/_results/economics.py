@@ -14,6 +14,7 @@ class AccuracyData(BaseResult):
     z_limit: float
     exact: bool  # whether every set of meters was tried
     variables: pd.DataFrame
+    derived: pd.DataFrame  # the same for the derived figures
     meters: pd.DataFrame
     sources: pd.DataFrame = field(metadata=AS_ROWS)  # the meters that each variable's variance comes from
 

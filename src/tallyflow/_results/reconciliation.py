@@ -46,7 +46,7 @@ class ResultData(BaseResult):
     variables: pd.DataFrame  # the reconciled value, sigma, unit and status of each
     meters: pd.DataFrame  # each one's reading, status and test statistics
     equations: pd.DataFrame  # each balance's imbalance on the raw readings, and its nodal tests
-    derived: pd.DataFrame  # the value and propagated sigma of each derived figure
+    derived: pd.DataFrame  # each figure with its sigma, as read, and what a hidden bias could do to it
     duties: pd.DataFrame  # on each side of each exchanger, heater and cooler, as read and as reconciled
     stream_table: pd.DataFrame  # the hot and cold streams, for pinch analysis
     pinch: Pinch | None  # None without known hot and cold streams

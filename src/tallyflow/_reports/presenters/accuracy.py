@@ -7,12 +7,13 @@ import pandas as pd
 
 from tallyflow._reports.document import Chart, Column, Document, Figure, Section, Table, Tone
 from tallyflow._reports.figures.row_charts import bar_chart
-from tallyflow._reports.formatting import fixed, to_sigma
+from tallyflow._reports.formatting import fixed
 from tallyflow._results.economics import AccuracyData
-from tallyflow._wording import DIFFERENCE_UNITS, counted, listing
+from tallyflow._wording import DIFFERENCE_UNITS, counted, listing, rounded
 
 _MOST_ADVISED = 4
 _MOST_DRAWN = 30
+_ANY_ZERO = ("degC", "°C", "degF", "°F", "barg", "psig")  # a value near 0 is not small
 _IN_SIGMAS = "Induced bias, in the estimate's sigmas"
 _ABOUT = "Accuracy is the sigma plus the induced bias: the most that undetected biases can move the estimate."
 _VARIABLES = (
@@ -27,6 +28,7 @@ _VARIABLES = (
     Column("critical_meter", "That meter", in_terminal=False),
     Column("reason", "Reason", in_terminal=False),
 )
+_FIGURES = (Column("figure", "Figure"), *_VARIABLES[1:])
 _METERS = (
     Column("meter", "Meter"),
     Column("unit", "Unit"),
@@ -45,30 +47,34 @@ _SOURCES = (
 
 
 def present(result: AccuracyData) -> Document:
-    variables, meters = result.variables.drop(columns="biases"), result.meters
+    figures, meters = result.derived.drop(columns="biases"), result.meters
+    of_plant = result.variables.drop(columns="biases")
+    variables = pd.concat([of_plant, figures]).rename_axis("variable") if len(figures) else of_plant
     unbounded = variables[np.isinf(variables["induced_bias"].to_numpy())]
     unobservable = variables.index[variables["sigma"].isna()]
     tones: dict[str, Tone] = dict.fromkeys(unbounded.index, "caution")
     tones |= dict.fromkeys(unobservable, "bad")
     unchecked: dict[str, Tone] = dict.fromkeys(meters.index[meters["status"] == "unchecked"], "caution")
     bounded = variables[np.isfinite(variables["accuracy"].to_numpy()) & (variables["sigma"] > 0)]
+    is_swamped = (bounded["induced_bias"] > bounded["value"].abs()) & ~bounded["unit"].isin(_ANY_ZERO)
     exposed = (bounded["induced_bias"] / bounded["sigma"]).sort_values(ascending=False, kind="stable")
-    drawn = exposed.iloc[:_MOST_DRAWN]
+    drawn, most_exposed = exposed.iloc[:_MOST_DRAWN], variables.loc[exposed.index[:1]]
     return Document(
         verdict="unbounded" if len(unbounded) else "gaps" if tones else "bounded",
         tone="caution" if tones or not result.exact else "good",
-        summary=_summary(result, len(unbounded), len(unobservable), variables.loc[exposed.index[:1]]),
+        summary=_summary(result, len(unbounded), int(is_swamped.sum()), len(unobservable), most_exposed),
         advice=_advice(unbounded, unobservable),
         facts=_facts(result),
         sections=[
-            Section(
-                "Variables", [_ABOUT], Table("variables", variables, _VARIABLES, tones), [_figure(drawn)]
-            ),
+            *[Section("Derived figures", table=Table("derived", figures, _FIGURES, tones))]
+            * bool(len(figures)),
+            Section("Variables", [_ABOUT], Table("variables", of_plant, _VARIABLES, tones), [_figure(drawn)]),
             Section("Meters", table=Table("meters", meters, _METERS, unchecked)),
             Section("Sources", table=Table("sources", result.sources, _SOURCES), in_terminal=False),
         ],
         charts=[_chart(drawn)],
         main_table=variables.reset_index,
+        absent_tables=[Table("derived", figures, ())],
     )
 
 
@@ -94,15 +100,19 @@ def _chart(exposed: "pd.Series[float]") -> Chart:
     return Chart("column", "The bias that can go undetected", table, "variable", ["bias"])
 
 
-def _summary(result: AccuracyData, unbounded: int, unobservable: int, most_exposed: pd.DataFrame) -> str:
+def _summary(
+    result: AccuracyData, unbounded: int, swamped: int, unobservable: int, most_exposed: pd.DataFrame
+) -> str:
     biases = "one bias" if result.errors == 1 else f"{result.errors} biases"
     harm = "do only limited harm" + ("" if result.exact else " in the sets of meters tried")
+    if swamped:
+        harm = f"move {counted(swamped, 'estimate')} by more than the whole value"
     if unbounded:
         harm = f"move {'' if result.exact else 'at least '}{counted(unbounded, 'estimate')} without limit"
     sentences = [f"If {biases} went undetected, that could {harm}."] if len(result.meters) else []
     for name, row in most_exposed[most_exposed["induced_bias"] > 0].iterrows():
         unit = DIFFERENCE_UNITS.get(row["unit"], row["unit"]) or ""
-        size = f"{to_sigma(row['induced_bias'], row['sigma'])} {unit}".strip()
+        size = f"{rounded(row['induced_bias'], 3)} {unit}".strip()
         sentences.append(
             f"{'Of the rest, the' if unbounded else 'The'} most exposed is {name}: {listing(row['meters'])} can "
             f"move it by {'' if result.exact else 'at least '}{size}, or "

@@ -6,48 +6,48 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._arrays import Floats, Ints, Mask, Sparse
 from tallyflow._errors import Problems
 from tallyflow._faults import Significance
 from tallyflow._model.meters import Meters, find_names
 from tallyflow._solver.least_squares import LinearisedProblem
 from tallyflow._studies.setup import Setup
+from tallyflow._studies.setup.bias_effects import effects_of_meters, without_rounding
 from tallyflow._wording import suggestion
 
-ROUNDING = 1e-8  # an effect below this share of a variable's uncertainty is no effect
 _BLOCK = 500_000  # entries
 
 
 class MeterEffects(NamedTuple):
-    """A row for each of some variables."""
+    """A row for each of some estimates."""
 
-    variables: Ints
+    variables: Ints  # or the rows of the gradients, if those were given
     of_meters: Floats  # what a bias of one sigma in each meter adds to the estimate
     covariance: Floats  # with every variable
+    variances: Floats
 
 
-def effects_on(linearised: LinearisedProblem, variables: Ints) -> Iterator[MeterEffects]:
-    """In blocks, so that memory stays small. The rows of unobservable variables mean nothing."""
+def effects_on(
+    linearised: LinearisedProblem, wanted: Ints, gradients: Sparse | None = None
+) -> Iterator[MeterEffects]:
+    """On these variables, or on the figures with these rows of `gradients`. Unobservable ones' rows mean nothing.
+
+    They come in blocks, so that memory stays small.
+    """
     problem, scale = linearised.problem, linearised.layout.variable_scale
-    weighed = problem.weighed
+    rows = sparse.eye_array(len(scale), format="csr") if gradients is None else gradients
     step = max(_BLOCK // (len(scale) + problem.fault_count), 1)
-    for start in range(0, len(variables), step):
-        block = variables[start : start + step]
-        picks = np.zeros((len(scale), len(block)))
-        picks[block, np.arange(len(block))] = 1.0
+    for start in range(0, len(wanted), step):
+        picks = rows[block := wanted[start : start + step]].T.toarray()
         covariance = linearised.covariance.times(picks)
-        of_meters = np.zeros((len(block), problem.meter_count))
-        with_meters = covariance[problem.variable[weighed]] / problem.sigma[weighed, None]
-        of_meters[:, weighed] = (problem.weights @ with_meters).T
-        variances = linearised.precision.variances[block]
-        yield MeterEffects(block, without_rounding(of_meters, variances, scale[block]), covariance.T)
-
-
-def without_rounding(effects: Floats, variances: Floats, scale: Floats) -> Floats:
-    """`effects` has a row for each variable. `scale` serves for those that the equations make exact."""
-    least = ROUNDING * np.maximum(np.sqrt(variances), 1e-5 * scale)
-    return np.where(np.abs(effects) > least[:, None], effects, 0.0)
+        if gradients is None:
+            variances = linearised.precision.variances[block]
+        else:
+            variances = np.maximum(np.sum(picks * covariance, axis=0), 0)
+        of_meters = without_rounding(effects_of_meters(problem, covariance), variances, scale @ np.abs(picks))
+        yield MeterEffects(block, of_meters, covariance.T, variances)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from tallyflow._readers import FilePath, ReadOptions
 from tallyflow._solver import Unsolvable
 from tallyflow._solver.least_squares import LinearisedProblem
 from tallyflow._studies.economics.network import MeterNetwork, place_of
-from tallyflow._studies.setup import Setup, read_single_set
+from tallyflow._studies.setup import Setup, read_single_set, with_phases_chosen
 from tallyflow._wording import counted, listing
 
 NOMINAL_REMEDY = "Give it a nominal value, or give its variable a guess."
@@ -40,7 +40,7 @@ def read_network(inputs: NetworkInputs, alpha: float, correction: str, problems:
         has_data = inputs.data is not None or setup.plant.data is not None
         with setup.naming_failures():
             if has_data and setup.readings.present.any():
-                return _running(setup, significance)
+                return _running(with_phases_chosen(setup), significance)
             network = _planned(setup, significance)
             return replace(network, warnings=(*network.warnings, _NO_READINGS)) if has_data else network
     except InputError as error:

@@ -2,4 +2,4 @@
 
 from tallyflow._studies.pinch.pinch import check_approach
 from tallyflow._studies.pinch.tables import HeatTables
-from tallyflow._studies.pinch.warnings import direction_warnings, pressure_warnings
+from tallyflow._studies.pinch.warnings import crossing_warnings, direction_warnings, pressure_warnings

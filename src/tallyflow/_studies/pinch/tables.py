@@ -12,10 +12,9 @@ from tallyflow._model.expressions.tree import Expression, total, variables_of
 from tallyflow._model.units import conversion
 from tallyflow._results.base import frame
 from tallyflow._results.records import Pinch
-from tallyflow._studies.pinch.as_read import AsRead
 from tallyflow._studies.pinch.pinch import pinch_of
 from tallyflow._studies.pinch.routes import Route, routes_of
-from tallyflow._studies.setup import Estimates, Setup, estimate
+from tallyflow._studies.setup import AsRead, Estimates, Setup, estimate
 
 _ISOTHERMAL = 1e-6  # K
 
@@ -94,7 +93,7 @@ class HeatTables:
     @cached_property
     def _as_read(self) -> AsRead:
         sides = (side for each in self.setup.plant.equipment.values() for side in each.heat_sides.values())
-        return AsRead(self.setup, [index for side in sides for index in variables_of(side.duty)])
+        return AsRead(self.setup, results=[index for side in sides for index in variables_of(side.duty)])
 
     def _estimate(self, expressions: Sequence[Expression], as_read: bool) -> Estimates:
         if not expressions:

@@ -13,6 +13,8 @@ from tallyflow._studies.remedies import DO_NOT_RELY, quantity_of, remedy_for
 from tallyflow._studies.setup import Setup
 from tallyflow._wording import counted, listing, rounded
 
+ALL_IS_WELL = "Use the reconciled values."
+CHECK_CROSSING = "Find out why temperatures cross inside an exchanger before you use its figures."
 _MOST_ADVISED = 5
 
 
@@ -68,7 +70,7 @@ def advice_for(
             advice.append("Every reading is missing: check the data's column of values.")
         elif not any(error.settled_by for error in errors):
             advice.append("Add a meter to gain a check; `tallyflow check` says where.")
-    return tuple(advice or ["Use the reconciled values."])
+    return tuple(advice)
 
 
 def _about_audit(setup: Setup, audit: SnapshotAudit) -> Iterator[str]:

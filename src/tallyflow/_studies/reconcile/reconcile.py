@@ -17,15 +17,28 @@ from tallyflow._readers.dates_and_times.options import TimeOptions
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Lazy, Provenance, lazy_field
 from tallyflow._results.reconciliation import PlantOutline, ResultData
-from tallyflow._studies.pinch import HeatTables, check_approach, direction_warnings, pressure_warnings
-from tallyflow._studies.reconcile.advice import advice_for, summary_of, warnings_for
+from tallyflow._studies.pinch import (
+    HeatTables,
+    check_approach,
+    crossing_warnings,
+    direction_warnings,
+    pressure_warnings,
+)
+from tallyflow._studies.reconcile.advice import (
+    ALL_IS_WELL,
+    CHECK_CROSSING,
+    advice_for,
+    summary_of,
+    warnings_for,
+)
 from tallyflow._studies.reconcile.alternatives import Alternatives
 from tallyflow._studies.reconcile.check import structure_counts
+from tallyflow._studies.reconcile.derived import derived_table, derived_warnings
 from tallyflow._studies.reconcile.gross_errors import explanations_of, gross_errors_of
 from tallyflow._studies.reconcile.physics import audit_of
 from tallyflow._studies.reconcile.raw_tests import equation_table, glr_test, principal_component_test
 from tallyflow._studies.reconcile.tables import meter_table, step_table, variable_table
-from tallyflow._studies.setup import Setup, derived_table, derived_warnings, outcome_of, read_data_set
+from tallyflow._studies.setup import Setup, outcome_of, read_data_set, with_phases_chosen
 
 
 class Result(ResultData, Reportable):
@@ -133,7 +146,7 @@ def reconcile(
         options, timing = ReadOptions(decimal, encoding, sheet), TimeOptions(dates, timezone, since, until)
         setup = Setup(*read_data_set(model, data, correlations, options, timing, estimate_sigmas))
     problems.raise_if_any()
-    return reconciled(setup, strategy, significance, min_approach)
+    return reconciled(with_phases_chosen(setup), strategy, significance, min_approach)
 
 
 def reconciled(
@@ -151,11 +164,14 @@ def reconciled(
         if min_approach is not None:
             options["min_approach"] = min_approach = float(min_approach)
         heat = HeatTables(setup, outcome, min_approach)
+        crossings = crossing_warnings(setup.plant, outcome)
+        advice = advice_for(setup, outcome, audit, errors, meters) + (CHECK_CROSSING,) * bool(crossings)
         return Result(
             title=setup.plant.title,
             warnings=(
                 *warnings_for(setup, outcome, meters),
                 *direction_warnings(heat),
+                *crossings,
                 *pressure_warnings(setup.plant, outcome),
                 *derived_warnings(setup.plant, outcome, derived),
             ),
@@ -163,7 +179,7 @@ def reconciled(
             strategy=strategy,
             verdict=audit.verdict(outcome.verdict),
             summary=summary_of(outcome, audit),
-            advice=advice_for(setup, outcome, audit, errors, meters),
+            advice=advice or (ALL_IS_WELL,),
             initial_global_test=outcome.initial_global_test,
             global_test=outcome.global_test,
             z_limit=case.critical_z(outcome.fit),

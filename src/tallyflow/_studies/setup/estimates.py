@@ -1,21 +1,16 @@
 """The value and uncertainty of any expression after reconciliation, such as a model's derived figures."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from tallyflow._arrays import Floats, Sparse
 from tallyflow._faults import Outcome
-from tallyflow._model.expressions.functions import evaluate, value_and_gradient
-from tallyflow._model.expressions.tree import Expression, Property, walk
+from tallyflow._model.expressions.functions import value_and_gradient
+from tallyflow._model.expressions.tree import Expression
 from tallyflow._model.plant import Plant
-from tallyflow._results.base import frame
-from tallyflow._studies.setup.setup import Setup
-from tallyflow._wording import listing
 
 _CANCELLED = 1e-7
 _BLOCK = 2_000_000  # numbers solved for at once
@@ -78,28 +73,3 @@ def derived_values(plant: Plant, values: Floats, null_probe: Floats) -> Floats:
     """By figure, for one data set; NaN where it is not determined."""
     expressions = [figure.expression for figure in plant.derived.values()]
     return determined(expressions, values, null_probe, plant.is_linear)[0]
-
-
-def derived_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
-    figures = setup.plant.derived
-    expressions = [figure.expression for figure in figures.values()]
-    value, sigma = estimate(expressions, outcome) if figures else (np.zeros(0), np.zeros(0))
-    units = [figure.unit for figure in figures.values()]
-    return frame(pd.Index(list(figures), dtype=object), "figure", value=value, sigma=sigma, unit=units)
-
-
-def derived_warnings(plant: Plant, outcome: Outcome, table: pd.DataFrame) -> list[str]:
-    if not plant.derived:
-        return []
-    warnings = []
-    if len(unknown := table.index[np.isnan(table["value"].to_numpy())]):
-        names = listing(unknown)
-        warnings.append(f"No value for {names}: not determined by the meters, or not defined here.")
-    doubts: dict[str, str] = {}
-    for name, figure in plant.derived.items():
-        for part in walk(figure.expression):
-            if isinstance(part, Property):
-                state = [evaluate(argument, outcome.values) for argument in part.arguments]
-                if all(map(math.isfinite, state)) and (doubt := part.function.out_of_range(*state)):
-                    doubts.setdefault(name, doubt)
-    return warnings + [f"In {name}: {doubt}" for name, doubt in doubts.items()]

@@ -44,12 +44,21 @@ _TARGET_COLUMNS = (
     Column("sigma", "Sigma", "sigma"),
     Column("unit", "Unit"),
 )
-_DERIVED_COLUMNS = (Column("figure", "Figure"), *ESTIMATE)
+_DERIVED_COLUMNS = (
+    Column("figure", "Figure"),
+    Column("as_read", "As read", "sigma"),
+    *ESTIMATE,
+    Column("hidden_bias", "Hidden bias", "sigma"),
+    Column("hidden_in", "From"),
+)
+_ABOUT_HIDDEN = (
+    "The hidden bias is the most that one biased meter could move a figure without failing its test."
+)
 
 
 def derived_sections(result: ResultData) -> list[Section]:
     table = Table("derived", result.derived, _DERIVED_COLUMNS)
-    return [Section("Derived figures", table=table)] if len(table.frame) else []
+    return [Section("Derived figures", [_ABOUT_HIDDEN], table)] if len(table.frame) else []
 
 
 def heat_table_sections(result: ResultData) -> list[Section]:

@@ -9,7 +9,8 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._studies.economics.accuracy.polytope import MeterPool, WorstCases
-from tallyflow._studies.economics.network import ROUNDING, MeterNetwork
+from tallyflow._studies.economics.network import MeterNetwork
+from tallyflow._studies.setup.bias_effects import ROUNDING
 
 MOST_SETS = 200_000  # of one size, for the search to be exact
 _MOST_NEARBY_SETS = 5_000  # for each variable, beyond that

@@ -9,7 +9,8 @@ from scipy import sparse
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
 from tallyflow._solver.least_squares import LinearisedProblem
 from tallyflow._studies.economics.design.upgrade import UpgradedEstimates, Upgrades
-from tallyflow._studies.economics.network import MeterNetwork, effects_on, without_rounding
+from tallyflow._studies.economics.network import MeterNetwork, effects_on
+from tallyflow._studies.setup.bias_effects import without_rounding
 
 _COLUMNS_AT_ONCE = 32
 

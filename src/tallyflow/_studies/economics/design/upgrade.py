@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._studies.economics.network import ROUNDING, without_rounding
+from tallyflow._studies.setup.bias_effects import ROUNDING, without_rounding
 
 Chosen = tuple[int, ...]  # candidates, in rising order
 
