@@ -27,6 +27,11 @@ def as_run(plant: Plant, states: Floats) -> Plant:
     zeros = {index for part in idle for index in part.rates}
     stopped = {part.name for part in idle if not part.is_stream}
     shut = {part.name for part in idle if part.is_stream}
+    # A leak from or into a line whose state means nothing counts by its mass alone.
+    unsure = set(plant.service.idle_figures(states))
+    for cross in plant.equations.cross_leaks.values():
+        if any(unsure.intersection(plant.streams[name].variables.values()) for name in cross.streams):
+            zeros.add(cross.variable)
     made, key = _MADE.setdefault(plant.equations, {}), np.nan_to_num(states, nan=2).tobytes()
     if key not in made:
         made[key] = _emptied(plant.equations, plant.in_force(states), zeros)

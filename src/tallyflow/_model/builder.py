@@ -3,7 +3,7 @@
 import math
 import re
 from collections import ChainMap
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any
 
@@ -16,7 +16,7 @@ from tallyflow._model.expressions.functions import FUNCTIONS, call
 from tallyflow._model.expressions.parser import STAND_IN, EquationParser, ParseError, ParserFunction
 from tallyflow._model.expressions.tree import Expression, Sum, Symbol, as_sum, total
 from tallyflow._model.fields import Field
-from tallyflow._model.plant import Equations, Variables
+from tallyflow._model.plant import CrossLeak, Equations, Variables
 
 _HYPHENATED = re.compile(r"(?<![\w.])[\w.]+(?:-[\w.]+)+")
 _WITH_PLUS = re.compile(r"(?<![\w.])[\w.]+\+")  # such as the fraction feed.C5+
@@ -44,6 +44,8 @@ class Builder:
         self.is_inequality: list[bool] = []
         self.may_leak: list[bool] = []
         self.held_at_zero: set[int] = set()  # the variables that an equation may hold there
+        self._hidden = 0
+        self._additions: list[tuple[int, float, int]] = []  # row, weight and column
         self._starts = [0]
         self._columns: list[int] = []
         self._weights: list[float] = []
@@ -72,6 +74,13 @@ class Builder:
             self.upper[index] = upper if self.upper[index] == math.inf else self.upper[index]
             self.guess[index] = guess if math.isnan(self.guess[index]) else self.guess[index]
         return Symbol(index)
+
+    def hidden_variable(self, name: str, unit: str | None) -> None:
+        """One that an equation holds at zero, and results leave out. No other kind may follow it."""
+        while name in self.variable_index:
+            name += "'"
+        self.held_at_zero.add(self.variable(name, unit).index)
+        self._hidden += 1
 
     def derivative(self, expression: Expression) -> Expression:
         """The rate of change of a variable, or of a weighted sum of variables."""
@@ -108,6 +117,16 @@ class Builder:
         self._constant.append(parts.constant)
         self.is_inequality.append(relation != "=")
         self.may_leak.append(may_leak)
+
+    def add_to(self, name: str, terms: Expression) -> None:
+        """Add to an equation, unless a problem has kept it from being made. `terms` has no constant."""
+        if (row := self.equation_index.get(name)) is None:
+            return
+        for weight, term in as_sum(terms).terms:
+            if isinstance(term, Symbol):
+                self._additions.append((row, weight, term.index))
+            else:
+                self._nonlinear[row] = total([(1.0, self._nonlinear.get(row, 0.0)), (weight, term)])
 
     def terms_of(self, row: int) -> list[Expression]:
         """Without their weights."""
@@ -184,11 +203,14 @@ class Builder:
         numbers = (np.array(each, dtype=float) for each in (self.lower, self.upper, self.guess))
         lower, upper, guess = numbers
         names, units = pd.Index(self.names, dtype=object), np.array(self.units, dtype=object)
-        return Variables(names, units, lower, upper, guess, self.wander)
+        return Variables(names, units, lower, upper, guess, self.wander, self._hidden)
 
-    def equations(self) -> Equations:
+    def equations(self, cross_leaks: Mapping[int, CrossLeak]) -> Equations:
         entries = (np.array(self._weights, dtype=float), np.array(self._columns, dtype=int), self._starts)
         matrix = sparse.csr_array(entries, shape=(len(self._constant), len(self.units)))
+        if self._additions:
+            rows, weights, columns = zip(*self._additions, strict=True)
+            matrix += sparse.csr_array((weights, (rows, columns)), shape=matrix.shape)
         matrix.sum_duplicates()
         return Equations(
             pd.Index(list(self.equation_index), dtype=object),
@@ -197,4 +219,5 @@ class Builder:
             {row: self.flushed(terms) for row, terms in self._nonlinear.items()},
             np.array(self.is_inequality, dtype=bool),
             np.array(self.may_leak, dtype=bool),
+            cross_leaks,
         )

@@ -108,12 +108,12 @@ class Model:
     @property
     def variables(self) -> tuple[str, ...]:
         """The names of the variables, with those that streams and equipment add."""
-        return tuple(self._plant.variables.names)
+        return tuple(self._plant.variables.names[self._plant.variables.shown])
 
     @property
     def equations(self) -> tuple[str, ...]:
         """The names of the equations and inequalities, with those that nodes and equipment add."""
-        return tuple(self._plant.equations.names)
+        return tuple(self._plant.equations.names[self._plant.equations.shown])
 
     @property
     def is_linear(self) -> bool:
@@ -122,5 +122,5 @@ class Model:
 
     def __repr__(self) -> str:
         """Show the title and the size."""
-        variables = counted(len(self._plant.variables), "variable")
-        return f"<Model {self.title!r}: {variables}, {counted(len(self._plant.equations), 'equation')}>"
+        variables = counted(len(self.variables), "variable")
+        return f"<Model {self.title!r}: {variables}, {counted(len(self.equations), 'equation')}>"

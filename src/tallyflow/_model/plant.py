@@ -23,9 +23,25 @@ class Variables:
     upper: Floats
     guess: Floats  # NaN where there is none
     wander: Mapping[int, float] = field(default_factory=dict)  # the sigma of its change in one unit of time
+    hidden: int = 0  # so many of the last are the flows of cross leaks, which are no part of a result
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @property
+    def shown(self) -> slice:
+        return slice(len(self) - self.hidden)
+
+
+class CrossLeak(NamedTuple):
+    """A possible leak from one node into another. A positive size is a flow from `source` to `sink`."""
+
+    source: str
+    sink: str
+    variable: int  # its flow, which its equation holds at zero
+    streams: tuple[str, str]  # whose states it has before and after
+    is_one_way: bool  # as the model states; otherwise the pressures decide
+    exchanger: str | None  # through whose tubes it goes
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +57,15 @@ class Equations:
     nonlinear: Mapping[int, Expression]
     is_inequality: Mask
     may_leak: Mask
+    cross_leaks: Mapping[int, CrossLeak] = field(default_factory=dict)  # by row; these are the last rows
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @property
+    def shown(self) -> slice:
+        """Without the cross leaks, which are places of faults but no equations of the user's."""
+        return slice(len(self) - len(self.cross_leaks))
 
 
 class Stream(NamedTuple):

@@ -1,6 +1,7 @@
 """The sections `fluids`, `streams` and `equipment`, expanded into variables and equations."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from tallyflow._model.builder import Builder
 from tallyflow._model.description.service import ServiceBuilder
@@ -11,15 +12,19 @@ from tallyflow._model.flowsheet.balances import Junction
 from tallyflow._model.flowsheet.composition import read_constituents
 from tallyflow._model.flowsheet.fluids import add_property_functions, read_fluids
 from tallyflow._model.flowsheet.streams import Context, ProcessStream, read_stream
-from tallyflow._model.plant import Equipment, Stream
+from tallyflow._model.plant import Stream
 from tallyflow._model.properties import Fluid
 from tallyflow._model.units import Units
 
 
-def add_flowsheet(
-    root: Field, builder: Builder, units: Units, service: ServiceBuilder
-) -> tuple[dict[str, Stream], dict[str, Equipment], dict[int, Fluid]]:
-    """Returns the `streams`, `equipment` and `fluids` of the plant."""
+class Flowsheet(NamedTuple):
+    streams: dict[str, Stream]
+    fluids: dict[int, Fluid]  # by the variable of a stream's flow
+    nodes: dict[str, Junction]
+    items: list[EquipmentItem]
+
+
+def add_flowsheet(root: Field, builder: Builder, units: Units, service: ServiceBuilder) -> Flowsheet:
     fluids = read_fluids(root["fluids"], builder, units)
     add_property_functions(fluids, builder, units)
     context = Context(builder, units, fluids, read_constituents(root, builder, units))
@@ -48,14 +53,15 @@ def add_flowsheet(
         if stream.has_stated_pressure:
             stream.add_stated_pressure()
     service.add_parts(streams.values(), items)
-    return (
+    return Flowsheet(
         {name: Stream(each.source, each.target, each.variables) for name, each in streams.items()},
-        {item.name: item.equipment() for item in items},
         {
             each.variables["flow"]: each.fluid
             for each in streams.values()
             if each.fluid and "flow" in each.variables
         },
+        nodes,
+        items,
     )
 
 

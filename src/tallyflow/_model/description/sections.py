@@ -9,6 +9,7 @@ from tallyflow._collector import paused_collector
 from tallyflow._errors import InputError, KeyPath, Problems
 from tallyflow._model.builder import Builder
 from tallyflow._model.description.flowsheet import add_flowsheet
+from tallyflow._model.description.leaks import add_leaks
 from tallyflow._model.description.meters import METER_KEYS, Locator, read_correlations, read_meters
 from tallyflow._model.description.service import ServiceBuilder
 from tallyflow._model.expressions.tree import Node, Symbol, fits_in
@@ -47,15 +48,15 @@ def build_plant(description: object, locate: Locator = _keys_as_place) -> Plant:
     _add_variables(root["variables"], builder)
     declared = tuple(builder.names)
     service = ServiceBuilder(root, builder)
-    streams, equipment, fluids = add_flowsheet(root, builder, units, service)
+    streams, fluids, nodes, items = add_flowsheet(root, builder, units, service)
     _check_variables(root, builder)
     _add_equations(root["equations"], builder, service)
-    _mark_leaks(root["leaks"], builder)
     derived = _read_derived(root["derived"], builder)
     steady_rows = _add_steady_state(root["equations"], builder)
     meters = read_meters(root["meters"], builder, locate, METER_KEYS)
     candidates = read_meters(root["candidates"], builder, locate, METER_KEYS | {"cost": None})
     correlations = read_correlations(root["correlations"], locate)
+    cross_leaks = add_leaks(root["leaks"], builder, nodes, items)
     if not problems and not builder.variable_index:
         root.refuse("The model has no variables.", "Describe the plant under streams or variables.")
     problems += impossible_cells(meters)
@@ -65,12 +66,12 @@ def build_plant(description: object, locate: Locator = _keys_as_place) -> Plant:
     plant = Plant(
         title,
         builder.variables(),
-        builder.equations(),
+        builder.equations(cross_leaks),
         meters,
         correlations,
         streams,
         units=units,
-        equipment=equipment,
+        equipment={item.name: item.equipment() for item in items},
         fluids=fluids,
         derived={name: Derived(builder.flushed(figure), unit) for name, (figure, unit) in derived.items()},
         candidates=candidates,
@@ -158,16 +159,3 @@ def _add_steady_state(section: Field, builder: Builder) -> tuple[int, ...]:
     for state, rate in builder.derivatives.items():
         builder.equation(f"steady({builder.names[state]})", Symbol(rate), section)
     return tuple(range(first, len(builder.equation_index)))
-
-
-def _mark_leaks(section: Field, builder: Builder) -> None:
-    for item in section.items():
-        name = item.text()
-        row = builder.equation_index.get(name)
-        if row is None:
-            cause = f"'{name}' is not an equation."
-            item.refuse_name(cause, name, builder.equation_index, "List equations' names.")
-        elif builder.is_inequality[row]:
-            item.refuse(f"'{name}' is an inequality, which cannot leak.", "List balances only.")
-        else:
-            builder.may_leak[row] = True

@@ -12,7 +12,7 @@ def _add_heat_side(item: EquipmentItem, node: Junction, kind: str, duty: Express
     node.balances()
     item.pressure_drop(node)
     sign, outlet = 1.0 if kind == "hot" else -1.0, node.reference
-    fluid = item.context.fluid(node.origin["fluid"])
+    fluid = node.fluid = item.context.fluid(node.origin["fluid"])
     if fluid is not None and outlet.capacity is not None:
         cause = f"The streams at '{node.name}' have a fixed heat_capacity_flow, and so no fluid."
         node.origin["fluid"].refuse(cause, "Keep one of them.")

@@ -88,6 +88,7 @@ class EquipmentItem:
         self.builder.equation(f"{self.name}.{name}", difference, self.spec, relation)
 
     def energy_balance(self, node: Junction, kilowatts: Expression) -> None:
+        node.has_energy_balance = True
         self.builder.equation(f"{node.name}.energy", kilowatts * self.units.per_kw, self.spec)
 
     def stated_power(self, key: str, lower: float = -math.inf) -> Expression:

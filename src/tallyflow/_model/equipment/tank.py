@@ -89,6 +89,6 @@ def _add_component_balances(item: EquipmentItem, holdup: Expression) -> None:
             continue
         inflows = [(stream, flow) for sign, stream, flow in node.flows() if sign > 0]
         brought = [(1.0, flow * (stream.fraction(name) - inside)) for stream, flow in inflows]
-        node.equation(name, total(brought) - holdup * item.builder.derivative(inside))
+        node.mixing(name, total(brought) - holdup * item.builder.derivative(inside), name, first)
         for outlet in others:
             node.equation(f"{outlet.name}.{name}", outlet.fraction(name) - inside)

@@ -6,6 +6,7 @@ they stay true during a leak: what is lost has that stream's composition and ent
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from tallyflow._model.expressions.tree import Expression, Node, total
 from tallyflow._model.fields import Field
@@ -16,6 +17,15 @@ from tallyflow._model.units import MASS_FLOW, MOLAR_FLOW, VOLUME_FLOW, conversio
 _CAPACITY_TOLERANCE = 0.01
 
 
+class Mixing(NamedTuple):
+    """The balance of one constituent, for a leak from another node to enter."""
+
+    equation: str
+    constituent: str
+    mixed: ProcessStream  # that a further inlet's fraction is compared with
+    is_per_flow: bool  # it is divided by the flow of the only inlet
+
+
 @dataclass(eq=False, slots=True)
 class Junction:
     name: str
@@ -23,6 +33,9 @@ class Junction:
     origin: Field
     inlets: list[ProcessStream] = field(default_factory=list)
     outlets: list[ProcessStream] = field(default_factory=list)
+    fluid: Fluid | None = None  # to reckon its heat with, in place of the streams' own
+    has_energy_balance: bool = False
+    mixings: tuple[Mixing, ...] = ()
 
     @property
     def streams(self) -> list[ProcessStream]:
@@ -57,7 +70,7 @@ class Junction:
         """Each stream's sign, the stream, and its flow in the node's unit."""
         unit = self.unit
         return [
-            (sign, stream, stream.flow if stream.unit == unit else self._flow_in(stream, unit))
+            (sign, stream, stream.flow if stream.unit == unit else self.flow_in(stream, unit))
             for sign, streams in ((1.0, self.inlets), (-1.0, self.outlets))
             for stream in streams
         ]
@@ -72,6 +85,13 @@ class Junction:
         elif difference:
             cause = f"The streams at '{self.name}' cannot balance in {suffix}."
             self.origin.refuse(cause, "Check the components that each of them lists.")
+
+    def mixing(
+        self, suffix: str, difference: Expression, name: str, mixed: ProcessStream, is_per_flow: bool = False
+    ) -> None:
+        """An equation that balances the constituent `name`, in minus out."""
+        self.equation(suffix, difference)
+        self.mixings += (Mixing(f"{self.name}.{suffix}", name, mixed, is_per_flow),)
 
     def total_balance(self, gain: Expression = 0.0) -> None:
         """In minus out, plus what is gained inside, is zero."""
@@ -109,11 +129,12 @@ class Junction:
             ]
             if is_mixed or (self.is_pipe and not gains):
                 for sign, stream, _, difference in excess:
-                    self.equation(name if self.is_pipe else f"{stream.name}.{name}", sign * difference)
+                    suffix, outlet = (name, reference) if self.is_pipe else (f"{stream.name}.{name}", stream)
+                    self.mixing(suffix, sign * difference, name, outlet, is_per_flow=True)
             else:
                 made = gains.get(name, 0.0) - gain * reference.fraction(name)
                 carried = ((sign, flow * more) for sign, _, flow, more in excess)
-                self.equation(name, total([(1.0, made), *carried]))
+                self.mixing(name, total([(1.0, made), *carried]), name, reference)
 
     def balances(self) -> None:
         self.total_balance()
@@ -127,7 +148,7 @@ class Junction:
         vary = any(fluid.substance is not None and fluid.density is None for fluid in fluids)
         return not vary and len({fluid.density for fluid in fluids}) == 1
 
-    def _flow_in(self, stream: ProcessStream, unit: str | None) -> Expression:
+    def flow_in(self, stream: ProcessStream, unit: str | None) -> Expression:
         if stream.unit is None or unit is None:
             return stream.flow
         if converts(stream.unit, unit):
@@ -137,7 +158,12 @@ class Junction:
             cause = f"The flows at '{self.name}' are in {others}, which cannot be added up."
             stream.spec.refuse(cause, "Give them units that convert to one another.")
             return stream.flow
-        return stream.flow * stream.mass_per_flow() * conversion(MASS_FLOW, unit).scale
+        mass = stream.flow * stream.mass_per_flow()
+        if flow_kind(unit) == MASS_FLOW:
+            return mass * conversion(MASS_FLOW, unit).scale
+        return (
+            mass / replace(stream, unit=unit).mass_per_flow()
+        )  # a leak from a node with another kind of unit
 
     def _has_one_basis(self) -> bool:
         is_molar = {flow_kind(stream.unit) == MOLAR_FLOW for stream in self.streams if stream.unit}

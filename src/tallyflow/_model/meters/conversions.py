@@ -105,6 +105,8 @@ def _flow_groups(plant: Plant) -> Ints:
         for end in (stream.source, stream.target)
         if end is not None and "flow" in stream.variables
     ]
+    for each in plant.equations.cross_leaks.values():
+        links += [(each.variable, nodes[end]) for end in (each.source, each.sink)]
     ends = np.array(links, dtype=int).reshape(-1, 2).T
     graph = sparse.coo_array((np.ones(len(links)), tuple(ends)), shape=(count + len(nodes),) * 2)
     return np.asarray(connected_components(graph, directed=False)[1][:count])

@@ -62,7 +62,7 @@ def read_plant(path: FilePath, options: ReadOptions = DEFAULTS) -> Plant:
 
 def names_in(plant: Plant) -> list[str]:
     """What data may use as tags."""
-    return [*plant.meters.tags, *plant.variables.names.tolist(), *plant.signal_tags]
+    return [*plant.meters.tags, *plant.variables.names[plant.variables.shown].tolist(), *plant.signal_tags]
 
 
 def read_description(file: File, options: ReadOptions = DEFAULTS) -> Description:

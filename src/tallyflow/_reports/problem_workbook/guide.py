@@ -174,7 +174,13 @@ SHEETS = {
         ("first", "second", "coefficient"),
     ),
     "leaks": SheetGuide(
-        "The written equations at which to look for leaks.", {"item": "An equation's name."}, ("item",)
+        "Further places at which to look for leaks: a written equation, or from one node into another.",
+        {
+            "item": "An equation's name, or an exchanger's tubes, as in E1.tubes.",
+            "from": "In place of an item: the node that the leak would leave.",
+            "to": "The node that it would enter.",
+        },
+        ("item", "from", "to"),
     ),
     "model": SheetGuide(
         "Settings of the whole model.",

@@ -36,6 +36,11 @@ def tables_of(description: Mapping[str, Any]) -> list[InputSheet]:
             tables.append(InputSheet(section, ["first", "second", "coefficient"], rows))
         elif isinstance(content, Mapping):
             tables.append(_entries_table(section, content))
+        elif section == "leaks" and any(isinstance(item, Mapping) for item in content):
+            keys = [notation.ITEM, "from", "to"]
+            leaks = (item if isinstance(item, Mapping) else {notation.ITEM: item} for item in content)
+            rows = [[_text_cell(leak[key]) if key in leak else "" for key in keys] for leak in leaks]
+            tables.append(InputSheet(section, keys, rows))
         else:
             tables.append(InputSheet(section, [notation.ITEM], [[_text_cell(item)] for item in content]))
     return [*tables, _entries_table(notation.SETTINGS_SHEET, settings)] if settings else tables

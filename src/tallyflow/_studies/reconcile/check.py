@@ -89,21 +89,21 @@ def check(
             "variable",
             unit=setup.readings.units,
             status=variable_statuses(linearised, present, checked),
-        ),
+        )[setup.plant.variables.shown],
         meters=frame(meters.tags, "meter", variable=names.to_numpy()[meters.variable], status=meter_status),
         summary=_summary(int(unobservable), len(unchecked), linearised.dof),
-        **structure_counts(linearised),
+        **structure_counts(linearised, setup.plant.variables.hidden),
         dependent_equations=tuple(setup.plant.equations.names[layout.rows[~linearised.is_kept]]),
         suggestions=(*to_observe(linearised, names, setup.idle), *to_check(setup, linearised, unchecked)),
     )
 
 
-def structure_counts(linearised: LinearisedProblem) -> dict[str, Any]:
-    """Exact readings count as constants."""
+def structure_counts(linearised: LinearisedProblem, hidden: int = 0) -> dict[str, Any]:
+    """Exact readings count as constants. Each of the `hidden` variables, with its equation, counts for nothing."""
     layout = linearised.layout
     rank = int(linearised.structure.independent.sum()) - len(layout.tied)
     free = int(np.count_nonzero(layout.column_of >= 0))
-    return {"rank": rank, "degrees_of_freedom": free - rank, "redundancy": linearised.dof}
+    return {"rank": rank - hidden, "degrees_of_freedom": free - rank, "redundancy": linearised.dof}
 
 
 def _summary(unobservable: int, unchecked: int, redundancy: int) -> str:
@@ -159,7 +159,7 @@ def to_check(setup: Setup, linearised: LinearisedProblem, unchecked: Ints) -> li
         if rank < _MOST_TRACED:
             effect = np.abs(linearised.response(meter)[problem.fault_count :]) * problem.sigma[meter]
             is_moved = (effect > 1e-9 * layout.variable_scale) & linearised.observable & (layout.source < 0)
-            variables = [*np.flatnonzero(is_moved).tolist(), *variables]
+            variables = [*np.flatnonzero(is_moved[setup.plant.variables.shown]).tolist(), *variables]
         for variable in variables:
             cured_by.setdefault(variable, set()).add(meter)
     suggestions, left = [], set(unchecked.tolist())

@@ -13,11 +13,12 @@ from tallyflow._faults import Case, Significance
 from tallyflow._faults.sizing import Solution
 from tallyflow._model.as_run import as_run
 from tallyflow._model.meters import Readings
-from tallyflow._model.plant import Equations, Plant
+from tallyflow._model.plant import CrossLeak, Equations, Plant
 from tallyflow._model.service import marked
 from tallyflow._solver import Problem, Unsolvable
 from tallyflow._solver.derivatives.system import System
 from tallyflow._studies.setup.failures import failure_in_words
+from tallyflow._studies.setup.leaks import leak_in_words, leak_signs
 
 _SYSTEMS: WeakKeyDictionary[Equations, System] = WeakKeyDictionary()
 
@@ -81,6 +82,7 @@ class Setup:
         if equipment := self.plant.equipment:
             meterable[:] = [name.rpartition(".")[0] not in equipment for name in self.plant.variables.names]
             meterable[self.readings.meters.variable] = True
+        meterable[self.plant.variables.shown.stop :] = False
         return meterable
 
     def case(self, solution: Solution, significance: Significance) -> Case:
@@ -105,10 +107,29 @@ class Setup:
         if self.is_bias(fault):
             return units[meters.variable[fault]] or None
         matrix, row = self.plant.equations.matrix, fault - len(meters)
-        terms = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        if (cross := self.cross_leak(fault)) is not None:
+            flow = self.plant.streams[cross.streams[0]].variables["flow"]
+            return units[cross.variable] or units[flow] or None
+        terms = np.arange(matrix.indptr[row], matrix.indptr[row + 1])
+        terms = terms[matrix.indices[terms] < self.plant.variables.shown.stop]
         found = set(units[matrix.indices[terms]])
         is_plain = (np.abs(matrix.data[terms]) == 1).all() and row not in self.plant.equations.nonlinear
         return found.pop() if is_plain and len(found) == 1 else None
+
+    def fault_signs(self, values: Floats) -> Floats:
+        """By fault: 1 or -1 where only a size of that sign is possible, as from a high pressure to a low; else 0.
+
+        `values` are by variable, and NaN where they are not determined.
+        """
+        return np.concatenate([np.zeros(len(self.readings.meters)), leak_signs(self.plant, values)])
+
+    def cross_leak(self, fault: int) -> CrossLeak | None:
+        """If the fault is a leak from one node into another."""
+        return self.plant.equations.cross_leaks.get(fault - len(self.readings.meters))
+
+    def leak_in_words(self, fault: int, size: float, amount: str) -> str:
+        """Such as `drum leaks 4 t/h` or `4 t/h leak from a into b`, where `amount` is `4 t/h` for either sign."""
+        return leak_in_words(self.plant, fault - len(self.readings.meters), size, amount)
 
     def bound_name(self, number: int) -> str:
         variables = self.plant.variables

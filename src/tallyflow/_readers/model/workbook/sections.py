@@ -57,7 +57,9 @@ class SectionReader:
         headings = self._grid.rows[start]
         rows = [at for at in range(start + 1, len(self._grid.rows)) if self._holds_entry(at, headings, first)]
         word = plain(text_of(headings[first]))
-        if word == ITEM or self._section == "leaks":
+        if self._section == "leaks":
+            return self._leaks(start, first, rows)
+        if word == ITEM:
             return list(self._column(dict(enumerate(rows)), first).values())
         self._read_keys(start, first)
         if word == "equation" and not self.places.columns:
@@ -67,13 +69,18 @@ class SectionReader:
     def _find_headings(self) -> tuple[int, int] | None:
         """The row of the headings, and the column of the names."""
         words = {NAME, ITEM, "tag", "key", "id", self._section.removesuffix("s")}
-        words |= {f"{word}name" for word in words} | ({"equation"} if self._section == "leaks" else set())
+        words |= {f"{word}name" for word in words} | (
+            {"equation", "from"} if self._section == "leaks" else set()
+        )
         candidates = []
         for at, row in enumerate(self._grid.top):
             named = {at: word for at, cell in enumerate(row) if (word := plain(text_of(cell))) in words}
             if named:
                 # The words `equation` and `variable` head the names only if no column is headed name, item or tag.
-                first = min(named, key=lambda column: named[column] not in (NAME, ITEM, "tag"))
+                first = min(
+                    named,
+                    key=lambda column: (named[column] not in (NAME, ITEM, "tag"), named[column] == "from"),
+                )
                 if named[first] in (NAME, ITEM) or len(filled_columns(row)) > 1:
                     return at, first
                 candidates.append((at, first))  # a lone word may be the sheet's title
@@ -88,6 +95,20 @@ class SectionReader:
         self.places.columns[()] = column
         self.places.rows.update({key: self._grid.numbers[row] for key, row in rows.items()})
         return {key: self._value(row, column) for key, row in rows.items()}
+
+    def _leaks(self, start: int, first: int, rows: list[int]) -> list[object]:
+        """A row names an equation, or two nodes under from and to."""
+        headings = [plain(text_of(cell)) for cell in self._grid.rows[start]]
+        ends = {key: headings.index(key) for key in ("from", "to") if key in headings}
+        names = self._column(dict(enumerate(rows)), first)
+        self.places.columns.update({(key,): column for key, column in ends.items()})
+        leaks: list[object] = []
+        for row, name in zip(rows, names.values(), strict=True):
+            nodes = {key: node for key, column in ends.items() if (node := self._value(row, column))}
+            if nodes and name and first not in ends.values():
+                self._refuse(row, first, "This row names both an equation and nodes.", "Give each a row.")
+            leaks.append(nodes or name)
+        return leaks
 
     def _holds_entry(self, at: int, headings: Row, first: int) -> bool:
         row = self._grid.rows[at]
