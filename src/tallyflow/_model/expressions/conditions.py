@@ -24,7 +24,7 @@ _QUOTES = ("'", '"')
 CONNECTIVES = ("and", "or", "not")
 
 
-class Comparison(NamedTuple):
+class Predicate(NamedTuple):
     relation: str
     difference: Expression  # left minus right; a symbol is the index of a tag
 
@@ -34,12 +34,12 @@ class Compound(NamedTuple):
     parts: tuple["Condition", ...]
 
 
-Condition: TypeAlias = Comparison | Compound
+Condition: TypeAlias = Predicate | Compound
 
 
 def truth(condition: Condition, readings: Floats) -> Floats:
     """The last axis of `readings` runs over the tags, and NaN is missing."""
-    if isinstance(condition, Comparison):
+    if isinstance(condition, Predicate):
         with np.errstate(all="ignore"):
             difference = _value(condition.difference, readings) + np.zeros(readings.shape[:-1])
         return np.where(np.isfinite(difference), _COMPARISONS[condition.relation](difference, 0), UNKNOWN)
@@ -95,7 +95,7 @@ class ConditionParser(EquationParser):
             self._close(start)
         else:
             left, relation = self._sum(), self._take(_COMPARISONS)
-            part = Comparison(relation, left - self._right_side()) if relation else Comparison("!=", left)
+            part = Predicate(relation, left - self._right_side()) if relation else Predicate("!=", left)
         self._depth -= 1
         return part
 

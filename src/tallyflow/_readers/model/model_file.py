@@ -18,7 +18,7 @@ from tallyflow._readers.model.yaml_tree import read_yaml
 from tallyflow._readers.options import DEFAULTS, ReadOptions
 
 
-class Description(NamedTuple):
+class ModelSections(NamedTuple):
     sections: dict[str, Any]
     locate: Locator
     problems: Problems
@@ -65,7 +65,7 @@ def names_in(plant: Plant) -> list[str]:
     return [*plant.meters.tags, *plant.variables.names[plant.variables.shown].tolist(), *plant.signal_tags]
 
 
-def read_description(file: File, options: ReadOptions = DEFAULTS) -> Description:
+def read_description(file: File, options: ReadOptions = DEFAULTS) -> ModelSections:
     """What a YAML or JSON file says, before it is checked."""
     # The stated encoding is meant for the data, so it counts here only where the model's own is a guess.
     text, encoding = decode(file, options.encoding if detect_encoding(file.content).is_guess else None)
@@ -73,7 +73,7 @@ def read_description(file: File, options: ReadOptions = DEFAULTS) -> Description
     if not isinstance(sections, dict):
         remedy = "A model has sections such as streams, variables and equations. Give it before the data."
         raise refuse("This file holds no model.", remedy, file.name)
-    return Description(sections, locate, problems, encoding)
+    return ModelSections(sections, locate, problems, encoding)
 
 
 def _plant_of_text(file: File, options: ReadOptions) -> Plant:
