@@ -188,6 +188,14 @@ def test_idle_equipment_leaves_the_balances_of_the_rest(trickle, flow):
     assert result.global_test.dof == 3
 
 
+def test_no_thermometer_is_blamed_for_the_heat_of_a_line_that_is_said_to_be_shut():
+    live = {"feed.flow": 10, "bypass.flow": 6, "warm.flow": 4, "product.flow": 10}
+    live |= {"feed.temperature": 60, "warm.temperature": 110, "product.temperature": 80}
+    result = reconciled(BYPASSED, live | {"E1": 0}, sigma=0.1)
+    assert [error.at for error in result.gross_errors] == ["cold.shut"]
+    assert result.variables.at["product.temperature", "value"] == pytest.approx(80)
+
+
 def test_what_an_idle_stream_alone_supplies_is_idle_too():
     streams = {"a": {"to": "n", "when": "on"}, "b": {"from": "n", "to": "m"}, "c": {"from": "n"}}
     streams |= {"d": {"to": "m"}, "e": {"from": "m"}}
@@ -196,6 +204,26 @@ def test_what_an_idle_stream_alone_supplies_is_idle_too():
     streams["c"] = {"from": "n", "reversible": True}
     result = reconciled({"streams": streams}, {"d.flow": 7, "c.flow": -2, "on": 0}, sigma=1)
     assert result.variables["value"].tolist() == pytest.approx([0, 2, -2, 7, 9])
+
+
+@given(st.integers(0, 10**6))
+@settings(max_examples=60, derandomize=True, deadline=None)
+def test_any_network_reconciles_as_if_its_idle_streams_had_exact_zeros(seed):
+    rng = np.random.default_rng(seed)
+    streams = {}
+    for number in range(9):
+        source, target = sorted(rng.choice(6, 2, replace=False))
+        ends = {"from": f"n{source}" if source else None, "to": f"n{target}" if target < 5 else None}
+        streams[f"s{number}"] = ends | {"reversible": bool(rng.random() < 0.3)}
+    shut = rng.choice(list(streams), 3, replace=False)
+    data = table({f"{name}.flow": rng.uniform(1, 9) for name in streams}, sigma=1.0)
+    zeros = table(dict.fromkeys(shut, 0.0), sigma=0.0, variable=[f"{name}.flow" for name in shut])
+    expected = tf.reconcile(
+        tf.Model.from_dict({"streams": streams}), pd.concat([data, zeros]), strategy="none"
+    )
+    streams |= {name: streams[name] | {"when": "false"} for name in shut}
+    result = tf.reconcile(tf.Model.from_dict({"streams": streams}), data, strategy="none")
+    np.testing.assert_allclose(result.variables["value"], expected.variables["value"], atol=1e-7)
 
 
 def test_a_fixed_heat_capacity_flow_cannot_lose_a_branch():

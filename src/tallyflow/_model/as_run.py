@@ -14,15 +14,17 @@ from scipy import sparse
 from tallyflow._arrays import Floats, Mask
 from tallyflow._model.expressions.flushing import at_zero
 from tallyflow._model.expressions.tree import Node, total
+from tallyflow._model.meters import Readings, far_from_zero
 from tallyflow._model.plant import Derived, Equations, Equipment, HeatSide, Plant
 
 _MADE: WeakKeyDictionary[Equations, dict[bytes, Equations]] = WeakKeyDictionary()  # each is costly to compile
 
 
-def as_run(plant: Plant, states: Floats) -> Plant:
+def as_run(plant: Plant, readings: Readings) -> Plant:
     """It has the same variables and rows. Those that are dropped are empty, and so hold everywhere."""
-    if not len(states):
+    if not len(readings.states):
         return plant
+    states = _doubted(plant, readings)
     idle = plant.service.idle_parts(states)
     zeros = {index for part in idle for index in part.rates}
     stopped = {part.name for part in idle if not part.is_stream}
@@ -32,9 +34,15 @@ def as_run(plant: Plant, states: Floats) -> Plant:
     for cross in plant.equations.cross_leaks.values():
         if any(unsure.intersection(plant.streams[name].variables.values()) for name in cross.streams):
             zeros.add(cross.variable)
-    made, key = _MADE.setdefault(plant.equations, {}), np.nan_to_num(states, nan=2).tobytes()
+    made, key = (
+        _MADE.setdefault(plant.equations, {}),
+        np.nan_to_num([states, readings.states], nan=2).tobytes(),
+    )
     if key not in made:
-        made[key] = _emptied(plant.equations, plant.in_force(states), zeros)
+        kept = plant.in_force(states)
+        rows = [row for part in plant.service.parts if part.is_stream for row in part.shut_rows]
+        kept[rows] = plant.in_force(readings.states)[rows]
+        made[key] = _emptied(plant.equations, kept, zeros)
     return replace(
         plant,
         equations=made[key],
@@ -47,6 +55,19 @@ def as_run(plant: Plant, states: Floats) -> Plant:
             for name, item in plant.equipment.items()
         },
     )
+
+
+def _doubted(plant: Plant, readings: Readings) -> Floats:
+    """The states, with those unknown that a meter on a shut line contradicts.
+
+    The line stays shut, so either the meter or the line is blamed. But no thermometer is, for heat that it may carry.
+    """
+    states = readings.states.copy()
+    for condition in np.flatnonzero(states == 0):
+        alone = 1.0 * (np.arange(len(states)) != condition)
+        if far_from_zero(plant, readings.meters, alone, readings.value).any():
+            states[condition] = np.nan
+    return states
 
 
 def _emptied(equations: Equations, kept: Mask, zeros: Collection[int]) -> Equations:

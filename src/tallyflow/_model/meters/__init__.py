@@ -4,7 +4,13 @@ Start at `resolve_readings` in readings.py, which matches tags, converts units a
 """
 
 from tallyflow._model.meters.checks import impossible_cells, own_problems
-from tallyflow._model.meters.in_service import SET_ASIDE, condition_columns, service_warnings, set_aside
+from tallyflow._model.meters.in_service import (
+    SET_ASIDE,
+    condition_columns,
+    far_from_zero,
+    service_warnings,
+    set_aside,
+)
 from tallyflow._model.meters.matching import find_names
 from tallyflow._model.meters.meters import NO_READING, AbsoluteOrRelative, Meters
 from tallyflow._model.meters.readings import Readings, resolve_readings, with_values

@@ -85,7 +85,12 @@ def service_warnings(plant: Plant, meters: Meters, states: Floats, value: Floats
     is_aside = set_aside(plant, meters, states)
     if len(aside := meters.tags[is_aside & np.isfinite(value)]):
         yield f"Set aside, as not known to be in service: {listing(aside)}."
-    zeros = [index for part in service.idle_parts(states) for index in part.rates]
-    is_far = np.isin(meters.variable, zeros) & ~is_aside & (value > _FAR_FROM_ZERO * meters.sigma(value))
+    is_far = far_from_zero(plant, meters, states, np.where(is_aside, np.nan, value))
     if is_far.any():
         yield f"Far from zero though out of service: {listing(meters.tags[is_far])}. Check the state first."
+
+
+def far_from_zero(plant: Plant, meters: Meters, states: Floats, value: Floats) -> Mask:
+    """By meter: it reads a flow or a duty that these states hold at zero, and plainly disagrees."""
+    zeros = [index for part in plant.service.idle_parts(states) for index in part.rates]
+    return np.isin(meters.variable, zeros) & (np.abs(value) > _FAR_FROM_ZERO * meters.sigma(value))

@@ -30,7 +30,7 @@ def read_data_set(
         plant, readings = reader.read_table(correlations)
         if data is None and plant.data is None and not readings.present.any():
             raise refuse("There are no readings.", "Give a data file, with the columns tag and value.")
-        return as_run(plant, readings.states), readings
+        return as_run(plant, readings), readings
     if reader.plant is None:
         raise InputError(reader.problems)
     from tallyflow._studies.setup.period_mean import read_mean
@@ -50,7 +50,7 @@ def read_single_set(
     reader = InputReader(model, data, options)
     if data is None or reader.plant is None or not reader.is_series(expects_table=True):
         plant, readings = reader.read_table(correlations, needs_sigma=needs_sigma)
-        return as_run(plant, readings.states), readings
+        return as_run(plant, readings), readings
     raise refuse(
         "This is a time series, which is for history and reconcile.",
         "Give a table with one row a meter, under the headings tag, value and sigma.",

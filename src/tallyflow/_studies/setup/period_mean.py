@@ -53,7 +53,7 @@ def read_mean(
     is_aside = set_aside(plant, series.meters, states)
     mean.values[0, is_aside] = np.nan
     readings = replace(readings, states=states, notes=np.where(is_aside, SET_ASIDE, readings.notes))
-    plant = as_run(plant, states)
+    plant = as_run(plant, replace(readings, meters=meters, value=mean.values[0]))
     own, scatter = meters.sigma(mean.values), np.nan_to_num(mean.scatter)
     moved = meters.tags[mean.moving(own)[1][0]]
     if len(moved) and plant.is_linear and len(meters) <= _MOST_METERS:

@@ -61,7 +61,8 @@ class Setup:
 
     def in_states(self, states: Floats) -> "Setup":
         """For one row or window of a series. Its problem is fit for these states alone."""
-        return Setup(as_run(self.plant, states), replace(self.readings, states=states))
+        readings = replace(self.readings, states=states)
+        return Setup(as_run(self.plant, readings), readings)
 
     @cached_property
     def idle(self) -> Mask:
