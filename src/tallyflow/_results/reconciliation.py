@@ -9,7 +9,7 @@ import pandas as pd
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._errors import refuse
-from tallyflow._model.plant import Stream
+from tallyflow._model.plant import CrossLeak, Stream
 from tallyflow._model.units import Units
 from tallyflow._results.base import AS_ROWS, BaseResult, Lazy
 from tallyflow._results.records import Explanation, GlobalTest, GrossError, Pinch, Suggestion
@@ -21,11 +21,14 @@ class PlantOutline(NamedTuple):
 
     units: Units
     variable_names: "pd.Index[str]"
+    hidden_variables: int  # so many more follow those that are named
     meter_variables: Ints
     streams: Mapping[str, Stream]
     equipment_nodes: Mapping[str, tuple[str, ...]]
     equation_names: "pd.Index[str]"
     is_inequality: Mask
+    cross_leaks: Mapping[str, CrossLeak]  # by the name of the leak
+    shut_parts: Mapping[str, str]  # the stream or equipment that an equation holds at zero while it is idle
     incidence: Lazy[Ints]  # two rows: an equation, and a variable in it
     passes: Lazy[pd.DataFrame]  # each hot or cold stream's way through its exchangers, heaters and coolers
 
@@ -82,7 +85,7 @@ class ResultData(BaseResult):
             raise refuse(cause, "Name its variables.", "variables")
         covariance, times = np.empty((len(wanted), len(wanted))), self._covariance_times.get()
         for block in np.array_split(np.arange(len(wanted)), 1 + len(wanted) * len(names) // 10**7):
-            gradients = np.zeros((len(names), len(block)))
+            gradients = np.zeros((len(names) + self._details.hidden_variables, len(block)))
             gradients[positions[block], np.arange(len(block))] = 1.0
             covariance[:, block] = times(gradients)[positions]
         unknown = np.isnan(self._stored("variables")["value"].to_numpy()[positions])

@@ -71,6 +71,9 @@ _REMEDIES = {
     "total": "Export its rate in place of its running total.",
     "clock": "Check the clock and the time zone of the system that records it.",
     "leak": "Look for a leak, an open drain or a stream that the model lacks.",
+    "tubes": "Test its tubes and their joints for leaks.",
+    "passing": "Look for a passing valve or an open cross-connection.",
+    "not shut": "Check the signal that says so, then look for a passing valve.",
 }
 _LOSSES = {
     "power": "Look for a loss, a load or a supply that the model lacks.",
@@ -101,6 +104,14 @@ def quantity_of(setup: Setup, meter: int) -> str:
         return _BY_ROLE[role.lower()]
     is_carried = owner in plant.streams and role in plant.streams[owner].variables
     return "composition" if is_carried or (unit and share_basis(unit)) else "unknown"
+
+
+def leak_kind(setup: Setup, fault: int) -> str:
+    """The kind of a leak, for its remedy: `tubes`, `passing` between two nodes, `not shut`, or plain `leak`."""
+    if (cross := setup.cross_leak(fault)) is not None:
+        return "tubes" if cross.exchanger else "passing"
+    row = fault - len(setup.readings.meters)
+    return "not shut" if any(row in part.shut_rows for part in setup.plant.service.parts) else "leak"
 
 
 def remedy_for(quantity: str, kind: str) -> str:

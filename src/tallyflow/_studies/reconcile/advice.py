@@ -9,7 +9,7 @@ from tallyflow._faults import Outcome
 from tallyflow._faults.audit.snapshot import SnapshotAudit
 from tallyflow._results.records import GrossError
 from tallyflow._studies.reconcile.physics import reads_zero
-from tallyflow._studies.remedies import DO_NOT_RELY, quantity_of, remedy_for
+from tallyflow._studies.remedies import DO_NOT_RELY, leak_kind, quantity_of, remedy_for
 from tallyflow._studies.setup import Setup
 from tallyflow._wording import counted, listing, rounded
 
@@ -44,7 +44,7 @@ def advice_for(
     is_unreliable = verdict == "inconsistent" or (verdict == "unchecked" and bool(errors))
     advice = [DO_NOT_RELY] * is_unreliable + list(_about_audit(setup, audit))
     told = zip(outcome.fit.faults, errors[:_MOST_ADVISED], strict=False)
-    advice += [_about(setup, *each) for each in told if each[0] not in audit.impossible_faults]
+    advice += [_about(setup, fault, error, fault in audit.impossible_faults) for fault, error in told]
     if len(errors) > _MOST_ADVISED:
         advice.append(f"Check the other {counted(len(errors) - _MOST_ADVISED, 'gross error')} too.")
     is_bounded = verdict == "inconsistent" and bool(outcome.optimum.active)
@@ -77,9 +77,6 @@ def _about_audit(setup: Setup, audit: SnapshotAudit) -> Iterator[str]:
     if len(audit.impossible_values):
         names = listing(setup.plant.variables.names[audit.impossible_values])
         yield f"Check the readings that give {names}: the result is beyond what is physically possible."
-    if len(audit.impossible_faults):
-        names = listing(map(setup.fault_name, audit.impossible_faults.tolist()))
-        yield f"Look for another cause than {names}: the plant could hardly be in the state that this needs."
     if not audit.are_independent:
         yield "The gross errors can offset one another, so their sizes mean nothing. Try another strategy."
     if audit.understatement is not None:
@@ -121,10 +118,16 @@ def _about_trust(setup: Setup, errors: Sequence[GrossError], meters: pd.DataFram
     return [f"{worst} is trusted, yet fits worst of all. Try once without trusting it."]
 
 
-def _about(setup: Setup, fault: int, error: GrossError) -> str:
+def _about(setup: Setup, fault: int, error: GrossError, is_impossible: bool) -> str:
+    if is_impossible:
+        why = (
+            "its true value would be far out of reach" if error.kind == "bias" else "it cannot leak that way"
+        )
+        instead = f" {listing(error.equivalent, 'or')} would fit as well." * bool(error.equivalent)
+        return f"Look for another cause than {error.at}: {why}.{instead}"
     if not error.settled_by:
-        is_dead = error.kind == "bias" and reads_zero(setup, fault)
-        remedy = remedy_for(quantity_of(setup, fault), "dead" if is_dead else error.kind)
+        kind = "dead" if error.kind == "bias" and reads_zero(setup, fault) else error.kind
+        remedy = remedy_for(quantity_of(setup, fault), leak_kind(setup, fault) if kind == "leak" else kind)
         alike = f" Matching biases in {listing(error.equivalent_biases)} would look the same."
         return f"{error.text}. {remedy}{alike if error.equivalent_biases else ''}"
     where = f"{'A further meter' if len(error.settled_by) == 1 else 'Further meters'} on {listing(error.settled_by)}"
@@ -140,7 +143,7 @@ _TOO_GOOD = 0.999  # p-value
 def warnings_for(setup: Setup, outcome: Outcome, meters: pd.DataFrame) -> Iterator[str]:
     yield from setup.readings.warnings
     yield from outcome.finding.warnings
-    if len(unknown := np.flatnonzero(np.isnan(outcome.values))):
+    if len(unknown := np.flatnonzero((np.isnan(outcome.values) & ~setup.idle)[setup.plant.variables.shown])):
         names = listing(setup.plant.variables.names[unknown])
         yield f"The meters do not determine {names}; `tallyflow check` says which to add."
     ranges = setup.readings.meters
@@ -166,8 +169,10 @@ def _of_nonlinear_plant(setup: Setup, outcome: Outcome) -> Iterator[str]:
     if (terms := setup.problem.system.nonlinear) is None:
         return
     optimum, differs = outcome.optimum, np.zeros(len(outcome.values), dtype=bool)
+    least = outcome.sigmas + 1e-6 * outcome.fit.linearised.layout.variable_scale
     for other in (*optimum.rivals, *outcome.finding.solution.optimum.rivals):
-        differs |= np.abs(other - optimum.values) > outcome.sigmas + 1e-6 * np.abs(other)
+        differs |= np.abs(other - optimum.values) > least + 1e-6 * np.abs(other)
+    differs[setup.plant.variables.shown.stop :] = False
     if differs.any():
         names = listing(setup.plant.variables.names[differs])
         yield f"Another solution fits as well, with other values of {names}. Give limits to choose."

@@ -12,7 +12,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats
 from tallyflow._faults import EquivalentFault, Outcome, equivalent_faults
-from tallyflow._faults.audit.snapshot import BY_FAR, CLEARLY, beyond
+from tallyflow._faults.audit.snapshot import BY_FAR, CLEARLY, SnapshotAudit, beyond
 from tallyflow._faults.sizing import Fit
 from tallyflow._studies.reconcile.physics import PhysicalLimits
 from tallyflow._studies.setup import Setup
@@ -25,12 +25,14 @@ Group = list[EquivalentFault]
 
 
 class Alternatives:
-    def __init__(self, setup: Setup, outcome: Outcome) -> None:
+    def __init__(self, setup: Setup, outcome: Outcome, audit: SnapshotAudit) -> None:
         self._setup, self._outcome = setup, outcome
         self._plain = outcome.finding.solution.plain
         self._physics = PhysicalLimits(setup, outcome.values)
         reported = dict(zip(outcome.fit.faults, outcome.sizes.tolist(), strict=True))
-        self._solved: dict[frozenset[int], Sizes | None] = {frozenset(reported): reported}
+        self._solved: dict[frozenset[int], Sizes | None] = {}
+        self._solved[frozenset(reported)] = None if len(audit.impossible_faults) else reported
+        self._audited = reported.keys() - set(audit.impossible_faults.tolist())
 
     def stand_ins(self, fit: Fit) -> list[Group]:
         """For each fault of the fit, the possible ones that could take its place."""
@@ -57,9 +59,8 @@ class Alternatives:
     def is_plausible(self, member: EquivalentFault) -> bool:
         """Judged by itself, without its effect on the rest of the plant."""
         least, most = self._physics.sizes_of(*member)
-        slack = (
-            CLEARLY / np.sqrt(self._plain.information[member.fault]) if self._setup.plant.is_linear else 0.0
-        )
+        is_exact = self._setup.plant.is_linear and self._setup.is_bias(member.fault)
+        slack = (CLEARLY if is_exact else 1e-6) / np.sqrt(self._plain.information[member.fault])
         return bool(least - slack <= member.size <= most + slack)
 
     def _matters(self, member: EquivalentFault) -> bool:
@@ -92,10 +93,10 @@ class Alternatives:
         return sizes if is_possible else None
 
     def _are_plausible(self, sizes: Sizes) -> bool:
-        """The reported faults are the audit's business."""
-        reported = self._outcome.fit.faults
         return all(
-            self.is_plausible(EquivalentFault(*each)) for each in sizes.items() if each[0] not in reported
+            self.is_plausible(EquivalentFault(*each))
+            for each in sizes.items()
+            if each[0] not in self._audited
         )
 
     def _is_within_limits(self, values: Floats, sigmas: Floats) -> bool:

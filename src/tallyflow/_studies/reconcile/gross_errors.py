@@ -20,18 +20,23 @@ def gross_errors_of(
     """The gross errors, and the faults that are in doubt because they could stand in for one."""
     fit, posterior = outcome.fit, outcome.finding.posterior
     groups = alternatives.stand_ins(fit)
-    errors = tuple(_gross_error(setup, outcome, position, others) for position, others in enumerate(groups))
+    errors = tuple(
+        _gross_error(setup, outcome, alternatives, position, others) for position, others in enumerate(groups)
+    )
     group_leaders = frozenset() if posterior is None else posterior.group_leaders
     led = (others for fault, others in zip(fit.faults, groups, strict=True) if fault in group_leaders)
     return errors, [other.fault for others in led for other in others]
 
 
-def _gross_error(setup: Setup, outcome: Outcome, position: int, others: list[EquivalentFault]) -> GrossError:
+def _gross_error(
+    setup: Setup, outcome: Outcome, alternatives: Alternatives, position: int, others: list[EquivalentFault]
+) -> GrossError:
     fit, finding = outcome.fit, outcome.finding
     fault, size = fit.faults[position], float(outcome.sizes[position])
     leaks = [other for other in others if not setup.is_bias(other.fault)]
     plain = finding.solution.plain
     path = [] if setup.is_bias(fault) else biases_like(plain, fit, fault, outcome.case.biases)
+    path = path if all(map(alternatives.is_plausible, path)) else []
     settling = settling_variables(fit, others, setup.meterable) if others else []
     probability = compensation = None
     if finding.posterior is not None:
@@ -85,8 +90,7 @@ def _in_words(setup: Setup, group: list[EquivalentFault]) -> str:
         if setup.is_bias(member.fault):
             meters.setdefault(amount, []).append(member)
         else:
-            verb = "leaks" if member.size > 0 else "gains"
-            leaks.append(f"{setup.fault_name(member.fault)} {verb} {amount}")
+            leaks.append(setup.leak_in_words(*member, amount))
     biases = [
         f"{setup.fault_name(alike[0].fault)} reads {amount} {'high' if alike[0].size > 0 else 'low'}"
         if len(alike) == 1

@@ -59,14 +59,15 @@ class PhysicalLimits:
         Of the quantities in `reach_of`, a true value must also be within reach of the rest of the plant.
         """
         if not self.setup.is_bias(fault):
-            return -np.inf, np.inf
+            return -np.inf if self._signs[fault] <= 0 else 0.0, np.inf if self._signs[fault] >= 0 else 0.0
         reading, low, high = float(self.setup.readings.value[fault]), -np.inf, np.inf
         quantity, is_zero = quantity_of(self.setup, fault), reads_zero(self.setup, fault)
         if quantity in reach_of:
             low, high = self._reach(fault, quantity, is_zero)
         elif quantity == "flow" and size > reading > 0 and not is_zero and not self._is_stream(fault):
             low = -reading  # at worst it is fitted backwards
-        return reading - high, reading - low
+        variable, problem = self.setup.readings.meters.variable[fault], self.setup.problem
+        return reading - min(high, problem.upper[variable]), reading - max(low, problem.lower[variable])
 
     def _reach(self, meter: int, quantity: str, is_zero: bool) -> tuple[float, float]:
         (absolute, factor), readings = _REACH[quantity], self.setup.readings
@@ -85,6 +86,10 @@ class PhysicalLimits:
     def _is_stream(self, meter: int) -> bool:
         """A stream's flow has limits of its own, unless it is declared reversible."""
         return self.setup.readings.meters.variable[meter] in self._stream_flows
+
+    @cached_property
+    def _signs(self) -> Floats:
+        return self.setup.fault_signs(self.values)
 
     @cached_property
     def _stream_flows(self) -> set[int | None]:

@@ -1,5 +1,6 @@
 """The tests of the raw readings, as plain data of bounded size: nodal, likelihood ratio and principal component."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults import Case, Outcome, likelihood_ratios, principal_components
 from tallyflow._results.base import frame
-from tallyflow._solver.least_squares import Balances, balances_of
+from tallyflow._solver.least_squares import Balances, LinearisedProblem, balances_of
 from tallyflow._solver.linalg import rows_of
 from tallyflow._studies.reconcile.tables import labelled, only_where
 from tallyflow._studies.setup import Setup
@@ -17,7 +18,7 @@ from tallyflow._studies.setup import Setup
 def equation_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
     """The nodal tests. An equation with an unmeasured variable takes those of its merged balance."""
     equations, problem, initial = setup.plant.equations, setup.problem, outcome.case.solution.fit
-    balances = balances_of(initial.linearised)
+    balances = _shown_balances(setup, initial.linearised)
     merging, entries = balances.merging, _entries_by_equation(balances)
     rows, balance, weight = merging.indices[entries], rows_of(merging)[entries], merging.data[entries]
 
@@ -46,7 +47,23 @@ def equation_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
         may_leak = initial.testable[leaks] & equations.may_leak
         columns["probability"] = only_where(may_leak, posterior.probability[leaks])
     table = frame(equations.names, "equation", **columns)
-    return table[~equations.is_inequality] if equations.is_inequality.any() else table
+    is_shown = ~equations.is_inequality
+    is_shown[equations.shown.stop :] = False
+    shut_rows = [row for part in setup.plant.service.parts for row in part.shut_rows]
+    is_shown[shut_rows] = problem.enforced[shut_rows]
+    return table if is_shown.all() else table[is_shown]
+
+
+def _shown_balances(setup: Setup, linearised: LinearisedProblem) -> Balances:
+    """The row that holds a cross leak's flow at zero is merged into its nodes' balances, and is no part of them."""
+    balances, count = balances_of(linearised), setup.plant.equations.shown.stop
+    if not setup.plant.equations.cross_leaks:
+        return balances
+    merging, rows = balances.merging[:, :count], balances.rows.copy()
+    for balance in np.flatnonzero(rows >= count).tolist():
+        rows[balance] = merging[[balance]].indices.min()
+    merging.resize(balances.merging.shape)
+    return replace(balances, merging=merging, rows=rows)
 
 
 def _entries_by_equation(balances: Balances) -> Ints:
@@ -85,7 +102,7 @@ def principal_component_test(setup: Setup, case: Case) -> dict[str, Any] | None:
     plain = case.solution.plain
     if len(plain.linearised.structure.balance_rows) > _MOST_BALANCES:
         return None
-    balances = balances_of(plain.linearised)
+    balances = _shown_balances(setup, plain.linearised)
     variances, statistics, contributions = principal_components(balances, plain.readings)
     limit = case.significance.critical_z(len(statistics))
     components = [

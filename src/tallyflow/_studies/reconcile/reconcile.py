@@ -156,7 +156,8 @@ def reconciled(
         outcome = outcome_of(setup, strategy_named(strategy), significance)
         outcome.check_closed()
         case = outcome.case
-        audit, alternatives = audit_of(setup, outcome), Alternatives(setup, outcome)
+        audit = audit_of(setup, outcome)
+        alternatives = Alternatives(setup, outcome, audit)
         errors, grouped = gross_errors_of(setup, outcome, alternatives)
         meters = meter_table(setup, outcome, audit, grouped)
         derived = derived_table(setup, outcome)
@@ -186,7 +187,7 @@ def reconciled(
             gross_errors=errors,
             explanations=explanations_of(setup, outcome, alternatives),
             active_limits=tuple(map(setup.bound_name, outcome.optimum.active)),
-            structure=structure_counts(case.solution.fit.linearised),
+            structure=structure_counts(case.solution.fit.linearised, setup.plant.variables.hidden),
             variables=variable_table(setup, outcome),
             meters=meters,
             equations=equation_table(setup, outcome),
@@ -207,16 +208,22 @@ def _outline(setup: Setup, heat: HeatTables) -> PlantOutline:
 
     def incidence() -> Ints:
         pairs = [(row, index) for row, terms in equations.nonlinear.items() for index in variables_of(terms)]
-        return np.hstack([equations.matrix.nonzero(), np.array(pairs, dtype=int).reshape(-1, 2).T])
+        every = np.hstack([equations.matrix.nonzero(), np.array(pairs, dtype=int).reshape(-1, 2).T])
+        return every[:, (every[0] < equations.shown.stop) & (every[1] < plant.variables.shown.stop)]
 
     return PlantOutline(
         units=plant.units,
-        variable_names=plant.variables.names,
+        variable_names=plant.variables.names[plant.variables.shown],
+        hidden_variables=plant.variables.hidden,
         meter_variables=setup.readings.meters.variable,
         streams=plant.streams,
         equipment_nodes={name: each.nodes for name, each in plant.equipment.items()},
-        equation_names=equations.names,
-        is_inequality=equations.is_inequality,
+        equation_names=equations.names[equations.shown],
+        is_inequality=equations.is_inequality[equations.shown],
+        cross_leaks={equations.names[row]: each for row, each in equations.cross_leaks.items()},
+        shut_parts={
+            equations.names[row]: part.name for part in plant.service.parts for row in part.shut_rows
+        },
         incidence=Lazy(incidence),
         passes=Lazy(heat.passes),
     )

@@ -43,7 +43,7 @@ def variable_table(setup: Setup, outcome: Outcome) -> pd.DataFrame:
     is_rounding = outcome.sigmas < np.spacing(np.abs(outcome.values))
     sigma = np.where(is_rounding, 0.0, outcome.sigmas)
     columns = {"value": outcome.values, "sigma": sigma, "unit": setup.readings.units, "status": status}
-    return frame(setup.plant.variables.names, "variable", **columns)
+    return frame(setup.plant.variables.names, "variable", **columns)[setup.plant.variables.shown]
 
 
 def meter_table(setup: Setup, outcome: Outcome, audit: SnapshotAudit, grouped: list[int]) -> pd.DataFrame:

@@ -37,7 +37,11 @@ class AsRead:
         self._setup, self._reconciled = setup, reconciled
         self._values = np.full(len(setup.plant.variables), np.nan)
         self._errors = _read(setup, self._values)
-        if lacking := set(range(len(self._values)) if wanted is None else wanted) - self._errors.keys():
+        self._values[setup.plant.variables.shown.stop :] = 0.0  # as read, nothing leaks
+        if (
+            lacking := set(range(setup.plant.variables.shown.stop) if wanted is None else wanted)
+            - self._errors.keys()
+        ):
             self._fill_in(lacking, set(results))
 
     def estimate(self, expressions: Sequence[Expression]) -> Estimates:
@@ -85,13 +89,14 @@ class AsRead:
     def _usable_rows(self, results: set[int]) -> dict[int, Gradient]:
         """The variables of each, with their weights in its linear part."""
         equations = self._setup.plant.equations
-        matrix, rows = equations.matrix, {}
+        matrix, shown, rows = equations.matrix, self._setup.plant.variables.shown.stop, {}
         starts, columns, weights = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
         for row in np.flatnonzero(~equations.is_inequality & self._setup.problem.enforced).tolist():
             stored, others = slice(starts[row], starts[row + 1]), equations.nonlinear.get(row)
             if (others is None or self._reconciled is not None) and results.isdisjoint(columns[stored]):
                 rows[row] = {} if others is None else dict.fromkeys(variables_of(others), 0.0)
                 rows[row].update(zip(columns[stored], weights[stored], strict=True))
+                rows[row] = {index: weight for index, weight in rows[row].items() if index < shown}
         return rows
 
     def _solved(self, row: int, weights: Gradient, target: int) -> tuple[float, _Errors] | None:

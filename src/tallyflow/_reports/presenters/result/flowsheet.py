@@ -122,7 +122,7 @@ class _StreamDiagram(_PlantDiagram):
 
     def holds_all_suspects(self) -> bool:
         view = self.view
-        holds_leaks = view.leaks.keys() <= self._hub_of.keys()
+        holds_leaks = all(view.node_of(leak) in self._hub_of for leak in view.leaks)
         return view.variable_tones.keys() <= self._stream_of.keys() and holds_leaks
 
     def seeds(self) -> tuple[list[int], list[int]]:
@@ -132,7 +132,7 @@ class _StreamDiagram(_PlantDiagram):
     def hub_card(self, hub: int, hidden: list[Annotation]) -> Card:
         name = self._units[hub]
         nodes = self.plant.equipment_nodes.get(name, (name,))
-        notes = [self.view.leaks[node] for node in nodes if node in self.view.leaks]
+        notes = self.view.leaks_at(*nodes)
         if (duty := f"{name}.duty") in self.variable_names:
             notes.insert(0, self.view.value_of(duty))
         return Card(name, (*notes, *hidden), is_hub=True)
@@ -193,8 +193,8 @@ class _BalanceDiagram(_PlantDiagram):
         return hubs.tolist(), self.variable_names.get_indexer(pd.Index(self.view.worst_fitting)).tolist()
 
     def hub_card(self, hub: int, hidden: list[Annotation]) -> Card:
-        name, leaks = self.plant.equation_names[hub], self.view.leaks
-        return Card(name, (*([leaks[name]] if name in leaks else []), *hidden), is_hub=True)
+        name = self.plant.equation_names[hub]
+        return Card(name, (*self.view.leaks_at(name), *hidden), is_hub=True)
 
     def edge_card(self, edge: int, subgraph: Subgraph) -> Card:
         name, hidden = self.variable_names[edge], len(set(self.graph.hubs_of(edge)) - set(subgraph.hubs))

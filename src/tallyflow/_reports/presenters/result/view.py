@@ -53,7 +53,30 @@ class ResultView:
                 size = with_unit(rounded(abs(error.size)), error.unit)
                 is_unsure = bool(error.equivalent)
                 verb = ("gains", "leaks", "may gain", "may leak")[(error.size > 0) + 2 * is_unsure]
-                notes[error.at] = Annotation(f"{verb} {size}", "caution" if is_unsure else "bad")
+                words = f"{verb} {size}"
+                if cross := self.plant.cross_leaks.get(error.at):
+                    verb = "may leak" if is_unsure else "leaks"
+                    words = f"{verb} {size} into {cross.sink if error.size > 0 else cross.source}"
+                elif error.at in self.plant.shut_parts:
+                    words = f"{'may carry' if is_unsure else 'carries'} {size}, though idle"
+                notes[error.at] = Annotation(words, "caution" if is_unsure else "bad")
+        return notes
+
+    def node_of(self, leak: str) -> str:
+        """Where a leak is drawn: for one between two nodes, at the one that loses."""
+        if (cross := self.plant.cross_leaks.get(leak)) is None:
+            return leak
+        is_backward = any(error.at == leak and error.size < 0 for error in self.result.gross_errors)
+        return cross.sink if is_backward else cross.source
+
+    def leaks_at(self, *nodes: str) -> list[Annotation]:
+        return list(dict.fromkeys(note for node in nodes for note in self._leaks_by_node.get(node, ())))
+
+    @cached_property
+    def _leaks_by_node(self) -> dict[str, list[Annotation]]:
+        notes: dict[str, list[Annotation]] = {}
+        for leak, note in self.leaks.items():
+            notes.setdefault(self.node_of(leak), []).append(note)
         return notes
 
     @cached_property
@@ -68,7 +91,7 @@ class ResultView:
 
     @cached_property
     def reported_leaks(self) -> list[str]:
-        return [error.at for error in self.result.gross_errors if error.kind == "leak"]
+        return [self.node_of(error.at) for error in self.result.gross_errors if error.kind == "leak"]
 
     def cut_note(self, shown: int, count: int, nouns: str) -> str:
         centre = "likeliest suspects" if self.meter_tones or self.leaks else "readings that fit worst"

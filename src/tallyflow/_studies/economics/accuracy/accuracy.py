@@ -101,7 +101,7 @@ def accuracy(
     with network.setup.naming_failures():
         search = InducedBiasSearch(network, errors)
         of_variables, sources = _variable_table(
-            search, np.array(wanted if names else range(len(network.values)), int)
+            search, np.array(wanted if names else range(network.setup.plant.variables.shown.stop), int)
         )
         of_figures, more_sources = _figure_table(search, figures)
     caution = (
