@@ -9,8 +9,7 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Mask, Sparse
 from tallyflow._faults.significance import Significance
-from tallyflow._faults.sizing import Fit, Solution, solve_without_outliers
-from tallyflow._solver.nonlinear.outliers import is_linearisation_invalid
+from tallyflow._faults.sizing import Fit, Screening, Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +22,7 @@ class Case:
     low: Floats
     high: Floats
     failure_probability: Floats
+    screening: Screening | None = None  # if the data set has been screened already
 
     @property
     def meter_count(self) -> int:
@@ -31,25 +31,13 @@ class Case:
     @cached_property
     def biases(self) -> Mask:
         """By fault: the meters that may be blamed."""
-        return np.concatenate([~self.trusted, np.zeros(len(self.solution.problem.may_leak), dtype=bool)])
+        return self.biases_and_leaks & (np.arange(self.solution.problem.fault_count) < self.meter_count)
 
     @cached_property
     def biases_and_leaks(self) -> Mask:
-        return np.concatenate([~self.trusted, self.solution.problem.may_leak])
-
-    @cached_property
-    def without_outliers(self) -> Solution | None:
-        """The solution without the outliers, if they make a nonlinear plant's linearisation invalid."""
-        problem = self.solution.problem
-        if problem.is_linear or not is_linearisation_invalid(problem, self.solution.optimum.statistic):
-            return None
-        return solve_without_outliers(problem, ~self.trusted)
-
-    @property
-    def start(self) -> Solution:
-        """Where a published strategy begins. Its tests cannot see an outlier whose value is at a bound."""
-        is_held = not self.solution.problem.is_linear and self.solution.optimum.active
-        return (self.without_outliers if is_held else None) or self.solution
+        possible = np.concatenate([~self.trusted, self.solution.problem.may_leak])
+        possible[list(self.screening.refuted if self.screening else ())] = False
+        return possible
 
     def critical_z(self, fit: Fit) -> float:
         """The critical value of the measurement test, for the meters that can be tested."""

@@ -83,12 +83,6 @@ class Identification:
             self.worst_failing(self.fit.z, self.critical) is not None
         )
 
-    def remove_outliers(self, beyond: float = 1e4) -> None:
-        """Blame first what is so far off that it would leave a search no digits for the rest."""
-        while (self.open & (self.fit.z > beyond)).any() and self.has_room():
-            worst = largest(self.fit.z, self.open)
-            self.accept(worst, self.fit.z[worst], beyond, "is wildly off")
-
     def put_back_insignificant(self, critical: float) -> None:
         self.fit, dropped = without_insignificant(self.plain, self.fit, critical)
         reason = "its size, estimated with the others, is not significant"
@@ -136,10 +130,7 @@ Objection = Callable[[Solution, Solution, Step], Step | None]
 
 def eliminate_serially(case: Case, objection: Objection | None = None) -> Finding:
     """Remove the meter that fails worst, test again, and so on."""
-    solution, plain = case.start, case.start.plain
-    critical = case.critical_z(plain)
-    outliers = solution.fit.faults
-    steps = [Step(meter, float(plain.z[meter]), critical, "accepted", "is wildly off") for meter in outliers]
+    solution, steps = case.solution, list[Step]()
     while (improved := _remove_one(case, solution, objection, steps)) is not None:
         solution = improved
     return Finding(solution, tuple(steps))

@@ -50,12 +50,11 @@ def by_linearisation(seeks_leaks: bool = False) -> Callable[[Callable[[Case, Fit
             try:
                 solution = last.solution.conditioned_on(faults)
             except Unsolvable:
-                kept = last if last is not start else replace(last, solution=case.solution)
-                return replace(kept, warnings=(*kept.warnings, _NO_SOLUTION)), ()
+                return replace(last, warnings=(*last.warnings, _NO_SOLUTION)), ()
             return Finding(solution, steps, compensation, seeks_leaks, warnings=warnings), faults
 
         # The empty set counts as searched, so the loop also ends when a set has no solution.
-        start = Finding(case.start, seeks_leaks=seeks_leaks)
+        start = Finding(case.solution, seeks_leaks=seeks_leaks)
         return relinearise(start, advance, case.solution.problem.is_linear, frozenset())
 
     return lambda search: partial(find, search)

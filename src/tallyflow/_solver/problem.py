@@ -26,7 +26,7 @@ class Unsolvable(Exception):
     rows: Sequence[int] = ()
     bounds: Sequence[int] = ()
     meters: Sequence[int] = ()
-    outliers: Sequence[int] = ()  # meters whose readings alone may be the cause
+    causes: Sequence[int] = ()  # meters without whose readings there is a solution
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,4 +6,3 @@
 from tallyflow._faults.bayes.areas import MOST_SEEDS
 from tallyflow._faults.bayes.decision import decide, explanations_in, group_leaders_among, model_average
 from tallyflow._faults.bayes.prior import LEAK_SHARE, prior_of
-from tallyflow._faults.bayes.winsorising import winsorised

@@ -49,13 +49,10 @@ def search(case: Case) -> PlantPosterior:
     if case.solution.problem.is_linear:
         return _search_at(case, case.solution)
     seen: dict[frozenset[int], PlantPosterior] = {}
-    # Where an outlier has made the linearisation invalid, every explanation is wrong, and slow to solve.
-    if case.without_outliers is not None:
-        _follow(case, case.without_outliers, seen)
-    if seen:
+    _follow(case, case.solution, seen)
+    if seen and case.solution.fit.faults:  # screening has given it a valid linearisation
         return _leader(seen)
     # Any gross error distorts the first linearisation, so the search also starts from other explanations.
-    _follow(case, case.solution, seen)
     _follow(case, eliminate_serially(case).solution, seen)
     if len(_leader(seen).best) != 1 and (singles := list(_single_removals(case))):
         _follow(case, min(singles, key=lambda solution: solution.optimum.statistic), seen)
@@ -82,7 +79,7 @@ def _leader(seen: dict[frozenset[int], PlantPosterior]) -> PlantPosterior:
 
 
 def _single_removals(case: Case) -> Iterator[Solution]:
-    """An outlier can distort a small plant so far that its own meter does not stand out."""
+    """A gross error can distort a small plant so far that its own meter does not stand out."""
     fit = case.solution.fit
     failing = in_falling_order(fit.z, case.biases & (fit.z > 2 * case.critical_z(fit)))
     for meter in failing[: MOST_SOLVED if case.solution.problem.is_small else 0].tolist():

@@ -11,4 +11,5 @@ from tallyflow._faults.sizing.estimator import (
     next_whitened_row,
 )
 from tallyflow._faults.sizing.fit import Fit
-from tallyflow._faults.sizing.solution import Solution, screened, solve, solve_without_outliers
+from tallyflow._faults.sizing.outliers import Screening, screen, screened, winsorised
+from tallyflow._faults.sizing.solution import Solution, solution_at, solve

@@ -4,18 +4,18 @@ On a linear plant that is an update of the fit. A nonlinear one is solved withou
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from tallyflow._arrays import Floats, Mask
+from tallyflow._arrays import Floats
 from tallyflow._faults.sizing.fit import Fit
 from tallyflow._solver import Problem, Unsolvable, optimum_of
 from tallyflow._solver.bounds import Bounds, Optimum, feasible_by_unobservables, optimum_within_bounds
 from tallyflow._solver.least_squares import LinearisedProblem, check_dependent_rows, check_exact_readings
-from tallyflow._solver.nonlinear.outliers import find_outliers, is_linearisation_invalid
+from tallyflow._solver.nonlinear.damped import fit_in_order
+from tallyflow._solver.nonlinear.successive_linearisation import confirmed
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,7 @@ class Solution:
     plain: Fit  # with no fault
     fit: Fit  # conditioned on the faults
     _found: Optimum | None = None
+    is_screened: bool = False  # then a set of faults that leaves the linearisation spoilt has no solution
     # The nonlinear solutions for this data set so far, shared by all of them: searches return to the same sets.
     _family: dict[frozenset[int], "Solution"] = field(default_factory=dict)
 
@@ -51,9 +52,27 @@ class Solution:
             return Solution(self.problem, self.plain, fit)
         self._family.setdefault(frozenset(self.fit.faults), self)
         if (solved := self._family.get(frozenset(fit.faults))) is None:
-            optimum = optimum_of(self._leaking(fit.faults).without(fit.faults), self.optimum.values)
-            solved = self._family[frozenset(fit.faults)] = _at(self.problem, optimum)
-        return replace(solved, fit=solved.plain.conditioned_on_all(fit.faults), _family=self._family)
+            optimum = self._optimum_of(self._leaking(fit.faults).without(fit.faults))
+            solved = self._family[frozenset(fit.faults)] = solution_at(self.problem, optimum)
+        fit = solved.plain.conditioned_on_all(fit.faults)
+        return replace(solved, fit=fit, is_screened=self.is_screened, _family=self._family)
+
+    def without(self, meters: Sequence[int]) -> "Solution":
+        """With these of its faulty meters unread. `with_faults_of` is the way back."""
+        if not meters:
+            return self
+        rest = self.problem.without(meters)
+        solution = solve(rest) if rest.is_linear else solution_at(rest, self.optimum)
+        fit = solution.plain.conditioned_on_all(fault for fault in self.fit.faults if fault not in meters)
+        return replace(solution, fit=fit, is_screened=self.is_screened)
+
+    def with_faults_of(self, other: "Solution", meters: Sequence[int]) -> "Solution":
+        """Conditioned on these meters, and on the faults of a solution in which they are unread."""
+        faults = (*meters, *other.fit.faults)
+        if self.problem.is_linear or set(faults) == set(self.fit.faults):
+            return self.conditioned_on(faults)
+        solution = solution_at(self.problem, other.optimum)
+        return replace(solution, fit=solution.plain.conditioned_on_all(faults))
 
     def linearised_without_faults(self) -> "Solution":
         """For tests alone: its values are still these, and its sum of squares is that of the linearised plant."""
@@ -75,8 +94,17 @@ class Solution:
             fitted[problem.weighed] = values[problem.variable[problem.weighed]]
             problem = replace(problem, readings=fitted, sigma=np.hypot(problem.sigma, rms_bias))
         if not problem.is_linear:
-            return optimum_of(problem, self.optimum.values)
+            return self._optimum_of(problem)
         return optimum_of(problem) if within is None else Optimum(within, float(statistic))
+
+    def _optimum_of(self, problem: Problem) -> Optimum:
+        """Of a nonlinear problem like this one."""
+        if not self.is_screened:
+            return optimum_of(problem, self.optimum.values)
+        fit = fit_in_order(problem, self.optimum.values)
+        if fit is None or fit.is_spoilt or (optimum := confirmed(fit)) is None:
+            raise Unsolvable("unsettled")
+        return optimum
 
     def _leaking(self, faults: Sequence[int]) -> Problem:
         """An equation that repeats a leaking balance would close it again, so repeated ones are dropped."""
@@ -95,7 +123,7 @@ def solve(problem: Problem, near: Solution | None = None) -> Solution:
     """
     check_exact_readings(problem)
     if not problem.is_linear:
-        return _at(problem, optimum_of(problem, None if near is None else near.optimum.values))
+        return solution_at(problem, optimum_of(problem, None if near is None else near.optimum.values))
     if near is not None and _differs_in_readings_only(problem, near.problem):
         linearised = near.plain.linearised
     else:
@@ -103,33 +131,6 @@ def solve(problem: Problem, near: Solution | None = None) -> Solution:
     fit = Fit.plain(linearised, problem.readings)
     check_dependent_rows(linearised, fit.values)
     return Solution(problem, fit, fit)
-
-
-def screened(problem: Problem, among: Mask, near: Solution | None = None) -> Solution:
-    """The plant solved, conditioned on those of these meters that would spoil its linearisation.
-
-    They are its `fit.faults`, and sound data has none. Raises `Unsolvable`.
-    """
-    try:
-        solution = solve(problem, near)
-    except Unsolvable:
-        if problem.is_linear or (rest := solve_without_outliers(problem, among)) is None:
-            raise
-        return rest
-    if problem.is_linear or not is_linearisation_invalid(problem, solution.optimum.statistic):
-        return solution
-    return solve_without_outliers(problem, among) or solution
-
-
-def solve_without_outliers(problem: Problem, among: Mask) -> Solution | None:
-    """A nonlinear plant conditioned on its outliers, if it has any among these meters."""
-    if (outliers := find_outliers(problem, among)) is None:
-        return None
-    with suppress(Unsolvable):
-        solution = _at(problem, outliers.optimum)
-        if (fit := solution.plain.conditioned_on_all(outliers.meters)).faults == outliers.meters:
-            return replace(solution, fit=fit)
-    return None
 
 
 def _differs_in_readings_only(problem: Problem, other: Problem) -> bool:
@@ -141,6 +142,7 @@ def _differs_in_readings_only(problem: Problem, other: Problem) -> bool:
     )
 
 
-def _at(problem: Problem, optimum: Optimum) -> Solution:
+def solution_at(problem: Problem, optimum: Optimum) -> Solution:
+    """With no fault, linearised at this optimum."""
     plain = Fit.plain(LinearisedProblem(problem, optimum.values))
     return Solution(problem, plain, plain, optimum)

@@ -1,9 +1,11 @@
 """The strategies. Each is a function of its name, from a `Case` to a `Finding`, and is loaded when it is chosen."""
 
+from functools import partial
 from importlib import import_module
 
 from tallyflow._errors import refuse
 from tallyflow._faults.case import Strategy
+from tallyflow._faults.setting_aside import after_screening
 from tallyflow._wording import listing, suggestion
 
 # The order is that of `strategies="all"`.
@@ -36,4 +38,4 @@ def strategy_named(name: str) -> Strategy:
         remedy = suggestion(str(name), NAMES, f"Choose {listing(NAMES, 'or', most=30)}.")
         raise refuse(f"'{name}' is not a strategy.", remedy, "strategy")
     strategy: Strategy = getattr(import_module(f"{__name__}.{_MODULES[name]}"), name.replace("-", "_"))
-    return strategy
+    return strategy if name == "none" else partial(after_screening, strategy, name == "auto")

@@ -28,11 +28,9 @@ def auto(case: Case) -> Finding:
         # With no fault around, each one competes with all the others to be the only one.
         log_odds = bayes.prior_of(case, plain).single_log_odds(plain)
         probability = special.softmax(np.append(log_odds, 0.0))[:-1]
-        return Finding(case.solution, (alarm,), seeks_leaks=True, posterior=PosteriorSummary(probability))
-    finding = _weighed(clipped := bayes.winsorised(case), alarm)
-    if clipped is case:
-        return finding
-    return replace(finding, solution=case.solution.conditioned_on(finding.solution.fit.faults))
+        solution = case.solution.conditioned_on(()) if case.solution.fit.faults else case.solution
+        return Finding(solution, (alarm,), seeks_leaks=True, posterior=PosteriorSummary(probability))
+    return _weighed(case, alarm)
 
 
 def _weighed(case: Case, alarm: Step) -> Finding:

@@ -23,7 +23,6 @@ _PENALTY = 2.0
 def aic(case: Case, plain: Fit) -> Identified:
     """Akaike's criterion (after Yamamura and others): the biases with the least sum of squares plus 2 for each."""
     search = Identification(case, plain, case.biases)
-    search.remove_outliers()
     # The criterion alone would blame any meter with a z above 1.41, and so some in most sound plants.
     if not search.is_alarmed():
         return search.result()
@@ -55,7 +54,6 @@ def msege(case: Case, plain: Fit) -> Identified:
     The smallest set of suspects with which the global test passes is blamed.
     """
     search = Identification(case, plain, case.biases_and_leaks)
-    search.remove_outliers()
     best = _smallest_passing(search) if _test(case, search.fit).passed is False else search.fit
     test = _test(case, best)
     figures = test.statistic, test.limit or np.nan

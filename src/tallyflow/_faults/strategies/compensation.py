@@ -16,7 +16,6 @@ from tallyflow._faults.sizing import Fit
 from tallyflow._solver import Unsolvable
 from tallyflow._solver.least_squares import Adjusted
 
-_NO_DIGITS_LEFT = 1e10  # in sigmas
 _ESTIMATED_ANEW = (
     "The plant has no solution with the sizes that the strategy found, so they were estimated anew."
 )
@@ -40,10 +39,6 @@ class Compensation(Identification):
 
     def repeat(self, compensate_one: Callable[["Compensation"], bool]) -> Identified:
         """Take this step until it finds nothing."""
-        self.remove_outliers(_NO_DIGITS_LEFT)
-        if self.fit.faults:
-            self.warn("A reading is too far off to be compensated, so the search stopped. Leave it empty.")
-            return self.result()
         while self.has_room() and compensate_one(self):
             pass
         return self.result(self.sizes)

@@ -28,7 +28,6 @@ _MOST_ROUNDS = 300
 @by_linearisation()
 def contaminated(case: Case, plain: Fit) -> Identified:
     search = Identification(case, plain, case.biases)
-    search.remove_outliers()
     fit, problem, errors = search.fit, plain.linearised.problem, np.zeros(len(plain.score))
     ranked = in_falling_order(fit.z, search.open)
     if (fit.z[ranked[_MOST_METERS:]] > search.critical).any():

@@ -28,7 +28,6 @@ _ROUNDING = 1e-6  # in sigmas; balances that repeat each other agree no better
 @by_linearisation()
 def milp(case: Case, plain: Fit) -> Identified:
     search = Identification(case, plain, case.biases)
-    search.remove_outliers()
     if not search.is_alarmed():
         return search.result()
     fit, price = search.fit, case.critical_z(plain)

@@ -60,6 +60,13 @@ def optimum_within_bounds(
     return _settle_guess(bounds, guess)
 
 
+def checks_among(linearised: LinearisedProblem, active: Ints) -> int:
+    """How many independent checks these bounds add."""
+    return min(
+        _with_working_set(Bounds(linearised), linearised.point, active).dof - linearised.dof, len(active)
+    )
+
+
 def _settle_guess(bounds: Bounds, guess: Projection) -> Optimum:
     linearised, problem = bounds.linearised, bounds.linearised.problem
     working, values = _with_working_set(bounds, guess.values, guess.active), bounds.clipped(guess.values)

@@ -25,6 +25,7 @@ class Optimum:
     active: tuple[int, ...] = ()  # the bounds with a positive multiplier
     added_dof: int = 0  # how many independent checks they amount to
     rivals: tuple[Floats, ...] = ()  # other solutions of a nonlinear problem that fit as well
+    is_rough: bool = False  # no short step improves it, but successive linearisation would not stay there
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 Equations of one shape are built together, as vectors: a thousand exchangers cost little more than one.
 """
 
+import math
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -80,6 +81,7 @@ class NonlinearTerms:
             rows, all_numbers, all_symbols = (np.array(part) for part in zip(*members, strict=True))
             self.terms[rows.tolist()] = graph.build(shape, rows, iter(all_numbers.T), iter(all_symbols.T))
         self.parameters = casadi.vertcat(casadi.SX(0, 1), *(casadi.vec(use.parameters) for use in graph.uses))
+        self._plane_shapes = [use.parameters.shape for use in graph.uses]
 
         self.like_variables = like_variables(expressions, variable_count)
 
@@ -102,8 +104,8 @@ class NonlinearTerms:
     def parameters_at(self, point: Floats) -> Floats:
         """The tangent planes of the properties at this point, innermost first."""
         uses = self._graph.uses
-        planes = [np.zeros(use.parameters.shape) for use in uses]
-        parameters = np.zeros(self.parameters.numel())
+        planes = [np.zeros(shape) for shape in self._plane_shapes]
+        parameters = np.zeros(sum(plane.size for plane in planes))
         for depth in range(1, 1 + max((use.depth for use in uses), default=0)):
             for use, plane, states in zip(uses, planes, self._states(point, parameters), strict=True):
                 if use.depth == depth:
@@ -133,7 +135,7 @@ class NonlinearTerms:
 
 
 def _tangent(function: PropertyFunction, state: list[float]) -> list[float]:
-    if not np.isfinite(state).all():
+    if not math.isfinite(sum(state)):
         return [np.nan] * (1 + 2 * len(state))
     value, slopes = function.value_and_slopes(*state)
     return [value, *slopes, *state]

@@ -16,6 +16,22 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
+class Orders:
+    """What physics keeps in order, such as the pressures before and after a valve, while a variable `flow` is positive.
+
+    Noise may break an order slightly, so it constrains no result. It only shows that a reading is far off.
+    """
+
+    matrix: Sparse
+    constant: Floats
+    flow: Ints
+
+    def margins(self, values: Floats) -> Floats:
+        """Negative where an order is broken."""
+        return np.asarray(self.matrix @ values + self.constant)
+
+
+@dataclass(frozen=True, eq=False)
 class System:
     """g(x) = matrix @ x + constant + nonlinear(x). A row is zero, or for an inequality at least zero."""
 
@@ -23,6 +39,7 @@ class System:
     constant: Floats
     is_inequality: Mask
     nonlinear: "NonlinearTerms | None" = None
+    orders: Orders | None = None
 
     def evaluate(self, point: Floats) -> tuple[Floats, Sparse]:
         """`g` and its Jacobian, always with one pattern. Either may hold NaN where an equation is not defined."""

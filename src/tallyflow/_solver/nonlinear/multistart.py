@@ -9,11 +9,12 @@ import numpy as np
 from tallyflow._arrays import Floats
 from tallyflow._solver.bounds import Optimum
 from tallyflow._solver.least_squares import LinearisedProblem
+from tallyflow._solver.nonlinear.damped import spoiling_misfit
 from tallyflow._solver.nonlinear.ipopt import InteriorPoint
-from tallyflow._solver.nonlinear.outliers import is_linearisation_invalid
 from tallyflow._solver.nonlinear.starts import first_start, scattered_starts
 from tallyflow._solver.nonlinear.successive_linearisation import (
     CLOSED,
+    by_exact_steps,
     gaps_at,
     is_defined,
     linearise_successively,
@@ -28,23 +29,30 @@ _OTHER_CHOICES = 40
 
 def optimise(problem: Problem, near: Floats | None = None) -> Optimum:
     """The best optimum found. With `near`, a solution of a like problem, other starts are tried only at need."""
-    is_warm = near is not None and not is_linearisation_invalid(problem, problem.sum_of_squares(near))
+    is_warm = near is not None and problem.sum_of_squares(near) < spoiling_misfit(problem)
     found = _local_optima(problem, [near] if is_warm else [])
     if found and _fits_well(problem, found[0]):
         return found[0]
     found += _local_optima(problem, [start := first_start(problem)])
     if not is_warm and not any(_fits_well(problem, optimum) for optimum in found):
         found += _local_optima(problem, [near])
+    # IPOPT fares no better on a flat optimum, which is cheap to learn only in a tiny plant.
+    if len(start) > _TINY_PLANT and any(each.is_rough and _fits_well(problem, each) for each in found):
+        return _best(found, start)
     stops = _restart(problem, start, near, found)
-    if not found and problem.is_small:
-        found = list(islice(_from_other_choices(problem), 1))
+    if problem.is_small and all(each.is_rough and not _fits_well(problem, each) for each in found):
+        found += list(islice(_from_other_choices(problem), 1))
     if not found:
         raise _failure(problem, stops or [start])
     return _best(found, start)
 
 
 def _local_optima(problem: Problem, starts: list[Floats | None]) -> list[Optimum]:
-    optima = (linearise_successively(problem, start) for start in starts if start is not None)
+    optima = (
+        linearise_successively(problem, start) or by_exact_steps(problem, start)
+        for start in starts
+        if start is not None
+    )
     return [optimum for optimum in optima if optimum is not None]
 
 
@@ -66,8 +74,8 @@ def _restart(problem: Problem, start: Floats, near: Floats | None, found: list[O
         if interior is None or (tried == 2 and not found):
             interior = InteriorPoint(LinearisedProblem(problem, point))
         stops.append(interior.run(point))
-        is_known = any(np.allclose(stops[-1], optimum.values, rtol=1e-5, atol=0) for optimum in found)
-        if not is_known and (optimum := linearise_successively(problem, stops[-1])) is not None:
+        is_known = any(np.allclose(stops[-1], each.values, 1e-5, 0) and not each.is_rough for each in found)
+        if not is_known and (optimum := by_exact_steps(problem, stops[-1])) is not None:
             found.append(optimum)
     return stops
 
@@ -83,7 +91,7 @@ def _from_other_choices(problem: Problem) -> Iterator[Optimum]:
         starts.append(first_start(problem, rng))
         if len(starts) > 1 and np.array_equal(starts[-1], starts[0]):
             return
-        if (optimum := linearise_successively(problem, starts[-1])) is not None:
+        if (optimum := by_exact_steps(problem, starts[-1])) is not None:
             yield optimum
 
 
@@ -91,6 +99,7 @@ def _best(found: list[Optimum], start: Floats) -> Optimum:
     # An enormous flow times a rounding error can close any balance, and is no solution.
     found = [each for each in found if (np.abs(each.values) < _RUNAWAY * (1 + np.abs(start))).all()] or found
     least = min(optimum.statistic for optimum in found)
+    found = sorted(found, key=lambda optimum: optimum.is_rough)
     best, *rivals = (optimum for optimum in found if optimum.statistic <= least + 1e-6 * (1 + least))
     return replace(best, rivals=tuple(rival.values for rival in rivals))
 

@@ -28,7 +28,7 @@ def first_start(problem: Problem, rng: np.random.Generator | None = None) -> Flo
     enforced = problem.enforced & is_linear_row
     linear = replace(problem, system=replace(system, nonlinear=None), enforced=enforced)
     has_guess = np.isfinite(problem.guess)
-    linearised = LinearisedProblem(linear, np.where(has_guess, problem.guess, _defaults(problem)))
+    linearised = LinearisedProblem(linear, np.where(has_guess, problem.guess, typical_values(problem)))
     is_known = linearised.observable | has_guess
     values = linearised.adjust(problem.readings).values
     values = _inside_bounds(problem, np.where(linearised.observable, values, linearised.point))
@@ -72,7 +72,7 @@ def scattered_starts(problem: Problem, centre: Floats) -> Iterator[Floats]:
         yield _inside_bounds(problem, start)
 
 
-def _defaults(problem: Problem) -> Floats:
+def typical_values(problem: Problem) -> Floats:
     """An unknown is given the mean of the readings that stand beside it, in the same part of a like term."""
     assert problem.system.nonlinear is not None
     is_read = np.isfinite(problem.readings)
@@ -89,7 +89,7 @@ def _defaults(problem: Problem) -> Floats:
             break
         beside = like_variables.T @ (like_variables @ np.nan_to_num(values))
         values[reached] = beside[reached] / known_beside[reached]
-    is_narrow = problem.upper - problem.lower <= 2
+    is_narrow = problem.upper - problem.lower <= 100  # a share, as a fraction or in per cent
     middle = np.where(is_narrow, problem.lower, 0.0) / 2 + np.where(is_narrow, problem.upper, 2.0) / 2
     # Equal values would make differences vanish, and with them the slopes.
     nudge = 1 + 0.01 * np.random.default_rng(0).uniform(-1, 1, len(values))
@@ -122,9 +122,13 @@ def _inside_bounds(problem: Problem, values: Floats) -> Floats:
 
 
 def _solve_each(problem: Problem, values: Floats, rows: Ints, variables: Ints) -> Floats:
-    """Damped Newton steps on each row for its one unknown, keeping the best value seen."""
+    """Damped Newton steps on each row for its one unknown, keeping the best value seen.
+
+    An unknown whose answer lies past a bound keeps its default: noise has put it there, and at a bound slopes vanish.
+    """
     trial, best = values.copy(), values.copy()
     least, step = np.full(len(rows), np.inf), np.zeros(len(rows))
+    is_past = np.zeros(len(rows), dtype=bool)
     for _ in range(_NEWTON_STEPS):
         residual, jacobian = problem.system.evaluate(trial)
         gap = (residual - problem.lost)[rows]
@@ -137,5 +141,7 @@ def _solve_each(problem: Problem, values: Floats, rows: Ints, variables: Ints) -
         if (np.abs(step) <= 1e-4 * np.abs(best[variables])).all():
             break
         trial[variables] = best[variables] + step
+        is_past = np.where(is_better, ((trial < problem.lower) | (trial > problem.upper))[variables], is_past)
         trial = _inside_bounds(problem, trial)
+    best[variables[is_past]] = values[variables[is_past]]
     return best

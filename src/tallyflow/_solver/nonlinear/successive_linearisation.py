@@ -1,7 +1,8 @@
 """Successive linearisation of a nonlinear problem, from one start.
 
 A point counts as a solution only if the equations close there and the problem linearised at it returns
-it, bounds included. That is the first-order optimality condition.
+it, bounds included. That is the first-order optimality condition. Where a variable is barely determined, the linearised
+problem never does; then it is enough that no step of moderate length gains anything, and the optimum is *rough*.
 """
 
 from collections.abc import Iterator
@@ -10,13 +11,14 @@ from itertools import islice
 import numpy as np
 
 from tallyflow._arrays import Floats
-from tallyflow._solver.bounds import Optimum, optimum_within_bounds
+from tallyflow._solver.bounds import Optimum, checks_among, optimum_within_bounds
 from tallyflow._solver.least_squares import LinearisedProblem
 from tallyflow._solver.linalg import rows_of
+from tallyflow._solver.nonlinear.damped import DampedFit, fit_damped
 from tallyflow._solver.problem import Problem, Unsolvable
 
 CLOSED = 1e-8  # of the size of an equation's terms
-_MOST_STEPS = 40
+_MOST_STEPS, _FINISHING_STEPS = 40, 5
 _SETTLED = 1e-7  # a step, in sigmas
 _STATIONARY = 1e-3  # what is asked of a point from IPOPT where linearisation would lead away from it
 
@@ -29,12 +31,33 @@ def is_defined(problem: Problem, point: Floats) -> bool:
 
 
 def linearise_successively(problem: Problem, point: Floats) -> Optimum | None:
+    """A local optimum. Damped steps lead to it, and exact ones finish."""
+    fit = fit_damped(problem, point)
+    return confirmed(fit) if fit is not None and fit.is_settled else None
+
+
+def confirmed(fit: DampedFit) -> Optimum | None:
+    """The optimum that a damped fit has reached. It stays rough if it is flat, or if bounds hold back a wild fit."""
+    problem, active = fit.problem, tuple(fit.active.tolist())
+    assert problem.system.nonlinear is not None
+    if not fit.is_settled or problem.system.nonlinear.crossed_rows(fit.values):
+        return by_exact_steps(problem, fit.values, active)
+    is_worth_finishing = not fit.is_flat and not (active and fit.is_spoilt)
+    if is_worth_finishing and (found := by_exact_steps(problem, fit.values, active, _FINISHING_STEPS)):
+        return found
+    added_dof = checks_among(LinearisedProblem(problem, fit.values), fit.active) if active else 0
+    return Optimum(fit.values, problem.sum_of_squares(fit.values), active, added_dof, is_rough=True)
+
+
+def by_exact_steps(
+    problem: Problem, point: Floats, active: tuple[int, ...] = (), most_steps: int = _MOST_STEPS
+) -> Optimum | None:
+    """Each step goes to the optimum of the linearised problem. `active` holds the bounds that are likely to bind."""
     assert problem.system.nonlinear is not None
     if not is_defined(problem, point):
         return None
     best, least, setbacks, previous = None, _STATIONARY, 0, np.inf
-    active: tuple[int, ...] = ()
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps):
         try:
             linearised = LinearisedProblem(problem, point)
             values, _, statistic = linearised.adjust(problem.readings)

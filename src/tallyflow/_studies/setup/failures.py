@@ -36,9 +36,9 @@ def failure_in_words(
     message = _FAILURES[failure.reason].format(named=", with ".join(parts))
     if failure.reason in ("open", "unsettled") and any(_has_root(plant, row) for row in failure.rows):
         message += " If what is under a square root may be near zero, give it min: 0 or an inequality."
-    if outliers := [fault_name(meter) for meter in failure.outliers]:
-        message += f" It solves without the reading of {listing(outliers)}: check that first."
-    return NoSolutionError(message, [*equations, *bounds, *meters, *outliers])
+    if causes := [fault_name(meter) for meter in failure.causes]:
+        message += f" It solves without the reading of {listing(causes)}: check that first."
+    return NoSolutionError(message, [*equations, *bounds, *meters, *causes])
 
 
 def _has_root(plant: Plant, row: int) -> bool:

@@ -1,34 +1,58 @@
-"""One data set solved, and searched for gross errors by a strategy."""
+"""One data set screened, solved, and searched for gross errors by a strategy."""
 
 from dataclasses import replace
 
 from tallyflow._faults import Outcome, Significance, Strategy
-from tallyflow._faults.sizing import solve, solve_without_outliers
-from tallyflow._solver import Unsolvable
+from tallyflow._faults.sizing import Solution, screen, solution_at, solve
+from tallyflow._solver import Problem, Unsolvable
+from tallyflow._solver.nonlinear.damped import fit_damped
+from tallyflow._solver.nonlinear.successive_linearisation import confirmed
+from tallyflow._studies.setup.orders import with_orders
 from tallyflow._studies.setup.setup import Setup
 from tallyflow._wording import listing
 
+_MOST_STEPS = 25  # towards the solution with every reading in
+
 
 def outcome_of(setup: Setup, strategy: Strategy, significance: Significance) -> Outcome:
-    try:
-        case = setup.case(solve(setup.problem), significance)
-    except Unsolvable as failure:
-        return _outcome_despite(failure, setup, strategy, significance)
-    return Outcome(case, strategy(case))
-
-
-def _outcome_despite(
-    failure: Unsolvable, setup: Setup, strategy: Strategy, significance: Significance
-) -> Outcome:
-    """An outlier can leave a nonlinear plant no optimum. There is still a result if the strategy blames it."""
-    problem = setup.problem
-    around = None if problem.is_linear else solve_without_outliers(problem, ~setup.readings.meters.trusted)
-    if around is None:
-        raise failure
-    case, outliers = setup.case(around.linearised_without_faults(), significance), around.fit.faults
+    problem = with_orders(setup.problem, setup.plant)
+    screening = screen(problem, ~setup.readings.meters.trusted)
+    start, warnings = screening.solution, []
+    initial = _with_every_reading(start)
+    case = replace(
+        setup.case(initial or start.linearised_without_faults(), significance), screening=screening
+    )
     finding = strategy(case)
-    if not finding.solution.fit.faults:
-        raise replace(failure, outliers=outliers)
-    names = listing(map(setup.fault_name, outliers))
-    warning = f"The plant has no solution with the reading of {names}, so the initial tests are approximate."
-    return Outcome(case, replace(finding, warnings=(*finding.warnings, warning)))
+    if start.fit.faults and not problem.is_linear and not finding.solution.fit.faults:
+        case = replace(case, solution=_thoroughly(problem, start))
+        finding = replace(finding, solution=case.solution)
+    elif initial is None:
+        names = listing(map(setup.fault_name, start.fit.faults))
+        warnings.append(
+            f"The balances are too far from closing, because of {names}, for exact initial tests."
+        )
+    if screening.unsized:
+        names = listing(map(setup.fault_name, screening.unsized), "or")
+        warnings.append(
+            f"Check {names}: the reading is physically impossible, but no balance can size its error."
+        )
+    return Outcome(case, replace(finding, warnings=(*finding.warnings, *warnings)))
+
+
+def _with_every_reading(start: Solution) -> Solution | None:
+    """None if it is not readily found. Only the initial tests need it, as long as the strategy blames something."""
+    if not start.fit.faults:
+        return start
+    if start.problem.is_linear:
+        return start.conditioned_on(())
+    fit = fit_damped(start.problem, start.optimum.values, most_steps=_MOST_STEPS)
+    if fit is None or not fit.is_settled or len(fit.active) or (optimum := confirmed(fit)) is None:
+        return None
+    return solution_at(start.problem, optimum)
+
+
+def _thoroughly(problem: Problem, start: Solution) -> Solution:
+    try:
+        return solve(problem)
+    except Unsolvable as failure:
+        raise replace(failure, causes=start.fit.faults) from None

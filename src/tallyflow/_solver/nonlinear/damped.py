@@ -1,0 +1,195 @@
+"""A nonlinear problem fitted by damped Gauss-Newton steps, which are cheap and hard to lead astray.
+
+Successive linearisation decides at each step what is observable, and jumps to that step's exact answer. That fails
+where a flow is near zero or a meter is left out: some variables are then barely determined, and are thrown from bound
+to bound. Here a step also pays for its own length (Levenberg and Marquardt), and more for a variable that swings.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._solver.linalg import column_scales
+from tallyflow._solver.nonlinear.quadratic import DampedStep, Quadratic
+from tallyflow._solver.nonlinear.starts import typical_values
+from tallyflow._solver.problem import Problem
+
+_MOST_STEPS, _PATIENCE = 50, 8
+_CLOSED, _OPEN = 1e-6, 1.0  # in sigmas
+_FLOWING = 3.0  # sigmas
+_NO_GAIN = 0.02  # of the sum of squares
+UNSEEN = 64.0  # the most that bounds and orders may add to it, unknown to the tests
+
+
+def spoiling_misfit(problem: Problem) -> float:
+    """The sum of squares from which a solution may be too far from the true state to linearise at."""
+    return 1000.0 + 3 * len(problem.weighed)
+
+
+@dataclass(frozen=True, eq=False)
+class DampedFit:
+    """Where the steps ended."""
+
+    _at: Quadratic
+    _last: DampedStep
+    _size: Floats  # by variable: how far it can go before its terms bend; infinite if they are linear
+    is_closed: bool = False  # and the last step gained nothing
+
+    @property
+    def problem(self) -> Problem:
+        return self._at.problem
+
+    @property
+    def values(self) -> Floats:
+        return self._at.point
+
+    @property
+    def in_force(self) -> Mask:
+        """By order: those that had to be enforced."""
+        return self._at.in_force
+
+    @property
+    def misfit(self) -> float:
+        """The sum of squares, and what is left open."""
+        return self._at.statistic + (10 * self._at.breach) ** 2
+
+    @property
+    def active(self) -> Ints:
+        """The problem's bounds that bind."""
+        side, binds = self._last.held
+        side = side * (self._at.only_fixed.side == 0)
+        return np.flatnonzero(np.concatenate([side < 0, side > 0, binds[: len(self.problem.lost)]]))
+
+    @cached_property
+    def is_flat(self) -> bool:
+        """Whether only the damping keeps some variable from going far."""
+        return bool((np.abs(self._undamped.change) > 0.3 * self._size).any())
+
+    @cached_property
+    def is_settled(self) -> bool:
+        """Whether the equations close, and no step of moderate length gains anything that matters."""
+        if not self.is_closed:
+            return False
+        step = self._at.step((0.3 * self._size) ** -2.0, self._last.held)
+        return self._at.statistic - self._at.statistic_after(step) < 10 * _NO_GAIN
+
+    @cached_property
+    def is_spoilt(self) -> bool:
+        """Whether the readings are too far off for tests at this point, or far off in a way that no test sees."""
+        if not UNSEEN < self.misfit < spoiling_misfit(self.problem):
+            return not self.misfit <= UNSEEN
+        return self.misfit - self._at.statistic_after(self._unbounded) > UNSEEN
+
+    def gains(self, among: Mask, within_bounds: bool = True) -> Floats:
+        """By fault: what it would take off the misfit, if the plant were linear."""
+        return self._at.gains(self._undamped if within_bounds else self._unbounded, among)
+
+    def broken_orders(self) -> Mask:
+        """The problem's orders that these values break, where something clearly flows."""
+        if (orders := self.problem.system.orders) is None:
+            return np.zeros(0, dtype=bool)
+        is_broken = orders.margins(self.values) < 0
+        for order, flow in zip(np.flatnonzero(is_broken), orders.flow[is_broken], strict=True):
+            is_broken[order] = self.values[flow] > _FLOWING * self._at.sigma_of(flow, self._unbounded)
+        return is_broken
+
+    @cached_property
+    def _undamped(self) -> DampedStep:
+        return self._at.step_holding(self._last.held)
+
+    @cached_property
+    def _unbounded(self) -> DampedStep:
+        return self._at.step_holding(self._at.only_fixed)
+
+
+def fit_in_order(problem: Problem, start: Floats, in_force: Mask | None = None) -> DampedFit | None:
+    """A fit that obeys the orders `in_force`, and any others that it would break. It ends early if clearly spoilt."""
+    hopeless = spoiling_misfit(problem)
+    fit = fit_damped(problem, start, in_force, hopeless)
+    while (
+        fit is not None and fit.misfit < hopeless and ((broken := fit.broken_orders()) & ~fit.in_force).any()
+    ):
+        fit = fit_damped(problem, fit.values, broken | fit.in_force, hopeless)
+    return fit
+
+
+def fit_damped(
+    problem: Problem,
+    start: Floats,
+    in_force: Mask | None = None,
+    hopeless: float = np.inf,
+    most_steps: int = _MOST_STEPS,
+) -> DampedFit | None:
+    """None if the equations are not defined at the start. `in_force` marks the problem's orders to be obeyed.
+
+    The steps end early once they make little headway at a sum of squares above `hopeless`.
+    """
+    start = np.clip(start, problem.lower, problem.upper)
+    start[problem.variable[problem.exact]] = problem.readings[problem.exact]
+    scale, typical = _scales(problem, start)
+    no_order = np.zeros(0 if problem.system.orders is None else len(problem.system.orders.flow), dtype=bool)
+    at = Quadratic(problem, start, scale, no_order if in_force is None else in_force)
+    if not at.is_defined:
+        return None
+    held, reach, previous, fit = at.only_fixed, np.ones(len(start)), np.zeros(len(start)), None
+    with suppress(RuntimeError):  # SuperLU's, where slopes overflow
+        for taken in range(most_steps + 1):
+            # At first, to change a variable by its own size costs as much as to move a meter by a sigma.
+            size = (np.abs(at.point) + typical) / scale
+            step = at.step((reach * size) ** -2.0, held)
+            held, fit, last = step.held, DampedFit(at, step, size), at.statistic
+            if taken == most_steps or (trial := _after(at, step)) is None:
+                break
+            at, gain = trial, abs(last - trial.statistic)
+            is_level = gain < _NO_GAIN and at.breach < _OPEN
+            fit = DampedFit(at, step, size, is_level and at.breach < _CLOSED)
+            is_stuck = gain < 0.05 * last or taken > _PATIENCE
+            if fit.is_closed or (is_stuck and min(at.statistic, last) > hopeless):
+                break
+            if is_level or taken > most_steps / 2:
+                reach *= 0.3
+            else:
+                turns = np.select(
+                    [step.change * previous < 0, np.abs(step.change) < 0.1 * size], [0.3, 1.5], 1
+                )
+                reach *= np.where(np.abs(step.change) > 0.5 * np.abs(previous), turns, 1.0)
+            reach, previous = np.maximum(reach, 1e-5), step.change
+    return fit
+
+
+def _after(at: Quadratic, step: DampedStep) -> Quadratic | None:
+    """The end of the step, or of as much of it as is not far worse in the sum of squares or in the equations."""
+    problem = at.problem
+    for shrink in 0.5 ** np.arange(10):
+        point = at.point + at.scale * np.clip(shrink * step.change, *at.room)
+        for bound in (
+            problem.lower,
+            problem.upper,
+        ):  # a flow of 1e-12 would still seem to show its temperature
+            point = np.where(np.abs(point - bound) < 0.01 * _CLOSED * at.scale, bound, point)
+        trial = Quadratic(problem, point, at.scale, at.in_force)
+        if not trial.is_defined:
+            continue
+        paid_for = _OPEN + np.sqrt(abs(trial.statistic - at.statistic))
+        is_worth = trial.statistic < 2 * at.statistic + 100 or at.breach > _OPEN
+        if is_worth and trial.breach <= max(at.breach, paid_for):
+            return trial
+    return None
+
+
+def _scales(problem: Problem, point: Floats) -> tuple[Floats, Floats]:
+    """About a sigma of each variable, and a size that it may well have: infinite if it is in no nonlinear term."""
+    assert problem.system.nonlinear is not None
+    sigma, has_sigma = np.zeros(len(point)), problem.sigma > 0
+    sigma[problem.variable[has_sigma]] = problem.sigma[has_sigma]
+    is_curved = np.bincount(problem.system.nonlinear.pattern[1], minlength=len(point)) > 0
+    typical = np.where(sigma > 0, 10 * sigma, np.abs(typical_values(problem)))
+    typical = np.where(is_curved, np.where(typical > 0, typical, 1.0), np.inf)
+    jacobian = problem.system.evaluate(point)[1].copy()
+    jacobian.data = np.where(np.abs(jacobian.data) < 1e100, jacobian.data, 0.0)
+    jacobian.eliminate_zeros()
+    # A slope that vanishes must not make a sigma far more than the variable's size.
+    return np.minimum(column_scales(jacobian, sigma), np.abs(point) + typical), typical
