@@ -108,7 +108,7 @@ def test_a_boiler_whose_gas_is_too_cold_where_boiling_starts(arrangement, stack,
     assert len(crossings) == bool(where)
     if where:
         assert f"at 151.8 degC where its hot side is at {where}" in crossings[0]
-        assert "cross" in result.advice[-1]
+        assert result.advice[-1].startswith("Before you use the values")
 
 
 def test_a_condenser_whose_water_leaves_above_the_steams_boiling_point():

@@ -164,3 +164,36 @@ def test_a_nonlinear_stand_in_has_its_true_size():
     [error] = reconciled(COOLER, SOUND | {"c1.flow": (150, 0.5)}, "auto").gross_errors
     assert "c1.flow reads 100 t/h high" in error.text
     assert "is off by 13 K" in error.text  # 20 K less a third
+
+
+@pytest.fixture(scope="module")
+def cycle(cases):
+    """A steam cycle's result, with some of its sound readings multiplied."""
+    folder = cases / "reheat_cycle"
+    data = pd.read_csv(folder / "nozzle_high.csv")
+
+    def result(factors):
+        factor = data["tag"].map({"FT-fw": 1 / 1.015, **factors}).fillna(1.0)
+        return tf.reconcile(folder / "model.yaml", data.assign(value=data["value"] * factor))
+
+    return result
+
+
+@pytest.mark.parametrize(
+    ("factors", "absurd"),
+    [
+        ({"FT-cwi": 0}, "TT-cwo"),  # cooling water at over 1000 degC
+        ({"TT-e3": 1.1}, "PT-e3"),  # a valve that raises the pressure
+    ],
+)
+def test_a_steam_cycle_offers_nothing_absurd(cycle, factors, absurd):
+    result = cycle(factors)
+    assert [error.at for error in result.gross_errors] == list(factors)
+    assert f"{absurd} reads" not in texts(result)
+
+
+def test_each_explanation_is_sized_without_the_faults_of_other_areas(cycle):
+    result = cycle({"TT-hrh": 0, "FT-d7": 1.5})
+    told = [each.text for each in result.explanations]
+    assert "TT-hrh reads 538 K low" in told
+    assert "FT-d7 reads 51 t/h high" in told  # half of 102.8

@@ -14,7 +14,7 @@ from tallyflow._faults.significance import Significance
 from tallyflow._solver.least_squares import LinearisedProblem
 
 CLEARLY = 3.0  # sigmas
-BY_FAR = Significance(1e-6)  # so rare that the audit adds nothing to the rate of false alarms
+_BY_FAR = Significance(1e-6)  # so rare that the audit adds nothing to the rate of false alarms
 
 
 class Possible(NamedTuple):
@@ -72,7 +72,7 @@ def audit_snapshot(plant: LinearisedProblem, reported: Reported, possible: Possi
     misfit = replace(sound, sigma=np.where(sound.sigma > 0, admitted, 0.0)).sum_of_squares(values)
     is_at_limit = (values <= sound.lower) | (values >= sound.upper)
     most_checks = max(plant.dof + int(is_at_limit.sum() + sound.system.is_inequality.sum()), 1)
-    is_far = misfit > BY_FAR.critical_chi_square(most_checks)
+    is_far = misfit > _BY_FAR.critical_chi_square(most_checks)
 
     is_impossible = beyond(sizes, possible.least[faults], possible.most[faults]) > CLEARLY * size_sigmas
     allowed = CLEARLY * sigmas + 1e-6 * (1 + np.abs(values))
@@ -81,7 +81,7 @@ def audit_snapshot(plant: LinearisedProblem, reported: Reported, possible: Possi
         impossible_faults=faults[is_impossible],
         are_independent=len(faults) < 2 or _checks_left(plant, faults) <= plant.dof - len(faults),
         moved=adjustments / own,
-        unexplained=adjustments / admitted > BY_FAR.critical_z(len(weighed)),
+        unexplained=adjustments / admitted > _BY_FAR.critical_z(len(weighed)),
         understatement=float(np.sqrt(misfit / max(plant.dof - len(faults), 1))) if is_far else None,
     )
 

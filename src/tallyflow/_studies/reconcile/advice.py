@@ -7,14 +7,15 @@ import pandas as pd
 
 from tallyflow._faults import Outcome
 from tallyflow._faults.audit.snapshot import SnapshotAudit
-from tallyflow._results.records import GrossError
+from tallyflow._results.records import Explanation, GrossError
 from tallyflow._studies.reconcile.physics import reads_zero
 from tallyflow._studies.remedies import DO_NOT_RELY, leak_kind, quantity_of, remedy_for
 from tallyflow._studies.setup import Setup
 from tallyflow._wording import counted, listing, rounded
 
 ALL_IS_WELL = "Use the reconciled values."
-CHECK_CROSSING = "Find out why temperatures cross inside an exchanger before you use its figures."
+CHECK_STATES = "Before you use the values, look into the temperatures and states that the warnings doubt."
+_WORTH_TELLING = 0.1  # probability
 _MOST_ADVISED = 5
 
 
@@ -38,7 +39,12 @@ def summary_of(outcome: Outcome, audit: SnapshotAudit) -> str:
 
 
 def advice_for(
-    setup: Setup, outcome: Outcome, audit: SnapshotAudit, errors: Sequence[GrossError], meters: pd.DataFrame
+    setup: Setup,
+    outcome: Outcome,
+    audit: SnapshotAudit,
+    errors: Sequence[GrossError],
+    explanations: Sequence[Explanation],
+    meters: pd.DataFrame,
 ) -> tuple[str, ...]:
     verdict = audit.verdict(outcome.verdict)
     is_unreliable = verdict == "inconsistent" or (verdict == "unchecked" and bool(errors))
@@ -47,6 +53,9 @@ def advice_for(
     advice += [_about(setup, fault, error, fault in audit.impossible_faults) for fault, error in told]
     if len(errors) > _MOST_ADVISED:
         advice.append(f"Check the other {counted(len(errors) - _MOST_ADVISED, 'gross error')} too.")
+    likely = [each.text for each in explanations if each.at and each.probability > _WORTH_TELLING]
+    if likely and not errors and verdict == "inconsistent":
+        advice.append(f"No one fault stands out. Check these first: {'; or '.join(likely[:_MOST_ADVISED])}.")
     is_bounded = verdict == "inconsistent" and bool(outcome.optimum.active)
     look = "Look next at" if errors else "Look at"
     if suspects := _other_suspects(errors, meters, by_adjustment=is_bounded):
@@ -162,11 +171,11 @@ def warnings_for(setup: Setup, outcome: Outcome, meters: pd.DataFrame) -> Iterat
         yield (
             "The readings agree better than their sigmas allow: are the sigmas too large, or the data already balanced?"
         )
-    yield from _of_nonlinear_plant(setup, outcome)
+    yield from _of_other_solutions(setup, outcome)
 
 
-def _of_nonlinear_plant(setup: Setup, outcome: Outcome) -> Iterator[str]:
-    if (terms := setup.problem.system.nonlinear) is None:
+def _of_other_solutions(setup: Setup, outcome: Outcome) -> Iterator[str]:
+    if setup.plant.is_linear:
         return
     optimum, differs = outcome.optimum, np.zeros(len(outcome.values), dtype=bool)
     least = outcome.sigmas + 1e-6 * outcome.fit.linearised.layout.variable_scale
@@ -176,5 +185,10 @@ def _of_nonlinear_plant(setup: Setup, outcome: Outcome) -> Iterator[str]:
     if differs.any():
         names = listing(setup.plant.variables.names[differs])
         yield f"Another solution fits as well, with other values of {names}. Give limits to choose."
+
+
+def state_warnings(setup: Setup, outcome: Outcome) -> Iterator[str]:
+    if (terms := setup.problem.system.nonlinear) is None:
+        return
     for doubt, row in list(terms.range_warnings(outcome.values).items())[:_MOST_DOUBTS]:
         yield f"In {setup.plant.equations.names[row]}: {doubt}"

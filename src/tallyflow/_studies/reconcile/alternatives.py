@@ -6,13 +6,14 @@ Equivalence is algebra on one linearisation. It knows no limits, so it finds tha
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
 from tallyflow._arrays import Floats
 from tallyflow._faults import EquivalentFault, Outcome, equivalent_faults
-from tallyflow._faults.audit.snapshot import BY_FAR, CLEARLY, SnapshotAudit, beyond
+from tallyflow._faults.audit.snapshot import CLEARLY, SnapshotAudit, beyond
 from tallyflow._faults.sizing import Fit
 from tallyflow._studies.reconcile.physics import PhysicalLimits
 from tallyflow._studies.setup import Setup
@@ -26,7 +27,7 @@ Group = list[EquivalentFault]
 
 class Alternatives:
     def __init__(self, setup: Setup, outcome: Outcome, audit: SnapshotAudit) -> None:
-        self._setup, self._outcome = setup, outcome
+        self._setup, self._outcome, self._audit = setup, outcome, audit
         self._plain = outcome.finding.solution.plain
         self._physics = PhysicalLimits(setup, outcome.values)
         reported = dict(zip(outcome.fit.faults, outcome.sizes.tolist(), strict=True))
@@ -34,27 +35,43 @@ class Alternatives:
         self._solved[frozenset(reported)] = None if len(audit.impossible_faults) else reported
         self._audited = reported.keys() - set(audit.impossible_faults.tolist())
 
-    def stand_ins(self, fit: Fit) -> list[Group]:
-        """For each fault of the fit, the possible ones that could take its place."""
-        groups = equivalent_faults(fit, self._outcome.case.biases_and_leaks)
-        return [list(self._possible(fit, position, others)) for position, others in enumerate(groups)]
+    def stand_ins(self, fit: Fit, first: int = 0) -> list[Group]:
+        """For each fault of the fit, from the `first` on: the possible ones that could take its place."""
+        groups = list(enumerate(equivalent_faults(fit, self._outcome.case.biases_and_leaks)))
+        return [list(self._possible(fit, position, others)) for position, others in groups[first:]]
 
-    def explanation(self, faults: tuple[int, ...]) -> list[Group] | None:
+    def explanation(self, faults: tuple[int, ...], area: int) -> list[Group] | None:
         """Each fault that matters, followed by its stand-ins. None if neither they nor stand-ins are possible."""
-        fit = self._plain.conditioned_on_all(faults)
+        rest = self._plain.conditioned_on_all(
+            fault for fault, areas in self._areas.items() if area not in areas
+        )
+        fit, first = rest.conditioned_on_all(faults), len(rest.faults)
         if (sizes := self._sizes(fit)) is None:
-            pairs = zip(fit.faults, self.stand_ins(fit), strict=True)
+            pairs = zip(fit.faults[first:], self.stand_ins(fit, first), strict=True)
             swaps = (_swapped(fit, fault, others[0].fault) for fault, others in pairs if others)
             if (swapped := next(swaps, None)) is None:
                 return None
-            fit = self._plain.conditioned_on_all(swapped)
+            fit = rest.conditioned_on_all(swapped[first:])
             if (sizes := self._sizes(fit)) is None:
                 return None
-        members = [EquivalentFault(fault, sizes[fault]) for fault in fit.faults]
-        groups = zip(members, self.stand_ins(fit), strict=True)
+        members = [EquivalentFault(fault, sizes[fault]) for fault in fit.faults[first:]]
+        groups = zip(members, self.stand_ins(fit, first), strict=True)
         told = [[member, *others] for member, others in groups if self._matters(member)]
-        chance = self._outcome.initial_global_test.p_value
-        return told if told or chance is None or chance > BY_FAR.alpha else None
+        return told if told or (not faults and self._audit.sigmas_hold) else None
+
+    @cached_property
+    def _areas(self) -> dict[int, set[int]]:
+        """By reported fault: those whose explanations have it or a stand-in. Each is solved with the others' faults."""
+        fit, posterior = self._outcome.fit, self._outcome.finding.posterior
+        if posterior is None or self._setup.plant.is_linear:  # whose areas hardly touch
+            return {}
+        areas = {}
+        for fault, others in zip(
+            fit.faults, equivalent_faults(fit, self._outcome.case.biases_and_leaks), strict=True
+        ):
+            group = {fault, *(other.fault for other in others)}
+            areas[fault] = {each.area for each in posterior.explanations if group.intersection(each.faults)}
+        return {fault: own for fault, own in areas.items() if own}
 
     def is_plausible(self, member: EquivalentFault) -> bool:
         """Judged by itself, without its effect on the rest of the plant."""
@@ -100,10 +117,13 @@ class Alternatives:
         )
 
     def _is_within_limits(self, values: Floats, sigmas: Floats) -> bool:
-        """Or at least no further beyond them than the reported fit, which ignores limits too."""
+        """Or no further beyond them than the fits with the reported faults and with none, which ignore limits."""
         problem, reported = self._setup.problem, self._outcome.fit
         lower = self._physics.lower(values)
-        excess = beyond(values, lower, problem.upper) - beyond(reported.values, lower, problem.upper)
+        usual = [reported.values, self._plain.values] if problem.is_linear else [reported.values]
+        excess = beyond(values, lower, problem.upper) - beyond(np.array(usual), lower, problem.upper).max(
+            axis=0
+        )
         allowed = CLEARLY * sigmas * problem.is_linear + np.sqrt(reported.variances) + 1e-9 * np.abs(values)
         is_known = reported.linearised.observable
         if (excess > allowed)[is_known].any():
@@ -111,7 +131,7 @@ class Alternatives:
         if not problem.system.is_inequality.any():
             return True
         margins, slopes = problem.system.evaluate(values)
-        least = np.fmin(problem.system.evaluate(reported.values)[0], 0.0)
+        least = np.fmin.reduce([problem.system.evaluate(each)[0] for each in usual], initial=0.0)
         slack = abs(slopes) @ np.where(is_known, allowed, np.finfo(np.float32).max)
         return not (margins < least - slack)[problem.system.is_inequality & problem.enforced].any()
 
@@ -123,34 +143,48 @@ class Alternatives:
         return key in self._solved
 
     def _solve(self, faults: tuple[int, ...]) -> Sizes | None:
-        """From the reported solution alone: a search of further starts is slow where there is no solution."""
-        from tallyflow._solver.nonlinear.successive_linearisation import linearise_successively
+        """From one start alone: a search of further starts is slow where there is no solution."""
+        from tallyflow._solver.nonlinear.damped import fit_in_order  # linear work never loads CasADi
 
-        problem, solution, linearised = (
-            self._setup.problem,
-            self._outcome.finding.solution,
-            self._plain.linearised,
-        )
+        solution, linearised = self._outcome.finding.solution, self._plain.linearised
+        problem = replace(self._setup.problem, system=solution.problem.system)
         enforced = problem.enforced.copy()
         enforced[linearised.layout.rows] = linearised.is_kept
-        without, start = replace(problem, enforced=enforced).without(faults), solution.optimum.values.copy()
-        cleared = [
-            fault for fault in solution.fit.faults if self._setup.is_bias(fault) and fault not in faults
-        ]
-        start[problem.variable[cleared]] = problem.readings[cleared]
-        optimum = linearise_successively(without, np.clip(start, problem.lower, problem.upper))
+        fit = fit_in_order(replace(problem, enforced=enforced).without(faults), self._start_for(faults))
         by_limits = solution.optimum.statistic - solution.fit.statistic
         expected = self._plain.conditioned_on_all(faults).statistic + max(by_limits, 0.0)
-        if optimum is None or optimum.statistic > expected + CLEARLY**2:
+        if fit is None or fit.misfit > expected + CLEARLY**2 or self._doubted(fit.values) - self._doubted_now:
             return None
-        biases = problem.readings - optimum.values[problem.variable]
-        every = np.concatenate([biases, problem.system.evaluate(optimum.values)[0]])
+        biases = problem.readings - fit.values[problem.variable]
+        every = np.concatenate([biases, problem.system.evaluate(fit.values)[0]])
         sizes = {fault: float(every[fault]) for fault in faults}
         return (
             sizes
-            if self._are_plausible(sizes) and self._is_within_limits(optimum.values, 0 * start)
+            if self._are_plausible(sizes) and self._is_within_limits(fit.values, 0 * fit.values)
             else None
         )
+
+    def _start_for(self, faults: tuple[int, ...]) -> Floats:
+        """Where screening ended with one of these faults; or else as reported, with cleared meters as they read."""
+        screening, problem = self._outcome.case.screening, self._setup.problem
+        for rivals in screening.rivals.values() if screening else ():
+            for fault in rivals.keys() & set(faults):
+                return rivals[fault]
+        start = self._outcome.finding.solution.optimum.values.copy()
+        cleared = [
+            fault for fault in self._outcome.fit.faults if self._setup.is_bias(fault) and fault not in faults
+        ]
+        start[problem.variable[cleared]] = problem.readings[cleared]
+        return start
+
+    def _doubted(self, values: Floats) -> set[int]:
+        """The rows with a property out of its range, such as that of a liquid far above boiling."""
+        terms = self._setup.problem.system.nonlinear
+        return set(terms.range_warnings(values).values()) if terms else set()
+
+    @cached_property
+    def _doubted_now(self) -> set[int]:
+        return self._doubted(self._outcome.optimum.values)
 
 
 def _swapped(fit: Fit, fault: int, other: int) -> tuple[int, ...]:

@@ -68,7 +68,7 @@ def explanations_of(setup: Setup, outcome: Outcome, alternatives: Alternatives) 
     """Those that are possible. Sets that differ only in negligible faults are one explanation."""
     posterior, explanations = outcome.finding.posterior, dict[tuple[int, frozenset[str]], Explanation]()
     for faults, probability, area in () if posterior is None else posterior.explanations:
-        if (groups := alternatives.explanation(faults)) is None:
+        if (groups := alternatives.explanation(faults, area)) is None:
             continue
         text = (
             "; and ".join(_in_words(setup, group) for group in groups)

@@ -26,8 +26,9 @@ from tallyflow._studies.pinch import (
 )
 from tallyflow._studies.reconcile.advice import (
     ALL_IS_WELL,
-    CHECK_CROSSING,
+    CHECK_STATES,
     advice_for,
+    state_warnings,
     summary_of,
     warnings_for,
 )
@@ -165,14 +166,17 @@ def reconciled(
         if min_approach is not None:
             options["min_approach"] = min_approach = float(min_approach)
         heat = HeatTables(setup, outcome, min_approach)
-        crossings = crossing_warnings(setup.plant, outcome)
-        advice = advice_for(setup, outcome, audit, errors, meters) + (CHECK_CROSSING,) * bool(crossings)
+        explanations = explanations_of(setup, outcome, alternatives)
+        doubts = [*state_warnings(setup, outcome), *crossing_warnings(setup.plant, outcome)]
+        advice = advice_for(setup, outcome, audit, errors, explanations, meters) + (CHECK_STATES,) * bool(
+            doubts
+        )
         return Result(
             title=setup.plant.title,
             warnings=(
                 *warnings_for(setup, outcome, meters),
+                *doubts,
                 *direction_warnings(heat),
-                *crossings,
                 *pressure_warnings(setup.plant, outcome),
                 *derived_warnings(setup.plant, outcome, derived),
             ),
@@ -185,7 +189,7 @@ def reconciled(
             global_test=outcome.global_test,
             z_limit=case.critical_z(outcome.fit),
             gross_errors=errors,
-            explanations=explanations_of(setup, outcome, alternatives),
+            explanations=explanations,
             active_limits=tuple(map(setup.bound_name, outcome.optimum.active)),
             structure=structure_counts(case.solution.fit.linearised, setup.plant.variables.hidden),
             variables=variable_table(setup, outcome),
