@@ -23,6 +23,7 @@ class Case:
     high: Floats
     failure_probability: Floats
     screening: Screening | None = None  # if the data set has been screened already
+    signs: Floats | None = None  # by fault: 1 or -1 where a leak can go only one way, and otherwise 0
 
     @property
     def meter_count(self) -> int:
@@ -38,6 +39,10 @@ class Case:
         possible = np.concatenate([~self.trusted, self.solution.problem.may_leak])
         possible[list(self.screening.refuted if self.screening else ())] = False
         return possible
+
+    def may_explain(self, fit: Fit) -> Mask:
+        """By fault: whether a further one can be tested, and would go a way that is possible."""
+        return fit.testable if self.signs is None else fit.testable & (self.signs * fit.score >= 0)
 
     def critical_z(self, fit: Fit) -> float:
         """The critical value of the measurement test, for the meters that can be tested."""

@@ -28,12 +28,12 @@ class Identification:
     @property
     def open(self) -> Mask:
         """By fault: those that could still be blamed."""
-        return self._among & self.fit.testable
+        return self._among & self.case.may_explain(self.fit)
 
     @property
     def critical(self) -> float:
         """The critical value of z, for one test of each open fault."""
-        return self.case.significance.critical_z(int(np.count_nonzero(self.open)))
+        return self.case.significance.critical_z(int(np.count_nonzero(self._among & self.fit.testable)))
 
     def has_room(self) -> bool:
         if len(self.fit.faults) >= MOST_FAULTS:

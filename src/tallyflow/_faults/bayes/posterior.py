@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse, special
 
 from tallyflow._arrays import Floats, Ints, Mask, Sparse
-from tallyflow._faults.bayes.prior import GAIN_SHARE, GROSS, Prior
+from tallyflow._faults.bayes.prior import GROSS, Prior
 from tallyflow._faults.bayes.sets import WeightedSets, weigh_sets
 from tallyflow._faults.sizing import Fit, JointEstimator, is_independent
 
@@ -146,9 +146,7 @@ def posterior_of(given: Fit, candidates: Ints, seeds: int, prior: Prior) -> Area
         first += len(sets.members)
     log_weight = np.concatenate([sets.log_weight for sets in levels])
 
-    is_leak = candidates >= given.linearised.problem.meter_count
-    by_sign = np.log(np.where(sizes[:, is_leak] < 0, 2 * GAIN_SHARE, 2 * (1 - GAIN_SHARE)))
-    log_weight += (by_sign * holds[:, is_leak]).sum(axis=1)
+    log_weight += (prior.of_sign(candidates, sizes) * holds).sum(axis=1)
     is_felt = np.abs(on_values) * scale[:, None] > 1e-6 * np.sqrt(given.variances)
     on_values = on_values * is_felt * given.linearised.observable
     if given.linearised.problem.is_linear:

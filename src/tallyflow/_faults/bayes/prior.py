@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from tallyflow._arrays import Floats, Mask
+from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._faults.case import Case
 from tallyflow._faults.sizing import Fit
 from tallyflow._solver import Problem
@@ -37,6 +37,12 @@ class Prior:
     possible: Mask
     log_odds: Floats
     scale: Floats
+    negative_share: Floats  # of a leak's probability, that of a negative size
+
+    def of_sign(self, faults: Ints, sizes: Floats) -> Floats:
+        """What the sign of each size adds to the log odds."""
+        share = self.negative_share[faults]
+        return np.asarray(np.log(2 * np.where(sizes < 0, share, 1 - share)))
 
     def single_log_odds(self, fit: Fit) -> Floats:
         """The posterior log odds of each fault as the only one beyond those of the fit."""
@@ -81,7 +87,10 @@ def prior_of(case: Case, plain: Fit, faults_seen: int = 0) -> Prior:
         log_odds[dead] += _DEAD
         seeming = np.abs(plain.score[dead]) / plain.information[dead]
         scale[dead] = np.maximum(scale[dead], seeming / SIZE_SCALE)
-    return Prior(possible & (scale > 0), log_odds, SIZE_SCALE * scale)
+    negative_share = np.where(np.arange(len(scale)) < count, 0.5, GAIN_SHARE)
+    if case.signs is not None:
+        negative_share = np.where(case.signs == 0, negative_share, special.expit(-_IMPOSSIBLE * case.signs))
+    return Prior(possible & (scale > 0), log_odds, SIZE_SCALE * scale, negative_share)
 
 
 def _is_past_bound(problem: Problem) -> Mask:

@@ -46,6 +46,7 @@ class _BoundedLikelihoodRatios:
         critical = self._case.significance.critical_z(int(candidates.sum())) ** 2
         # Bounds only worsen a fit, so no fault gains more than it would if they then fell away.
         ceiling = fit.z**2 + max(now - fit.statistic, 0.0)
+        candidates &= self._case.may_explain(fit)
         best: Solution | None = None
         to_beat = critical
         for tried, fault in enumerate(in_falling_order(ceiling, candidates & (ceiling > critical)).tolist()):
