@@ -1,6 +1,7 @@
 """Where biases and leaks are sized, and the evidence is conditioned on them.
 
 `estimator` has the algebra. `fit` applies it to one data set, `batch` to many, and `innovations` to a filter's record.
+`outliers` screens a data set before any of that.
 """
 
 from tallyflow._faults.sizing.estimator import (

@@ -35,6 +35,7 @@ class Screening:
     debatable: Faults = ()  # those that are in doubt, and that the tests at this solution are fit to weigh
     refuted: Faults = ()  # could take the place of one on the linearised plant, but not on the true one
     unsized: Faults = ()  # meters that contradict a bound or an order, but that no balance checks
+    misfit: float = 0.0  # roughly, the sum of squares with the outliers in
 
 
 def screened(problem: Problem, among: Mask, near: Solution | None = None) -> Solution:
@@ -61,7 +62,8 @@ def screen(problem: Problem, among: Mask, near: Solution | None = None) -> Scree
     with suppress(Unsolvable):
         if (faults := trimming.fewest_faults()) and (found := _screening_of(trimming, faults, near)):
             return found
-    if own is None and near is not None and (whole := trimming.fit(())) is not None:
+    # A small plant with no solution to start from is solved from further starts as well.
+    if own is None and not (near is None and problem.is_small) and (whole := trimming.fit(())) is not None:
         is_sound = not whole.is_spoilt and not whole.in_force.any()
         own = solution_at(problem, optimum) if is_sound and (optimum := confirmed(whole)) else None
     return Screening(own or solve(problem, near))
@@ -86,7 +88,9 @@ def _screening_of(trimming: Trimming, faults: Faults, near: Solution | None) -> 
             debatable.append(fault)
     refuted = trimming.tried_beside(faults).difference(*rivals.values(), np.flatnonzero(fit.testable))
     solution = replace(solution, fit=fit, is_screened=True)
-    return Screening(solution, rivals, tuple(debatable), tuple(sorted(refuted)))
+    whole = trimming.fit(())
+    misfit = solution.plain.statistic if whole is None else whole.misfit
+    return Screening(solution, rivals, tuple(debatable), tuple(sorted(refuted)), misfit=misfit)
 
 
 def _beyond_digits(fit: Fit, among: Mask) -> Fit:

@@ -74,9 +74,9 @@ class Solution:
         solution = solution_at(self.problem, other.optimum)
         return replace(solution, fit=solution.plain.conditioned_on_all(faults))
 
-    def linearised_without_faults(self) -> "Solution":
-        """For tests alone: its values are still these, and its sum of squares is that of the linearised plant."""
-        optimum = Optimum(self.optimum.values, self.plain.statistic)
+    def linearised_without_faults(self, statistic: float) -> "Solution":
+        """For tests alone: its values are still these, though it has this sum of squares."""
+        optimum = Optimum(self.optimum.values, statistic)
         return Solution(self.problem, self.plain, self.plain, optimum)
 
     def compensated(self, sizes: Floats, rms_bias: Floats | None = None) -> Optimum:
@@ -144,5 +144,7 @@ def _differs_in_readings_only(problem: Problem, other: Problem) -> bool:
 
 def solution_at(problem: Problem, optimum: Optimum) -> Solution:
     """With no fault, linearised at this optimum."""
-    plain = Fit.plain(LinearisedProblem(problem, optimum.values))
+    linearised = LinearisedProblem(problem, optimum.values)
+    linearised.discount_idle_flows()
+    plain = Fit.plain(linearised)
     return Solution(problem, plain, plain, optimum)

@@ -16,7 +16,7 @@ from tallyflow._solver.nonlinear.damped import DampedFit, fit_damped, fit_in_ord
 from tallyflow._solver.nonlinear.starts import first_start, scattered_starts
 
 _MOST_FAULTS = 6
-_MOST_TRIED, _MOST_TRIED_IF_LARGE = 8, 3  # for each of them
+_MOST_TRIED, _MOST_ODD = 8, 4  # suspects for each of them, and of those the odd readings
 _RESTARTS = 80  # over the number of variables
 _AS_GOOD = 20.0  # a difference between two sums of squares
 _FAR = 10.0  # a factor
@@ -29,7 +29,6 @@ class Trimming:
 
     def __init__(self, problem: Problem, among: Mask, near: Floats | None) -> None:
         self.problem, self._among = problem, np.concatenate([among, problem.may_leak])
-        self._most = _MOST_TRIED if problem.is_small else _MOST_TRIED_IF_LARGE
         self._zeros = {
             int(meter) for meter in problem.weighed if among[meter] and problem.readings[meter] == 0
         }
@@ -64,7 +63,7 @@ class Trimming:
         gains = np.zeros(len(self._among)) if back is None else back.gains(self._among, within_bounds=False)
         if gains[fault] > 4 * margin:
             candidates = in_falling_order(gains, gains > 0.9 * gains[fault] - margin)[
-                : self._most + 1
+                : _MOST_TRIED + 1
             ].tolist()
         else:  # the linearised balances hardly see it, so they cannot say what is like it
             candidates = self._suspects(others)
@@ -132,7 +131,7 @@ class Trimming:
     def _further(self, faults: Faults) -> int | None:
         """The next fault, if one is needed and one helps."""
         if not self._is_spoilt(faults):
-            zeros = self._zeros_in_doubt(faults)[:_MOST_TRIED_IF_LARGE]
+            zeros = self._zeros_in_doubt(faults)[:_MOST_ODD]
             return next((meter for meter in zeros if self._is_dead(faults, meter)), None)
         tried = []
         for suspect in self._suspects(faults):
@@ -163,7 +162,7 @@ class Trimming:
         size = np.abs(rest.readings[meters]) / rest.sigma[meters]
         usual = np.quantile(size, 0.75, method="lower") if by_turns and len(size) else 0.0
         odd = [*meters[in_falling_order(size, size > _FAR * usual)].tolist(), *self._zeros_in_doubt(faults)]
-        return list(dict.fromkeys([*odd[: (self._most + 1) // 2], *by_turns, *odd]))[: self._most]
+        return list(dict.fromkeys([*odd[:_MOST_ODD], *by_turns, *odd]))[:_MOST_TRIED]
 
     def _agree_from_another_start(self) -> bool:
         """In a tiny plant, the spoilt fit may have been only a local optimum."""

@@ -6,7 +6,7 @@ to bound. Here a step also pays for its own length (Levenberg and Marquardt), an
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -186,7 +186,9 @@ def _scales(problem: Problem, point: Floats) -> tuple[Floats, Floats]:
     sigma, has_sigma = np.zeros(len(point)), problem.sigma > 0
     sigma[problem.variable[has_sigma]] = problem.sigma[has_sigma]
     is_curved = np.bincount(problem.system.nonlinear.pattern[1], minlength=len(point)) > 0
-    typical = np.where(sigma > 0, 10 * sigma, np.abs(typical_values(problem)))
+    # A line that reads 0 must not pass that size on to its neighbours.
+    sizes = replace(problem, readings=np.abs(problem.readings) + 10 * problem.sigma)
+    typical = np.where(sigma > 0, 10 * sigma, np.abs(typical_values(sizes)))
     typical = np.where(is_curved, np.where(typical > 0, typical, 1.0), np.inf)
     jacobian = problem.system.evaluate(point)[1].copy()
     jacobian.data = np.where(np.abs(jacobian.data) < 1e100, jacobian.data, 0.0)

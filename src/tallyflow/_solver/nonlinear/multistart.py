@@ -36,8 +36,9 @@ def optimise(problem: Problem, near: Floats | None = None) -> Optimum:
     found += _local_optima(problem, [start := first_start(problem)])
     if not is_warm and not any(_fits_well(problem, optimum) for optimum in found):
         found += _local_optima(problem, [near])
-    # IPOPT fares no better on a flat optimum, which is cheap to learn only in a tiny plant.
-    if len(start) > _TINY_PLANT and any(each.is_rough and _fits_well(problem, each) for each in found):
+    # IPOPT fares no better on an optimum that is flat or has idle lines, which only a tiny plant can afford to learn.
+    is_awkward = any((each.is_rough or each.active) and _fits_well(problem, each) for each in found)
+    if is_awkward and len(start) > _TINY_PLANT:
         return _best(found, start)
     stops = _restart(problem, start, near, found)
     if problem.is_small and all(each.is_rough and not _fits_well(problem, each) for each in found):
@@ -61,6 +62,7 @@ def _restart(problem: Problem, start: Floats, near: Floats | None, found: list[O
     is_thorough = near is None and problem.is_small
     scattered = islice(scattered_starts(problem, start), _RESTARTS_AFTER_FAILURE if is_thorough else 3)
     interior, stops = None, []
+    finish = linearise_successively if found and len(start) > _TINY_PLANT else by_exact_steps
     for tried, point in enumerate(chain([start], [] if near is None else [near], scattered)):
         # Where optima have proved to be several, a better one is more likely to remain.
         is_rugged = len({round(optimum.statistic, 3) for optimum in found}) > 1
@@ -75,7 +77,7 @@ def _restart(problem: Problem, start: Floats, near: Floats | None, found: list[O
             interior = InteriorPoint(LinearisedProblem(problem, point))
         stops.append(interior.run(point))
         is_known = any(np.allclose(stops[-1], each.values, 1e-5, 0) and not each.is_rough for each in found)
-        if not is_known and (optimum := by_exact_steps(problem, stops[-1])) is not None:
+        if not is_known and (optimum := finish(problem, stops[-1])) is not None:
             found.append(optimum)
     return stops
 

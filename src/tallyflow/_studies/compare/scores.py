@@ -6,6 +6,7 @@ Every measure is a ratio of two sums over the trials, so runs add up, and one fo
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import pandas as pd
 
 from tallyflow._arrays import Floats
 from tallyflow._faults import VDI_LIMIT, Outcome
-from tallyflow._faults.sizing import solve
+from tallyflow._faults.sizing import screen, solve
 from tallyflow._faults.strategies import strategy_named
 from tallyflow._results.base import frame
 from tallyflow._solver import Unsolvable
@@ -56,6 +57,7 @@ def _try_all(simulator: Simulator, trial: Trial) -> list[Ratios]:
     case, started, scores = None, time.process_time(), []
     with suppress(Unsolvable):
         case = simulator.setup.case(solve(trial.problem, near=simulator.truth), simulator.significance)
+        case = replace(case, screening=screen(trial.problem, ~case.trusted, case.solution))
     shared = time.process_time() - started
     for strategy in map(strategy_named, simulator.plan.strategies):
         started, outcome, of_values = time.process_time(), None, {}

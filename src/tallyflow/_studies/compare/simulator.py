@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._faults import Outcome, Significance
+from tallyflow._faults import Significance
 from tallyflow._faults.sizing import Fit, Solution, solve
 from tallyflow._faults.strategies import strategy_named
 from tallyflow._solver import Problem
 from tallyflow._studies.compare.plan import Scenario, SimulationPlan
-from tallyflow._studies.setup import Setup
+from tallyflow._studies.setup import Setup, outcome_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,5 +90,4 @@ class Simulator:
 
 
 def reconciled_values(setup: Setup, significance: Significance) -> Floats:
-    case = setup.case(solve(setup.problem), significance)
-    return Outcome(case, strategy_named("auto")(case)).optimum.values
+    return outcome_of(setup, strategy_named("auto"), significance).optimum.values

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from scipy import sparse
@@ -37,12 +38,12 @@ def with_orders(problem: Problem, plant: Plant) -> Problem:
 
 
 def _ordered_streams(plant: Plant) -> Iterator[tuple[str, Stream, Stream, int | None]]:
-    """A quantity, the streams in which it is higher and lower, and the flow without which it need not be."""
+    """A quantity, the streams in which it is higher and lower, and the flow or duty without which it need not be."""
     inlets, outlets = defaultdict(list), defaultdict(list)
     for stream in plant.streams.values() if plant.equipment else ():
         inlets[stream.target].append(stream)
         outlets[stream.source].append(stream)
-    for item in plant.equipment.values():
+    for name, item in plant.equipment.items():
         node = item.nodes[0]
         for outlet in outlets[node] if inlets[node] else ():
             flow = outlet.variables.get("flow")
@@ -52,4 +53,9 @@ def _ordered_streams(plant: Plant) -> Iterator[tuple[str, Stream, Stream, int | 
                 yield "pressure", outlet, inlets[node][0], flow
             elif item.type == "exchanger" and len(inlets[node]) > 1 == len(cold := inlets[item.nodes[1]]):
                 # With one inlet on each side, the model has inequalities for this.
-                yield "temperature", outlet, cold[0], outlet.variables.get("flow")
+                yield (
+                    "temperature",
+                    outlet,
+                    cold[0],
+                    cast(int, plant.variables.names.get_loc(f"{name}.duty")),
+                )

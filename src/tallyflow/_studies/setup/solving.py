@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from tallyflow._faults import Outcome, Significance, Strategy
 from tallyflow._faults.sizing import Solution, screen, solution_at, solve
 from tallyflow._solver import Problem, Unsolvable
@@ -19,18 +21,16 @@ def outcome_of(setup: Setup, strategy: Strategy, significance: Significance) -> 
     screening = screen(problem, ~setup.readings.meters.trusted)
     start, warnings = screening.solution, []
     initial = _with_every_reading(start)
-    case = replace(
-        setup.case(initial or start.linearised_without_faults(), significance), screening=screening
-    )
+    case = setup.case(initial or start.linearised_without_faults(screening.misfit), significance)
+    signs = setup.fault_signs(np.where(start.fit.linearised.observable, start.optimum.values, np.nan))
+    case = replace(case, screening=screening, signs=signs)
     finding = strategy(case)
     if start.fit.faults and not problem.is_linear and not finding.solution.fit.faults:
         case = replace(case, solution=_thoroughly(problem, start))
         finding = replace(finding, solution=case.solution)
     elif initial is None:
         names = listing(map(setup.fault_name, start.fit.faults))
-        warnings.append(
-            f"The balances are too far from closing, because of {names}, for exact initial tests."
-        )
+        warnings.append(f"With {names} so far off, the initial tests are approximate.")
     if screening.unsized:
         names = listing(map(setup.fault_name, screening.unsized), "or")
         warnings.append(
@@ -48,7 +48,8 @@ def _with_every_reading(start: Solution) -> Solution | None:
     fit = fit_damped(start.problem, start.optimum.values, most_steps=_MOST_STEPS)
     if fit is None or not fit.is_settled or len(fit.active) or (optimum := confirmed(fit)) is None:
         return None
-    return solution_at(start.problem, optimum)
+    is_unphysical = fit.broken_orders().any() and not fit.is_spoilt
+    return None if is_unphysical else solution_at(start.problem, optimum)
 
 
 def _thoroughly(problem: Problem, start: Solution) -> Solution:
