@@ -2,7 +2,7 @@
 
 from tallyflow._conditioning.filters import Filter
 from tallyflow._conditioning.sigmas import meters_of
-from tallyflow._conditioning.signal import is_spike, robust_scale
+from tallyflow._conditioning.signal import robust_scale, scatter_at
 from tallyflow._conditioning.survey import FlatLine, SignalSurvey, remarks_on, survey_of
 from tallyflow._conditioning.windows import (
     EvenGrid,

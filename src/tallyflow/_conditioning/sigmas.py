@@ -27,7 +27,9 @@ def _floored(series: TimeSeries, survey: SignalSurvey, least_load: float) -> Met
         cause = "'{}' reads 0 throughout, so a share of its reading gives it no uncertainty."
         remedy = "If the line is closed, give it a min_sigma; if the meter is dead, leave its column out."
         raise InputError(InputProblem(cause.format(tag), remedy, series.name) for tag in dead)
-    return replace(meters, min_sigma=floor)
+    rounding = survey.rounding * survey.is_coarse(meters)
+    noise = replace(meters.noise, amount=np.hypot(meters.noise.amount, rounding))
+    return replace(meters, noise=noise, min_sigma=np.maximum(floor, rounding))
 
 
 def _estimated(series: TimeSeries, survey: SignalSurvey) -> Meters:
@@ -38,6 +40,6 @@ def _estimated(series: TimeSeries, survey: SignalSurvey) -> Meters:
         remedy = "Give its sigma under meters in the model; 0 means exact."
         cause = "The readings of '{}' vary too seldom to show its uncertainty."
         raise InputError(InputProblem(cause.format(tag), remedy, series.name) for tag in lacking)
-    amount = np.where(is_found, survey.scatter, meters.noise.amount)
+    amount = np.where(is_found, np.fmax(survey.scatter, survey.rounding), meters.noise.amount)
     noise = AbsoluteOrRelative(amount, np.where(is_found, np.nan, meters.noise.share))
     return replace(meters, noise=noise, samples=np.where(is_found, 1.0, meters.samples))

@@ -9,7 +9,10 @@ from tallyflow._arrays import Floats, Ints, Mask
 
 _SPIKE = 5.5  # standard deviations of the change from one sample to the next
 _SPIKE_SIGMAS = 4.0
-_CLIPPED = 5.0
+_CLIPPED = 4.0
+_STRAIGHT = (
+    0.01  # of the change from one sample to the next: a smaller bend is the rounding of a straight line
+)
 _MAD = 1.4826  # a normal distribution's sigma over its median absolute deviation
 _FEWEST_FOR_SCALE = 12
 _FEWEST_MOVES = 8  # a meter that changed less often is a set point, or is entered by hand
@@ -35,17 +38,36 @@ def robust_scale(changes: Floats) -> float:
     return float(_MAD * _median(sizes) or np.sqrt(np.mean(sizes**2))) if len(sizes) else 0.0
 
 
+def scatter_at(values: Floats, lag: int) -> float:
+    """The noise of one value, from second differences at this lag; NaN if there are too few. Steps do not count."""
+    bends = values[2 * lag :] - 2 * values[lag:-lag] + values[: -2 * lag]
+    if len(bends := bends[np.isfinite(bends)]) < _FEWEST_FOR_SCALE:
+        return math.nan
+    return math.sqrt(np.mean(bends[np.abs(bends) <= _CLIPPED * robust_scale(bends)] ** 2) / 6)
+
+
 def _median(values: Floats) -> float:
     """Of so few numbers, NumPy's own median spends most of its time on its checks."""
     ordered = np.sort(values)
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
-def is_spike(values: Floats, limit: Floats | float) -> Mask:
+def _is_spike(values: Floats, limit: Floats | float) -> Mask:
     """Of all but the first and last: whether a value stands off both its neighbours, which agree."""
     rise, fall = values[1:-1] - values[:-2], values[1:-1] - values[2:]
     least = np.minimum(np.abs(rise), np.abs(fall))
     return np.asarray((least > limit) & (np.abs(rise - fall) < least))
+
+
+def _bends(changes: Floats) -> Floats:
+    """The second differences of the samples that were really taken."""
+    is_moving = (changes[1:] != 0) | (changes[:-1] != 0)
+    bends: Floats = np.diff(changes)[is_moving]
+    is_corner = np.abs(bends) > _STRAIGHT * np.abs(changes[1:][is_moving])
+    # A historian that interpolates draws straight lines between its samples, and spreads each bend over a line's rows.
+    if 0 < (share := np.count_nonzero(is_corner) / max(len(bends), 1)) < 0.75:
+        return np.asarray(bends[is_corner] / share)
+    return bends
 
 
 class Signal:
@@ -67,7 +89,7 @@ class Signal:
         times, values = np.concatenate([self._times, times]), np.concatenate([self._values, values])
         self._times, self._values = times[-2:].copy(), values[-2:].copy()
         changes = np.diff(values)
-        bends = np.diff(changes)[(changes[1:] != 0) | (changes[:-1] != 0)]
+        bends = _bends(changes)
         bends = bends[np.abs(bends) <= _CLIPPED * robust_scale(bends)]
         self._bends += float(bends @ bends)
         self._bend_count += len(bends)
@@ -75,7 +97,7 @@ class Signal:
             self._change = robust_scale(moves)
         limit = max(_SPIKE * self._change, _SPIKE_SIGMAS * sigma)
         if len(values) > 2 and np.abs(changes).max() > limit:
-            self.spikes.append(times[1:-1][is_spike(values, limit)])
+            self.spikes.append(times[1:-1][_is_spike(values, limit)])
 
     @property
     def level(self) -> float:
@@ -87,9 +109,12 @@ class Signal:
         return math.sqrt(self._bends / self._bend_count / 6) if self._bend_count >= 3 else math.nan
 
     @property
+    def is_moving(self) -> bool:
+        return self.samples - 1 - self._repeats >= _FEWEST_MOVES
+
+    @property
     def is_lively(self) -> bool:
-        moves = self.samples - 1 - self._repeats
-        return moves >= _FEWEST_MOVES and self._repeat_chance <= _LIVELY
+        return self.is_moving and self._repeat_chance <= _LIVELY
 
     @property
     def unlikely_runs(self) -> list[ConstantRun]:

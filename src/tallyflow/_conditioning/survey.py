@@ -8,12 +8,14 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
 from tallyflow._conditioning.signal import ConstantRun, Signal
+from tallyflow._model.meters import Meters
 from tallyflow._readers.dates_and_times.options import MINUTE, SECOND
 from tallyflow._readers.historian.series import Chunk, TimeSeries
 from tallyflow._wording import counted, listing
 
 _HELD = 5  # usual intervals, after which a sample no longer speaks for its meter
 _SHORTEST_FREEZE = 30 * MINUTE
+_LAST_DIGITS = np.array([1, 0.1, 0.01, 0.001])
 
 
 class FlatLine(NamedTuple):
@@ -37,14 +39,20 @@ class Sampling(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class SignalSurvey:
     sampling: Sampling
-    samples: Ints  # by meter, as are the next two
+    samples: Ints  # by meter, as are the next three
     level: Floats
     scatter: Floats
+    rounding: Floats  # the standard deviation that the export's last digit adds
     spike_times: Ints  # in order
     spike_meters: Ints
     frozen: list[FlatLine]
     still: list[FlatLine]  # a shut line or a coarse meter reads so too: only the balances can tell
     stale: list[FlatLine]  # most meters stood still together: the historian or the plant had stopped
+
+    def is_coarse(self, meters: Meters) -> Mask:
+        """By meter: whether its rounding matters beside its sigma."""
+        sigma = meters.sigma(self.level)
+        return (sigma > 0) & (2 * self.rounding > sigma)
 
     def cleaned(self, chunks: Iterable[Chunk], without: Sequence[FlatLine] = ()) -> Iterator[Chunk]:
         """With the spikes and these stretches missing."""
@@ -64,7 +72,12 @@ def survey_of(series: TimeSeries) -> SignalSurvey:
     meters = series.meters
     signals = [Signal() for _ in meters.tags]
     spacings: list[list[Floats]] = [[] for _ in range(len(meters) + 1)]
+    is_round = np.ones((len(_LAST_DIGITS), len(meters)), dtype=bool)
     for times, values, is_sampled, _ in series.chunks():
+        units = (
+            (values[:: 1 + len(values) // 200] - meters.offset) / meters.scale / _LAST_DIGITS[:, None, None]
+        )
+        is_round &= ~(np.abs(units - np.rint(units)) > 1e-4).any(axis=1)
         spacings[-1] += (of_rows := _spacing(times))
         sigma = np.nan_to_num(meters.sigma(np.fmax.reduce(values)))
         for meter, (column, sampled) in enumerate(zip(values.T.copy(), is_sampled.T.copy(), strict=True)):
@@ -77,11 +90,13 @@ def survey_of(series: TimeSeries) -> SignalSurvey:
     hold = _HELD * np.fmin.reduce(long[:-1], initial=np.inf)
     longest = int(hold) if np.isfinite(hold) else interval
     sampling = Sampling(interval, longest, usual[:-1], _HELD * long[:-1], is_held)
+    last_digit = (is_round * _LAST_DIGITS[:, None]).max(axis=0) * [signal.is_moving for signal in signals]
     return SignalSurvey(
         sampling,
         np.array([signal.samples for signal in signals]),
         np.array([signal.level for signal in signals]),
         np.array([signal.scatter for signal in signals]),
+        np.abs(meters.scale) * last_digit / 12**0.5,
         *_lone_spikes(signals),
         *_flat_lines(signals, series),
     )
@@ -118,19 +133,28 @@ def _flat_lines(
         if signals[stretch.meter].is_lively and together > max(2 * lively // 3, 1):
             stale.append(stretch)
         elif end - begin >= shortest:
-            is_sure = signals[stretch.meter].is_lively and stretch.run.value != meters.offset[stretch.meter]
-            (frozen if is_sure else still).append(stretch)
+            # What reads next to nothing may be idle.
+            is_idle = (
+                abs(stretch.run.value - meters.offset[stretch.meter])
+                <= meters.sigma(meters.offset)[stretch.meter]
+            )
+            is_idle |= stretch.run.value == meters.offset[stretch.meter]
+            (frozen if signals[stretch.meter].is_lively and not is_idle else still).append(stretch)
     return frozen, still, stale
 
 
 def remarks_on(survey: SignalSurvey, series: TimeSeries) -> list[str]:
-    """Warnings about the series' spikes and stale stretches."""
+    """Warnings about the series' spikes, rounding and stale stretches."""
     remarks = []
     if len(survey.spike_times):
         meters, counts = np.unique(survey.spike_meters, return_counts=True)
         order = np.argsort(-counts, kind="stable")
         shown = (f"{series.meters.tags[int(meters[at])]} ({counts[at]:,})" for at in order)
         remarks.append(f"Took {counted(len(survey.spike_times), 'spike')} as missing: {listing(shown)}.")
+    if len(coarse := series.meters.tags[survey.is_coarse(series.meters)]):
+        remarks.append(
+            f"Widened the sigma of {listing(coarse)} for the rounding of the export. Export more digits."
+        )
     if survey.stale:
         longest = max((run for _, run in survey.stale), key=lambda run: run.samples)
         until = "the end" if longest.until is None else series.clock.iso(longest.until)

@@ -46,13 +46,13 @@ class Description(NamedTuple):
     lead: float = np.nan  # in days: the meter reads what is true this much later
 
 
-def described(series: ErrorSeries) -> Description:
-    """The simplest description that holds."""
+def described(series: ErrorSeries, memory: float = 1.0) -> Description:
+    """The simplest description that holds. `memory` is that of the noise where there is no fault, if it is known."""
     if len(series.days) < FEWEST_ROWS:
         return Description("spike", series.errors)
     if _is_total(series):
         return Description("total", series.errors)
-    shape = _simplest(series, [*_shapes(series), *_clock_shift(series)])
+    shape = _simplest(series, [*_shapes(series), *_clock_shift(series)], memory)
     # Real faults are never exactly a step, so a misfit counts only beside both the noise and the fault itself.
     excess = series.squares(shape.fitted) - 2 * len(series.days)
     is_misfit = excess > max(float(shape.fitted**2 @ (1 / series.variances)) / 4, 2 * FREEDOM)
@@ -62,6 +62,17 @@ def described(series: ErrorSeries) -> Description:
 def simplest_shape(series: ErrorSeries) -> Description:
     """A step, a gain or a drift, however badly it fits."""
     return _simplest(series, list(_shapes(series)))
+
+
+def gain_in(series: ErrorSeries, points: slice | Mask) -> Description | None:
+    """The gain that fits these points, with its errors at all points. None without true values."""
+    own = series.part(points)
+    if not (load := float(own.true**2 @ (1 / own.variances))) > 0:
+        return None
+    gain = float(own.true * own.errors @ (1 / own.variances)) / load
+    # The true values hold the other meters' noise, which a negative gain would seem to explain: at -1, all of it.
+    misfit = (series.errors - gain * series.true) / np.clip(abs(1 + gain), 1e-6, 1.0)
+    return Description("gain", series.errors - misfit, 1, gain=gain)
 
 
 def pieces_of(series: ErrorSeries, shortest: int | None = None) -> list[slice]:
@@ -88,16 +99,15 @@ def pieces_of(series: ErrorSeries, shortest: int | None = None) -> list[slice]:
     return pieces if is_jump and is_simple and is_proven else [slice(0, count)]
 
 
-def _simplest(series: ErrorSeries, shapes: list[Description]) -> Description:
+def _simplest(series: ErrorSeries, shapes: list[Description], least_noise: float = 0.0) -> Description:
     """Shapes are compared against the noise that the closest of them leaves."""
     if len(shapes) == 1:
         return shapes[0]
-    # A gain's fit holds the noise of the true values, which a negative gain would seem to cancel.
-    cancelled = [(1 + each.gain) ** 2 if -1 < each.gain < 0 else 1.0 for each in shapes]
-    squares = np.array([series.squares(each.fitted) for each in shapes]) / cancelled
+    squares = np.array([series.squares(each.fitted) for each in shapes])
     closest = shapes[int(np.argmin(squares))]
     noise = noise_of((series.errors - closest.fitted) / np.sqrt(series.variances), 1 + closest.freedoms)
-    return shapes[int(np.argmin(squares + FREEDOM * noise.long_run * np.array([s.freedoms for s in shapes])))]
+    costs = FREEDOM * max(noise.long_run, least_noise) * np.array([each.freedoms for each in shapes])
+    return shapes[int(np.argmin(squares + costs))]
 
 
 def _shapes(series: ErrorSeries) -> Iterator[Description]:
@@ -106,9 +116,8 @@ def _shapes(series: ErrorSeries) -> Iterator[Description]:
     yield Description("step", np.full(len(days), level))
     if len(days) <= FEWEST_ROWS:
         return
-    if (load := float(weights @ series.true**2)) > 0:
-        gain = float(weights @ (errors * series.true)) / load
-        yield Description("gain", gain * series.true, 1, gain=gain)
+    if (gain := gain_in(series, slice(None))) is not None:
+        yield gain
     for knee in _KNEES[: 1 + len(days) // (4 * FEWEST_ROWS)]:
         elapsed = np.minimum(days - days[0], knee * (days[-1] - days[0]))
         elapsed -= weights @ elapsed / weights.sum()

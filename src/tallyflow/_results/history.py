@@ -29,7 +29,10 @@ class WindowTable:
         self._parts: list[list[Stored]] = []
 
     def add(self, starts: Ints, tests: Floats, values: Floats, sigmas: Floats, derived: Floats) -> None:
-        """The columns of `tests` are status, steady, statistic, dof, the worst meter and its z."""
+        """The columns of `tests` are status, steady, statistic, dof, the worst meter and its z.
+
+        `sigmas` are those of the values, and then of the derived figures.
+        """
         arrays = (starts, tests, values, sigmas.astype(np.float32), derived)
         self._parts.append([self._spool.put(array) for array in arrays])
 
@@ -50,7 +53,7 @@ class WindowTable:
             # A variable may be called time or status too.
             names = [f"{name} value" if name in own else name for name in (*self._names, *self._figures)]
             numbers = pd.DataFrame(np.hstack([values, derived]), columns=names, copy=False)
-            headings = [f"{name} sigma" for name in self._names]
+            headings = [f"{name} sigma" for name in (*self._names, *self._figures)]
             uncertainties = pd.DataFrame(sigmas, columns=headings, copy=False)
             yield pd.concat([pd.DataFrame(own), numbers, uncertainties], axis=1)
 
@@ -62,6 +65,9 @@ class HistoryDetails(NamedTuple):
     variable_names: "pd.Index[str]"
     variable_units: Texts
     derived_units: Mapping[str, str | None]
+    balance_units: Mapping[
+        str, str | None
+    ]  # of the balances that the readings leave open, the furthest first
     meter_variables: Ints
     stream_variables: frozenset[int]
     times: pd.DatetimeIndex
@@ -70,6 +76,9 @@ class HistoryDetails(NamedTuple):
     errors: Floats  # reading less value, in sigmas
     values: Floats
     derived: Floats
+    derived_sigmas: Floats
+    imbalances: Floats  # at the readings
+    cumulative: Floats  # of the imbalances times hours
 
 
 @dataclass(frozen=True, eq=False, repr=False)

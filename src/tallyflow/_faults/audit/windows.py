@@ -14,7 +14,7 @@ from tallyflow._arrays import Floats, Ints, Mask
 
 _CHANCE = 1e-3  # that a sound record fails either rule
 _LENIENCY = 2.0  # times alpha: no stated sigma is right to better than about a fifth
-_FEWEST_INDEPENDENT = 10
+_FEWEST_INDEPENDENT = 40
 _MOST_SAMPLED = 20_000
 
 

@@ -1,201 +1,225 @@
-"""The changes in time that the evidence proves: add the best, refit the others, and drop what is not proven.
+"""Locating faults: the meters and balances, and the stretches of time, without which the record fits.
 
-A fault that is not yet fitted looks like slow noise, and can hide the one being tested. So the search goes
-on for a few profiles beyond the last that it could prove.
+The search is stepwise. It adds the best stretch, places and dates its neighbours again, and drops what is not proven.
+A fault that is not yet left out looks like slow noise, and can hide the one being tested. So the search goes on for a
+few stretches beyond the last that it could prove.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
-from scipy import special
 
-from tallyflow._arrays import Floats
-from tallyflow._faults.change_points.jumps import with_jumps
-from tallyflow._faults.change_points.noise import chance_of, noise_at, trials
-from tallyflow._faults.change_points.profile_fit import Baseline, ProfileFit
-from tallyflow._faults.change_points.profiles import FaultProfile
-from tallyflow._faults.change_points.scan import LEAST_KEPT, best_profiles, best_steps
-from tallyflow._faults.change_points.variance_inflation import outlier_profiles
+from tallyflow._arrays import Mask
+from tallyflow._faults.change_points.contenders import contending_places
+from tallyflow._faults.change_points.dating import dated
+from tallyflow._faults.change_points.evidence import Evidence
+from tallyflow._faults.change_points.proof import chance_of, least_gain
+from tallyflow._faults.change_points.residuals import Faults, Residuals, Stretch
+from tallyflow._faults.change_points.scan import scanned
+from tallyflow._faults.change_points.trial import FaultTrial
+from tallyflow._faults.sizing import is_independent
 
-SMALLEST = 0.5  # sigmas: a smaller change is within what any meter and any model may do
-MOST_PROFILES = 60
+MOST_ROUNDS = 60
 
-_SMALLEST_THROUGHOUT = 2.0  # sigmas: an offset that follows the load, or fails to, is still an offset
-_LOOKAHEAD, _MOST_UNPROVEN = 3, 8
-_PROGRESS = 10.0  # variances: a smaller gain is the old profiles settling
-_PROVEN = 40.0  # variances: about what a profile must gain to be proven
-_GLARING, _GLARING_SPANS = 4.0, 6  # z squared in each of so many spans
-_ALTERNATIVES, _CONTENDING = 3, 0.7  # places tried, and the share of the best gain that they must have
-_SIZE = 3.0  # variances, for each factor e in the size
-_LEAK = 3.0  # variances that a leak must gain over a bias
-_COUPLED, _ENTANGLED = 0.05, 0.25  # correlations of two sizes
-_MOST_SIMPLIFIED = 12
+_LOOKAHEAD = 3  # rounds that prove nothing
+_CONTENDERS = 3  # places tried at each choice, by each of two rankings
+_COUPLED = 0.05  # the squared correlation from which two faults bear on each other
 
 
-@dataclass(frozen=True)
-class ChangePointSearch:
-    baseline: Baseline
-    alpha: float
-    is_sigma_stated: bool
+class FaultSearch:
+    """A fault that lasts throughout has no change to prove it. The search takes such faults as given."""
 
-    def run(self) -> ProfileFit:
-        outliers = ProfileFit(self.baseline, tuple(outlier_profiles(self.baseline)))
-        current = with_jumps(self._refitted_all(outliers, range(len(outliers.profiles))))
-        misses = glaring = 0
-        proven = self.pruned(self._refitted_all(current, range(len(current.profiles))))
-        for tried in range(2 * MOST_PROFILES):
-            is_over = misses == _LOOKAHEAD or len(current.profiles) >= MOST_PROFILES
-            # A meter that fails again and again hides each fault until nearly all of them are fitted.
-            is_over = is_over or tried - glaring > 1.5 * len(proven.profiles) + _MOST_UNPROVEN
-            if is_over or (extended := self._extended(current)) is None:
+    def __init__(self, evidence: Evidence, may_blame: Mask, alpha: float, is_sigma_stated: bool) -> None:
+        self.evidence, self._is_sigma_stated, self.is_complete = evidence, is_sigma_stated, True
+        self.may_blame = may_blame & evidence.information.any(axis=0)
+        self._places = _distinct(evidence, self.may_blame)
+        self._alpha, self._given = alpha, Faults()
+        self.without = lru_cache(maxsize=8)(lambda faults: Residuals(evidence, faults))
+
+    def run(self, known: Faults) -> Faults:
+        self._given = frozenset(filter(self.is_throughout, known))
+        proven = current = self._pruned(self._revised(known, known))
+        misses, tried = 0, set[Stretch]()
+        for _ in range(MOST_ROUNDS):
+            if misses == _LOOKAHEAD or not (added := self._further(current, tried)):
                 break
-            current = self.polished(extended)
-            pruned = self.pruned(current)
-            if pruned.gain > proven.gain + _PROGRESS * self.baseline.prior:
-                proven, current, misses = pruned, pruned, 0
-            elif self._is_glaring(current):
-                glaring += 1
+            current = self._revised(current | added, self._neighbours(current | added, added))
+            kept = self._pruned(current, current - proven)
+            if self._covered(kept) > self._covered(proven):
+                proven, current, misses = kept, kept, 0
             else:
                 misses += 1
-        return self._simplified(proven)
+        else:
+            self.is_complete = False
+        return self._pruned(self._simplified(self._revised(proven, proven)))
 
-    def with_constant(self, changes: ProfileFit, constant: list[FaultProfile]) -> ProfileFit:
-        """Until these were known, they weighed as offsets on the choice of which end of a step is the fault."""
-        new = [profile for profile in constant if profile not in changes.profiles]
-        if not new:
-            return changes
-        extended = changes.with_profiles((*changes.profiles, *new))
-        return self._refitted_all(extended, range(len(changes.profiles)))
+    def trial(self, fault: Stretch, faults: Faults) -> FaultTrial:
+        """`faults` may hold this one or not."""
+        return FaultTrial(fault, faults - {fault}, self.without)
 
-    def pruned(self, fit: ProfileFit) -> ProfileFit:
-        while fit.profiles:
-            chances = [self._chance(fit, at) for at in range(len(fit.profiles))]
-            if max(chances) <= self.alpha:
-                break
-            doubtful = np.flatnonzero(np.array(chances) > self.alpha)
-            weakest = int(doubtful[np.argmin(fit.own_gains[doubtful])])
-            fit = fit.replacing(weakest)
-            if len(doubtful) == 1 and fit.profiles:
-                fit = self._refitted_all(fit, range(len(fit.profiles)))
-        return fit
+    def is_throughout(self, fault: Stretch) -> bool:
+        return fault.stop - fault.start == len(self.evidence)
 
-    def polished(self, fit: ProfileFit) -> ProfileFit:
-        """With the last profile, and those that it bears on, each at its best place and times."""
-        coupled = _coupled(fit, -1, _COUPLED)
-        last = fit.profiles[-1]
-        for _ in range(3 if len(coupled) > 1 or last.full > last.start else 0):
-            before, fit = fit, self._refitted_all(fit, coupled)
-            if fit is before:
-                break
-        return fit
-
-    def _simplified(self, fit: ProfileFit) -> ProfileFit:
-        """Several wrong profiles can prop each other up. Try without each, and let the others make up for it."""
-        if not 2 <= len(fit.profiles) <= _MOST_SIMPLIFIED:
-            return fit
-        variance = float(np.median([noise_at(fit, profile.place).long_run for profile in fit.profiles]))
-        for at in np.argsort(fit.own_gains).tolist():
-            others = [each - (each > at) for each in _coupled(fit, at, _ENTANGLED) if each != at]
-            fewer = fit.replacing(at)
-            for _ in range(2):
-                fewer = self._refitted_all(fewer, others)
-            if fit.gain - fewer.gain < _PROVEN * variance and others:
-                return self._simplified(self.pruned(fewer))
-        return fit
-
-    def _refitted_all(self, fit: ProfileFit, positions: Sequence[int]) -> ProfileFit:
-        for at in positions:
-            profile, rest = fit.profiles[at], fit.replacing(at)
-            # Faults not yet fitted swell the noise, and must not make a profile's edges cost more than it gains.
-            variance = min(noise_at(fit, profile.place).long_run, fit.own_gains[at] / _PROVEN / 4)
-            variance = max(variance, self.baseline.evidence.jitter[profile.place])
-            places = dict.fromkeys([profile.place, *self._alternatives(rest, fit.waveforms[at])])
-            moved = (profile._replace(place=place) for place in places)
-            tried = [each for near in moved for each in self._fitted(rest, near, variance)]
-            options = [fit, *(fit.replacing(at, each) for each in tried if each != profile)]
-            fit = self._best(options, at, variance)
-        return fit
-
-    def _alternatives(self, fit: ProfileFit, waveform: Floats) -> list[int]:
-        """The places at which a further fault with this waveform would gain most."""
-        places = self.baseline.places
-        information, residual = self.baseline.evidence.information[:, places], fit.residual[:, places]
-        total, shared = information.sum(axis=0), waveform @ information
-        score = waveform @ residual - shared * residual.sum(axis=0) / total
-        weight = np.maximum(waveform**2 @ information - shared**2 / total, 1e-6 * total)
-        gains = score**2 / np.maximum(weight - fit.taken_over(waveform)[places], LEAST_KEPT * weight)
-        best = np.argsort(-gains, kind="stable")[:_ALTERNATIVES]
-        return list(places[best[gains[best] >= _CONTENDING * gains.max()]].tolist())
-
-    def _extended(self, fit: ProfileFit) -> ProfileFit | None:
-        evidence, places = self.baseline.evidence, self.baseline.places
-        if not len(places) or len(evidence) < 3:
-            return None
-        steps = best_steps(evidence, fit.residual, places, SMALLEST)
-        # Lenient, since a ramp gains more than a step and the proof comes later.
-        least = 0.7 * special.ndtri(self.alpha / trials(len(places), len(evidence)) / 2) ** 2
-        gains = steps.gain * (steps.gain > least * np.minimum(evidence.jitter[places], 1.0))
-        if not gains.any():
-            return None
-        order = np.argsort(-gains, kind="stable")[: min(_ALTERNATIVES, np.count_nonzero(gains))]
-        variance = float(evidence.jitter[places[order[0]]])
-        found = [
-            FaultProfile(int(places[at]), int(steps.start[at]), int(steps.start[at]), int(steps.stop[at]))
-            for at in order
+    def contenders(self, fault: Stretch, others: Faults, most: int = _CONTENDERS) -> list[FaultTrial]:
+        """Try a fault at the places where it fits best, one for each set of equivalents, the best first."""
+        places = contending_places(self.without(others), fault, self.may_blame, most)
+        trials = [self.trial(fault._replace(place=place), others) for place in places]
+        trials = [
+            each for each in trials if self.evidence.signs[each.fault.place] * each.errors.errors.sum() >= 0
         ]
-        alternatives = self._alternatives(fit, found[0].waveform(evidence))
-        others = [place for place in alternatives if place not in places[order]]
-        found += [found[0]._replace(place=place) for place in others]
-        profiles = dict.fromkeys(
-            each for step in found for each in (step, *self._fitted(fit, step, variance))
+        judge = max(trials, key=lambda each: each.left.gain, default=None)
+        return sorted(trials, key=lambda each: each.cost(judge)) if judge else []
+
+    def _further(self, faults: Faults, tried: set[Stretch]) -> Faults:
+        """The first candidate that is proven, or else the first that is new."""
+        unproven: Faults = frozenset()
+        for near in self._candidates(faults):
+            if near not in tried:
+                tried.add(near)
+                found = frozenset(
+                    each for each in self._located(near, faults) if not self.is_throughout(each)
+                )
+                if any(self._chance(each, faults | found) <= self._alpha for each in found):
+                    tried.clear()
+                    return found
+                unproven = unproven or frozenset(
+                    each for each in found if self.trial(each, faults | found).is_large
+                )
+        return unproven
+
+    def _candidates(self, faults: Faults) -> Iterator[Stretch]:
+        if len(self.evidence) < 3:
+            return
+        scan = scanned(self.without(faults))
+        # Lenient, since the edges are rough, a ramp gains more than a step, and the proof comes later.
+        least = least_gain(self._alpha, self._places, len(self.evidence)) / 2
+        for gains in (scan.gain * self.evidence.jitter, scan.slow_gain):
+            is_left = self.may_blame & (scan.gain > least)
+            for _ in range(_CONTENDERS):
+                if is_left.any():
+                    place = int(np.argmax(np.where(is_left, gains, -1)))
+                    yield (near := Stretch(place, int(scan.start[place]), int(scan.stop[place])))
+                    is_left &= self._correlations(near, faults) < 4 * _COUPLED
+
+    def _located(self, near: Stretch, others: Faults) -> Faults:
+        """The stretches of the place that explains this one best."""
+        found: Faults = frozenset()
+        for _ in range(2):
+            if not (trials := self.contenders(near, others)) or (
+                found and trials[0].fault.place == near.place
+            ):
+                break
+            if not (found := self._dated(trials[0])):
+                break
+            before, near = (
+                near,
+                max(found, key=lambda each: min(each.stop, near.stop) - max(each.start, near.start)),
+            )
+            if near[1:] == before[1:]:
+                break
+        return found
+
+    def _dated(self, trial: FaultTrial) -> Faults:
+        spans, place = trial.series.spans, trial.fault.place
+        is_faulty = np.zeros(len(spans), dtype=bool)
+        is_faulty[trial.inside] = True
+        if not is_faulty.any():
+            return frozenset()
+        points = np.flatnonzero(dated(trial.series, is_faulty))
+        # A stretch does not reach across a time in which other faults have taken its evidence.
+        seen = np.cumsum(self.evidence.information[:, place] > 0)
+        runs = np.split(
+            spans[points],
+            np.flatnonzero((np.diff(points) > 1) | (np.diff(seen[spans[points]]) ** 2 > len(seen) / 16)) + 1,
         )
-        options = [fit.with_profiles((*fit.profiles, profile)) for profile in profiles]
-        large = [option for option in options if self._is_large(option, -1)]
-        return self._best(large or options, -1, variance)
+        return frozenset(
+            Stretch(
+                place,
+                0 if seen[run[0]] == 1 else int(run[0]),
+                len(seen) if seen[run[-1]] == seen[-1] else int(run[-1]) + 1,
+            )
+            for run in runs
+            if len(run)
+        )
 
-    def _fitted(self, fit: ProfileFit, near: FaultProfile, variance: float) -> list[FaultProfile]:
-        """A step at either end fits as well as the opposite step at the other; the offsets decide."""
-        count = len(self.baseline.evidence)
-        scores, overlap = fit.residual[:, near.place], fit.overlap(near.place)
-        profiles = best_profiles(self.baseline.evidence, scores, overlap, near, variance)
-        for profile in [each for each in profiles if each.full == each.start]:
-            if profile.start == 0 and profile.stop < count:
-                profiles.append(profile._replace(start=profile.stop, full=profile.stop, stop=count))
-            elif profile.start > 0 and profile.stop == count:
-                profiles.append(profile._replace(start=0, full=0, stop=profile.start))
-        return profiles
+    def _revised(self, faults: Faults, among: Iterable[Stretch]) -> Faults:
+        """With these each placed and dated again, given the others."""
+        for fault in sorted(among):
+            if fault in faults:
+                others = faults - {fault}
+                is_given = fault in self._given
+                found = self._dated(self.trial(fault, others)) if is_given else self._located(fault, others)
+                own = {each for each in found if each.overlaps(fault)} or found
+                is_kept = not own if is_given else any(map(self.is_throughout, own))
+                faults = others | ({fault} if is_kept else own)
+        return faults
 
-    def _best(self, options: list[ProfileFit], at: int, variance: float) -> ProfileFit:
-        evidence = self.baseline.evidence
+    def _simplified(self, faults: Faults) -> Faults:
+        """Wrong faults can prop each other up. Try without each, and let its neighbours make up for it."""
+        for fault in sorted(faults, key=lambda each: (each.stop - each.start, each)):
+            if fault in faults and not self.is_throughout(fault):
+                others = faults - {fault}
+                if neighbours := self._neighbours(others, [fault]):
+                    fewer = self._revised(others, neighbours)
+                    if len(fewer) < len(faults) and self._chance(fault, fewer) > self._alpha:
+                        again = self._located(fault, fewer)
+                        if all(self._chance(each, fewer | again) > self._alpha for each in again):
+                            faults = fewer
+        return faults
 
-        def merit(option: ProfileFit) -> float:
-            profile = option.profiles[at]
-            is_leak = profile.place >= evidence.problem.meter_count
-            # Of two places that fit alike, the one that needs fewer sigmas of fault is the likelier.
-            size = _SIZE * np.log1p(abs(option.sizes[at]) / self.baseline.sigma[profile.place])
-            return float(option.gain - variance * (profile.cost(len(evidence)) + _LEAK * is_leak + size))
+    def _pruned(self, faults: Faults, among: Faults | None = None) -> Faults:
+        while True:
+            tested = (each for each in sorted(faults) if among is None or each in among)
+            chances = {each: self._chance(each, faults) for each in tested}
+            doubtful = sorted(
+                (each for each in chances if chances[each] > self._alpha), key=lambda each: -chances[each]
+            )
+            if not doubtful:
+                return faults
+            faults = faults.difference(doubtful[: (len(doubtful) + 1) // 2])
 
-        return max(options, key=merit)
+    def _chance(self, fault: Stretch, faults: Faults) -> float:
+        """That noise alone gives some place, at some time, a fault as strong as this one."""
+        if not (trial := self.trial(fault, faults)).is_large:
+            return np.inf
+        if fault in self._given:
+            return 0.0
+        return self._places * chance_of(
+            trial.series, trial.inside, trial.shape, trial.noise, self._is_sigma_stated
+        )
 
-    def _is_glaring(self, fit: ProfileFit) -> bool:
-        """Whether the last profile shows in each of its spans. Then only other faults can have hidden it."""
-        profile, count = fit.profiles[-1], len(self.baseline.evidence)
-        length = profile.stop - profile.start
-        each = fit.own_gains[-1] / max(length * (1 - length / count), 1)
-        jitter = max(self.baseline.evidence.jitter[profile.place], 1.0)
-        return bool(length >= _GLARING_SPANS and each > _GLARING * jitter)
+    def _covered(self, faults: Faults) -> float:
+        return self.without(faults).gain
 
-    def _is_large(self, fit: ProfileFit, at: int) -> bool:
-        profile = fit.profiles[at]
-        least = _SMALLEST_THROUGHOUT if profile.is_throughout(len(self.baseline.evidence)) else SMALLEST
-        return bool(abs(fit.sizes[at]) >= least * self.baseline.sigma[profile.place])
+    def _neighbours(self, faults: Faults, of: Iterable[Stretch]) -> set[Stretch]:
+        """Those that bear on any of these, at the same time or next to it."""
+        neighbours = set()
+        for fault in of:
+            wider = Stretch(fault.place, max(fault.start - 1, 0), fault.stop + 1)
+            is_coupled = self._correlations(wider, frozenset()) > _COUPLED
+            neighbours |= {
+                each
+                for each in faults
+                if is_coupled[each.place] and each.overlaps(wider) and not self.is_throughout(each)
+            }
+        return neighbours
 
-    def _chance(self, fit: ProfileFit, at: int) -> float:
-        return chance_of(fit, at, self.is_sigma_stated) if self._is_large(fit, at) else np.inf
+    def _correlations(self, fault: Stretch, faults: Faults) -> np.ndarray:
+        """By place: the squared correlation of its score with this fault's."""
+        rest = self.without(faults)
+        information = rest.information[fault.spans].sum(axis=0)
+        shared = rest.coupling(fault.place)[fault.spans].sum(axis=0)
+        return np.asarray(shared**2 / np.maximum(information * information[fault.place], 1e-300))
 
 
-def _coupled(fit: ProfileFit, at: int, correlation: float) -> list[int]:
-    """The profiles whose sizes bear on this one's, itself among them."""
-    spread = np.sqrt(np.abs(np.diag(fit.covariance)))
-    return list(np.flatnonzero(np.abs(fit.covariance[at]) > correlation * spread * spread[at]).tolist())
+def _distinct(evidence: Evidence, among: Mask) -> int:
+    """How many of these places the balances can tell apart, in the plant's most usual state."""
+    if not evidence.parts:
+        return 1
+    batch = evidence.parts[0].conditioning.batch
+    is_alike = ~is_independent(
+        (whole := np.outer(batch.information, batch.information)) - batch.coupling**2, whole
+    )
+    is_repeat = np.tril(is_alike & (whole > 0) & among, -1).any(axis=1)
+    return max(int(np.count_nonzero(among & ~is_repeat)), 1)

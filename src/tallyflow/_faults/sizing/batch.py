@@ -132,6 +132,20 @@ class BatchConditioning:
         added = self.sizes(np.broadcast_to(effects @ gradient, self.in_set.shape)) @ effects
         return np.asarray(self.batch.linearised.covariance.times(gradient[:, None])[:, 0] + added)
 
+    def variance_of(self, variables: Ints, slopes: Floats) -> Floats:
+        """By row: of a linear function of these variables, whose `slopes` are by row and variable."""
+        units = np.zeros((self.batch.effects.shape[1], len(variables)))
+        units[variables, np.arange(len(variables))] = 1.0
+        variance = np.einsum(
+            "ri,ri->r", slopes @ self.batch.linearised.covariance.times(units)[variables], slopes
+        )
+        for part in self.parts:
+            whitened = part.estimator.root.mT @ self.batch.effects[:, variables][part.members]
+            variance[part.rows] += np.sum(
+                (whitened[part.pattern] @ slopes[part.rows, :, None]) ** 2, axis=(1, 2)
+            )
+        return np.asarray(np.maximum(variance, 0.0))
+
     def within_bounds(self, values: Floats) -> BoundedRows:
         """The rows whose values breach a bound, settled again. `values` is NaN where not observable."""
         return batch_within_bounds(

@@ -28,6 +28,8 @@ _FAULT_COLUMNS = (
     Column("unit", "Unit"),
     Column("in_sigmas", "In sigmas", decimals=1, in_terminal=False),
     Column("rate", "Drift a day", in_terminal=False),
+    Column("gain", "Gain", is_share=True, in_terminal=False),
+    Column("lead", "Lead, h", decimals=1, in_terminal=False),
     OR_INSTEAD,
     Column("alternatives", "Or perhaps", joiner="or"),
 )
@@ -149,6 +151,7 @@ class _HistoryFigures:
             Section(
                 "Readings against reconciled values", [cut] * bool(cut), figures=meters, in_terminal=False
             ),
+            self._imbalances(),
             Section("Estimates over time", figures=self._estimates(), in_terminal=False),
         ]
         return [section for section in sections if section.figures]
@@ -205,16 +208,36 @@ class _HistoryFigures:
             faults=self._spans(tag),
         )
 
+    def _imbalances(self) -> Section:
+        """A small loss that lasts is lost in the scatter of the first chart, and is a steady slope in the second."""
+        details, figures = self._details, []
+        for at, (name, unit) in enumerate(list(details.balance_units.items())[:_MOST_ESTIMATES]):
+            amount = unit and (unit.removesuffix("/h") if unit.endswith("/h") else f"{unit} × h")
+            raw = TrendChart(f"Imbalance of {name}", unit, self._times, details.imbalances[:, at])
+            summed = TrendChart(
+                f"Cumulative imbalance of {name}", amount or "× h", self._times, details.cumulative[:, at]
+            )
+            figures += [raw.figure, summed.figure]
+        about = "In less out, or left side less right, at the readings. What has no reading takes its reconciled value."
+        count = len(details.balance_units)
+        cut = f" These are the {_MOST_ESTIMATES} of {count:,} balances that are furthest out." * (
+            count > _MOST_ESTIMATES
+        )
+        return Section("Imbalances as read", [about + cut], figures=figures, in_terminal=False)
+
     def _estimates(self) -> list[Figure]:
         """The derived figures, and what no meter reads; the equipment's own, such as a U, come first."""
         details, names = self._details, self._details.variable_names
         units = details.derived_units
-        found = list(zip(units, units.values(), details.derived.T, strict=True))
+        found = list(zip(units, units.values(), details.derived.T, details.derived_sigmas.T, strict=True))
         estimated = np.flatnonzero(~np.isnan(details.values).all(axis=0))
         unread = np.setdiff1d(estimated, details.meter_variables).tolist()
         unread.sort(
             key=lambda at: (not str(names[at]).endswith((".U", ".UA")), at in details.stream_variables)
         )
         shown = unread[:_MOST_ESTIMATES]
-        found += [(names[at], details.variable_units[at], details.values[:, at]) for at in shown]
-        return [TrendChart(name, unit, self._times, means).figure for name, unit, means in found]
+        found += [(names[at], details.variable_units[at], details.values[:, at], None) for at in shown]
+        return [
+            TrendChart(name, unit, self._times, means, sigmas=sigmas).figure
+            for name, unit, means, sigmas in found
+        ]

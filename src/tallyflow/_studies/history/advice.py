@@ -1,39 +1,37 @@
-"""The verdict on a history, and what to say about it."""
+"""What to say about a history."""
 
 import math
 
+import numpy as np
 import pandas as pd
 
 from tallyflow._conditioning import SignalSurvey
-from tallyflow._faults.change_points.evidence import FEWEST_ROWS
-from tallyflow._faults.change_points.search import MOST_PROFILES
+from tallyflow._faults.change_points.search import MOST_ROUNDS
 from tallyflow._model.meters import Meters
+from tallyflow._readers.dates_and_times.clock import Clock
+from tallyflow._studies.history.audit import HistoryAudit
 from tallyflow._studies.history.window_log import WindowLog
+from tallyflow._studies.remedies import DO_NOT_RELY
 from tallyflow._wording import counted, listing
 
-_MOST_GLARING = 0.05  # of the windows tested
 _NOISIER = 1.5  # times its sigma
 _MISMATCH = 1.25  # a factor between a sigma used and the meter's own that is worth a warning
+_MOST_PERIODS = 3
 
 
-def verdict_of(log: WindowLog, faults: pd.DataFrame, alpha: float) -> str:
-    """Calibration offsets make the windows fail together, so it takes a clear majority, or failures by far."""
-    tested = log.counts["passed"] + log.counts["failed"]
-    if not tested:
-        return "unchecked"
-    is_glaring = log.counts["glaring"] > max(_MOST_GLARING * tested, FEWEST_ROWS - 1)
-    if is_glaring or log.counts["failed"] > (1 + alpha) / 2 * tested:
-        return "inconsistent"
-    return "corrected" if len(faults) else "consistent"
-
-
-def summary_of(verdict: str, log: WindowLog, faults: pd.DataFrame, noun: str) -> str:
-    if verdict == "unchecked":
+def summary_of(audit: HistoryAudit, faults: pd.DataFrame, clock: Clock, noun: str) -> str:
+    if audit.verdict == "unchecked":
         return f"{_found(faults) if len(faults) else ''} No balance is left to check the readings against.".strip()
-    passed, failed = log.counts["passed"], log.counts["failed"]
-    given = f"With {'it' if len(faults) == 1 else 'them'} allowed for, " if len(faults) else ""
+    passed, failed = audit.log.counts["passed"], audit.log.counts["failed"]
+    them = "it" if len(faults) == 1 else "them"
+    given = f"With {them} allowed for, " if len(faults) else ""
     passing = f"{passed:,} of {counted(passed + failed, noun)} {'passes' if passed == 1 else 'pass'}"
-    return f"{_found(faults)} {given}{passing} the global test."
+    sentences = [_found(faults), f"{given}{passing} the global test."]
+    if not audit.windows.passed:
+        sentences.append(f"More fail than chance allows, {_when(audit, clock)}.")
+    if untested := audit.untested:
+        sentences.append(f"Allowing for {them} leaves {counted(untested, noun)} with no check.")
+    return " ".join(sentences)
 
 
 def _found(faults: pd.DataFrame) -> str:
@@ -47,30 +45,62 @@ def _found(faults: pd.DataFrame) -> str:
     return f"Found {counted(len(faults), 'fault')}, at {listing(dict.fromkeys(faults['at']))}; {state}."
 
 
-def advice_for(
-    verdict: str, log: WindowLog, alpha: float, maintenance: pd.DataFrame, meters: pd.DataFrame
-) -> tuple[str, ...]:
+def _when(audit: HistoryAudit, clock: Clock) -> str:
+    starts, ends, *_ = audit.log.tests()
+    if _is_throughout(audit):
+        return "all through the period"
+    periods = [
+        f"from {clock.iso(starts[each.start])} to {clock.iso(ends[each.stop - 1])}"
+        for each in sorted(audit.windows.stretches[:_MOST_PERIODS])
+    ]
+    more = len(audit.windows.stretches) - len(periods)
+    return listing([*periods, *[f"at {counted(more, 'other time')}"] * bool(more)])
+
+
+def _is_throughout(audit: HistoryAudit) -> bool:
+    stretches, counts = audit.windows.stretches, audit.log.counts
+    length = sum(each.stop - each.start for each in stretches)
+    is_spread = audit.windows.is_too_often and 2 * sum(each.failed for each in stretches) <= counts["failed"]
+    return is_spread or length > 0.9 * (counts["passed"] + counts["failed"])
+
+
+def advice_for(audit: HistoryAudit, maintenance: pd.DataFrame, meters: pd.DataFrame) -> tuple[str, ...]:
+    advice = []
+    if audit.verdict == "inconsistent" or (audit.verdict == "unchecked" and len(maintenance)):
+        advice.append(DO_NOT_RELY)
+    if audit.verdict == "unchecked" and len(maintenance) > 1:
+        advice.append("The faults use up every check. Look first for wrong units, or a mistake in the model.")
     lasting = maintenance[maintenance["lasts"]].head(3)
-    advice = [f"{at}: {action}" for at, action in lasting["action"].items()]
-    if verdict == "unchecked" and len(maintenance) > 1:
-        first = "The faults use up every check. Look first for wrong units, or a mistake in the model."
-        advice.insert(0, first)
-    if verdict == "inconsistent":
-        advice.append("Do not rely on the values yet: check the sigmas, the units and the model's balances.")
-    elif log.counts["failed"] > 2 * alpha * log.counts["passed"] + 5:
-        advice.append(
-            "More fail the global test than chance explains: the meters have offsets within their sigmas, or "
-            "faults remain. To look closer, run shorter periods with --since and --until."
-        )
-    noisy = meters.index[(meters["scatter"] > _NOISIER * meters["sigma"]) & (meters["sigma"] > 0)]
-    if len(noisy) and log.counts["failed"] > 3 * alpha * log.counts["passed"] + 3:
-        advice.append(
-            f"From row to row, {listing(noisy)} scatter{'s' * (len(noisy) == 1)} by more than the sigma given. "
-            "Unless the plant itself moves that fast, the sigma is too small."
-        )
+    advice += [f"{at}: {action}" for at, action in lasting["action"].items()]
+    if audit.verdict == "inconsistent":
+        advice += _on_failures(audit, meters)
+    if len(moved := meters.index[audit.is_moved & (meters["status"] == "suspect")]):
+        advice.append(f"To close the balances, {listing(moved)} had to be moved by many sigmas.")
     if len(unchecked := meters.index[meters["status"] == "unchecked"]):
         advice.append(f"No balance checks {listing(unchecked)}: a bias there cannot be seen.")
     return tuple(advice)
+
+
+def _on_failures(audit: HistoryAudit, meters: pd.DataFrame) -> list[str]:
+    if audit.windows.passed:
+        return ["Most of the record has no solution: check the units and the model's balances."]
+    if not _is_throughout(audit):
+        return [
+            "Find out what happened in those times: a line-up or a fault that the model lacks, or a trusted meter."
+        ]
+    advice = [
+        f"The balances scatter {audit.windows.understated:.1f} times as much as the sigmas allow, and no meter is "
+        "blamed for it. Check the units and the model; then widen the sigmas, or take them from the data with "
+        "--estimate-sigmas."
+    ]
+    ratios = (meters["scatter"] / meters["sigma"].where(meters["sigma"] > 0)).sort_values(ascending=False)
+    if len(noisy := ratios[ratios > _NOISIER]):
+        shown = listing(f"{tag} ({ratio:.1f} times)" for tag, ratio in noisy.items())
+        advice.append(
+            f"From row to row, {shown} scatter{'s' * (len(noisy) == 1)} by more than the sigma given. "
+            "Unless the plant itself moves that fast, the sigma is too small."
+        )
+    return advice
 
 
 def warnings_for(
@@ -81,6 +111,20 @@ def warnings_for(
         warnings.append(
             f"The readings of {listing(spared)} stood frozen for a time. They are trusted, so they were used."
         )
+    if log.faults:
+        count = len({each.window for each in log.faults})
+        at = listing(
+            meters.tags[
+                np.unique([each.fault for each in log.faults if each.fault < len(meters)]).astype(int)
+            ]
+        )
+        warnings.append(
+            f"Found a fault in {counted(count, noun)} that failed by far, and allowed for it{f': {at}' * bool(at)}."
+        )
+    if widened := log.counts["widened"]:
+        warnings.append(
+            f"Widened the sigmas of {counted(widened, noun)}, by as much as the balances fail to close."
+        )
     if unsolved := log.counts["unsolved"]:
         warnings.append(
             f"No solution was found for {counted(unsolved, noun)}, the first at {log.first_unsolved}. To see "
@@ -88,7 +132,7 @@ def warnings_for(
         )
     if not is_complete:
         warnings.append(
-            f"The search stopped at {MOST_PROFILES} changes. Look at shorter periods, with --since and --until."
+            f"The search stopped after {MOST_ROUNDS} faults. Look at shorter periods, with --since and --until."
         )
     if log.reach > math.log(_MISMATCH):
         warnings.append(

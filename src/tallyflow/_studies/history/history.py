@@ -21,13 +21,16 @@ from tallyflow._readers.historian.series import TimeSeries
 from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
 from tallyflow._results.history import STATUSES, HistoryData
-from tallyflow._studies.history.advice import advice_for, summary_of, verdict_of, warnings_for
+from tallyflow._studies.history.advice import advice_for, summary_of, warnings_for
+from tallyflow._studies.history.audit import HistoryAudit
 from tallyflow._studies.history.diagnosis import Diagnoser, Diagnosis
+from tallyflow._studies.history.estimated_sigmas import checked_by_balances
 from tallyflow._studies.history.reconciling import WindowReconciler
+from tallyflow._studies.history.sharing import by_state
 from tallyflow._studies.history.sweep import Sweep
 from tallyflow._studies.history.tables import fault_table, maintenance_table, meter_table
 from tallyflow._studies.history.window_log import WindowLog
-from tallyflow._studies.setup import Setup
+from tallyflow._studies.setup import Setup, with_phases_chosen
 
 _MOST_PLACES = 3000  # meters and balances; the evidence holds dense matrices of them
 _TURNDOWN = 0.1  # of its usual reading: below this, no meter is blamed for missing its share of the reading
@@ -122,13 +125,17 @@ def history(
     meters = meters_of(series, survey, estimate_sigmas)
     setup = Setup(plant, replace(readings, meters=meters, warnings=tuple(warnings)))
 
-    problem, lenient = setup.storing_problem, meters_of(series, survey, estimate_sigmas, _TURNDOWN)
     with setup.naming_failures():
-        diagnoser = Diagnoser(problem, lenient, series, survey, length, alpha, not estimate_sigmas)
-        diagnosis = diagnoser.diagnosis()
+        setup = _with_phases(setup, series, survey)
+        if estimate_sigmas:
+            setup = Setup(
+                setup.plant, replace(setup.readings, meters=checked_by_balances(setup, series, survey))
+            )
+        lenient = setup.readings.meters if estimate_sigmas else meters_of(series, survey, False, _TURNDOWN)
+        diagnosis = Diagnoser(setup, lenient, series, survey, length, alpha, not estimate_sigmas).diagnosis()
     leaks = diagnosis.faults[diagnosis.leaking]
-    reconciler = WindowReconciler(plant, setup.readings, leaks, diagnosis.typical)
-    log = WindowLog(plant, meters, series, diagnosis.episodes, alpha)
+    reconciler = WindowReconciler(setup.plant, setup.readings, leaks, diagnosis.typical, Significance(alpha))
+    log = WindowLog(setup, series, diagnosis.episodes, diagnosis.faults, alpha)
     sweep = Sweep(reconciler, series, survey, diagnosis, length, smoothing, not estimate_sigmas)
     sweep.run(log, workers, scheduler, progress or (lambda done, total: None))
 
@@ -141,6 +148,18 @@ def _check_size(plant: Plant, series: TimeSeries) -> None:
     if (places := len(series.meters) + int(plant.equations.may_leak.sum())) > _MOST_PLACES:
         cause = f"The model has {places:,} meters and balances, and history takes {_MOST_PLACES:,}."
         raise refuse(cause, "Run it on one section of the plant at a time.")
+
+
+def _with_phases(setup: Setup, series: TimeSeries, survey: SignalSurvey) -> Setup:
+    """A phase that the model leaves open is chosen once, at the usual readings."""
+    if setup.plant.is_linear:
+        return setup
+    states = by_state(next(series.chunks()).states)[0][0]
+    usual = replace(
+        setup.readings, value=survey.level, sigma=setup.readings.meters.sigma(survey.level), states=states
+    )
+    chosen = with_phases_chosen(Setup(setup.plant, usual))
+    return Setup(chosen.plant, replace(setup.readings, warnings=chosen.readings.warnings))
 
 
 def _result(
@@ -156,19 +175,21 @@ def _result(
     if not windows:
         message = f"No {noun} could be solved. To see why, run tallyflow reconcile on one of them."
         raise NoSolutionError(message)
-    faults = fault_table(setup, diagnosis.faults, diagnosis.episodes, series, log)
+    audit = HistoryAudit(log, diagnosis.episodes, diagnosis.faults, alpha)
+    faults = fault_table(setup, diagnosis.faults, audit.listed, series)
     end = series.clock.stamp(series.last + survey.sampling.interval)
-    maintenance = maintenance_table(faults, end, series.meters.tags)
-    meters = meter_table(setup, survey, diagnosis.is_checked, log, faults)
-    verdict = verdict_of(log, faults, alpha)
+    maintenance = maintenance_table(
+        setup, faults, diagnosis.faults[[each.place for each in audit.listed]], end
+    )
+    meters = meter_table(setup, survey, diagnosis.is_checked, audit, faults)
     warnings = warnings_for(log, survey, series.meters, diagnosis.is_complete, noun)
     return History(
         title=setup.plant.title,
         warnings=(*setup.readings.warnings, *warnings),
         _provenance=Provenance(options, setup.readings.sources),
-        verdict=verdict,
-        summary=summary_of(verdict, log, faults, noun),
-        advice=advice_for(verdict, log, alpha, maintenance, meters),
+        verdict=audit.verdict,
+        summary=summary_of(audit, faults, series.clock, noun),
+        advice=advice_for(audit, maintenance, meters),
         since=series.clock.stamp(series.first),
         until=series.clock.stamp(series.last),
         window=options["window"],
@@ -178,5 +199,5 @@ def _result(
         faults=faults,
         maintenance=maintenance,
         meters=meters,
-        _details=log.details(setup),
+        _details=log.trends.details(log.table),
     )

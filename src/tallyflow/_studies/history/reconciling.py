@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._faults import Outcome
+from tallyflow._faults.case import Finding
+from tallyflow._faults.significance import Significance
 from tallyflow._faults.sizing import Solution, solve
 from tallyflow._faults.sizing.batch import Batch, BatchConditioning
-from tallyflow._model.expressions.functions import evaluate
 from tallyflow._model.meters import Readings
 from tallyflow._model.plant import Plant
 from tallyflow._solver import Problem, Unsolvable
-from tallyflow._studies.history.sharing import mean_of, shares_of
-from tallyflow._studies.setup import Setup, derived_values
+from tallyflow._studies.history.derived_figures import DerivedFigures
+from tallyflow._studies.history.sharing import by_state, mean_of, shares_of
+from tallyflow._studies.setup import Setup, estimate
 
 _TOLERANCE = 1e-9  # of the logarithm of a sigma: as close as the number of factorisations allows
 _OPEN = 1e-7  # of an equation's terms
@@ -26,20 +29,45 @@ class WindowBatch(NamedTuple):
     readings: Floats  # by window and meter; NaN where missing or faulty
     sigma: Floats
     leaking: Mask  # by window and leak of the reconciler
+    states: Floats
     most_shares: int
 
 
-class ReconciledWindows(NamedTuple):
+class WindowFault(NamedTuple):
+    """A fault found in one window alone."""
+
+    window: int
+    fault: int
+    size: float
+    sigma: float  # of the size
+    in_sigmas: float
+    equivalent: tuple[int, ...]
+
+
+class ReconciledWindows:
     """By window. The statistic is NaN where no solution was found."""
 
-    values: Floats
-    sigmas: Floats
-    derived: Floats
-    statistic: Floats
-    dof: Ints
-    worst_z: Floats
-    worst_meter: Ints
-    reach: Floats  # how far the logarithm of a sigma used may be from the meter's own
+    def __init__(self, count: int, plant: Plant, meters: int) -> None:
+        self.values, self.sigmas = np.full((2, count, len(plant.variables)), np.nan)
+        self.derived, self.derived_sigmas = np.full((2, count, len(plant.derived)), np.nan)
+        self.statistic, self.dof = np.full(count, np.nan), np.zeros(count, dtype=np.int64)
+        self.z = np.zeros((count, meters))  # 0 where a meter cannot be tested
+        self.reach = np.zeros(count)  # how far the logarithm of a sigma used may be from the meter's own
+        self.is_widened = np.zeros(count, dtype=bool)  # whether its sigmas hold what is unexplained
+        self.faults: list[WindowFault] = []
+
+    def put(self, window: int, outcome: Outcome, figures: DerivedFigures) -> None:
+        values, sigmas, test = outcome.values, outcome.sigmas, outcome.finding.solution.optimum
+        self.values[window], self.sigmas[window], self.reach[window] = values, sigmas, 0.0
+        self.statistic[window], self.dof[window] = test.statistic, outcome.fit.dof + test.added_dof
+        self.z[window] = outcome.fit.z[: self.z.shape[1]]
+        if figures.expressions:
+            self.derived[window], self.derived_sigmas[window] = estimate(figures.expressions, outcome)
+
+    def clear(self, window: int) -> None:
+        self.statistic[window] = self.values[window] = self.sigmas[window] = np.nan
+        self.derived[window] = self.derived_sigmas[window] = np.nan
+        self.z[window] = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,44 +76,76 @@ class WindowReconciler:
     readings: Readings
     leaks: Ints  # as faults
     typical: Floats
+    significance: Significance
+    _states: dict[bytes, "_InState"] = field(default_factory=dict)
+
+    @cached_property
+    def figures(self) -> DerivedFigures:
+        return DerivedFigures(self.plant)
+
+    def in_state(self, states: Floats) -> "_InState":
+        if (key := np.nan_to_num(states, nan=-1).tobytes()) not in self._states:
+            self._states[key] = _InState(Setup(self.plant, self.readings).in_states(states), self.typical)
+        return self._states[key]
+
+    def problem_of(self, item: WindowBatch, window: int) -> Problem:
+        problem = self.in_state(item.states[window]).problem
+        return replace(problem, readings=item.readings[window], sigma=item.sigma[window])
+
+
+@dataclass(frozen=True, eq=False)
+class _InState:
+    """The plant in one state of service."""
+
+    setup: Setup
+    typical: Floats
 
     @cached_property
     def problem(self) -> Problem:
-        return replace(Setup(self.plant, self.readings).storing_problem, guess=self.typical)
+        return replace(self.setup.storing_problem, guess=self.typical)
 
     @cached_property
     def start(self) -> Solution | None:
         """Where the first window of each item starts from, so that no answer depends on the worker."""
         true = self.typical[self.problem.variable]
         with suppress(Unsolvable):
-            sigma = self.readings.meters.sigma(true)
+            sigma = self.setup.readings.meters.sigma(true)
             return solve(replace(self.problem, readings=np.where(sigma >= 0, true, np.nan), sigma=sigma))
         return None
 
 
 def reconcile_windows(reconciler: WindowReconciler, item: WindowBatch) -> ReconciledWindows:
-    count, variables = len(item.readings), len(reconciler.plant.variables)
-    values, sigmas = np.full((2, count, variables), np.nan)
-    statistic, worst_z = np.full((2, count), np.nan)
-    dof, worst_meter = np.zeros((2, count), dtype=np.int64)
-    derived = np.full((count, len(reconciler.plant.derived)), np.nan)
-    found = ReconciledWindows(values, sigmas, derived, statistic, dof, worst_z, worst_meter, np.zeros(count))
-    rows = list(_in_batches(reconciler, item, found)) if reconciler.plant.is_linear else list(range(count))
-    near = reconciler.start if rows and not reconciler.plant.is_linear else None
-    for row in rows:
-        statistic[row] = values[row] = sigmas[row] = derived[row] = worst_z[row] = np.nan
-        with suppress(Unsolvable):
-            near = _alone(reconciler, item, row, near, found)
+    found = ReconciledWindows(len(item.readings), reconciler.plant, item.readings.shape[1])
+    for states, windows in by_state(item.states):
+        state = reconciler.in_state(states)
+        is_linear = state.problem.is_linear
+        alone = (
+            list(_in_batches(reconciler, state.problem, item, windows, found))
+            if is_linear
+            else windows.tolist()
+        )
+        near = state.start if alone and not is_linear else None
+        for window in alone:
+            try:
+                solution = solve(reconciler.problem_of(item, window), near)
+                near = solution.conditioned_on(reconciler.leaks[item.leaking[window]].tolist())
+                outcome = Outcome(state.setup.case(solution, reconciler.significance), Finding(near))
+                found.put(window, outcome, reconciler.figures)
+            except Unsolvable:
+                found.clear(window)
     return found
 
 
-def _in_batches(reconciler: WindowReconciler, item: WindowBatch, found: ReconciledWindows) -> Iterator[int]:
-    """Gives the rows that need a solve of their own."""
+def _in_batches(
+    reconciler: WindowReconciler, problem: Problem, item: WindowBatch, windows: Ints, found: ReconciledWindows
+) -> Iterator[int]:
+    """Gives the windows that need a solve of their own."""
     is_exact, meters = reconciler.readings.meters.noise.amount == 0, item.readings.shape[1]
-    for rows, sigma, scale, reach in shares_of(item.sigma, is_exact, _TOLERANCE, item.most_shares):
-        readings = item.readings[rows]
+    own = item.sigma if len(windows) == len(item.sigma) else item.sigma[windows]
+    for group, sigma, scale, reach in shares_of(own, is_exact, _TOLERANCE, item.most_shares):
+        readings = item.readings[rows := windows[group]]
         try:
-            solution = solve(replace(reconciler.problem, readings=mean_of(readings), sigma=sigma))
+            solution = solve(replace(problem, readings=mean_of(readings), sigma=sigma))
         except Unsolvable:
             yield from rows.tolist()
             continue
@@ -93,21 +153,24 @@ def _in_batches(reconciler: WindowReconciler, item: WindowBatch, found: Reconcil
         conditioning = BatchConditioning(batch, np.hstack([np.isnan(readings), item.leaking[rows]]))
         values, score, statistic = batch.adjust(readings, conditioning)
         if is_exact.any():
-            yield from rows[_is_open(reconciler.problem, values) & ~item.leaking[rows].any(axis=1)].tolist()
+            yield from rows[_is_open(problem, values) & ~item.leaking[rows].any(axis=1)].tolist()
         values[np.isnan(conditioning.variances)] = np.nan
         bounded, dof = conditioning.within_bounds(values), conditioning.dof.copy()
         values[bounded.rows] = bounded.values
         statistic[bounded.rows] += bounded.added_statistic
         dof[bounded.rows] += bounded.added_dof
         yield from rows[bounded.rows[~bounded.is_settled]].tolist()
-        squares = score[:, :meters] ** 2 / np.maximum(conditioning.information[:, :meters], 1e-300)
-        squares[conditioning.information[:, :meters] == 0] = 0.0
+        information = conditioning.information[:, :meters]
+        found.z[rows] = (
+            np.abs(score[:, :meters])
+            / np.sqrt(np.where(information > 0, information, np.inf))
+            / scale[:, None]
+        )
         found.values[rows], found.sigmas[rows] = values, np.sqrt(conditioning.variances) * scale[:, None]
         found.statistic[rows], found.dof[rows], found.reach[rows] = statistic / scale**2, dof, reach
-        found.worst_meter[rows] = squares.argmax(axis=1)
-        found.worst_z[rows] = np.sqrt(squares.max(axis=1)) / scale
-    for at, figure in enumerate(reconciler.plant.derived.values()):
-        found.derived[:, at] = [evaluate(figure.expression, values) for values in found.values]
+        for figure, variables in enumerate(reconciler.figures.variables):
+            found.derived[rows, figure], slopes = reconciler.figures.at(figure, values)
+            found.derived_sigmas[rows, figure] = np.sqrt(conditioning.variance_of(variables, slopes)) * scale
 
 
 def _is_open(problem: Problem, values: Floats) -> Mask:
@@ -116,20 +179,3 @@ def _is_open(problem: Problem, values: Floats) -> Mask:
     gaps = np.abs((system.matrix @ values.T).T + system.constant)
     rounding = _OPEN * (abs(system.matrix) @ np.abs(values).T).T + 1e-12
     return np.asarray(((gaps > rounding) & is_held).any(axis=1))
-
-
-def _alone(
-    reconciler: WindowReconciler, item: WindowBatch, row: int, near: Solution | None, found: ReconciledWindows
-) -> Solution:
-    problem = replace(reconciler.problem, readings=item.readings[row], sigma=item.sigma[row])
-    solution = solve(problem, near).conditioned_on(reconciler.leaks[item.leaking[row]].tolist())
-    fit, optimum = solution.fit, solution.optimum
-    observable, z = fit.linearised.observable, fit.z[: problem.meter_count]
-    found.values[row] = np.where(observable, optimum.values, np.nan)
-    found.sigmas[row] = np.where(observable, np.sqrt(np.maximum(fit.variances, 0)), np.nan)
-    if reconciler.plant.derived:
-        found.derived[row] = derived_values(reconciler.plant, optimum.values, fit.linearised.null_probe)
-    found.statistic[row], found.dof[row] = optimum.statistic, fit.dof + optimum.added_dof
-    found.reach[row] = 0.0
-    found.worst_meter[row], found.worst_z[row] = z.argmax(), z.max()
-    return solution

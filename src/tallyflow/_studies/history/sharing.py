@@ -79,3 +79,14 @@ def mean_of(values: Floats) -> Floats:
     is_number = ~np.isnan(values)
     counts = is_number.sum(axis=0)
     return np.asarray(np.where(is_number, values, 0).sum(axis=0) / np.where(counts > 0, counts, np.nan))
+
+
+def by_state(states: Floats) -> list[tuple[Floats, Ints]]:
+    """Each state of service that occurs, with its rows, the commonest first."""
+    if not states.size:
+        return [(states[0], np.arange(len(states)))] if len(states) else []
+    kind = np.unique(np.nan_to_num(states, nan=-1), axis=0, return_inverse=True)[1].ravel()
+    groups = sorted(
+        (np.flatnonzero(kind == each) for each in range(kind.max() + 1)), key=lambda rows: -len(rows)
+    )
+    return [(states[rows[0]], rows) for rows in groups]

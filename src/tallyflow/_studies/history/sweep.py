@@ -11,8 +11,9 @@ from tallyflow._arrays import Floats
 from tallyflow._conditioning import EvenGrid, Filter, SignalSurvey, Windows, rows_as_windows, windows_of
 from tallyflow._readers.historian.series import TimeSeries
 from tallyflow._studies.history.diagnosis import Diagnosis
+from tallyflow._studies.history.failing_windows import audited_windows
 from tallyflow._studies.history.model_averaging import ModelAveraging
-from tallyflow._studies.history.reconciling import WindowBatch, WindowReconciler, reconcile_windows
+from tallyflow._studies.history.reconciling import WindowBatch, WindowReconciler
 from tallyflow._studies.history.window_log import WindowLog
 from tallyflow._workers import map_in_order
 
@@ -34,24 +35,26 @@ class Sweep:
     def run(
         self, log: WindowLog, workers: int | None, scheduler: str | None, progress: Callable[[int, int], None]
     ) -> None:
-        waiting: deque[tuple[Windows, Floats, Floats]] = deque()
+        waiting: deque[tuple[Windows, Floats, Floats, Floats]] = deque()
+        count = min(self.series.rows, 1 + (self.series.last - self.series.first) // (self.window or 1))
 
-        def items() -> Iterator[WindowBatch]:
+        def items() -> Iterator[tuple[WindowBatch, int]]:
             for windows in self._windows():
                 sigma, steady = self._sigmas_and_steadiness(windows)
-                waiting.append((windows, sigma, steady))
-                yield self._item(windows, sigma)
+                item = self._item(windows, sigma)
+                waiting.append((windows, sigma, item.sigma, steady))
+                yield item, count
 
         if self.reconciler.plant.is_linear and scheduler is None and workers is None:
             workers = 1  # a batch takes less time than sending it to another process does
         averaging = ModelAveraging(self.reconciler, self.diagnosis, np.flatnonzero(self.survey.samples == 0))
         done = 0
         with closing(
-            map_in_order(reconcile_windows, self.reconciler, items(), workers=workers, scheduler=scheduler)
+            map_in_order(audited_windows, self.reconciler, items(), workers=workers, scheduler=scheduler)
         ) as batches:
             for found in batches:
-                windows, sigma, steady = waiting.popleft()
-                log.add(windows, sigma, steady, averaging.widened(found, windows))
+                windows, sigma, used, steady = waiting.popleft()
+                log.add(windows, sigma, used, steady, averaging.widened(found, windows))
                 done += int(windows.rows.sum())
                 progress(done, self.series.rows)
 
@@ -98,6 +101,12 @@ class Sweep:
                 leaking[rows, self.diagnosis.leaking.index(episode.place)] = True
             else:
                 readings[rows, episode.place] = np.nan
+            for meter, offset in episode.offsets:
+                readings[rows, meter] -= (
+                    offset * self.reconciler.readings.meters.sigma(windows.values[rows])[:, meter]
+                )
         readings[(sigma == 0) & (self.reconciler.readings.meters.noise.share > 0)] = np.nan
         shares = max(round(_FACTORISATIONS * windows.rows.sum() / self.series.rows), _FEWEST_SHARES)
-        return WindowBatch(readings, np.where(np.isnan(readings), np.nan, sigma), leaking, shares)
+        return WindowBatch(
+            readings, np.where(np.isnan(readings), np.nan, sigma), leaking, windows.states, shares
+        )

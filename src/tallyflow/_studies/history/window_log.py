@@ -1,131 +1,107 @@
-"""The reconciled windows: in full on disk, and as bounded trends and counts in memory."""
+"""The reconciled windows: in full on disk, and in memory only their tests, counts and trends."""
 
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse, special
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._conditioning import Windows
-from tallyflow._model.meters import Meters
-from tallyflow._model.plant import Plant
+from tallyflow._faults.audit.windows import critical_values
 from tallyflow._readers.historian.series import TimeSeries
-from tallyflow._results.history import STATUSES, HistoryDetails, WindowTable
+from tallyflow._results.history import STATUSES, WindowTable
 from tallyflow._studies.history.diagnosis import Episode
-from tallyflow._studies.history.reconciling import ReconciledWindows
+from tallyflow._studies.history.reconciling import ReconciledWindows, WindowFault
+from tallyflow._studies.history.trends import Trends, imbalances_at
 from tallyflow._studies.setup import Setup
 
-TREND_POINTS = 720
 _PASSED, _FAILED, _UNCHECKED, _UNSOLVED = range(len(STATUSES))
-_GLARING = 1e-6  # the level of a test that offsets within the sigmas do not fail
 
 
-class TrendSums:
-    """Means over equal parts of the whole period."""
+class EpisodeErrors:
+    """Reading less reconciled value, or what a balance loses, in the windows that lie wholly within the fault."""
 
-    def __init__(self, width: int) -> None:
-        self._sums, self._counts = np.zeros((2, TREND_POINTS, width))
+    def __init__(self) -> None:
+        self.windows, self.total, self.in_sigmas, self.furthest = 0, 0.0, 0.0, 0.0
 
-    def add(self, points: Ints, values: Floats) -> None:
-        firsts, is_number = np.flatnonzero(np.diff(points, prepend=-1)), ~np.isnan(values)
-        # A product sums the rows of each point twice as fast as reduceat does.
-        rows = np.arange(len(points))
-        members = sparse.csr_array((np.ones(len(rows)), rows, np.append(firsts, len(rows))))
-        self._sums[points[firsts]] += members @ np.where(is_number, values, 0.0)
-        self._counts[points[firsts]] += members @ is_number
-
-    @property
-    def means(self) -> Floats:
-        return self._sums / np.where(self._counts > 0, self._counts, np.nan)
-
-    @property
-    def counts(self) -> Floats:
-        return np.asarray(self._counts.sum(axis=0))
+    def add(self, errors: Floats, sigma: Floats) -> None:
+        errors, sigma = errors[np.isfinite(errors)], sigma[np.isfinite(errors)]
+        self.windows += len(errors)
+        self.total += errors.sum()
+        self.in_sigmas += np.abs(errors / sigma).sum()
+        self.furthest = max([self.furthest, errors.min(initial=0), errors.max(initial=0)], key=abs)
 
 
 class WindowLog:
     def __init__(
-        self, plant: Plant, meters: Meters, series: TimeSeries, episodes: Sequence[Episode], alpha: float
+        self, setup: Setup, series: TimeSeries, episodes: Sequence[Episode], faults: Ints, alpha: float
     ) -> None:
+        plant, meters = setup.plant, setup.readings.meters
         self._meters, self._clock, self._alpha = meters, series.clock, alpha
-        self._first, self._length = series.first, series.last + 1 - series.first
-        figures = list(plant.derived)
-        self._windows = WindowTable(plant.variables.names, figures, meters.tags, series.clock.index)
+        self._shown, self._system, self._faults = plant.variables.shown, setup.problem.system, faults
+        self.table = WindowTable(
+            plant.variables.names[self._shown], list(plant.derived), meters.tags, series.clock.index
+        )
+        self.trends = Trends(setup, series)
         self.counts: Counter[str] = Counter()
         self.reach = 0.0
         self.first_unsolved: str | None = None
-        self.times, self.tests = TrendSums(1), TrendSums(1)
-        self.readings, self.values = TrendSums(len(meters)), TrendSums(len(plant.variables))
-        self.derived = TrendSums(len(plant.derived))
-        self.errors = TrendSums(len(meters))  # reading less value, in sigmas
-        self._frozen = [each for each in episodes if each.kind == "frozen"]
-        self._frozen_sums = np.zeros((len(self._frozen), 3))
+        self.errors = {each: EpisodeErrors() for each in episodes}
+        self.faults: list[WindowFault] = []  # their windows are counted from the record's first
+        # By meter, in the windows that used its reading: how many, the sum of the squared moves in sigmas, the largest.
+        self.used, self.moved, self.furthest = np.zeros((3, len(meters)))
+        self._tests: list[tuple[Ints, Ints, Floats, Ints]] = []
+        self._count = 0
 
-    def add(self, windows: Windows, sigma: Floats, steady: Floats, found: ReconciledWindows) -> None:
-        """`steady` is 1, 0, or NaN where it cannot be tested."""
-        critical = _critical_values(found.dof, self._alpha)
+    def add(
+        self, windows: Windows, sigma: Floats, used: Floats, steady: Floats, found: ReconciledWindows
+    ) -> None:
+        """`used` is the sigma, but NaN for a meter left out. `steady` is 1, 0, or NaN where it cannot be tested."""
+        critical = critical_values(found.dof, self._alpha)
         cases = [np.isnan(found.statistic), found.dof == 0, found.statistic > critical]
         status = np.select(cases, [_UNSOLVED, _UNCHECKED, _FAILED], _PASSED)
-        is_far = found.statistic > _critical_values(found.dof, _GLARING)
-        is_glaring = (status == _FAILED) & is_far & (steady != 0)
         self.counts.update({name: int(np.sum(status == code)) for code, name in enumerate(STATUSES)})
-        self.counts.update(unsteady=int(np.sum(steady == 0)), glaring=int(is_glaring.sum()))
+        self.counts.update(unsteady=int(np.sum(steady == 0)), widened=int(found.is_widened.sum()))
         self.reach = max(self.reach, float(found.reach.max()))
         if self.first_unsolved is None and (status == _UNSOLVED).any():
             self.first_unsolved = self._clock.iso(windows.starts[np.argmax(status == _UNSOLVED)])
-        self._follow(windows, sigma, found, np.where(status <= _FAILED, found.statistic / critical, np.nan))
-        tests = np.column_stack(
-            [status, steady, found.statistic, found.dof, found.worst_meter, found.worst_z]
-        )
-        self._windows.add(windows.starts, tests, found.values, found.sigmas, found.derived)
-
-    def frozen_error(self, episode: Episode) -> tuple[float, float]:
-        """The furthest that it was off, and how far on average in sigmas."""
-        count, in_sigmas, furthest = self._frozen_sums[self._frozen.index(episode)]
-        return (float(furthest), float(in_sigmas / count)) if count else (np.nan, np.nan)
-
-    def details(self, setup: Setup) -> HistoryDetails:
-        """For the report. The trends keep only the points that hold a window, each at its mean time."""
-        plant, offsets = setup.plant, self.times.means[:, 0]
-        points = np.flatnonzero(np.isfinite(offsets))
-        return HistoryDetails(
-            windows=self._windows,
-            variable_names=plant.variables.names,
-            variable_units=setup.readings.units,
-            derived_units={name: figure.unit for name, figure in plant.derived.items()},
-            meter_variables=self._meters.variable,
-            stream_variables=frozenset(
-                at for each in plant.streams.values() for at in each.variables.values()
-            ),
-            times=self._clock.index(self._first + np.rint(offsets[points] / 1e6).astype(np.int64) * 10**6),
-            tests=self.tests.means[points, 0],
-            readings=self.readings.means[points],
-            errors=self.errors.means[points],
-            values=self.values.means[points],
-            derived=self.derived.means[points],
-        )
-
-    def _follow(self, windows: Windows, sigma: Floats, found: ReconciledWindows, tests: Floats) -> None:
-        offsets = np.maximum(windows.starts - self._first, 0)
-        points = (offsets / self._length * TREND_POINTS).astype(np.int64).clip(max=TREND_POINTS - 1)
         true = found.values.take(self._meters.variable, axis=1)
-        errors = windows.values - true
-        in_sigmas = errors / np.where(sigma > 0, sigma, np.nan)
-        self.times.add(points, (windows.starts - self._first)[:, None].astype(float))
-        self.tests.add(points, tests[:, None])
-        self.readings.add(points, windows.values)
-        self.values.add(points, found.values)
-        self.derived.add(points, found.derived)
-        self.errors.add(points, in_sigmas)
-        for sums, episode in zip(self._frozen_sums, self._frozen, strict=True):
-            rows = episode.touches(windows) & np.isfinite(in_sigmas[:, episode.place])
-            # A share of a dead meter's reading is next to nothing.
-            usual = np.fmax(sigma[rows], self._meters.sigma(true[rows]))[:, episode.place]
-            sums[:2] += (rows.sum(), np.abs(errors[rows, episode.place] / usual).sum())
-            candidates = np.append(errors[rows, episode.place], sums[2])
-            sums[2] = candidates[np.abs(candidates).argmax()]
+        in_sigmas = (windows.values - true) / np.where(sigma > 0, sigma, np.nan)
+        self.trends.add(
+            windows, found, np.where(status <= _FAILED, found.statistic / critical, np.nan), in_sigmas
+        )
+        self._add_moves(in_sigmas + 0 * used, found.faults)
+        self._add_errors(windows, found.values, true, sigma)
+        self.faults += [each._replace(window=self._count + each.window) for each in found.faults]
+        self._tests.append(
+            (windows.starts, windows.ends, found.statistic.astype(np.float32), found.dof.astype(np.int16))
+        )
+        self._count += len(status)
+        worst = np.argmax(found.z >= found.z.max(axis=1, keepdims=True) * (1 - 1e-5), axis=1)
+        tests = np.column_stack([status, steady, found.statistic, found.dof, worst, found.z.max(axis=1)])
+        sigmas = np.hstack([found.sigmas[:, self._shown], found.derived_sigmas])
+        self.table.add(windows.starts, tests, found.values[:, self._shown], sigmas, found.derived)
 
+    def tests(self) -> tuple[Ints, Ints, Floats, Ints]:
+        """By window: its start, its end, its statistic and its degrees of freedom."""
+        starts, ends, statistic, dof = map(np.concatenate, zip(*self._tests, strict=True))
+        self._tests = [(starts, ends, statistic, dof)]
+        return self._tests[0]
 
-def _critical_values(dof: Ints, level: float) -> Floats:
-    return np.asarray(special.chdtri(np.maximum(np.arange(dof.max() + 1), 1), level)[dof])
+    def _add_moves(self, moves: Floats, faults: list[WindowFault]) -> None:
+        moves[[each.window for each in faults]] = np.nan
+        self.used += np.count_nonzero(moves == moves, axis=0)
+        moves = np.fmax(np.abs(moves), 0.0)
+        self.moved += np.einsum("wm,wm->m", moves, moves)
+        self.furthest = np.maximum(self.furthest, moves.max(axis=0))
+
+    def _add_errors(self, windows: Windows, values: Floats, true: Floats, sigma: Floats) -> None:
+        for episode, sums in self.errors.items():
+            rows = episode.touches(windows) if episode.kind == "frozen" else episode.holds(windows)
+            if episode.kind == "leak":
+                equation = self._faults[episode.place] - len(self._meters)
+                sums.add(imbalances_at(self._system, values[rows])[:, equation], np.ones(rows.sum()))
+            elif rows.any():
+                # A share of a dead meter's reading is next to nothing.
+                usual = np.fmax(sigma[rows], self._meters.sigma(true[rows]))[:, episode.place]
+                sums.add(windows.values[rows, episode.place] - true[rows, episode.place], usual)

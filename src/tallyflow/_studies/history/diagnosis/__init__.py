@@ -2,3 +2,4 @@
 
 from tallyflow._studies.history.diagnosis.diagnosis import Diagnoser, Diagnosis
 from tallyflow._studies.history.diagnosis.episodes import Episode
+from tallyflow._studies.history.diagnosis.span_evidence import SpanEvidence, most_spans

@@ -1,98 +1,92 @@
 """Refining change points: the search dates a fault to a span of many rows, and this dates it to one row."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
-from tallyflow._faults.change_points.evidence import FEWEST_ROWS
-from tallyflow._faults.change_points.profile_fit import ProfileFit
+from tallyflow._faults.change_points.dating import dated
+from tallyflow._faults.change_points.residuals import PlaceSeries, Stretch
+from tallyflow._faults.change_points.trial import FaultTrial
+from tallyflow._faults.description import ErrorSeries
 from tallyflow._faults.sizing.batch import BatchConditioning
+from tallyflow._readers.dates_and_times.options import DAY
 from tallyflow._readers.historian.series import Chunk
-from tallyflow._studies.history.diagnosis.episodes import Episode
 
-_BRIEF = 3  # spans
-
-
-class _RowScores(NamedTuple):
-    times: Ints
-    score: Floats  # with everything taken out but this place's faults
-    information: Floats
+REACH = 3  # spans on each side of an edge
 
 
-def refined(
-    episode: Episode, fit: ProfileFit, chunks: Callable[[int, int], Iterator[Chunk]]
-) -> Episode | None:
-    """None if the rows do not bear it out: a gap in one meter while the load moves can upset a span's mean."""
-    spans = fit.baseline.evidence.spans
-    start = int(np.searchsorted(spans.starts, episode.since))
-    stop = len(spans.ends) if episode.until is None else int(np.searchsorted(spans.ends, episode.until)) + 1
-    errors = fit.errors[:, episode.place]
+@dataclass(frozen=True, eq=False)
+class RowDating:
+    """The series here are by row, so their `spans` are the rows' times."""
 
-    def rows_of(first: int, last: int) -> _RowScores:
-        return _rows(fit, episode.place, range(max(first, 0), min(last, len(errors))), chunks)
+    trial: FaultTrial
+    chunks: Callable[[int, int], Iterator[Chunk]]
 
-    if stop - start <= _BRIEF:
-        return _brief(episode, rows_of(start - 1, stop + 1), int(spans.ends[stop - 1]))
-    since, until = episode.since, episode.until
-    is_ramps_foot = episode.kind == "drift" and start > 0  # the rows about it show nothing
-    if not is_ramps_foot and len((rows := rows_of(start - 1, start + 2)).times):
-        since = int(rows.times[0 if start == 0 else np.argmin(_running_gain(rows, errors[start + 1])[:-1])])
-    if until is not None and len((rows := rows_of(stop - 2, stop + 1)).times):
-        ends = np.append(rows.times, max(until, rows.times[-1] + 1))
-        until = int(ends[np.argmax(_running_gain(rows, errors[stop - 2]))])
-    return replace(episode, since=since, until=until)
+    def edge(self, span: int, fault: Stretch, rough: int) -> int:
+        """The time near this span at which the fault begins, or ends. `rough` if the rows do not say."""
+        is_start = span == fault.start
+        first, last = (
+            (span - REACH, min(span + REACH, fault.stop))
+            if is_start
+            else (max(span - REACH, fault.start), span + REACH)
+        )
+        series = self._rows(first, last)
+        is_faulty = (series.spans >= rough) == is_start
+        if is_faulty.all() or not is_faulty.any():
+            return rough
+        turns = np.flatnonzero(np.diff(dated(series, is_faulty).astype(int)) == (1 if is_start else -1)) + 1
+        return int(series.spans[turns[0 if is_start else -1]]) if len(turns) else rough
 
+    def brief(self, fault: Stretch, since: int, until: int) -> tuple[PlaceSeries, slice] | None:
+        """The spans dilute a fault that fills only a part of them, so it is found again among the rows.
 
-def _brief(episode: Episode, rows: _RowScores, end: int) -> Episode | None:
-    """The spans dilute a fault that fills only a part of them, so its size is found again too."""
-    begin, after = np.searchsorted(rows.times, [episode.since, end])
-    if begin == after or (size := _size(rows, begin, after)) / episode.size < 0.5:
-        return None
-    for _ in range(5):
-        running = _running_gain(rows, size)
-        after = np.argmax(running - np.minimum.accumulate(running))
-        begin = np.argmin(running[: after + 1])
-        if after - begin < FEWEST_ROWS:
+        None if they do not bear it out: a gap in one meter while the load moves can upset a span's mean.
+        """
+        series = self._rows(fault.start - REACH, fault.stop + REACH)
+        is_within = (series.spans >= since) & (series.spans < until)
+        if not is_within.any() or not (is_within & (is_faulty := dated(series, is_within))).any():
             return None
-        size = _size(rows, begin, after)
-    until = int(rows.times[after]) if after < len(rows.times) else episode.until
-    factor = size / episode.size
-    sizes = {"size": size, "sigma": episode.sigma * np.sqrt(factor), "in_sigmas": episode.in_sigmas * factor}
-    return replace(episode, since=int(rows.times[begin]), until=until, **sizes)
+        faulty = np.flatnonzero(is_faulty)
+        return series, slice(int(faulty[0]), int(faulty[-1]) + 1)
 
+    def _rows(self, first: int, last: int) -> PlaceSeries:
+        evidence, place = self.trial.rest.evidence, self.trial.fault.place
+        found = [(np.zeros(0, dtype=np.int64), *np.zeros((4, 0)))]
+        for span in range(max(first, 0), min(last, len(evidence))):
+            found += self._in_span(span)
+        times, readings, raw, errors, variances = map(np.concatenate, zip(*found, strict=True))
+        true = (
+            readings - raw - (evidence.meters.offset[place] if place < len(evidence.meters.offset) else 0.0)
+        )
+        return PlaceSeries(
+            times, ErrorSeries((times - evidence.spans.starts[0]) / DAY, errors, variances, true), raw
+        )
 
-def _size(rows: _RowScores, begin: "int | np.integer", after: "int | np.integer") -> float:
-    return float(rows.score[begin:after].sum() / rows.information[begin:after].sum())
-
-
-def _running_gain(rows: _RowScores, size: float) -> Floats:
-    """The log-likelihood that the rows before each one hold a fault of this size."""
-    return np.append(0.0, np.cumsum(size * rows.score - size**2 * rows.information / 2))
-
-
-def _rows(
-    fit: ProfileFit, place: int, spans: range, chunks: Callable[[int, int], Iterator[Chunk]]
-) -> _RowScores:
-    evidence = fit.baseline.evidence
-    others = fit.all_errors[spans.start : spans.stop]
-    others[:, place] -= fit.errors[spans.start : spans.stop, place]
-    ends = np.append(evidence.spans.starts[1:], evidence.spans.ends[-1])
-    found = [_RowScores(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros(0))]
-    for span, errors in zip(spans, others, strict=True):
-        batches = [conditioning.batch for members, conditioning in evidence.parts if span in members]
-        for batch in batches:
-            for times, values, *_ in chunks(int(evidence.spans.starts[span]), int(ends[span])):
-                is_missing = np.pad(np.isnan(values), ((0, 0), (0, len(evidence.leaks))))
-                conditioning = BatchConditioning(batch, is_missing)
-                added = np.broadcast_to(errors @ batch.coupling, conditioning.in_set.shape)
-                explained = conditioning.remaining(added)
-                score = batch.adjust(values, conditioning).score - explained
-                is_seen = (conditioning.information[:, place] > 0) & ~np.isnan(
-                    values[:, batch.linearised.problem.exact]
-                ).any(axis=1)
-                information = conditioning.information[is_seen, place]
-                found.append(_RowScores(times[is_seen], score[is_seen, place], information))
-    return _RowScores(*map(np.concatenate, zip(*found, strict=True)))
+    def _in_span(self, span: int) -> Iterator[tuple[Ints, Floats, Floats, Floats, Floats]]:
+        evidence, place = self.trial.rest.evidence, self.trial.fault.place
+        spans, count = evidence.spans, evidence.problem.meter_count
+        end = spans.starts[span + 1] if span + 1 < len(evidence) else spans.ends[-1]
+        offsets = evidence.sigma[span, :count] * self.trial.left.offsets.sigmas
+        for batch in (conditioning.batch for members, conditioning in evidence.parts if span in members):
+            for chunk in self.chunks(int(spans.starts[span]), int(end)):
+                readings = np.pad(chunk.values, ((0, 0), (0, len(evidence.leaks))))
+                left_out = np.isnan(readings)
+                left_out[
+                    :, [each.place for each in self.trial.rest.faults if each.start <= span < each.stop]
+                ] = True
+                conditioning = BatchConditioning(batch, left_out)
+                is_seen = (conditioning.information[:, place] > 0) & ~left_out[
+                    :, batch.linearised.problem.exact
+                ].any(axis=1)
+                is_seen &= (chunk.states == spans.states[span]).all(axis=1) | np.isnan(
+                    spans.states[span]
+                ).any()
+                variances = 1 / conditioning.information[is_seen, place]
+                raw, errors = (
+                    batch.adjust(each, conditioning).score[is_seen, place] * variances
+                    for each in (chunk.values, chunk.values - offsets)
+                )
+                own = readings[is_seen, place] if place < count else np.full(len(raw), np.nan)
+                yield chunk.times[is_seen], own, raw, errors, variances

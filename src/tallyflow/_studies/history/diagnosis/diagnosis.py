@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,27 +15,22 @@ from tallyflow._conditioning import (
     rows_as_windows,
     windows_of,
 )
-from tallyflow._faults.change_points.evidence import FEWEST_ROWS, Evidence, Spans
-from tallyflow._faults.change_points.profile_fit import Baseline, ProfileFit
-from tallyflow._faults.change_points.profiles import FaultProfile
-from tallyflow._faults.change_points.search import MOST_PROFILES, ChangePointSearch
-from tallyflow._faults.change_points.variance_inflation import further_inflation
+from tallyflow._faults.change_points.evidence import Evidence, Spans
+from tallyflow._faults.change_points.residuals import Faults
+from tallyflow._faults.change_points.reweighting import reweighted
+from tallyflow._faults.change_points.search import FaultSearch
 from tallyflow._model.meters import Meters
 from tallyflow._readers.dates_and_times.options import HOUR
 from tallyflow._readers.historian.series import Chunk, TimeSeries
-from tallyflow._solver import Problem
-from tallyflow._studies.history.diagnosis.change_points import refined
-from tallyflow._studies.history.diagnosis.constant_faults import constant_profiles
-from tallyflow._studies.history.diagnosis.episodes import Episode, episodes_of
-from tallyflow._studies.history.diagnosis.span_evidence import SpanEvidence
-from tallyflow._studies.history.diagnosis.stuck_sensors import is_stuck
+from tallyflow._studies.history.diagnosis.constant_faults import ConstantFaults, Odds
+from tallyflow._studies.history.diagnosis.episodes import Episode, EpisodeMaker
+from tallyflow._studies.history.diagnosis.span_evidence import SpanEvidence, most_spans
+from tallyflow._studies.history.diagnosis.stuck_sensors import frozen_lines
+from tallyflow._studies.setup import Setup
 
-_MOST_SPANS, _FEWEST_SPANS, _MOST_CELLS = 3000, 300, 500_000
 _COVER = 0.75  # of a span, for which a meter must have read
-_MOST_LINEARISATIONS = 4
-_MOST_OUTLIERS = 3  # meters at one time
-_TOLERANCE = 0.3  # of a sigma
-_CHANGES_SHARE, _CONSTANT_SHARE = 0.35, 0.45  # of alpha; the rest is a margin for what is approximate
+_MOST_PASSES = 3
+_CHANGES_SHARE, _CONSTANT_SHARE = 0.35, 0.45  # of alpha; the rest is for single windows, and a margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +49,7 @@ class Diagnosis:
 
 @dataclass(frozen=True, eq=False)
 class Diagnoser:
-    problem: Problem
+    setup: Setup
     meters: Meters
     series: TimeSeries
     survey: SignalSurvey
@@ -62,70 +58,53 @@ class Diagnoser:
     is_sigma_stated: bool
 
     def diagnosis(self) -> Diagnosis:
-        frozen, trusted = list(self.survey.frozen), self.meters.trusted
-        evidence = self._evidence(self._spans(frozen))
-        still = (each for each in self.survey.still if not trusted[each.meter])
-        if confirmed := [each for each in still if is_stuck(each, evidence)]:
-            frozen += confirmed
+        survey, trusted = self.survey, self.meters.trusted
+        evidence = self._evidence(self._spans([]))
+        still = [each for each in survey.still if not trusted[each.meter]]
+        if frozen := frozen_lines(survey.frozen, still, evidence):
             evidence = self._evidence(self._spans(frozen))
-        fit = self._relinearised(self._fitted(self._inflated(evidence), []), [])
-        alpha = _CONSTANT_SHARE * self.alpha
-        if constant := constant_profiles(fit, self.meters, alpha, self.is_sigma_stated):
-            fit = self._relinearised(self._search(fit.baseline).with_constant(fit, constant), constant)
-        evidence = fit.baseline.evidence
+        search, faults, odds = self._located(evidence, None)
+        if faults and not self.setup.problem.is_linear:
+            evidence = self._evidence(evidence.spans, _biases(search, faults))
+            search, faults, odds = self._located(evidence, faults)
+        chunks = None if survey.sampling.is_held.any() else partial(self._chunks, frozen)
         episodes = [Episode(at, "frozen", run.since, run.until) for at, run in frozen if not trusted[at]]
-        episodes += self._dated(fit, frozen)
+        episodes += EpisodeMaker(search, self._search(evidence), chunks, self.is_sigma_stated).episodes(
+            faults, odds
+        )
         shortest = min(self.window or 0, HOUR)  # a single unlucky window is no fault, unless it is a long one
         episodes = [each for each in episodes if each.until is None or each.until - each.since > shortest]
         return Diagnosis(
             sorted(episodes, key=lambda each: (each.since, each.place)),
             evidence.faults,
-            evidence.typical,
+            evidence.usual[0][0].guess if evidence.usual else self.setup.problem.guess,
             evidence.information[:, : len(self.meters)].sum(axis=0) > 0,
-            len(fit.profiles) < MOST_PROFILES,
+            search.is_complete,
         )
 
-    def _relinearised(self, fit: ProfileFit, constant: list[FaultProfile]) -> ProfileFit:
-        """A bias moves the linearisation, and a sigma that is a share of the reading. Take it out and look again."""
-        for _ in range(1 if self.problem.is_linear else _MOST_LINEARISATIONS):
-            evidence, biases = fit.baseline.evidence, fit.errors[:, : len(self.meters)]
-            spans, inflation = evidence.spans, evidence.inflation
-            used = np.hypot(self.meters.sigma(spans.values - evidence.biases), inflation)
-            corrected = np.hypot(self.meters.sigma(spans.values - biases), inflation)
-            moved = used - corrected if self.problem.is_linear else _TOLERANCE * (biases - evidence.biases)
-            if not (np.abs(moved) > _TOLERANCE * corrected).any():
+    def _located(
+        self, evidence: SpanEvidence, faults: Faults | None
+    ) -> tuple[FaultSearch, Faults, dict[int, Odds]]:
+        """The faults that began or ended, and those that were there all along, each judged given the others."""
+        search = self._search(reweighted(evidence))
+        constant = ConstantFaults(
+            self._search(evidence), evidence, _CONSTANT_SHARE * self.alpha, self.is_sigma_stated
+        )
+        faults = search.run(constant.throughout(constant.in_quietest_part()) if faults is None else faults)
+        for _ in range(_MOST_PASSES):
+            odds = constant.beside(faults)
+            changes = {each for each in faults if not search.is_throughout(each) and each.place not in odds}
+            if (judged := constant.throughout(odds) | changes) == faults:
                 break
-            fit = self._fitted(SpanEvidence(self.problem, self.meters, spans, biases, inflation), constant)
-        return fit
+            faults = search.run(judged)
+        return search, faults, odds
 
-    def _evidence(self, spans: Spans) -> Evidence:
-        nothing = np.zeros(spans.values.shape)
-        return SpanEvidence(self.problem, self.meters, spans, nothing, nothing)
-
-    def _inflated(self, evidence: Evidence) -> Evidence:
-        for _ in range(_MOST_OUTLIERS):
-            if not (further := further_inflation(evidence)).any():
-                break
-            inflation = np.hypot(evidence.inflation, further)
-            evidence = SpanEvidence(self.problem, self.meters, evidence.spans, evidence.biases, inflation)
-        return evidence
-
-    def _fitted(self, evidence: Evidence, constant: list[FaultProfile]) -> ProfileFit:
+    def _search(self, evidence: Evidence) -> FaultSearch:
         may_blame = np.append(~self.meters.trusted, np.ones(len(evidence.leaks), dtype=bool))
-        search = self._search(Baseline(evidence, may_blame))
-        return search.with_constant(search.run(), constant)
+        return FaultSearch(evidence, may_blame, _CHANGES_SHARE * self.alpha, self.is_sigma_stated)
 
-    def _search(self, baseline: Baseline) -> ChangePointSearch:
-        return ChangePointSearch(baseline, _CHANGES_SHARE * self.alpha, self.is_sigma_stated)
-
-    def _dated(self, fit: ProfileFit, frozen: Sequence[FlatLine]) -> Iterator[Episode]:
-        spans, sampling = fit.baseline.evidence.spans, self.survey.sampling
-        for episode in episodes_of(fit, self.is_sigma_stated):
-            if spans.rows.max() > 1 and not sampling.is_held.any():
-                exact = refined(episode, fit, lambda since, until: self._chunks(frozen, since, until))
-                yield from filter(None, [exact])
-            elif spans.rows[episode.touches(spans)].sum() >= min(FEWEST_ROWS, spans.rows.sum()):
-                yield episode
+    def _evidence(self, spans: Spans, biases: Floats | float = 0.0) -> SpanEvidence:
+        return SpanEvidence(self.setup, self.meters, spans, biases)
 
     def _chunks(
         self, frozen: Sequence[FlatLine], since: int | None = None, until: int | None = None
@@ -134,7 +113,7 @@ class Diagnoser:
 
     def _spans(self, frozen: Sequence[FlatLine]) -> Spans:
         series, sampling, chunks = self.series, self.survey.sampling, self._chunks(frozen)
-        most = np.clip(_MOST_CELLS // self.problem.fault_count, _FEWEST_SPANS, _MOST_SPANS)
+        most = most_spans(self.setup)
         if series.rows <= most and not sampling.is_staggered:
             parts = rows_as_windows(chunks, sampling)
         else:
@@ -142,10 +121,10 @@ class Diagnoser:
             duration = min(series.last - series.first, 2 * series.rows * sampling.interval)
             slowest = np.nanmedian(sampling.intervals) if sampling.is_staggered else sampling.interval
             grid = EvenGrid(series.clock, series.first, round_length(max(duration / most, slowest)))
-            if not self.problem.is_linear and grid.length > max(HOUR, 2 * slowest):
+            if not self.setup.problem.is_linear and grid.length > max(HOUR, 2 * slowest):
                 chunks = _beginnings(chunks, grid, int(max(HOUR, slowest)))
             parts = windows_of(chunks, sampling, grid, self.survey.level, _COVER, is_detailed=False)
-        spans = [np.concatenate(each) for each in zip(*(part[:4] for part in parts), strict=True)]
+        spans = [np.concatenate(each) for each in zip(*(part[:5] for part in parts), strict=True)]
         is_read = np.isfinite(spans[3]).any(axis=1)
         return Spans(*(each[is_read] if is_read.any() else each for each in spans))
 
@@ -155,3 +134,12 @@ def _beginnings(chunks: Iterable[Chunk], grid: EvenGrid, length: int) -> Iterato
     for chunk in chunks:
         if (is_early := chunk.times - grid.around(chunk.times)[0] < length).any():
             yield Chunk._make(each[is_early] for each in chunk)
+
+
+def _biases(search: FaultSearch, faults: Faults) -> Floats:
+    """By span and meter."""
+    biases = np.zeros(search.evidence.score.shape)
+    for fault in faults:
+        trial = search.trial(fault, faults)
+        biases[trial.series.spans[trial.inside], fault.place] = trial.series.raw[trial.inside]
+    return biases[:, : search.evidence.problem.meter_count]

@@ -1,28 +1,24 @@
-"""From fitted profiles to faults as a user counts them: one for each unbroken stretch at one place."""
+"""From located stretches to faults as a user counts them: named, described, sized and dated."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
-from operator import attrgetter
 
 import numpy as np
 
 from tallyflow._arrays import Mask
 from tallyflow._conditioning import Windows
 from tallyflow._faults.change_points.evidence import Spans
-from tallyflow._faults.change_points.noise import noise_at
-from tallyflow._faults.change_points.profile_fit import ProfileFit
-from tallyflow._faults.change_points.search import SMALLEST
-from tallyflow._readers.dates_and_times.options import DAY
+from tallyflow._faults.change_points.residuals import Faults, PlaceSeries, Stretch
+from tallyflow._faults.change_points.search import FaultSearch
+from tallyflow._faults.change_points.trial import FaultTrial
+from tallyflow._faults.description import FEWEST_ROWS, FREEDOM, described, pieces_of, simplest_shape
+from tallyflow._faults.noise import noise_of
+from tallyflow._readers.historian.series import Chunk
+from tallyflow._studies.history.diagnosis.change_points import REACH, RowDating
+from tallyflow._studies.history.diagnosis.constant_faults import Odds
+from tallyflow._studies.history.diagnosis.naming import Places, places_of
 
-_REMAINDER = 0.8 * SMALLEST  # sigmas that profiles which cancel may leave
-_MINOR = 0.2  # of a place's largest error: less than this, between two larger stretches, is a repair
-_TAIL = 0.05  # of a fault's length: what follows it for no longer, or for one span, is its end
-_RAMP_SHARE, _RAMP_SPANS = 0.1, 3  # a drift takes more than this share of its stretch, and this many spans
-_RAMP_SIZE = 0.3  # of the stretch's largest profile: a smaller ramp only trims a step
-_CALIBRATION = 3.0  # sigmas: how far off the size of a fault that was there all along may be
-_ABOUT_AS_GOOD = 6.0  # variances: odds of 20 to 1
-_PLAIN = 6.0  # z squared
-_MOST_COMPARED = 20
+_NEGLIGIBLE = 0.05  # of a fault's size
 
 
 @dataclass(frozen=True)
@@ -35,9 +31,13 @@ class Episode:
     sigma: float = np.nan  # of the size
     in_sigmas: float = np.nan
     rate: float = np.nan  # of a drift, a day
+    gain: float = np.nan
+    lead: float = np.nan  # of a clock, in hours
     equivalent: tuple[int, ...] = ()
     alternatives: tuple[int, ...] = ()
     odds: tuple[float, ...] = ()  # of each alternative against this place
+    # By meter, in its sigmas: offsets that this meter showed the others to have while it was sound.
+    offsets: tuple[tuple[int, float], ...] = ()
 
     def overlaps(self, other: "Episode") -> bool:
         """Whether it lasts through at least half of the other, or to the end as the other does."""
@@ -46,129 +46,142 @@ class Episode:
         until = other.until if self.until is None else min(self.until, other.until)
         return 2 * (until - max(self.since, other.since)) >= other.until - other.since
 
+    def holds(self, windows: Windows) -> Mask:
+        """By window: whether it lies wholly within the fault."""
+        is_begun = windows.starts >= self.since
+        return is_begun if self.until is None else is_begun & (windows.ends <= self.until)
+
     def touches(self, windows: Spans | Windows, lingering: int = 0) -> Mask:
         is_begun = windows.ends > self.since
         return is_begun if self.until is None else is_begun & (windows.starts < self.until + lingering)
 
 
-def episodes_of(fit: ProfileFit, is_sigma_stated: bool) -> list[Episode]:
-    found = [
-        _episode(fit, place, start, stop, is_sigma_stated)
-        for place in dict.fromkeys(profile.place for profile in fit.profiles)
-        for start, stop in _stretches(fit, place)
-    ]
-    return [each for each in found if each.in_sigmas >= _REMAINDER]
+@dataclass(frozen=True, eq=False)
+class EpisodeMaker:
+    search: FaultSearch
+    stated: FaultSearch  # on the evidence as the sigmas weigh it, which is how the windows are reconciled
+    chunks: Callable[[int, int], Iterator[Chunk]] | None  # if the spans hold rows that can be reconciled
+    is_sigma_stated: bool
 
+    def episodes(self, faults: Faults, odds: dict[int, Odds]) -> Iterator[Episode]:
+        """`odds` are by place, for the faults that last throughout."""
+        faults, named = self._joined(faults), dict[Stretch, Places]()
+        for fault in sorted(faults):
+            if self.search.without(faults - {fault}).information[fault.spans, fault.place].any():
+                known = odds.get(fault.place, {}) if self.search.is_throughout(fault) else None
+                places = places_of(self.search, fault, faults, known)
+                named[fault._replace(place=places.named)] = places
+                faults |= {fault._replace(place=places.named)}
+            if fault not in named:
+                faults -= {fault}
+        for fault, places in named.items():
+            trial = self.search.trial(fault, faults)
+            errors, first = trial.errors, trial.inside.start
+            for piece in pieces_of(errors._replace(variances=errors.variances * trial.noise.variance)):
+                yield from self._dated(trial, slice(first + piece.start, first + piece.stop), places)
 
-def _stretches(fit: ProfileFit, place: int) -> list[tuple[int, int]]:
-    """The spans from one to before another in which a place is at fault. A jump to or past zero ends a fault."""
-    seen = np.flatnonzero(fit.baseline.evidence.information[:, place] > 0)
-    own = [profile for profile in fit.profiles if profile.place == place]
-    edges = sorted({edge for profile in own for edge in (profile.start, profile.full, profile.stop)})
-    is_faulty = np.zeros(len(fit.baseline.evidence), dtype=bool)
-    for start, stop in pairwise(edges):
-        is_faulty[start:stop] = _is_faulty(fit, place, start, stop)
-    errors, is_edge = fit.errors[seen, place], np.diff(np.searchsorted(edges, seen, "right")) > 0
-    is_turn = np.diff(is_faulty[seen]) | (is_edge & (errors[1:] * errors[:-1] < _MINOR * errors[:-1] ** 2))
-    stretches: list[tuple[int, int]] = []
-    for spans in np.split(seen, np.flatnonzero(is_turn) + 1):
-        if is_faulty[spans].any():
-            start, stop = int(spans[0]), int(spans[-1]) + 1
-            begun, ended = stretches[-1] if stretches else (0, -1)
-            if ended == start and stop - start <= max(_TAIL * (ended - begun), 1):
-                start = stretches.pop()[0]
-            stretches.append((start, stop))
-    return stretches
+    def _joined(self, faults: Faults) -> Faults:
+        """With the stretches of one place made one, where no evidence lies between them."""
+        joined: list[Stretch] = []
+        for fault in sorted(faults):
+            if joined and joined[-1].place == fault.place:
+                last = joined[-1]
+                if not self.search.evidence.information[last.stop : fault.start, fault.place].any():
+                    fault = joined.pop()._replace(stop=max(last.stop, fault.stop))
+            joined.append(fault)
+        return frozenset(joined)
 
+    def _dated(self, trial: FaultTrial, points: slice, places: Places) -> Iterator[Episode]:
+        series, spans = trial.series, self.search.evidence.spans
+        start = trial.fault.start if points.start == trial.inside.start else int(series.spans[points.start])
+        stop = trial.fault.stop if points.stop == trial.inside.stop else int(series.spans[points.stop])
+        fault, variance = Stretch(trial.fault.place, start, stop), trial.noise.variance
+        since, until = int(spans.starts[start]), int(spans.ends[stop - 1])
+        rows, lasts = int(spans.rows[fault.spans].sum()), stop == len(spans.starts)
+        if self.chunks is not None and spans.rows.max() > 1:
+            dating = RowDating(trial, self.chunks)
+            if stop - start <= REACH:
+                if (found := dating.brief(fault, since, until)) is None:
+                    return
+                series, points = found
+                since, rows, variance = (
+                    int(series.spans[points.start]),
+                    points.stop - points.start,
+                    max(variance, 1.0),
+                )
+                if points.stop < len(series.spans):
+                    until, lasts = int(series.spans[points.stop]), False
+            else:
+                since, until = dating.edge(start, fault, since), dating.edge(stop, fault, until)
+        # Anything briefer is left to the diagnosis of single windows.
+        if rows >= min(FEWEST_ROWS, spans.rows.sum()):
+            yield self._described(trial, series, points, variance, places, since, None if lasts else until)
 
-def _is_faulty(fit: ProfileFit, place: int, start: int, stop: int) -> bool:
-    """Between two neighbouring edges. Profiles that cancel leave a remainder, which is judged against them."""
-    baseline, evidence = fit.baseline, fit.baseline.evidence
-    covering = _overlapping(fit, place, start, stop)
-    profiles = [fit.profiles[at] for at in covering]
-    if not profiles:
-        return False
-    if len(profiles) == 1 and profiles[0].full > start:
-        return True  # a ramp is a fault from its foot
-    largest, sigma = np.abs(fit.sizes[covering]).max(), baseline.sigma[place]
-    least = max(_REMAINDER * sigma, _MINOR * largest)
-    if len(profiles) > 1 and any(profile.is_throughout(len(evidence)) for profile in profiles):
-        least = max(least, min(_CALIBRATION * sigma, largest / 2))
-    errors = fit.errors[start:stop, place] * (evidence.information[start:stop, place] > 0)
-    return bool(np.abs(errors).max() >= least)
+    def _described(
+        self,
+        trial: FaultTrial,
+        series: PlaceSeries,
+        points: slice,
+        variance: float,
+        places: Places,
+        since: int,
+        until: int | None,
+    ) -> Episode:
+        errors, raw = series.errors.part(points), series.raw[points]
+        shape = described(errors._replace(variances=errors.variances * variance), trial.noise.memory)
+        offset, offsets = self._offsets(trial)
+        # A drift has the size that it reached, or that it faded from. Any other fault has its mean.
+        size = offset + (
+            max(shape.fitted[[-1, 0]], key=abs) if shape.kind == "drift" else errors.errors.mean()
+        )
+        noise = noise_of((errors.errors - simplest_shape(errors).fitted) / np.sqrt(errors.variances))
+        # The other meters' offsets are in the size too. Without a sound time, only their sigmas bound them.
+        is_bounded = self.is_sigma_stated and self.search.is_throughout(trial.fault)
+        of_offsets = float(np.median(errors.variances)) if is_bounded else offset**2
+        of_noise = max(noise.long_run, trial.noise.long_run) * errors.variances.mean() / len(raw)
+        is_leak = trial.fault.place >= self.search.evidence.problem.meter_count
+        is_simple = shape.kind in ("step", "gain", "drift")
+        return Episode(
+            place=trial.fault.place,
+            kind="leak" if is_leak else "step" if shape.kind == "spike" else shape.kind,
+            since=since,
+            until=until,
+            size=float(size),
+            sigma=float(np.sqrt(of_noise * (1 + 3 * (shape.kind == "drift")) + of_offsets)),
+            in_sigmas=float(abs(size) if is_simple else np.abs(raw).mean())
+            / self.search.evidence.sigma_at(trial.fault.place, errors.true),
+            rate=shape.rate,
+            gain=shape.gain,
+            lead=24 * shape.lead,
+            equivalent=places.equivalent,
+            alternatives=tuple(places.alternatives),
+            odds=tuple(places.alternatives.values()),
+            offsets=offsets,
+        )
 
+    def _offsets(self, trial: FaultTrial) -> tuple[float, tuple[tuple[int, float], ...]]:
+        """How far the other meters put this one off while it was sound: its own share of that, and theirs.
 
-def _overlapping(fit: ProfileFit, place: int, start: int, stop: int) -> list[int]:
-    profiles = enumerate(fit.profiles)
-    return [at for at, each in profiles if each.place == place and each.start < stop and each.stop > start]
-
-
-def _episode(fit: ProfileFit, place: int, start: int, stop: int, is_sigma_stated: bool) -> Episode:
-    baseline, evidence = fit.baseline, fit.baseline.evidence
-    own = _overlapping(fit, place, start, stop)
-    ramp = _ramp(fit, own, start, stop)
-    # A drift has the size that it reached, or that it faded from. Any other fault has its mean.
-    furthest = max(stop - 1, start, key=lambda span: abs(fit.errors[span, place]))
-    sized = slice(start, stop) if ramp is None else slice(furthest, furthest + 1)
-    weights = np.zeros(len(fit.profiles))
-    weights[own] = fit.waveforms[own, sized].mean(axis=1)
-    size, variance = float(weights @ fit.sizes), noise_at(fit, place).long_run
-    spread = abs(float(weights @ fit.covariance @ weights))
-    size_variance, has_offsets = variance * spread, True
-    if all(fit.profiles[at].is_throughout(len(evidence)) for at in own):
-        # One too weak against the full sigmas was found because the other meters proved to have no offsets.
-        has_offsets = is_sigma_stated and fit.own_gains[own].max() >= _PLAIN * baseline.prior
-        size_variance = variance * float(weights @ fit.estimator_without_offsets.sizes(weights))
-        if has_offsets:
-            size_variance, variance = size_variance + baseline.prior * spread, baseline.prior
-    equivalent, alternatives = _alternatives(fit, own, variance, has_offsets)
-    return Episode(
-        place=place,
-        kind="leak" if place >= evidence.problem.meter_count else "step" if ramp is None else "drift",
-        since=int(evidence.spans.starts[start]),
-        until=int(evidence.spans.ends[stop - 1]) if evidence.information[stop:, place].any() else None,
-        size=size,
-        sigma=abs(size_variance) ** 0.5,
-        in_sigmas=abs(size) / evidence.sigma[start:stop, place].mean(),
-        rate=np.nan if ramp is None else _rate(fit, ramp),
-        equivalent=equivalent,
-        alternatives=tuple(alternatives),
-        odds=tuple(alternatives.values()),
-    )
-
-
-def _ramp(fit: ProfileFit, own: list[int], start: int, stop: int) -> int | None:
-    """The profile that makes this stretch a drift, if one does."""
-    profiles, sizes = fit.profiles, np.abs(fit.sizes)
-    shortest, smallest = max(_RAMP_SPANS, _RAMP_SHARE * (stop - start)), _RAMP_SIZE * sizes[own].max()
-    ramps = [at for at in own if profiles[at].full - profiles[at].start > shortest and sizes[at] >= smallest]
-    return max(ramps, key=lambda at: sizes[at], default=None)
-
-
-def _rate(fit: ProfileFit, ramp: int) -> float:
-    profile, spans = fit.profiles[ramp], fit.baseline.evidence.spans
-    return float(fit.sizes[ramp] * DAY / (spans.ends[profile.full - 1] - spans.starts[profile.start]))
-
-
-def _alternatives(
-    fit: ProfileFit, own: list[int], variance: float, has_offsets: bool
-) -> tuple[tuple[int, ...], dict[int, float]]:
-    """The places that fit exactly as well, and those that fit about as well, with their odds."""
-    baseline, evidence = fit.baseline, fit.baseline.evidence
-    place, waveform = fit.profiles[own[0]].place, fit.waveforms[own].any(axis=0)
-    shared = np.abs(waveform @ evidence.coupling(place)[:, baseline.places])
-    closeness = shared / np.sqrt(waveform @ evidence.information[:, baseline.places] + 1e-300)
-    same, close = [place], {}
-    gain_of = attrgetter("gain" if has_offsets else "gain_without_offsets")
-    for other in baseline.places[np.argsort(-closeness, kind="stable")[:_MOST_COMPARED]].tolist():
-        if other != place:
-            numbered = enumerate(fit.profiles)
-            profiles = (each._replace(place=other) if at in own else each for at, each in numbered)
-            loss = gain_of(fit) - gain_of(fit.with_profiles(profiles))
-            if abs(loss) <= 1e-6 * fit.own_gains[own].max():
-                same.append(other)
-            elif loss <= _ABOUT_AS_GOOD * variance:
-                close[other] = float(np.exp(-max(loss, 0.0) / (2 * variance)))
-    equivalent = np.setdiff1d(np.flatnonzero(np.isin(baseline.leader, same)), place)
-    alternatives = np.flatnonzero(np.isin(baseline.leader, list(close))).tolist()
-    return tuple(equivalent.tolist()), {each: close[baseline.leader[each]] for each in alternatives}
+        Left out, it takes their word for its value. Unless their share is taken off them, the values jump when
+        the fault begins, and its size holds their offsets.
+        """
+        plain, evidence, place = (
+            self.stated.trial(trial.fault, trial.others),
+            self.stated.evidence,
+            trial.fault.place,
+        )
+        usual = float(np.mean(plain.series.raw[plain.inside]) - np.mean(trial.errors.errors))
+        sound, count = len(plain.series.spans) - len(plain.errors.days), len(evidence.meters)
+        doubt = (
+            plain.noise.long_run
+            * np.mean(plain.errors.variances)
+            * (1 / max(sound, 1) + 1 / len(plain.errors.days))
+        )
+        if place >= count or not sound or usual**2 < max(FREEDOM * doubt, (_NEGLIGIBLE * trial.size) ** 2):
+            return usual, ()
+        spans = plain.series.spans[plain.inside]
+        shares = usual * np.mean(
+            plain.rest.coupling(place)[spans, :count] * evidence.sigma[spans, :count], axis=0
+        )
+        others = [(at, float(each)) for at, each in enumerate(shares) if at != place and abs(each) > 1e-6]
+        return float(shares[place] * evidence.sigma[spans, place].mean()), tuple(others)

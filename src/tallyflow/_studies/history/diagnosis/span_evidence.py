@@ -4,79 +4,110 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from tallyflow._arrays import Floats, Ints, Mask
-from tallyflow._conditioning import is_spike, robust_scale
 from tallyflow._faults.change_points import evidence
-from tallyflow._faults.sizing import Solution, solve
+from tallyflow._faults.description import FEWEST_ROWS
+from tallyflow._faults.sizing import Solution, screened
 from tallyflow._faults.sizing.batch import Batch, BatchConditioning
 from tallyflow._model.meters import Meters
+from tallyflow._readers.dates_and_times.options import DAY
 from tallyflow._solver import Problem, Unsolvable
-from tallyflow._solver.least_squares import LinearisedProblem
-from tallyflow._studies.history.sharing import SharedSigmas, groups_of, mean_of, shares_of
+from tallyflow._studies.history.sharing import SharedSigmas, by_state, groups_of, mean_of, shares_of
+from tallyflow._studies.setup import Setup
 
+_MOST_SPANS, _FEWEST_SPANS, _MOST_CELLS = 3000, 300, 500_000
 _SIGMA_TOLERANCE = 0.12  # of the logarithm
 _LINEARISED_WITHIN = 4.5  # sigmas: far enough for noise alone never to need a second linearisation
 _MOST_SHARES, _MOST_LINEARISATIONS = 24, 200
-_OUTLIER = 4.0  # standard deviations of the change from span to span
+_SPIKE = 5.0  # standard deviations
+
+
+def most_spans(setup: Setup) -> int:
+    return min(max(_MOST_CELLS // setup.problem.fault_count, _FEWEST_SPANS), _MOST_SPANS)
 
 
 class SpanEvidence(evidence.Evidence):
-    def __init__(
-        self, problem: Problem, meters: Meters, spans: evidence.Spans, biases: Floats, inflation: Floats
-    ) -> None:
-        super().__init__(problem, spans, biases, inflation)
-        self.meters = meters
-        for rows, linearised, scale in self._linearised(spans.values - biases):
-            self._add(rows, Batch(linearised, self.leaks), scale)
-        # A span that a gap has cut short is the noisier for it.
-        share = np.minimum(spans.rows / np.median(spans.rows), 1.0)
-        self._weigh(share * ~self._outliers())
-        self.sigma, self.load = self._sigmas_and_loads()
-        changes = (np.diff(z[np.isfinite(z)]) for z in self.z(self.score).T)
-        self.jitter = np.array([max(robust_scale(each) ** 2 / 2, evidence.QUIETEST) for each in changes])
+    """`biases`, by span and meter, are those known so far. The plant is linearised without them.
 
-    def _groups(self, readings: Floats) -> list[SharedSigmas]:
-        """The spans that can share a factorisation."""
-        sigma = np.where(np.isnan(readings), np.nan, np.hypot(self.meters.sigma(readings), self.inflation))
+    `usual` has a problem for each state of service, the commonest first, whose `guess` is its usual values.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        meters: Meters,
+        spans: evidence.Spans,
+        biases: Floats | float = 0.0,
+    ) -> None:
+        states = [(setup.in_states(state).storing_problem, rows) for state, rows in by_state(spans.states)]
+        ever = np.any([problem.enforced for problem, _ in states], axis=0)
+        days = (spans.starts - spans.starts[0] + (spans.ends - spans.starts) / 2) / DAY
+        super().__init__(replace(states[0][0], enforced=ever), meters, spans, days)
+        self.usual: list[tuple[Problem, Ints]] = []
+        self._failures: list[Unsolvable] = []
+        self.sigma = np.zeros(self.score.shape)
+        readings = spans.values - biases
+        for problem, rows in states:
+            for group, solution, scale in self._solved(problem, readings, rows):
+                self._add(group, Batch(solution.plain.linearised, self.leaks), scale)
+        # Exact readings may disagree on average, and not in each row.
+        if not self.usual and not (meters.noise.amount == 0).any():
+            raise self._failures[0]
+        if self.usual:
+            self.signs = setup.fault_signs(self.usual[0][0].guess)[self.faults]
+        of_leaks = self.information[:, len(meters) :]
+        self.sigma[:, len(meters) :] = np.nan_to_num(
+            mean_of(np.where(of_leaks > 0, of_leaks, np.nan)) ** -0.5
+        )
+        # A span that a gap has cut short is the noisier for it.
+        self._weigh(np.minimum(spans.rows / np.median(spans.rows), 1.0))
+        self.jitter = evidence.jitter_of(self.score, self.information)
+        if np.median(spans.rows) < FEWEST_ROWS:
+            self._weigh(np.where(self._spikes(evidence.z_of(self.score, self.information).T), 0.0, 1.0))
+
+    def _groups(self, readings: Floats, share: float) -> list[SharedSigmas]:
+        """The spans that can share a factorisation. They are this share of all."""
+        sigma = np.where(np.isnan(readings), np.nan, self.meters.sigma(readings))
         is_exact = self.meters.noise.amount == 0
+        most = evidence.MOST_NUMBERS // (len(self.faults) * (2 * len(self.faults) + len(self.problem.lower)))
         most = max(
-            evidence.MOST_NUMBERS // (len(self.faults) * (2 * len(self.faults) + len(self.problem.lower))), 1
+            round(share * min(most, _MOST_SHARES if self.problem.is_linear else _MOST_LINEARISATIONS)), 1
         )
         if self.problem.is_linear:
-            return shares_of(sigma, is_exact, _SIGMA_TOLERANCE, min(_MOST_SHARES, most))
+            return shares_of(sigma, is_exact, _SIGMA_TOLERANCE, most)
         # An exact reading has no sigma to be measured by, so a hundredth of it serves.
         unit = np.where(is_exact, 0.01 * mean_of(np.abs(readings)), mean_of(sigma))
         features, kinds = readings / np.where(unit > 0, unit, np.nan), np.isnan(sigma[:, is_exact])
-        groups = groups_of(features, kinds, _LINEARISED_WITHIN, min(_MOST_LINEARISATIONS, most))
+        groups = groups_of(features, kinds, _LINEARISED_WITHIN, most)
         return [
             SharedSigmas(rows, mean_of(sigma[rows]), np.ones(len(rows)), reach) for rows, _, reach in groups
         ]
 
-    def _linearised(self, readings: Floats) -> Iterator[tuple[Ints, LinearisedProblem, Floats]]:
+    def _solved(
+        self, problem: Problem, readings: Floats, spans: Ints
+    ) -> Iterator[tuple[Ints, Solution, Floats]]:
         near: Solution | None = None
-        failures = []
-        for rows, shared, scale, _ in sorted(self._groups(readings), key=lambda group: -len(group.rows)):
+        groups = self._groups(readings[spans], len(spans) / len(self))
+        for rows, shared, scale, _ in sorted(groups, key=lambda group: -len(group.rows)):
+            mean = replace(problem, readings=mean_of(readings[spans[rows]]), sigma=shared)
             try:
-                solution = solve(replace(self.problem, readings=mean_of(readings[rows]), sigma=shared), near)
+                solution = screened(mean, ~self.meters.trusted, near)
             except Unsolvable as failure:
-                failures.append(failure)
+                self._failures.append(failure)
                 continue
             if near is None:
-                near, self.typical = solution, solution.plain.values
-            yield rows, solution.plain.linearised, scale
-        # Exact readings may disagree on average, and not in each row.
-        if near is None and not (self.meters.noise.amount == 0).any():
-            raise failures[0]
+                near = solution
+                self.usual.append((replace(problem, guess=solution.fit.values), spans))
+            yield spans[rows], solution, scale
 
     def _add(self, spans: Ints, batch: Batch, scale: Floats) -> None:
-        readings = self.spans.values[spans]
+        readings, count = self.spans.values[spans], len(self.meters)
         conditioning = BatchConditioning(batch, np.pad(np.isnan(readings), ((0, 0), (0, len(self.leaks)))))
         values, score, _ = batch.adjust(readings, conditioning)
-        if self.biases[spans].any():
-            # Sigmas that followed a fault would let the offsets imitate it.
-            values = batch.adjust(readings - self.biases[spans], conditioning).values
-        self.values[spans] = np.where(np.isnan(conditioning.variances), np.nan, values)
+        self.sigma[spans, :count] = np.nan_to_num(self.meters.sigma(values[:, self.meters.variable]))
+        self.adjustments[spans] = np.nan_to_num(readings - values[:, self.meters.variable])
         self.information[spans] = conditioning.information / scale[:, None] ** 2
         self.score[spans] = score * (conditioning.information > 0) / scale[:, None] ** 2
         self.weight[spans] = scale**-2
@@ -88,23 +119,14 @@ class SpanEvidence(evidence.Evidence):
         self.score *= factor[:, None]
         self.information *= factor[:, None]
 
-    def _outliers(self) -> Mask:
-        """Lone spans, too short to be a fault, that would only blur the picture."""
-        is_outlier = np.zeros(len(self), dtype=bool)
-        for z in self.z(self.score).T if np.median(self.spans.rows) < evidence.FEWEST_ROWS else ():
-            if len(spans := np.flatnonzero(np.isfinite(z))) > 2:
-                limit = max(_OUTLIER * robust_scale(np.diff(z[spans])), 1.0)
-                is_outlier[spans[1:-1][is_spike(z[spans], limit)]] = True
-        return is_outlier
-
-    def _sigmas_and_loads(self) -> tuple[Floats, Floats]:
-        """By span and place. A leak is measured by its balance's sigma, and its load is the flow through it."""
-        values = np.where(np.isnan(self.values), np.nan_to_num(mean_of(self.values)), self.values)
-        read = values[:, self.meters.variable]
-        rows = self.problem.system.matrix[self.leaks - self.problem.meter_count]
-        load = np.hstack([self.meters.magnitude(read), (abs(rows) @ np.abs(values).T).T])
-        of_leaks = self.information[:, self.problem.meter_count :]
-        of_leaks = mean_of(np.where(of_leaks > 0, of_leaks, np.nan)) ** -0.5
-        sigma = np.hstack([self.meters.sigma(read), np.tile(of_leaks, (len(self), 1))])
-        usual = load.mean(axis=0)
-        return np.nan_to_num(sigma), np.divide(load, usual, out=np.ones(load.shape), where=usual > 0)
+    def _spikes(self, z: Floats) -> Mask:
+        """Lone spans whose worst place stands off its neighbours. They blur the picture, and are diagnosed singly."""
+        is_spike, width = np.zeros(len(self), dtype=bool), 2 * FEWEST_ROWS - 1
+        worst = np.argmax(np.nan_to_num(np.abs(z)), axis=0)
+        for place in np.unique(worst).tolist():
+            if len(spans := np.flatnonzero(np.isfinite(z[place]))) > 2 * width:
+                excess = z[place, spans] - ndimage.median_filter(z[place, spans], width, mode="mirror")
+                is_off = np.abs(excess) > max(_SPIKE * self.jitter[place] ** 0.5, 1.0)
+                is_lone = np.convolve(is_off, np.ones(2 * width + 1), "same") < FEWEST_ROWS
+                is_spike[spans] |= is_off & is_lone & (worst[spans] == place)
+        return is_spike

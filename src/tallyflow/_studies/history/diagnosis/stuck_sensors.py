@@ -1,30 +1,57 @@
 """The stuck-sensor test. A shut line's readings stand still too, so the balances must show that the plant moved."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from tallyflow._arrays import Floats, Mask
 from tallyflow._conditioning import FlatLine
-from tallyflow._faults.change_points.evidence import Evidence
+from tallyflow._faults.change_points.evidence import Evidence, z_of
+from tallyflow._faults.description import FEWEST_ROWS
 from tallyflow._studies.history.sharing import mean_of
 
 _FAR_OFF = 16.0  # mean square of z
 _MOVING = 3.0  # variance of z
-_FEWEST_SPANS = 3
+_CHECKS = 0.01  # the squared correlation of two meters that check each other
 
 
-def is_stuck(stretch: FlatLine, evidence: Evidence) -> bool:
-    meter, run = stretch
-    spans = evidence.spans
-    until = spans.ends[-1] if run.until is None else run.until
-    is_within = (spans.starts >= run.since) & (spans.ends <= until)
-    is_within &= evidence.information[:, meter] > 0
-    if (count := np.count_nonzero(is_within)) < _FEWEST_SPANS:
+def frozen_lines(sure: Sequence[FlatLine], still: Sequence[FlatLine], evidence: Evidence) -> list[FlatLine]:
+    """A line that is `sure` by its own statistics is frozen, unless a meter that checks it stood still with it."""
+    lines = [*sure, *still]
+    alone = [each for each in sure if not _is_confirmed(each, lines, evidence)]
+    return alone + [each for each in lines if each not in alone and _is_contradicted(each, evidence)]
+
+
+def _is_confirmed(line: FlatLine, lines: Sequence[FlatLine], evidence: Evidence) -> bool:
+    is_within = _within(line, evidence)
+    checks = _shared(line.meter, is_within, evidence) > _CHECKS
+    companions = (other for other in lines if other.meter != line.meter and checks[other.meter])
+    return any(2 * (_within(other, evidence) & is_within).sum() > is_within.sum() for other in companions)
+
+
+def _is_contradicted(line: FlatLine, evidence: Evidence) -> bool:
+    is_within, meter = _within(line, evidence), line.meter
+    if (count := np.count_nonzero(is_within)) < FEWEST_ROWS:
         return False
-    z = evidence.z(evidence.score)[is_within]
+    z = z_of(evidence.score[is_within], evidence.information[is_within])
     squares = np.nan_to_num(mean_of(z**2))
     if squares[meter] < _FAR_OFF and z[:, meter].var() < _MOVING * (1 + 10 / count):
         return False
     # Another's fault shows here too, weakened by their correlation.
-    information = evidence.information[is_within].sum(axis=0)
-    coupling = evidence.coupling(meter)[is_within].sum(axis=0)
-    shared = coupling**2 / np.maximum(information * information[meter], 1e-300)
-    return not ((squares > 1.01 * squares[meter]) & (1.5 * shared * squares > squares[meter])).any()
+    explained = _shared(meter, is_within, evidence) * squares
+    return not ((squares > 1.01 * squares[meter]) & (1.5 * explained > squares[meter])).any()
+
+
+def _within(line: FlatLine, evidence: Evidence) -> Mask:
+    spans, run = evidence.spans, line.run
+    until = spans.ends[-1] if run.until is None else run.until
+    return np.asarray(
+        (spans.starts >= run.since) & (spans.ends <= until) & (evidence.information[:, line.meter] > 0)
+    )
+
+
+def _shared(meter: int, spans: Mask, evidence: Evidence) -> Floats:
+    """By place: the squared correlation of its score with the meter's."""
+    information = evidence.information[spans].sum(axis=0)
+    coupling = evidence.coupling(meter)[spans].sum(axis=0)
+    return np.asarray(coupling**2 / np.maximum(information * information[meter], 1e-300))

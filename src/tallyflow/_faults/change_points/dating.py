@@ -1,0 +1,184 @@
+"""When one place was at fault: the likeliest division of its error series into sound and faulty points.
+
+Each template says what the error would be at any time, were the fault on. Viterbi's recursion then finds when it is on,
+at a cost for each edge, so a fault that returns is found whole. The noise is a first-order autoregression: where a
+balance wanders, a sudden jump dates a fault far better than the time at which some level is crossed.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tallyflow._arrays import Floats, Mask
+from tallyflow._faults.change_points.residuals import PlaceSeries
+from tallyflow._faults.description import FEWEST_ROWS, FREEDOM, gain_in
+from tallyflow._faults.noise import Noise, noise_of
+
+MISFIT = 2.0  # times the noise's variance: a template that leaves more does not fit
+
+_MOST_ROUNDS = 3
+_UNUSUAL = 5.0  # median distances, or 3.4 standard deviations
+_TAILS = 10  # degrees of freedom
+
+
+def dated(series: PlaceSeries, is_faulty: Mask) -> Mask:
+    """By point of the series, from a first guess."""
+    is_faulty = _oriented(series, is_faulty)
+    # What the guess misses of a large fault has gone into the offsets, which then add more than they take away.
+    if not is_faulty.all() and _spread(series.raw[~is_faulty]) < _spread(series.errors.errors[~is_faulty]):
+        series = series._replace(errors=series.errors._replace(errors=series.raw))
+    # A fault that returns again and again passes for slow noise, until the other times are taken for faults too.
+    if not (found := _Division(series, is_faulty).improved()).any():
+        found = _Division(series, is_faulty).improved(is_white=True)
+    is_settled, is_faulty = np.array_equal(found, is_faulty), found
+    for _ in range(0 if is_settled or not found.any() else _MOST_ROUNDS):
+        before, is_faulty = is_faulty, _Division(series, is_faulty).improved()
+        if not is_faulty.any() or np.array_equal(before, is_faulty):
+            break
+    return is_faulty
+
+
+def _spread(values: Floats) -> float:
+    return float(np.median(np.abs(values - np.median(values))))
+
+
+def _oriented(series: PlaceSeries, is_faulty: Mask) -> Mask:
+    """A step up fits as well as a step down in the rest of the record.
+
+    A record is taken to begin sound, and to hold one fault rather than two, unless the other side is clearly nearer
+    to no error at all. A side may be off by an offset of about a sigma, or by exactly nothing.
+    """
+    if is_faulty.all():
+        return is_faulty
+    z = series.raw / np.sqrt(series.errors.variances)
+    later = ~is_faulty if is_faulty[0] else is_faulty
+    (first, second), squares = np.abs([z[~later].mean(), z[later].mean()]), z**2
+    if abs(first - second) < abs(np.std(z[later]) - np.std(z[~later])):
+        return later if squares[later].mean() > squares[~later].mean() else ~later
+    is_nothing = second**2 * later.sum() < 4 * np.var(z[later])
+    odds = first**2 - second**2 + FREEDOM * (is_nothing - 1 / 2 - 2 * (not later[-1]))
+    # Faults not yet found shift both sides, and must not turn this one round.
+    return ~later if odds > 0 and (second**2 < FREEDOM / 2 or first > 3 * second) else later
+
+
+class _Division:
+    def __init__(self, series: PlaceSeries, is_faulty: Mask) -> None:
+        self._is_faulty, self._series = is_faulty, series.errors
+        self._root = root = series.errors.variances**-0.5
+        self._z = z = series.errors.errors * root
+        self._is_usual = np.ones(len(z), dtype=bool)
+        if np.count_nonzero(sound := ~is_faulty) >= FEWEST_ROWS:
+            # The first guess may have missed some of the fault, which must not count as noise.
+            distances = np.abs(z - root * np.median(series.errors.errors[sound]))
+            self._is_usual = is_faulty | (distances <= max(_UNUSUAL * np.median(distances[sound]), 1.0))
+            sound &= self._is_usual
+            z -= root * (root[sound] @ z[sound]) / (root[sound] @ root[sound])
+        self._edge = 2 * np.log(len(z))
+
+    def improved(self, is_white: bool = False) -> Mask:
+        templates = list(self._templates())
+        closest = min((each for each, _ in templates), key=self._misfit)
+        usual, is_faulty = self._z[self._is_usual], self._is_faulty
+        noise = pooled_noise(usual, [(is_faulty[self._is_usual], closest[is_faulty])])
+        if is_white:
+            noise = noise._replace(scatter=noise.scatter * (1 - noise.correlation) ** 0.5, correlation=0.0)
+        divisions = [self._likeliest(template, noise, FREEDOM * freedoms) for template, freedoms in templates]
+        divisions.append(self._likeliest(np.zeros(len(self._z)), noise, FREEDOM))
+        return min(divisions, key=lambda each: each[0])[1]
+
+    def _templates(self) -> Iterator[tuple[Floats, int]]:
+        """In z, each with its freedoms."""
+        yield self._scaled(np.ones(len(self._z))), 0
+        if np.count_nonzero(self._is_faulty) > FEWEST_ROWS:
+            ramp, freedoms = self._ramp()
+            yield self._scaled(ramp), freedoms
+            if gain := gain_in(self._series._replace(errors=self._z / self._root), self._is_faulty):
+                yield gain.fitted * self._root, 1
+
+    def _scaled(self, waveform: Floats) -> Floats:
+        """At the size that fits the faulty points."""
+        x = (waveform * self._root)[self._is_faulty]
+        return np.asarray(waveform * self._root * (x @ self._z[self._is_faulty]) / (x @ x + 1e-300))
+
+    def _misfit(self, template: Floats) -> float:
+        return float(np.mean((self._z - template)[self._is_faulty] ** 2))
+
+    def _ramp(self) -> tuple[Floats, int]:
+        """The best of those that rise to a knee in the faulty points, and then stay; or fade, from the other side."""
+        faulty, found = np.flatnonzero(self._is_faulty), []
+        for way in (1, -1):
+            days, root, z = way * self._series.days[::way], self._root[::way], self._z[::way]
+            first, last = (faulty if way > 0 else len(z) - 1 - faulty[::-1])[[0, -1]].tolist()
+            for knee in {first + (last - first) // part for part in ((1, 2, 4, 8) if way > 0 else (1,))} - {
+                0
+            }:
+                elapsed = np.minimum(days[: last + 1] - days[knee], 0.0)
+                weight, score = root[: last + 1] ** 2, (root * z)[: last + 1]
+                terms = (score, score * elapsed, weight, weight * elapsed, weight * elapsed**2)
+                s, st, w, wt, wtt = np.cumsum(np.array(terms)[:, ::-1], axis=1)[:, ::-1][:, :knee]
+                foot = elapsed[:knee]
+                gains = (st - foot * s) ** 2 / np.maximum(wtt - 2 * foot * wt + foot**2 * w, 1e-300)
+                at = int(np.argmax(gains))
+                found.append(
+                    (gains[at], np.clip(days - days[at], 0, days[knee] - days[at])[::way], 1 + (knee < last))
+                )
+        return max(found, key=lambda each: each[0])[1:]
+
+    def _likeliest(self, template: Floats, noise: Noise, cost: float) -> tuple[float, Mask]:
+        """Twice the negative log-likelihood of the best division, and its faulty points."""
+        sound, faulty, kept = self._z, self._z - template, noise.correlation
+        variance = noise.scatter**2
+
+        def after(now: Floats, before: Floats) -> Floats:
+            return _surprise(now - kept * np.append(now[0], before[:-1]), variance * (1 - kept**2))
+
+        if (misfit := self._misfit(template)) > MISFIT * variance:
+            begins = stays = _surprise(faulty, misfit)
+            ends = _surprise(sound, variance)
+        else:
+            begins, stays, ends = after(faulty, sound), after(faulty, faulty), after(sound, faulty)
+        stays_sound = after(sound, sound)
+        stays_sound[:1], stays[:1] = (
+            _surprise(sound[:1], variance),
+            _surprise(faulty[:1], max(misfit, variance)),
+        )
+        total, is_faulty = _viterbi(stays_sound, begins + self._edge, ends + self._edge, stays)
+        if template.any():
+            # Before a ramp's foot there is nothing to decide, and no edge has been paid for.
+            total += self._edge * bool((is_faulty & (template == 0)).any())
+            is_faulty &= template != 0
+        return total + cost, is_faulty
+
+
+def _surprise(errors: Floats, variance: float) -> Floats:
+    """Twice the negative log-likelihood by Student's t, under which one stray point cannot place an edge."""
+    return np.asarray((_TAILS + 1) * np.log1p(errors**2 / (_TAILS * variance)) + np.log(variance))
+
+
+def _viterbi(stays_sound: Floats, begins: Floats, ends: Floats, stays: Floats) -> tuple[float, Mask]:
+    """The cheapest path through the states sound and faulty, given the cost of each way to reach each point."""
+    sound, faulty, came_from = float(stays_sound[0]), float(stays[0]), []
+    for costs in zip(*(each[1:].tolist() for each in (stays_sound, begins, ends, stays)), strict=True):
+        still, begun, ended, lasting = (
+            sound + costs[0],
+            sound + costs[1],
+            faulty + costs[2],
+            faulty + costs[3],
+        )
+        came_from.append((ended < still, lasting < begun))
+        sound, faulty = ended if ended < still else still, lasting if lasting < begun else begun
+    path = [faulty < sound]
+    for choices in reversed(came_from):
+        path.append(choices[path[-1]])
+    return min(sound, faulty), np.array(path[::-1])
+
+
+def pooled_noise(z: Floats, faults: Sequence[tuple[Mask | slice, Floats]]) -> Noise:
+    """Of the sound points, and of what each fault's fitted z leaves, if that is as quiet or within the sigmas."""
+    left, is_kept = z.copy(), np.ones(len(z), dtype=bool)
+    for points, fitted in faults:
+        left[points], is_kept[points] = z[points] - fitted, False
+    allowed = max(MISFIT**2 * noise_of(z[is_kept]).scatter ** 2, 1.0)
+    for points, _ in faults:
+        is_kept[points] = np.mean(left[points] ** 2) <= allowed
+    return noise_of(left[is_kept], 1 + 3 * len(faults))

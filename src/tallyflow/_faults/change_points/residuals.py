@@ -1,0 +1,167 @@
+"""What is left of the evidence once faulty meters and balances are left out, each for its stretch of time.
+
+Leaving a meter out gives it a free error in every span. So no fault needs a shape, none is too large, and a second
+fault that the balances cannot tell from the first has no evidence left to stand on.
+
+A sound meter may read steadily up to about one sigma off. That *offset* is no fault, but it must be fitted: otherwise
+enough rows would prove every meter wrong.
+"""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from tallyflow._arrays import Floats, Ints, Mask
+from tallyflow._faults.change_points.evidence import Evidence
+from tallyflow._faults.description import ErrorSeries
+from tallyflow._faults.sizing import JointEstimator, is_independent
+
+_ALIKE = 1 - 1e-6  # of the evidence, but for rounding
+
+
+class Stretch(NamedTuple):
+    """A place, from span `start` to before `stop`."""
+
+    place: int
+    start: int
+    stop: int
+
+    @property
+    def spans(self) -> slice:
+        return slice(self.start, self.stop)
+
+    def overlaps(self, other: "Stretch") -> bool:
+        return self.start < other.stop and other.start < self.stop
+
+
+Faults = frozenset[Stretch]
+
+
+class PlaceSeries(NamedTuple):
+    """One place's error, in the spans that say anything of it."""
+
+    spans: Ints
+    errors: ErrorSeries  # less what the offsets explain
+    raw: Floats
+    stated: float = (
+        1.0  # the variances, which are as the sigmas state them, over those by which the evidence is weighed
+    )
+
+    def within(self, stretch: Stretch) -> slice:
+        return slice(*np.searchsorted(self.spans, [stretch.start, stretch.stop]).tolist())
+
+
+class Offsets(NamedTuple):
+    sigmas: Floats  # by meter: the smallest offsets that explain the scores
+    gain: float  # what they take off the sum of squares
+
+
+class Residuals:
+    def __init__(self, evidence: Evidence, faults: Iterable[Stretch]) -> None:
+        self.evidence, self.faults = evidence, tuple(sorted(faults, key=lambda each: (each.start, each)))
+        layers = _layers(self.faults)
+        members = np.full((len(evidence), max(layers, default=-1) + 1), -1)
+        for fault, layer in zip(self.faults, layers, strict=True):
+            members[fault.spans, layer] = fault.place
+        self._spans = np.flatnonzero((members >= 0).any(axis=1))
+        self._members = members[self._spans]
+        coupling = np.zeros((*self._members.shape, len(evidence.faults)))
+        for fault, layer in zip(self.faults, layers, strict=True):
+            rows = slice(*np.searchsorted(self._spans, [fault.start, fault.stop]))
+            coupling[rows, layer] = evidence.coupling(fault.place)[fault.spans]
+        # An empty slot has no information, and so is passed over as dependent.
+        information = np.take_along_axis(coupling, self._members[:, None, :], axis=2)
+        self._root = JointEstimator.of(information * (self._members >= 0)[:, None, :]).root
+        self._whitened = self._root.mT @ coupling
+
+    @cached_property
+    def information(self) -> Floats:
+        """By span and place, as is `score`."""
+        whole = self.evidence.information
+        left = whole.copy()
+        left[self._spans] -= np.einsum("skp,skp->sp", self._whitened, self._whitened)
+        return np.where(is_independent(left, whole) & (whole > 0), left, 0.0)
+
+    @cached_property
+    def score(self) -> Floats:
+        return self._remaining(self.evidence.score)
+
+    @cached_property
+    def offsets(self) -> Offsets:
+        evidence = self.evidence
+        return self.fitted_offsets(
+            evidence.sigma[:, : evidence.problem.meter_count], evidence.offset_information
+        )
+
+    @cached_property
+    def gain(self) -> float:
+        """What leaving out the faults, and the offsets, take off the sum of squares."""
+        return float(np.sum(self._whiten(self.evidence.score) ** 2)) + self.offsets.gain
+
+    @cached_property
+    def residual(self) -> Floats:
+        """The scores, less what the offsets explain."""
+        biases = self.evidence.sigma[:, : len(self.offsets.sigmas)] * self.offsets.sigmas
+        return self.score - self._remaining(self.evidence.response(biases))
+
+    def fitted_offsets(self, sigma: Floats, information: Floats) -> Offsets:
+        """Offsets in units of `sigma`, by span and meter, on which the whole evidence has this `information`."""
+        count, jitter = sigma.shape[1], self.evidence.jitter[self.evidence.information.any(axis=0)]
+        lost = (self._whitened[..., :count] * sigma[self._spans, None]).reshape(-1, count)
+        # The prior counts for as much as one span's noise does.
+        prior = (np.median(jitter) if len(jitter) else 1.0) + 1e-10 * information.max()
+        score = np.einsum("si,si->i", self.score[:, :count], sigma)
+        factor = linalg.cho_factor(information - lost.T @ lost + prior * np.eye(count), check_finite=False)
+        offsets = linalg.cho_solve(factor, score, check_finite=False)
+        return Offsets(offsets, float(offsets @ score))
+
+    def coupling(self, place: int) -> Floats:
+        coupling = self.evidence.coupling(place).copy()
+        coupling[self._spans] -= np.einsum("sk,skp->sp", self._whitened[..., place], self._whitened)
+        return coupling
+
+    def series(self, place: int, offsets: Offsets) -> PlaceSeries:
+        evidence, count = self.evidence, self.evidence.problem.meter_count
+        spans = np.flatnonzero(self.information[:, place])
+        variances = 1 / self.information[spans, place]
+        raw = self.score[spans, place] * variances
+        # What each meter's error of one sigma adds to the estimate.
+        shares = self.coupling(place)[spans, :count] * evidence.sigma[spans, :count] * variances[:, None]
+        errors, true = raw - shares @ offsets.sigmas, np.full(len(spans), np.nan)
+        if place < count:
+            true = evidence.spans.values[spans, place] - raw - evidence.meters.offset[place]
+        stated = float(np.median((shares**2).sum(axis=1) / variances)) if len(spans) else 1.0
+        return PlaceSeries(
+            spans, ErrorSeries(evidence.days[spans], errors, stated * variances, true), raw, stated
+        )
+
+    def equivalents(self, stretch: Stretch) -> Mask:
+        """By place: whether leaving it out for this stretch would do exactly the same. Its own place would."""
+        information = self.information[stretch.spans]
+        own, squares = information[:, [stretch.place]], self.coupling(stretch.place)[stretch.spans] ** 2
+        is_alike = np.where(
+            (own > 0) & (information > 0), squares > _ALIKE * own * information, own == information
+        )
+        return np.asarray(is_alike.all(axis=0) & information.any(axis=0))
+
+    def _whiten(self, score: Floats) -> Floats:
+        return np.asarray(np.einsum("sjk,sj->sk", self._root, score[self._spans[:, None], self._members]))
+
+    def _remaining(self, score: Floats) -> Floats:
+        left = score.copy()
+        left[self._spans] -= np.einsum("sk,skp->sp", self._whiten(score), self._whitened)
+        return np.asarray(left * (self.information > 0))
+
+
+def _layers(faults: tuple[Stretch, ...]) -> list[int]:
+    """A slot for each, which no fault of the same time shares. They come in the order of their starts."""
+    ends: list[int] = []
+    layers = []
+    for fault in faults:
+        layer = next((at for at, end in enumerate(ends) if end <= fault.start), len(ends))
+        ends[layer : layer + 1] = [fault.stop]
+        layers.append(layer)
+    return layers

@@ -1,0 +1,105 @@
+"""One fault tried beside others: its error over time, the noise about it, and how well the record then fits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tallyflow._faults.change_points.dating import MISFIT, pooled_noise
+from tallyflow._faults.change_points.residuals import Faults, PlaceSeries, Residuals, Stretch
+from tallyflow._faults.change_points.scan import SMALLEST
+from tallyflow._faults.description import FREEDOM, Description, ErrorSeries, simplest_shape
+from tallyflow._faults.noise import Noise
+
+
+@dataclass(frozen=True, eq=False)
+class FaultTrial:
+    fault: Stretch
+    others: Faults
+    without: Callable[[Faults], Residuals]
+
+    @cached_property
+    def rest(self) -> Residuals:
+        return self.without(self.others)
+
+    @cached_property
+    def left(self) -> Residuals:
+        """Without this fault too."""
+        return self.without(self.others | {self.fault})
+
+    @cached_property
+    def series(self) -> PlaceSeries:
+        return self.rest.series(self.fault.place, self.left.offsets)
+
+    @cached_property
+    def inside(self) -> slice:
+        return self.series.within(self.fault)
+
+    @cached_property
+    def errors(self) -> ErrorSeries:
+        return self.series.errors.part(self.inside)
+
+    @cached_property
+    def shape(self) -> Description:
+        return simplest_shape(self.errors)
+
+    @cached_property
+    def noise(self) -> Noise:
+        """Over the whole record. Without the times of this place's other faults, each would make it seem quieter."""
+        series, place = self.series, self.fault.place
+        own = {each for each in self.others if not self.rest.information[each.spans, place].any()}
+        if own := {each for each in own if each.stop - each.start < len(self.rest.evidence)}:
+            series = self.without(self.others - own).series(place, self.left.offsets)
+        root, parts = series.errors.variances**-0.5, []
+        for points in (series.within(each) for each in sorted({self.fault, *own})):
+            if points.stop > points.start:
+                parts.append((points, simplest_shape(series.errors.part(points)).fitted * root[points]))
+        return pooled_noise(series.errors.errors * root, parts)
+
+    @cached_property
+    def size(self) -> float:
+        """The largest that it had."""
+        allowed = MISFIT * len(self.errors.days) * self.noise.variance
+        return float(
+            np.abs(
+                self.errors.errors if self.errors.squares(self.shape.fitted) > allowed else self.shape.fitted
+            ).max()
+        )
+
+    @cached_property
+    def in_sigmas(self) -> float:
+        return self.size / self.rest.evidence.sigma_at(self.fault.place, self.errors.true)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it matters: beside its own sigma, or beside both the scatter and an equivalent meter's sigma."""
+        if not len(self.errors.days):
+            return False
+        if self.in_sigmas >= SMALLEST:
+            return True
+        if self.size**2 < MISFIT**2 * self.noise.scatter**2 * np.median(self.errors.variances):
+            return False
+        evidence, spans = self.rest.evidence, self.series.spans[self.inside]
+        others = np.flatnonzero(self.rest.equivalents(self.fault)[: len(evidence.meters)])
+        information = self.rest.information[spans]
+        ratios = (
+            information[:, [self.fault.place]]
+            / information[:, others]
+            / evidence.sigma[spans][:, others] ** 2
+        )
+        return bool((self.size**2 * np.median(ratios, axis=0) >= 1).any())
+
+    def cost(self, judge: "FaultTrial") -> float:
+        """Twice the negative log of its posterior, but for a constant, in the noise that another trial leaves.
+
+        What no shape explains counts as extra noise.
+        """
+        variance = judge.noise.variance * judge.series.stated
+        misfit = self.errors.squares(self.shape.fitted) * self.series.stated
+        if misfit > (allowed := MISFIT * len(self.errors.days) * variance):
+            misfit = allowed * (1 + np.log(misfit / allowed))
+        # Of two places that fit alike, a meter is the likelier, and then the one that is off by fewer sigmas.
+        is_leak = self.fault.place >= len(self.rest.evidence.meters)
+        unlikelihood = self.shape.freedoms + (is_leak + np.log1p(self.in_sigmas)) / 2
+        return float((misfit - self.left.gain) / (variance * judge.noise.memory) + FREEDOM * unlikelihood)

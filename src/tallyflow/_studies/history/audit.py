@@ -1,0 +1,100 @@
+"""The audit of a finished history. It sees the reconciled windows and the list of faults, and nothing of the search."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+
+from tallyflow._arrays import Ints, Mask
+from tallyflow._faults.audit.windows import WindowAudit, audit_windows
+from tallyflow._studies.history.diagnosis import Episode
+from tallyflow._studies.history.reconciling import WindowFault
+from tallyflow._studies.history.window_log import WindowLog
+
+_FAR_ONCE, _FAR_USUALLY = 6.0, 3.0  # sigmas by which a sound meter's value is not moved
+_NOTABLE = 0.01  # of the record: a fault of one window is listed if that is so much of it
+_MOST_BRIEF = 50  # faults of single windows that are listed
+_COVERED = 0.8  # of a fault's period, by whole windows, for their mean to be its size
+
+
+@dataclass(frozen=True, eq=False)
+class HistoryAudit:
+    log: WindowLog
+    episodes: Sequence[Episode]
+    faults: Ints  # by place, as the solver counts them
+    alpha: float
+
+    @cached_property
+    def windows(self) -> WindowAudit:
+        return audit_windows(*self.log.tests()[2:], self.alpha)
+
+    @cached_property
+    def listed(self) -> list[Episode]:
+        """The faults, each with the size that its windows show, and those that single windows added."""
+        brief = sorted(self._brief(), key=lambda each: -abs(each.size / each.sigma))[:_MOST_BRIEF]
+        return sorted([*map(self._sized, self.episodes), *brief], key=lambda each: (each.since, each.place))
+
+    @property
+    def is_moved(self) -> Mask:
+        """By meter: whether its reading was used, and yet the value is many sigmas from it."""
+        log = self.log
+        return np.asarray(
+            (log.furthest > _FAR_ONCE) | (log.moved > _FAR_USUALLY**2 * np.maximum(log.used, 1))
+        )
+
+    @property
+    def untested(self) -> int:
+        """How many windows have no check left while a fault is allowed for."""
+        starts, ends, statistic, dof = self.log.tests()
+        is_faulty = np.zeros(len(starts), dtype=bool)
+        for each in self.listed:
+            is_faulty |= (ends > each.since) & (each.until is None or starts < each.until)
+        return int(np.count_nonzero(is_faulty & (dof == 0) & np.isfinite(statistic)))
+
+    @property
+    def verdict(self) -> str:
+        counts = self.log.counts
+        if not counts["passed"] + counts["failed"]:
+            return "unchecked"
+        if not self.windows.passed or counts["unsolved"] > counts["passed"]:
+            return "inconsistent"
+        return "corrected" if self.listed else "consistent"
+
+    def _sized(self, episode: Episode) -> Episode:
+        if (errors := self.log.errors.get(episode)) is None or not errors.windows or episode.kind == "drift":
+            return episode
+        if episode.kind == "frozen":
+            return replace(episode, size=errors.furthest, in_sigmas=errors.in_sigmas / errors.windows)
+        starts, ends, *_ = self.log.tests()
+        is_touched = (ends > episode.since) & (episode.until is None or starts < episode.until)
+        is_whole = (starts >= episode.since) & (episode.until is None or ends <= episode.until)
+        if is_whole.sum() < _COVERED * is_touched.sum():
+            return episode
+        return replace(episode, size=errors.total / errors.windows)
+
+    def _brief(self) -> Iterator[Episode]:
+        """One for each run of windows that blamed one place."""
+        starts, ends, *_ = self.log.tests()
+        ordered = sorted(self.log.faults, key=lambda each: (each.fault, each.window))
+        for _, members in groupby(enumerate(ordered), lambda each: (each[1].fault, each[1].window - each[0])):
+            run = [fault for _, fault in members]
+            if len(run) > 1 or _NOTABLE * len(starts) <= 1:
+                last = run[-1].window
+                yield self._episode(
+                    run, int(starts[run[0].window]), int(ends[last]) if last + 1 < len(ends) else None
+                )
+
+    def _episode(self, run: list[WindowFault], since: int, until: int | None) -> Episode:
+        def place_of(fault: int) -> int:
+            return int(np.searchsorted(self.faults, fault))
+
+        size, sigma = np.mean([(each.size, each.sigma) for each in run], axis=0)
+        kind = "leak" if run[0].fault >= len(self.log.used) else "spike"
+        equivalent = tuple(place_of(each) for each in run[0].equivalent if each in self.faults)
+        in_sigmas = float(np.mean([each.in_sigmas for each in run]))
+        place = place_of(run[0].fault)
+        return Episode(
+            place, kind, since, until, size, sigma / len(run) ** 0.5, in_sigmas, equivalent=equivalent
+        )

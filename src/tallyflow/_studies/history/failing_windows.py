@@ -1,0 +1,99 @@
+"""Windows that fail by far, whatever the search for lasting faults made of them.
+
+Each is diagnosed as one data set would be. "By far" is judged against the scatter of the windows about it, so that
+nobody is blamed for sigmas that are too small throughout. What is still unexplained is put into the sigmas.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from tallyflow._arrays import Floats
+from tallyflow._faults import Significance, equivalent_faults
+from tallyflow._faults.audit.windows import audit_windows, critical_values
+from tallyflow._faults.strategies import strategy_named
+from tallyflow._solver import Problem, Unsolvable
+from tallyflow._studies.history.reconciling import (
+    ReconciledWindows,
+    WindowBatch,
+    WindowFault,
+    WindowReconciler,
+    reconcile_windows,
+)
+from tallyflow._studies.setup import Setup, outcome_of
+
+_SHARE = 0.1  # of alpha
+_FEWEST_DIAGNOSED, _MOST_DIAGNOSED = (
+    8,
+    0.005,
+)  # windows of a batch, and their share of it: each is a whole search
+_HALF_NORMAL_MEDIAN = 0.6745
+
+
+@dataclass(frozen=True, eq=False)
+class _WindowSetup(Setup):
+    own: Problem
+
+    @property
+    def problem(self) -> Problem:
+        return self.own
+
+
+def audited_windows(reconciler: WindowReconciler, job: tuple[WindowBatch, int]) -> ReconciledWindows:
+    """The job is a batch, and about how many windows the whole record has."""
+    item, count = job
+    found, alpha = reconcile_windows(reconciler, item), reconciler.significance.alpha
+    level = _SHARE * alpha / count
+    critical = Significance(level).critical_z(item.readings.shape[1])
+    audit, scale = audit_windows(found.statistic, found.dof, alpha), _scatter(found.z)
+    excess = np.fmax(
+        found.statistic / max(audit.understated, scale.max()) ** 2 / critical_values(found.dof, level),
+        ((found.z / scale).max(axis=1, initial=0) / critical) ** 2,
+    )
+    # A meter that is far off can leave a nonlinear plant no solution at all.
+    excess[np.isnan(found.statistic)] = 0.0 if reconciler.plant.is_linear else np.inf
+    most = max(_FEWEST_DIAGNOSED, round(_MOST_DIAGNOSED * len(excess)))
+    for window in np.argsort(-excess, kind="stable")[: min(np.count_nonzero(excess > 1), most)].tolist():
+        with suppress(Unsolvable):
+            _diagnose(reconciler, item, window, found)
+    worst = found.z.max(axis=1, initial=0)
+    is_far = (found.statistic > critical_values(found.dof, level)) & (found.dof > 0) | (worst > critical)
+    # The factor by which the window would be an ordinary one.
+    ordinary = np.sqrt(np.fmax(found.statistic / np.maximum(found.dof, 1), worst**2 / 4))
+    factor = np.fmax(np.where(is_far, ordinary, 1.0), audit.understated if audit.is_too_often else 1.0)[
+        :, None
+    ]
+    found.sigmas *= factor
+    found.derived_sigmas *= factor
+    found.is_widened = factor[:, 0] > 1
+    return found
+
+
+def _scatter(z: Floats) -> Floats:
+    """By meter: the standard deviation of its z, whatever a few windows do, and at least the stated 1."""
+    ordered = np.sort(z[:: 1 + len(z) // 500], axis=0)
+    middle = len(ordered) - 1 - np.count_nonzero(ordered, axis=0) // 2
+    return np.asarray(np.maximum(ordered[middle, np.arange(len(middle))] / _HALF_NORMAL_MEDIAN, 1.0))
+
+
+def _diagnose(reconciler: WindowReconciler, item: WindowBatch, window: int, found: ReconciledWindows) -> None:
+    problem = reconciler.problem_of(item, window).without(reconciler.leaks[item.leaking[window]].tolist())
+    setup = reconciler.in_state(item.states[window]).setup
+    outcome = outcome_of(
+        _WindowSetup(setup.plant, setup.readings, problem), strategy_named("auto"), reconciler.significance
+    )
+    if outcome.global_test.passed is False or not len(outcome.faults):
+        return
+    found.put(window, outcome, reconciler.figures)
+    groups = equivalent_faults(outcome.fit, outcome.case.biases_and_leaks)
+    for fault, size, sigma, group in zip(
+        outcome.faults, outcome.sizes, outcome.fit.size_sigmas, groups, strict=True
+    ):
+        own = (
+            setup.readings.meters.sigma(outcome.values[problem.variable])[fault]
+            if setup.is_bias(fault)
+            else sigma
+        )
+        others = tuple(each.fault for each in group)
+        found.faults.append(WindowFault(window, int(fault), size, sigma, abs(size) / own, others))
