@@ -1,11 +1,17 @@
-"""CPU time of `dynamic` on chains of tanks with minute data and one leak: `python -m benchmarks.dynamics`."""
+"""How fast `dynamic` is, and how often it is right: `python -m benchmarks.dynamics [speed|rates|shapes] [RUNS]`.
 
+`speed` is on chains of tanks with minute data and one leak. The others are on a day of the tank farm, in 97 rows.
+"""
+
+import sys
 import time
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 import tallyflow as tf
+from tests.dynamics import plants
 
 SIZES = ((3, 1440), (3, 10080), (10, 1440), (30, 1440))  # tanks, samples
 AREA, LEAK = 100.0, 2.0
@@ -31,7 +37,7 @@ def chain(tanks: int, samples: int) -> tuple[tf.Model, pd.DataFrame]:
     return tf.Model.from_dict(model), pd.DataFrame(readings, times, list(sigmas)).reset_index()
 
 
-def main() -> None:
+def speed() -> None:
     tf.dynamic(*chain(2, 10))  # the imports are not timed
     print("tanks  samples  CPU seconds  found")
     for tanks, samples in SIZES:
@@ -41,5 +47,64 @@ def main() -> None:
         print(f"{tanks:5} {samples:8} {time.process_time() - start:12.1f}  {found}", flush=True)
 
 
+def farm_runs(
+    runs: int, fault: str | None = None, sigmas: float = 0.0, **noise: float
+) -> Iterator[tuple[str, tf.Dynamic, pd.DataFrame]]:
+    """Each run's faulty meter, result and true values. A leak is from T2, in the sigmas of its flows."""
+    model, random = plants.description("tank_farm"), np.random.default_rng(1)
+    flows = [tag for tag in model["meters"] if tag.startswith("FI")]
+    for seed in range(runs):
+        first = int(random.integers(10, 45))
+        last = first + int(random.integers(20, 45))
+        tag = str(random.choice(flows if fault in ("total", "step") else list(model["meters"])))
+        truth = plants.tank_farm(minutes=15)
+        if fault == "leak":
+            tag, truth = "T2", plants.tank_farm(sigmas, first / 4, 15, last / 4)
+        data = plants.read(truth, model["meters"], seed, **noise)
+        if fault in plants.FAULTS:
+            data[tag] = plants.spoilt(
+                data[tag], fault, first, last, sigmas * model["meters"][tag]["sigma"], seed
+            )
+        yield tag, plants.run(model, data), truth
+
+
+def tally(title: str, runs: Iterator[tuple[str, tf.Dynamic, pd.DataFrame]]) -> None:
+    start, rows = time.process_time(), []
+    for tag, result, truth in runs:
+        names = [{error.at, *error.equivalent} for error in result.gross_errors]
+        is_named, z = [tag in each for each in names], plants.errors_in_sigmas(result, truth).abs()
+        rows.append(
+            [
+                bool(names),
+                any(is_named),
+                is_named == [True],
+                result.verdict == "inconsistent",
+                (z > 6).any(axis=None),
+            ]
+        )
+    shares = "".join(f"{share:13.1%}" for share in np.mean(rows, axis=0))
+    print(f"{title:24}{shares}{(time.process_time() - start) / len(rows):13.2f}", flush=True)
+
+
+def main(part: str = "speed", runs: str = "30") -> None:
+    if part == "speed":
+        speed()
+        return
+    count, heads = (
+        int(runs),
+        ("any fault", "named", "named alone", "inconsistent", "6 sigmas out", "CPU seconds"),
+    )
+    print(" " * 24 + "".join(f"{head:>13}" for head in heads))
+    if part == "rates":
+        tally("no fault", farm_runs(4 * count))
+        tally("step of 1 sigma", farm_runs(count, "step", 1))
+        tally("step of 3 sigmas", farm_runs(count, "step", 3))
+        tally("leak of 3 that ends", farm_runs(count, "leak", 3))
+        tally("noise 3 times", farm_runs(count // 3, times=3))
+        tally("and correlated by 0.8", farm_runs(count // 3, times=3, correlation=0.8))
+    for fault in plants.FAULTS if part == "shapes" else ():
+        tally(f"{fault}", farm_runs(count, fault, 10))
+
+
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

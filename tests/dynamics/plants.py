@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import yaml
 from scipy.integrate import cumulative_trapezoid, solve_ivp
+from scipy.signal import lfilter
 
 import tallyflow as tf
 
@@ -21,17 +22,22 @@ def stamps(hours):
     return START + pd.to_timedelta(np.round(np.asarray(hours) * 3600), "s")
 
 
-def read(truth, meters, seed):
-    """What the meters make of the true values."""
+def read(truth, meters, seed, times=1.0, correlation=0.0):
+    """What the meters make of the true values. Their noise may be some `times` their sigmas, and persist."""
     random = np.random.default_rng(seed)
+
+    def noise():
+        white = random.standard_normal(len(truth))
+        white[1:] *= (1 - correlation**2) ** 0.5
+        return times * lfilter([1], [1, -correlation], white)
+
     columns = {
-        tag: truth[meter.get("variable", tag)] + meter["sigma"] * random.standard_normal(len(truth))
-        for tag, meter in meters.items()
+        tag: truth[meter.get("variable", tag)] + meter["sigma"] * noise() for tag, meter in meters.items()
     }
     return pd.DataFrame(columns).rename_axis("time").reset_index()
 
 
-def tank_farm(leak=0.0, since=10.0, minutes=5):
+def tank_farm(leak=0.0, since=10.0, minutes=5, until=25.0):
     """A day. The shipment's pump changes speed twice, between two samples."""
     hours = np.arange(24 * 60 + 1) / 60
     flows = {
@@ -45,7 +51,7 @@ def tank_farm(leak=0.0, since=10.0, minutes=5):
     truth = {f"{name}.flow": flow for name, flow in flows.items()}
     for tank, area, level, gain in (
         ("T1", 120, 5.0, flows["fill1"] - flows["draw1"]),
-        ("T2", 80, 6.0, flows["fill2"] - flows["draw2"] - leak * (hours >= since)),
+        ("T2", 80, 6.0, flows["fill2"] - flows["draw2"] - leak * (hours >= since) * (hours < until)),
         ("T3", 150, 4.0, flows["blend"] - flows["shipment"]),
     ):
         truth[f"{tank}.level"] = level + cumulative_trapezoid(gain, hours, initial=0) / area
@@ -74,6 +80,29 @@ def stirred_reactor(samples=91):
     minutes = np.arange(samples, dtype=float)
     c, temperature = solve_ivp(slopes, (0, samples), (1.6, 338.0), t_eval=minutes, rtol=1e-10, atol=1e-10).y
     return pd.DataFrame({**inputs(minutes), "c": c, "T": temperature, "UA": 1200.0}, stamps(minutes / 60))
+
+
+FAULTS = ("step", "passing", "drift", "gain", "frozen", "dead", "total", "clock", "erratic", "wild")
+
+
+def spoilt(readings, fault, first, last, size, seed=0):
+    """A day's readings with a fault from row `first`, for some until `last`. Totals and clocks are throughout."""
+    readings, rows = np.array(readings), np.arange(len(readings))
+    is_after, is_within = rows >= first, (rows >= first) & (rows < last)
+    return {
+        "step": lambda: readings + size * is_after,
+        "passing": lambda: readings + size * is_within,
+        "drift": lambda: readings + 2 * size * is_after * (rows - first + 1) / is_after.sum(),
+        "gain": lambda: readings * (1 + size / readings.mean() * is_after),
+        "frozen": lambda: np.where(is_within, readings[first], readings),
+        "dead": lambda: np.where(is_within, 0.0, readings),
+        "total": lambda: 1000 + np.cumsum(readings) * 24 / (len(rows) - 1),
+        "clock": lambda: np.append(readings[len(rows) // 12 :], np.full(len(rows) // 12, np.nan)),
+        "erratic": lambda: (
+            readings + size * is_within * np.random.default_rng(seed).standard_normal(len(rows))
+        ),
+        "wild": lambda: readings + 30 * size * np.isin(rows, [first, first + 1]) * (1 + (rows - first) / 3),
+    }[fault]()
 
 
 def one_tank(**sigmas):

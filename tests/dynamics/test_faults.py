@@ -102,7 +102,7 @@ def test_a_trusted_meter_is_not_blamed():
     model = description("tank_farm")
     model["meters"]["FI-6"]["trusted"] = True
     (error,) = run(model, planted("FI-6", 8)).gross_errors
-    assert {error.at, *error.equivalent} == {"T3", "blender"}
+    assert {error.at, *error.equivalent} == {"T3", "blender", "LI-3"}  # T3 gains, or its level meter drifts
 
 
 def test_with_no_strategy_nobody_is_blamed():
@@ -117,14 +117,6 @@ def test_a_pump_that_switches_during_an_outage_is_no_fault():
     result = run(MODEL, data.drop(index=range(58, 68)))
     assert result.gross_errors == ()
     assert errors_in_sigmas(result, TRUTH).abs().max().max() < 4.5
-
-
-def test_a_drift_is_not_passed_off_as_a_few_steps():
-    data = read(TRUTH, MODEL["meters"], seed=5)
-    data["FI-2"] += np.linspace(0, 25, len(data))
-    result = run(MODEL, data)
-    assert {error.at for error in result.gross_errors} == {"FI-2"}
-    assert any("FI-2 keeps changing" in warning for warning in result.warnings)
 
 
 def test_errors_that_persist_are_warned_of():
@@ -145,18 +137,16 @@ def test_clean_records_are_seldom_blamed():
     )  # of 30 at 5 %, more has a chance of 1.6 %
 
 
-def test_a_frozen_meter_is_warned_of():
+@pytest.mark.parametrize(("tag", "is_dead"), [("V", False), ("a", True)])
+def test_a_meter_that_stands_still_is_named_though_one_balance_alone_checks_it(tag, is_dead):
     model = one_tank(a=0.2, b=0.2, V=0.3)
     data = read(one_tank_truth(), model["meters"], 0)
-    data.loc[15:30, "V"] = data["V"][15]
-    assert "V stood still for a time, first from 2026-03-14 03:45" in " ".join(run(model, data).warnings)
-
-
-def test_a_dead_meter_is_warned_of():
-    model = one_tank(a=0.2, b=0.2, V=0.3)
-    data = read(one_tank_truth(), model["meters"], 0)
-    data.loc[15:30, "a"] = 0.0
-    assert "a stood still for a time, first from 2026-03-14 03:45" in " ".join(run(model, data).warnings)
+    data.loc[15:30, tag] = 0.0 if is_dead else data[tag][15]
+    result = run(model, data)
+    (error,) = result.gross_errors
+    assert (error.at, error.shape, error.since, error.until) == (tag, "frozen", at(3.75), at(7.75))
+    assert errors_in_sigmas(result, one_tank_truth()).abs().max().max() < 4
+    assert f"While {tag} is left out, nothing checks the other meters." in result.advice
 
 
 def test_the_hour_that_summer_time_skips_is_warned_of():

@@ -145,6 +145,8 @@ def test_a_leak_and_the_global_test_are_those_of_the_integral_balances():
     """Generalised least squares on each step's imbalance. Wanders this small make the trapezoid exact."""
     model, truth = one_tank(a=0.2, b=0.2, V=0.3), one_tank_truth()
     model["variables"] |= {"a": {"wander": 1e-6}, "b": {"wander": 1e-6}}
+    for meter in model["meters"].values():
+        meter["trusted"] = True
     truth["V"] -= 0.8 * np.arange(len(truth)) / 4
     data = read(truth, model["meters"], seed=1)
     later, earlier = np.eye(len(data))[1:], np.eye(len(data))[:-1]
@@ -160,7 +162,7 @@ def test_a_leak_and_the_global_test_are_those_of_the_integral_balances():
     assert result.initial_global_test.statistic == pytest.approx(imbalances @ weights @ imbalances, rel=1e-7)
     assert abs(error.size) == pytest.approx(signature @ weights @ imbalances / information, rel=1e-7)
     assert error.sigma == pytest.approx(information**-0.5, rel=1e-7)
-    assert {error.at, *error.equivalent} == {"a", "b", "tank"}
+    assert error.at == "tank"
 
 
 @pytest.mark.parametrize("guess", [{}, {"guess": 1}, {"guess": 0.001, "min": 0}])

@@ -102,6 +102,9 @@ class DatedGrossError:
         As for `GrossError`, but the equivalents fit as well within the noise.
     since, until, earliest, latest : str
         The first time that shows it, the first that no longer does or None, and the bounds of `since`.
+    shape, gain, rate
+        A "step", "gain", "drift", "frozen", "total", "clock", "erratic" or "spike". With a `gain` the meter reads
+        1 + gain times the truth, and a drift grows by `rate` a day. Whatever the shape, `size` is the mean error.
 
     Examples
     --------
@@ -120,6 +123,9 @@ class DatedGrossError:
     latest: str
     equivalent: tuple[str, ...]
     text: str
+    shape: str = "step"
+    gain: float | None = None
+    rate: float | None = None
 
 
 @dataclass(frozen=True)

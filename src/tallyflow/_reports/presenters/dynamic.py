@@ -24,6 +24,7 @@ _METHODS = {
 }
 _ERROR_COLUMNS = (
     *common.GROSS_ERROR,
+    Column("shape", "Shape"),
     Column("since", "Since"),
     Column("earliest", "At the earliest", in_terminal=False),
     Column("latest", "At the latest", in_terminal=False),

@@ -14,15 +14,22 @@ from tallyflow._solver.state_space.model import NEGLIGIBLE, FilterData, StateSpa
 
 
 class TimedFault(NamedTuple):
-    """A constant error at a place, which is a meter or one of the leaks, from row `start` to before `stop`."""
+    """An error at a place, which is a meter or one of the leaks, from row `start` to before `stop`."""
 
     place: int
     start: int
     stop: int
+    weights: tuple[float, ...] = ()  # by row of the period, in shares of its size; none if it is constant
 
     @property
     def lasts(self) -> bool:
         return self.stop > self.start + 1
+
+    def profile(self, rows: int) -> Floats:
+        """By row: the error, for a size of 1."""
+        profile = np.zeros(rows)
+        profile[self.start : self.stop] = self.weights or 1.0
+        return profile
 
 
 class Means(NamedTuple):
@@ -59,8 +66,9 @@ class FilterPass:
     def effects(self, faults: Sequence[TimedFault]) -> Means:
         """What each fault adds to the means, for each unit of its scale."""
         data = np.zeros((len(self.record), len(self.model.fault_scale), len(faults)))
-        for column, (place, start, stop) in enumerate(faults):
-            data[start:stop, place, column] = 1.0 if place < self.model.problem.meter_count else -1.0
+        for column, fault in enumerate(faults):
+            sign = 1.0 if fault.place < self.model.problem.meter_count else -1.0
+            data[:, fault.place, column] = sign * fault.profile(len(data))
         return self._run(data, np.zeros((len(self.start), len(faults))), 0.0)
 
     def _run(self, data: Floats, before: Floats, offset_weight: float) -> Means:

@@ -136,12 +136,14 @@ class HorizonProgramme:
         given = [(guess / model.scale).ravel(), step, wander, wander, record.free[row], sigma, data[row]]
         unbounded = np.full(3 * len(wander) + problem.meter_count, np.inf)
         unread = np.where(np.isnan(data[row, : problem.meter_count]), np.inf, 0.0)
+        opened = np.zeros((len(POINTS), len(self._slack) // len(POINTS)))
+        opened[:, np.searchsorted(model.rows, model.leaks[record.unbalanced[row]])] = np.inf
         return (
             np.nan_to_num(np.concatenate([*given, *planes])),
             np.concatenate([((problem.lower - guess) / model.scale).ravel(), -unbounded]),
             np.concatenate([((problem.upper - guess) / model.scale).ravel(), unbounded]),
-            np.concatenate([np.zeros(len(self._slack)), -unread]),
-            np.concatenate([self._slack, unread]),
+            np.concatenate([-opened.ravel(), -unread]),
+            np.concatenate([self._slack + opened.ravel(), unread]),
         )
 
 

@@ -96,6 +96,7 @@ def _predicted(
     moves = np.flatnonzero(wander)
     noise = [step.carry @ before.noise, *(part[:, moves] * wander[moves] for part in (step.ramp, step.bulge))]
     diffuse = [step.carry @ before.diffuse, step.carry[:, record.free[row]], step.ramp[:, record.loose[row]]]
+    diffuse.append(step.leak[:, record.unbalanced[row]])
     earlier_noise, earlier_diffuse = before.noise.shape[1], before.diffuse.shape[1]
     return CovarianceFactor(
         _with_earlier(np.hstack(noise), 0, earlier_noise, earlier_noise + earlier_diffuse),

@@ -71,6 +71,7 @@ class FilterData:
     free: Mask  # by row and carried variable: it takes any new value for the whole step
     loose: Mask  # by row and carried variable: it ramps to any new value during the step
     lost: Floats  # by row and possible leak
+    unbalanced: Mask  # likewise: any amount may be lost
 
     def __len__(self) -> int:
         return len(self.steps)

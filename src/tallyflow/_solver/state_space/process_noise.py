@@ -78,10 +78,14 @@ _WIDEST = 1e8  # the variance of a usual step's change, in the variable's scale
 
 
 class UnmeteredInputs:
-    """Of the inputs that a record leaves free. One about whose changes the readings say nothing stays free."""
+    """Of the inputs where they are `unmetered`, which is by row and carried variable.
 
-    def __init__(self, model: StateSpaceModel, record: FilterData) -> None:
-        self._model, self._inputs = model, np.flatnonzero(record.free.any(axis=0))
+    One about whose changes the readings say nothing stays as free as the record leaves it.
+    """
+
+    def __init__(self, model: StateSpaceModel, record: FilterData, unmetered: Mask) -> None:
+        self._model, self._inputs = model, np.flatnonzero(unmetered.any(axis=0))
+        self._is_unmetered = unmetered[:, self._inputs]
         # The first guess lets an input move by a few sigmas over the whole record.
         self._rate = np.full(len(self._inputs), 10 / record.steps.sum())
         self._jumps = np.zeros((len(record), len(self._inputs)))
@@ -91,14 +95,16 @@ class UnmeteredInputs:
         """With the wanders as now judged."""
         inputs, wander, free = self._inputs[self._is_known], record.wander.copy(), record.free.copy()
         scale = self._model.scale[self._model.carried[inputs]]
-        wander[:, inputs] = np.sqrt(self._variances(record))[:, self._is_known] * scale
+        judged = np.sqrt(self._variances(record))[:, self._is_known] * scale
+        wander[:, inputs] = np.hypot(wander[:, inputs], judged)
         free[:, inputs] = False
         return replace(record, wander=wander, free=free)
 
     def usual(self, others: Floats) -> Floats:
         """The wanders by carried variable, with those of the unmetered inputs filled in; NaN where one is free."""
         usual, scale = others.copy(), self._model.scale[self._model.carried[self._inputs]]
-        usual[self._inputs] = np.where(self._is_known, np.sqrt(self._rate) * scale, np.nan)
+        judged = np.where(self._is_known, np.sqrt(self._rate) * scale, np.nan)
+        usual[self._inputs] = np.where(others[self._inputs] > 0, others[self._inputs], judged)
         return usual
 
     def judge(self, record: FilterData, steps: Sequence[Transition], start: Floats) -> None:
@@ -124,7 +130,7 @@ class UnmeteredInputs:
         self._is_known = determined > 0.5
 
     def _variances(self, record: FilterData) -> Floats:
-        return np.outer(record.steps, self._rate) + self._jumps
+        return np.outer(record.steps, self._rate) * self._is_unmetered + self._jumps
 
     def _disturbances(self, each: KalmanUpdate) -> tuple[Floats, Floats]:
         inputs = np.hstack([each.step.ramp[:, self._inputs], each.step.bulge[:, self._inputs]])
@@ -132,6 +138,6 @@ class UnmeteredInputs:
 
     def _found_jumps(self, score: Floats, information: Floats) -> bool:
         """Where the readings call for a far larger change than usual, allow one of that size."""
-        is_jump = (information > 0) & (score**2 > JUMP**2 * information)
+        is_jump = self._is_unmetered & (information > 0) & (score**2 > JUMP**2 * information)
         self._jumps[is_jump] += (score[is_jump] / information[is_jump]) ** 2
         return bool(is_jump.any())

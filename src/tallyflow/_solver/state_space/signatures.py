@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from tallyflow._arrays import Floats
+from tallyflow._arrays import Floats, Mask
 from tallyflow._solver.state_space.filter_pass import FilterPass, TimedFault
 from tallyflow._solver.state_space.kalman import KalmanUpdate
 
 LASTING, PASSING = 0, 1
-_UNNOTICED = 1e-16
+UNNOTICED = 1e-16
 
 
 class InnovationSignatures:
@@ -26,15 +26,17 @@ class InnovationSignatures:
     def __init__(
         self, kalman: FilterPass, inputs: Callable[[KalmanUpdate], tuple[Floats, Floats]] | None = None
     ) -> None:
-        self._kalman, self._count = kalman, len(kalman.start)
+        self.kalman, self._count = kalman, len(kalman.start)
         self._transfers = [self._transfer(each, *(inputs or self._faults)(each)) for each in kalman.updates]
-        self._bounds = np.cumsum([len(each.whiten) for each in kalman.updates])[:-1]
+        counts = [len(each.whiten) for each in kalman.updates]
+        self._bounds = np.cumsum(counts)[:-1]
+        self.row_of = np.repeat(np.arange(len(counts)), counts)  # by innovation
         self.innovations = np.concatenate(kalman.means.whitened)[:, 0]
         self.score = self._scores(self.innovations)
         self._signatures: dict[TimedFault, tuple[Floats, Floats]] = {}
 
     def _faults(self, each: KalmanUpdate) -> tuple[Floats, Floats]:
-        meters = self._kalman.model.problem.meter_count
+        meters = self.kalman.model.problem.meter_count
         inputs = np.hstack([np.zeros((len(each.step.leak), meters)), -each.step.leak])
         return inputs, np.eye(meters, inputs.shape[1])
 
@@ -72,11 +74,32 @@ class InnovationSignatures:
         gross = np.cumsum(passing, axis=0)
         lasting = gross + np.cumsum(shared, axis=0)
         information, terms = np.array([[lasting, passing], [np.maximum(lasting, gross), passing]])[:, :, ::-1]
-        return np.where(information > _UNNOTICED, information, 0.0), terms
+        return np.where(information > UNNOTICED, information, 0.0), np.abs(terms)
+
+    @cached_property
+    def offset_shows(self) -> Mask:
+        """By place: whether a fault that is there throughout would show. That of a tank's level meter would not."""
+        information, terms = self.information
+        return np.asarray(information[LASTING, 0] > 1e-9 * terms[LASTING, 0])
+
+    @cached_property
+    def directions(self) -> Floats:
+        """By innovation and place: what a fault in the innovation's own row adds to it."""
+        return np.vstack([transfer[self._count :, self._count :] for transfer in self._transfers])
+
+    def whitened(self, place: int, profiles: Floats) -> Floats:
+        """What errors at this place add to the whitened innovations. Both have a column for each error."""
+        count, first = self._count, int(profiles.any(axis=1).argmax())
+        shift, by_row = np.zeros((count, profiles.shape[1])), []
+        for transfer, errors in zip(self._transfers[first:], profiles[first:], strict=True):
+            both = transfer[:, :count] @ shift + transfer[:, count + place, None] * errors
+            shift = both[:count]
+            by_row.append(both[count:].copy())
+        return np.vstack([np.zeros((np.searchsorted(self.row_of, first), profiles.shape[1])), *by_row])
 
     def signature(self, fault: TimedFault) -> tuple[Floats, Floats]:
         """What the fault adds to the whitened innovations, and to the scores."""
         if fault not in self._signatures:
-            whitened = np.concatenate(self._kalman.effects([fault]).whitened)[:, 0]
+            whitened = self.whitened(fault.place, fault.profile(len(self._transfers))[:, None])[:, 0]
             self._signatures[fault] = whitened, self._scores(whitened)
         return self._signatures[fault]

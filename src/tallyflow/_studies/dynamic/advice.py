@@ -1,42 +1,63 @@
 """The result in plain words: the verdict, what to do next, and what to beware of."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from tallyflow._conditioning import survey_of
 from tallyflow._faults.change_points.onsets import MOST_FAULTS
-from tallyflow._readers.historian.series import TimeSeries
 from tallyflow._results.records import DatedGrossError, GlobalTest
 from tallyflow._solver.state_space.signatures import LASTING
 from tallyflow._studies.dynamic.gross_errors import FaultNames
 from tallyflow._studies.dynamic.run import DynamicRun
-from tallyflow._wording import counted, listing, readable
+from tallyflow._studies.remedies import DO_NOT_RELY
+from tallyflow._wording import counted, listing, readable, rounded
 
 _MOST_ADVISED = 5
+_UNDERSTATED = 1.15  # a lesser factor comes of a few failing rows
 
 
-def verdict_of(test: GlobalTest, errors: Sequence[DatedGrossError]) -> tuple[str, str]:
+def verdict_of(
+    run: DynamicRun, test: GlobalTest, errors: Sequence[DatedGrossError], fault_names: FaultNames
+) -> tuple[str, str]:
     """The verdict, and a sentence for it."""
     found = counted(len(errors), "gross error")
-    if test.passed is None:
-        return "unchecked", "No reading is checked by the balances, so the values cannot be confirmed."
-    if not test.passed:
+    if test.passed is False or not run.audit.passed:
         even = f", even after allowing for {found}" if errors else ""
-        summary = f"The readings contradict the balances over time{even}. Do not rely on the values yet."
-        return ("inconsistent", summary)
+        return (
+            "inconsistent",
+            f"The readings contradict the balances {_when_failing(run, fault_names)}{even}.",
+        )
+    if test.passed is None:
+        after = f"After allowing for {found}, no" if errors else "No"
+        return "unchecked", f"{after} reading is checked by the balances, so the values cannot be confirmed."
     if errors:
         return "corrected", f"The readings agree with the balances over time after allowing for {found}."
     return "consistent", "The readings agree with the balances over time, within their uncertainties."
 
 
+def _when_failing(run: DynamicRun, fault_names: FaultNames) -> str:
+    audit = run.audit
+    if audit.understatement > _UNDERSTATED:
+        return "throughout"
+    times = [
+        f"from {readable(fault_names.time(start))} to {readable(fault_names.time(stop - 1))}"
+        for start, stop, _ in audit.windows.stretches
+    ]
+    times = times or [f"at {readable(fault_names.time(row))}" for row in audit.far_rows.tolist()]
+    return listing(times, most=3) or "over time"
+
+
 def advice_for(
-    run: DynamicRun, verdict: str, errors: Sequence[DatedGrossError], meters: pd.DataFrame
+    run: DynamicRun,
+    verdict: str,
+    errors: Sequence[DatedGrossError],
+    meters: pd.DataFrame,
+    fault_names: FaultNames,
 ) -> tuple[str, ...]:
     lasting = [error for error in errors if error.kind != "spike"]
-    advice = [_about(error) for error in lasting[:_MOST_ADVISED]]
+    advice = [DO_NOT_RELY] if verdict == "inconsistent" else []
+    advice += (_about(error, fault_names) for error in lasting[:_MOST_ADVISED])
     if len(lasting) > _MOST_ADVISED:
         advice.append(f"Check the other {counted(len(lasting) - _MOST_ADVISED, 'gross error')} too.")
     if spikes := [error.at for error in errors if error.kind == "spike"]:
@@ -44,6 +65,7 @@ def advice_for(
     named = {name for error in errors for name in (error.at, *error.equivalent)}
     if others := [str(tag) for tag in meters.index[meters["status"] == "suspect"] if tag not in named]:
         advice.append(f"Look at {listing(others)}: in doubt, but not blamed.")
+    advice += _of_audit(run, meters, fault_names)
     if verdict == "inconsistent":
         advice.append(
             "Check that the model has every stream and store, that its unit of time is right, "
@@ -53,7 +75,7 @@ def advice_for(
         advice.append("Meter every stream of a tank, and its level, to gain a check.")
     elif not advice:
         advice.append("Use the reconciled values.")
-    is_hidden = run.search.plain.information[LASTING, 0, : len(meters)] == 0
+    is_hidden = run.plain.information[LASTING, 0, : len(meters)] == 0
     if verdict != "unchecked" and len(hidden := meters.index[is_hidden & (meters["readings"] > 0)]):
         advice.append(
             f"A constant offset of {listing(hidden)} would not show in any balance: only a calibration can rule it out."
@@ -61,18 +83,33 @@ def advice_for(
     return tuple(advice)
 
 
-def _about(error: DatedGrossError) -> str:
+def _of_audit(run: DynamicRun, meters: pd.DataFrame, fault_names: FaultNames) -> Iterator[str]:
+    audit = run.audit
+    if audit.impossible.any():
+        tags = listing(meters.index[audit.impossible])
+        yield f"Doubt the gross errors: corrected by them, {tags} would read what cannot be."
+    if audit.understatement > _UNDERSTATED:
+        yield (
+            f"The imbalances are about {rounded(audit.understatement)} times what the sigmas allow. "
+            "If the meters scatter so, raise their sigmas by that factor."
+        )
+    dof = run.search.fit.by_row()[1]
+    for place, start, stop, _ in (each.period for each in run.left_out):
+        if not dof[start + 1 : stop].any():
+            yield f"While {fault_names.name(place)} is left out, nothing checks the other meters."
+
+
+def _about(error: DatedGrossError, fault_names: FaultNames) -> str:
     if error.equivalent:
         return f"Check each of these, which the balances cannot tell apart: {error.text}."
-    if error.kind == "bias":
-        return f"Check or recalibrate {error.at}: {error.text}."
-    return f"Look for a leak, an unlisted stream or a drifting level meter at {error.at}: {error.text}."
+    if error.kind == "leak" and f"{error.at}.inventory" in fault_names.variables:
+        return f"Look for a leak, an unlisted stream or a drifting level meter at {error.at}: {error.text}."
+    return f"{error.text}. {fault_names.remedy(error)}"
 
 
 _TOO_GOOD = 0.5  # the statistic over its degrees of freedom
 _AUTOCORRELATED = 0.3  # the correlation of a meter's error with that of the reading before
 _FEWEST_PAIRS = 30
-_MOST_CHANGES = 2  # a start and an end
 _SPRING_MONTHS = (3, 4, 9, 10)  # north and south
 _MOST_DOUBTS, _POINTS_JUDGED = 5, 50
 
@@ -80,20 +117,8 @@ _MOST_DOUBTS, _POINTS_JUDGED = 5, 50
 def warnings_for(
     run: DynamicRun, test: GlobalTest, variables: pd.DataFrame, fault_names: FaultNames
 ) -> tuple[str, ...]:
-    of_run = *_on_failures(run, fault_names), *_on_variables(run, variables), *_on_faults(run, fault_names)
+    of_run = *_on_failures(run, fault_names), *_on_variables(run, variables), *_on_faults(run)
     return (*run.timeline.setup.readings.warnings, *of_run, *_on_noise(run, test), *_on_properties(run))
-
-
-def on_frozen_meters(series: TimeSeries) -> Iterator[str]:
-    """A frozen meter is no bias, so the search would blame its neighbours. An idle tank's level stands still too."""
-    survey = survey_of(series)
-    if frozen := [*survey.frozen, *survey.still]:
-        tags = listing(dict.fromkeys(series.meters.tags[meter] for meter, _ in frozen))
-        since = readable(series.clock.iso(min(run.since for _, run in frozen)))
-        yield (
-            f"The readings of {tags} stood still for a time, first from {since}. If they were frozen or dead, "
-            "the gross errors may be false: leave those readings empty, and run again."
-        )
 
 
 def on_skipped_hour(index: pd.DatetimeIndex) -> Iterator[str]:
@@ -140,17 +165,11 @@ def _on_variables(run: DynamicRun, variables: pd.DataFrame) -> Iterator[str]:
         yield f"The values of {listing(limited)} are held at a limit for part of the time."
 
 
-def _on_faults(run: DynamicRun, fault_names: FaultNames) -> Iterator[str]:
+def _on_faults(run: DynamicRun) -> Iterator[str]:
     if not run.search.is_complete:
         yield (
             f"The search stopped at {MOST_FAULTS} gross errors. "
             "So many suggest a fault of the model, or sigmas that are too small."
-        )
-    changes = Counter(fault.place for fault in run.search.fit.faults if fault.lasts)
-    if restless := [fault_names.name(place) for place, count in changes.items() if count > _MOST_CHANGES]:
-        yield (
-            f"The error at {listing(restless)} keeps changing, so its steps only stand for something else: "
-            "a drift, a wrong span or area, or a fault of the model."
         )
 
 

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tallyflow._arrays import Floats
 from tallyflow._errors import Keyword, Problems, Remedy
+from tallyflow._model.plant import Plant
 from tallyflow._studies.dynamic.run import METHODS
 from tallyflow._studies.dynamic.timeline import Timeline
-from tallyflow._wording import counted
+from tallyflow._wording import counted, readable
 
 _LONGEST_HORIZON = 200
 _MOST_VARIABLES = 600
@@ -27,6 +29,21 @@ def check_options(method: str, horizon: int, strategy: str) -> None:
         problems.add(f"{horizon!r} is no length for the horizon.", remedy, "horizon")
     if strategy not in ("auto", "none"):
         problems.add(f"'{strategy}' is not a strategy over time.", "Choose auto or none.", "strategy")
+    problems.raise_if_any()
+
+
+def check_states(plant: Plant, states: Floats, model: str, stamps: Sequence[str]) -> None:
+    """The filters have one set of equations for the whole period. `states` is by time and condition."""
+    problems = Problems()
+    for text, column in zip(plant.service.texts, np.nan_to_num(states, nan=2).T, strict=True):
+        if (changes := np.flatnonzero(np.diff(column))).size:
+            what = (
+                "changes" if column[changes[0] : changes[0] + 2].max() < 2 else "starts or ceases to be known"
+            )
+            when = readable(stamps[changes[0] + 1])
+            cause = f"The condition '{text}' {what} at {when}, and here each `when` must stay as it is."
+            parts = "Run each period by itself, with ", Keyword("since"), " and ", Keyword("until")
+            problems.add(cause, Remedy(*parts, ". A stream whose flow is metered needs no `when`."), model)
     problems.raise_if_any()
 
 

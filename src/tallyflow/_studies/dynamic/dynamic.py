@@ -16,9 +16,10 @@ from tallyflow._reports.reportable import Reportable
 from tallyflow._results.base import Provenance
 from tallyflow._results.dynamic import DynamicData, DynamicDetails
 from tallyflow._studies.dynamic import advice
-from tallyflow._studies.dynamic.checks import check_options, check_timeline
+from tallyflow._studies.dynamic.checks import check_options, check_states, check_timeline
 from tallyflow._studies.dynamic.gross_errors import FaultNames
 from tallyflow._studies.dynamic.run import DynamicRun, run_dynamic
+from tallyflow._studies.dynamic.symptoms import symptoms_of
 from tallyflow._studies.dynamic.tables import balance_table, meter_table, variable_table
 from tallyflow._studies.dynamic.timeline import Timeline
 from tallyflow._studies.setup import Setup
@@ -91,20 +92,24 @@ def dynamic(
     reading = ReadOptions(decimal, encoding, sheet)
     plant, readings, series = read_series(model, data, correlations, reading, timing, needs_sigma=False)
     whole = series.whole()
-    timeline = Timeline(Setup(plant, readings), whole.times, whole.values)
     index = series.clock.index(whole.times)
     stamps = [time.isoformat() for time in index]
+    check_states(plant, whole.states, _place(model, "model"), stamps)
+    setup = Setup(plant, readings)
+    timeline = Timeline(
+        setup.in_states(whole.states[0]) if whole.states.size else setup, whole.times, whole.values
+    )
     check_timeline(timeline, _place(model, "model"), _place(data, "data"), stamps)
     # The matrices are too small to gain from threads.
     with timeline.setup.naming_failures(), threadpool_limits(1):
-        run = run_dynamic(timeline, method, int(horizon), significance, strategy == "auto")
+        symptoms = symptoms_of(series, timeline) if strategy == "auto" else None
+        run = run_dynamic(timeline, method, int(horizon), significance, symptoms)
     options = {"method": method, "strategy": strategy, "alpha": alpha}
     options |= {"horizon": int(horizon)} if method == "horizon" else {}
     options |= {name: text for name, text in timing.as_text().items() if text is not None}
     result = _result(run, significance, Provenance(options, readings.sources), stamps, index)
-    if result.verdict in ("corrected", "inconsistent"):
-        doubts = (*advice.on_frozen_meters(series), *advice.on_skipped_hour(index))
-        return replace(result, warnings=(*result.warnings, *doubts))
+    if result.gross_errors or result.verdict == "inconsistent":
+        return replace(result, warnings=(*result.warnings, *advice.on_skipped_hour(index)))
     return result
 
 
@@ -120,11 +125,11 @@ def _result(
     index: pd.Index,
 ) -> Dynamic:
     timeline, estimates, fault_names = run.timeline, run.estimates, FaultNames(run, stamps)
-    plant, rows = timeline.setup.plant, timeline.rows
-    fits = (run.search.plain, run.search.fit)
+    plant, rows, shown = timeline.setup.plant, timeline.rows, timeline.setup.plant.variables.shown
+    fits = (run.plain, run.search.fit)
     initial, final = (significance.global_test(fit.statistic, fit.dof) for fit in fits)
     errors = fault_names.gross_errors()
-    verdict, summary = advice.verdict_of(final, errors)
+    verdict, summary = advice.verdict_of(run, final, errors, fault_names)
     variables, meters = variable_table(run), meter_table(run, errors)
     failures = [(fault_names.time(row), reason) for row, reason in run.failures.items()]
     return Dynamic(
@@ -134,14 +139,14 @@ def _result(
         method=provenance.options["method"],
         verdict=verdict,
         summary=summary,
-        advice=advice.advice_for(run, verdict, errors, meters),
+        advice=advice.advice_for(run, verdict, errors, meters, fault_names),
         initial_global_test=initial,
         global_test=final,
         gross_errors=errors,
         time_unit=timeline.time_unit,
         times=tuple(stamps),
-        values=pd.DataFrame(estimates.values[rows], index, plant.variables.names),
-        sigmas=pd.DataFrame(estimates.sigma[rows], index, plant.variables.names),
+        values=pd.DataFrame(estimates.values[rows, shown], index, variables.index.rename(None)),
+        sigmas=pd.DataFrame(estimates.sigma[rows, shown], index, variables.index.rename(None)),
         readings=pd.DataFrame(timeline.readings, index, meters.index),
         variables=variables,
         meters=meters,

@@ -1,18 +1,25 @@
 """The whole calculation: test the balances, take out the faults, and estimate by the chosen method."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from tallyflow._arrays import Floats, Mask
 from tallyflow._faults import Significance, relinearise
-from tallyflow._faults.change_points.onsets import Onset, OnsetSearch, fault_covariance
+from tallyflow._faults.change_points.onset_doubt import Onset, fault_covariance, onsets_of
+from tallyflow._faults.change_points.onsets import OnsetSearch
+from tallyflow._faults.sizing.innovations import InnovationFit
 from tallyflow._solver.state_space import extended
 from tallyflow._solver.state_space.estimates import Trajectory, estimates_of
-from tallyflow._solver.state_space.filter_pass import FilterPass, TimedFault, is_diffuse
+from tallyflow._solver.state_space.filter_pass import FilterPass, is_diffuse
 from tallyflow._solver.state_space.model import FilterData
 from tallyflow._solver.state_space.process_noise import UnmeteredInputs
+from tallyflow._studies.dynamic.audit import DynamicAudit, RowTests, audit_run
+from tallyflow._studies.dynamic.linearisation import Linearisation
+from tallyflow._studies.dynamic.locating import Diagnosis, LeftOut, Locator
+from tallyflow._studies.dynamic.symptoms import Symptom
 from tallyflow._studies.dynamic.timeline import Timeline
 
 METHODS = ("smoother", "filter", "horizon")
@@ -21,11 +28,14 @@ METHODS = ("smoother", "filter", "horizon")
 @dataclass(frozen=True, eq=False)
 class DynamicRun:
     timeline: Timeline
+    plain: InnovationFit  # with every reading and balance, and no fault
     search: OnsetSearch
+    left_out: tuple[LeftOut, ...]
     onsets: list[Onset]
     record: FilterData  # with the faults taken out
     wander: Floats  # by carried variable; NaN for an input that is free
     estimates: Trajectory
+    audit: DynamicAudit
 
     @property
     def failures(self) -> dict[int, str]:
@@ -35,7 +45,8 @@ class DynamicRun:
 
 
 class _Smoothed(NamedTuple):
-    search: OnsetSearch
+    plain: InnovationFit
+    diagnosis: Diagnosis
     record: FilterData
     wander: Floats
     kalman: FilterPass
@@ -44,10 +55,17 @@ class _Smoothed(NamedTuple):
 
 
 def run_dynamic(
-    timeline: Timeline, method: str, horizon: int, significance: Significance, blames: bool
+    timeline: Timeline,
+    method: str,
+    horizon: int,
+    significance: Significance,
+    symptoms: Sequence[Symptom] | None,
 ) -> DynamicRun:
-    search, record, wander, kalman, path, is_hidden = _smoothed(timeline, significance, blames)
-    onsets, values, failures = search.onsets(), None, dict[int, str]()
+    """With no list of `symptoms`, nobody is blamed."""
+    plain, (search, left_out), record, wander, kalman, path, is_hidden = _smoothed(
+        timeline, significance, symptoms
+    )
+    onsets, values, failures = onsets_of(search), None, dict[int, str]()
     if method == "horizon":
         # This is the only way for linear work to load CasADi.
         from tallyflow._solver.state_space.horizon import moving_horizon
@@ -57,24 +75,43 @@ def run_dynamic(
     elif method == "filter" and path is not None:
         reference = extended.ReferencePath(kalman, path, is_hidden)
         kalman, failures = extended.extended_filter(timeline.collocation, record, reference)
-    of_faults = fault_covariance(search.fit, onsets)
+    of_faults = fault_covariance(search, onsets)
     estimates = estimates_of(kalman, of_faults, method == "smoother", is_hidden, failures, values)
-    return DynamicRun(timeline, search, onsets, record, wander, estimates)
+    if left_out:
+        estimates = replace(
+            estimates, sigma=np.sqrt(estimates.sigma**2 + sum(each.doubt for each in left_out))
+        )
+    corrections = timeline.errors(search.fit.faults, search.fit.sizes)[:, : timeline.readings.shape[1]]
+    tests = RowTests(*search.fit.by_row())
+    audit = audit_run(tests, timeline.state_space, record, estimates, corrections, significance.alpha)
+    if symptoms is not None:
+        estimates = audit.widened(estimates)
+    return DynamicRun(timeline, plain, search, left_out, onsets, record, wander, estimates, audit)
 
 
-def _smoothed(timeline: Timeline, significance: Significance, blames: bool) -> _Smoothed:
+def _smoothed(
+    timeline: Timeline, significance: Significance, symptoms: Sequence[Symptom] | None
+) -> _Smoothed:
     model, collocation, tested = timeline.state_space, timeline.collocation, timeline.balances_only()
-    unmetered, first, start = UnmeteredInputs(model, tested), None, timeline.start
+    first, start = None, timeline.start
+    inputs: dict[object, UnmeteredInputs] = {(): UnmeteredInputs(model, tested, timeline.unmetered())}
     if not timeline.setup.plant.is_linear:
-        first = extended.first_path(collocation, unmetered.filled(timeline.record()[0]), start)
+        first = extended.first_path(collocation, inputs[()].filled(timeline.record()[0]), start)
 
-    def advance(last: _Smoothed | None) -> tuple[_Smoothed, list[TimedFault]]:
+    def advance(last: _Smoothed | None) -> tuple[_Smoothed, list[object]]:
         path = first if last is None else last.path
         steps, origin = collocation.steps(tested, path), start if path is None else path[0, -1]
-        balances = FilterPass.along(model, tested, steps, origin)
         is_hidden = np.zeros(len(start), dtype=bool)
-        search = OnsetSearch(balances, timeline.setup.readings.meters.trusted, significance, blames)
-        record, wander = timeline.record(search.fit.faults, search.fit.sizes)
+        locator = Locator(Linearisation(timeline, steps, origin), significance)
+        plain = locator.best.search.plain
+        if symptoms is not None:
+            locator.locate(symptoms)
+        diagnosis = locator.best
+        fit, left_out = diagnosis.search.fit, diagnosis.periods
+        record, wander = timeline.record(fit.faults, fit.sizes, left_out)
+        unmetered = inputs.setdefault(
+            tuple(left_out), UnmeteredInputs(model, record, timeline.unmetered(left_out))
+        )
         unmetered.judge(record, steps, origin)
         record = unmetered.filled(record)
         if path is None:
@@ -82,8 +119,10 @@ def _smoothed(timeline: Timeline, significance: Significance, blames: bool) -> _
         else:
             if tested.free.any():
                 # A wander that was only judged could make a nonlinear term's unobservable factors seem known.
-                is_hidden = np.all([is_diffuse(factor) for _, factor in balances.smoothed_factors()], axis=0)
+                factors = fit.signatures.kalman.smoothed_factors()
+                is_hidden = np.all([is_diffuse(factor) for _, factor in factors], axis=0)
             kalman, path = extended.gauss_newton_smoother(collocation, record, path, is_hidden)
-        return _Smoothed(search, record, unmetered.usual(wander), kalman, path, is_hidden), search.fit.faults
+        smoothed = _Smoothed(plain, diagnosis, record, unmetered.usual(wander), kalman, path, is_hidden)
+        return smoothed, [*(fault[:3] for fault in fit.faults), *left_out]
 
     return cast(_Smoothed, relinearise(None, advance, is_linear=first is None))

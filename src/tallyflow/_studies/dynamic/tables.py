@@ -30,7 +30,7 @@ def variable_table(run: DynamicRun) -> pd.DataFrame:
     status = np.where(known == 0, "unobservable", np.where(known < solved, "partly observable", "observable"))
     last = {"value": values[-1], "sigma": sigma[-1], "unit": timeline.setup.readings.units}
     roles = {"status": status.tolist(), "role": role, "wander": wander, "wander_from": source}
-    return frame(plant.variables.names, "variable", **last, **roles)
+    return frame(plant.variables.names, "variable", **last, **roles).iloc[plant.variables.shown]
 
 
 def meter_table(run: DynamicRun, errors: Sequence[DatedGrossError]) -> pd.DataFrame:
@@ -39,6 +39,8 @@ def meter_table(run: DynamicRun, errors: Sequence[DatedGrossError]) -> pd.DataFr
     count = np.isfinite(timeline.readings).sum(axis=0)
     biases = [error for error in errors if error.kind == "bias"]
     status = _statuses(run, biases, range(len(meters)), meters.tags)
+    is_spiking = meters.tags.isin([error.at for error in errors if error.kind == "spike"])
+    status[(is_spiking | run.audit.moved | run.audit.impossible) & (status != "faulty")] = "suspect"
     status[count == 0] = "missing"
     offset, offset_sigma = (part[: len(meters)] for part in _further_faults(run))
     return frame(
@@ -70,12 +72,13 @@ def _statuses(
     run: DynamicRun, errors: Sequence[DatedGrossError], places: range, names: "pd.Index[str]"
 ) -> np.ndarray:
     size, sigma = (part[places] for part in _further_faults(run))
-    is_checked = run.search.plain.information[PASSING][:, places].any(axis=0)
+    is_checked = run.plain.information[PASSING][:, places].any(axis=0)
     status = np.where(is_checked, "ok", "unchecked").astype(object)
-    status[np.abs(size) > run.search.critical_z * sigma] = "suspect"
+    status[size**2 > run.search.critical_z**2 * run.search.inflation[LASTING, places] * sigma**2] = "suspect"
     alternatives = [
         other.fault.place for found in run.onsets if found.fault.lasts for other in found.alternatives
     ]
+    alternatives += (place for each in run.left_out for place in each.alternatives)
     status[np.isin(places, alternatives)] = "suspect"
     for error in errors:
         if status[names.get_loc(error.at)] != "faulty":

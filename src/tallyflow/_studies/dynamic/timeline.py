@@ -41,6 +41,10 @@ class Timeline:
         return np.asarray((self.stamps - self.stamps[0]) / (1e9 * SECONDS[self.time_unit]))
 
     @cached_property
+    def days(self) -> Floats:
+        return np.asarray((self.stamps - self.stamps[0]) / (1e9 * SECONDS["d"]))
+
+    @cached_property
     def sigma(self) -> Floats:
         """A share is taken of the reading before, if that is close, or low readings would weigh more."""
         meters = self.setup.readings.meters
@@ -108,6 +112,17 @@ class Timeline:
         return state_space_model(self._problem, self._running, derivatives, preferred, self._usual_step)
 
     @cached_property
+    def faults(self) -> list[int]:
+        """By place: its index among all the plant's faults."""
+        meters = self.readings.shape[1]
+        return [*range(meters), *(meters + self.state_space.leaks).tolist()]
+
+    @cached_property
+    def signs(self) -> Floats:
+        """By place: 1 or -1 for a leak that can go only one way, else 0."""
+        return self.setup.fault_signs(self.start)[self.faults]
+
+    @cached_property
     def collocation(self) -> Collocation:
         return Collocation(self.state_space)
 
@@ -144,36 +159,73 @@ class Timeline:
         usual = np.array([given.get(variable, 0.0) for variable in model.carried.tolist()])
         by_sample = np.tile(usual, (len(self.times), 1))
         for position, variable in enumerate(model.inputs.tolist(), len(model.states)):
-            if variable in self.best_meters and variable not in given:
-                meter = self.best_meters[variable]
+            meter = self.best_meters.get(variable)
+            if meter is None or variable in given:
+                continue
+            if np.isfinite(readings[:, meter]).sum() >= FEWEST_READINGS:
                 sigma, is_trusted = self.sigma[:, meter], self.setup.readings.meters.trusted[meter]
                 is_doubted = doubts_spikes and not is_trusted and bool((sigma > 0).any())
                 wanders = wander_of(self.times, readings[:, meter], sigma, is_doubted)
                 usual[position], by_sample[:, position] = wanders
         return usual, by_sample
 
+    def errors(self, faults: Sequence[TimedFault], sizes: Sequence[float] | Floats) -> Floats:
+        """By row and place: what faults of these (scaled) sizes add up to."""
+        scale = self.state_space.fault_scale
+        errors = np.zeros((len(self.sample_of), len(scale)))
+        for fault, size in zip(faults, sizes, strict=True):
+            errors[:, fault.place] += size * scale[fault.place] * fault.profile(len(errors))
+        return errors
+
+    def lost(self, place: int, values: Floats) -> Floats:
+        """By row of `values`: what the balance at this place fails by."""
+        model = self.state_space
+        equation = model.leaks[place - model.problem.meter_count]
+        return np.array([model.problem.system.evaluate(each)[0][equation] for each in values])
+
+    def covered(self, faults: Sequence[TimedFault]) -> Mask:
+        """By row and place."""
+        return self.errors([TimedFault(*fault[:3]) for fault in faults], np.ones(len(faults))) > 0
+
+    def unmetered(self, left_out: Sequence[TimedFault] = ()) -> Mask:
+        """By row and carried variable: an input with no given wander, and no meter or one that is left out."""
+        unmetered = np.tile(self._is_unmetered, (len(self.sample_of), 1))
+        model, given = self.state_space, self.setup.plant.variables.wander
+        for position, variable in enumerate(model.inputs.tolist(), len(model.states)):
+            for fault in left_out:
+                if fault.place == self.best_meters.get(variable) and variable not in given:
+                    unmetered[fault.start : fault.stop + 1, position] = True
+        return unmetered
+
     def record(
         self,
         faults: Sequence[TimedFault] = (),
         sizes: Sequence[float] | Floats = (),
+        left_out: Sequence[TimedFault] = (),
         doubts_spikes: bool = False,
     ) -> tuple[FilterData, Floats]:
-        """With faults of these (scaled) sizes taken out; and the usual wanders."""
-        model, count = self.state_space, self.readings.shape[1]
-        errors = np.zeros((len(self.sample_of), len(model.fault_scale)))
-        for (place, start, stop), size in zip(faults, sizes, strict=True):
-            errors[start:stop, place] += size * model.fault_scale[place]
+        """With faults of these (scaled) sizes taken out, and nothing assumed of `left_out`; and the usual wanders."""
+        count, errors, is_out = self.readings.shape[1], self.errors(faults, sizes), self.covered(left_out)
         readings, sigma = np.full((2, len(errors), count), np.nan)
         readings[self.rows], sigma[self.rows] = self.readings - errors[self.rows, :count], self.sigma
+        readings[is_out[:, :count]] = sigma[is_out[:, :count]] = np.nan
         lengths = np.diff(self.stamps) / (1e9 * SECONDS[self.time_unit]) / self._pieces[1:]
         steps = np.append(lengths.min() / 4, lengths)[self.sample_of]
         usual, by_sample = self._wanders(readings[self.rows], doubts_spikes)
-        free = np.outer(np.diff(self.sample_of, prepend=-1) > 0, self._is_unmetered)
+        free = (np.diff(self.sample_of, prepend=-1) > 0)[:, None] & self.unmetered(left_out)
         wander = by_sample[self.sample_of] * np.sqrt(steps)[:, None]
-        return FilterData(steps, readings, sigma, wander, free, np.zeros_like(free), errors[:, count:]), usual
+        loose, lost, unbalanced = np.zeros_like(free), errors[:, count:], is_out[:, count:]
+        return FilterData(steps, readings, sigma, wander, free, loose, lost, unbalanced), usual
 
-    def balances_only(self) -> FilterData:
+    def balances_only(self, left_out: Sequence[TimedFault] = ()) -> FilterData:
         """For testing: an input may take any value wherever it is read, so a real change is never taken for a fault."""
+        record, is_out = self._balances_only, self.covered(left_out)
+        unread, unbalanced = np.split(is_out, [self.readings.shape[1]], axis=1)
+        readings, sigma = (np.where(unread, np.nan, each) for each in (record.readings, record.sigma))
+        return replace(record, readings=readings, sigma=sigma, unbalanced=unbalanced)
+
+    @cached_property
+    def _balances_only(self) -> FilterData:
         record, _ = self.record(doubts_spikes=True)
         loose, given = record.loose.copy(), self.setup.plant.variables.wander
         for position, variable in enumerate(self.state_space.inputs.tolist(), len(self.state_space.states)):
