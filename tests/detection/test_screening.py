@@ -30,6 +30,7 @@ def blamed(result):
         {"PT-o4": 0.0},  # only a turbine's limits show it
         {"PT-e2": 3.2},  # only the valve before it shows it
         {"PT-e7": 0.0},  # a thermometer would explain it as well
+        {"PT-e6": 1.013},  # open to the air
         {"TT-d6": 0.0},  # colder than the water that cools it
         {"TT-hrh": 20.0},
         {"FT-c4": 0.0, "TT-o5": 9999.0},

@@ -16,6 +16,7 @@ from tallyflow._arrays import Floats, Ints, Mask, Sparse
 from tallyflow._solver.derivatives.system import System
 
 _SMALL_PLANT = 200  # variables
+_WEATHER = 0.02  # of the atmosphere's pressure
 
 
 @dataclass
@@ -68,6 +69,15 @@ class Problem:
     @cached_property
     def exact(self) -> Ints:
         return np.flatnonzero(np.isfinite(self.readings) & (self.sigma == 0))
+
+    @cached_property
+    def seems_dead(self) -> Mask:
+        """By meter: whether it reads exactly 0, or is a gauge that reads the atmosphere."""
+        if self.system.atmosphere is None:
+            return np.asarray(self.readings == 0)
+        atmosphere = self.system.atmosphere[self.variable]
+        is_open = np.abs(self.readings - atmosphere) <= 2 * self.sigma + _WEATHER * np.abs(atmosphere)
+        return np.asarray((self.readings == 0) | is_open)
 
     @cached_property
     def weighed_correlation(self) -> Sparse:

@@ -21,7 +21,7 @@ TAIL = 3.0
 # only as 1 / size, with the factor at which Student's t has arrived there.
 GROSS, GROSS_DENSITY = 12.0, 0.0018
 _IMPOSSIBLE = 32.0  # log odds for a reading 8 sigmas past its variable's bound
-_DEAD, _PLAINLY = 3.0, 3.0  # log odds for a reading of exactly 0, if its z is above the second
+_DEAD, _PLAINLY = 3.0, 3.0  # log odds for a meter that seems dead, if its z is above the second
 
 _VARIANCES = np.exp(np.linspace(-3, 27, 31))
 # Student's t is a mixture of normals; these are its weights on a grid of their variances.
@@ -82,8 +82,8 @@ def prior_of(case: Case, plain: Fit, faults_seen: int = 0) -> Prior:
     log_odds = special.logit(np.clip(chance, 1e-8, 0.9))
     if not problem.is_linear:  # a linear plant's explanations are each checked against the bounds
         log_odds[:count] += _IMPOSSIBLE * _is_past_bound(problem)
-        # A meter that reads exactly 0 is likely to be dead, and its error then as large as it seems.
-        dead = np.flatnonzero((problem.readings == 0) & (plain.z[:count] > _PLAINLY))
+        # A meter that seems dead is likely to be, and its error then as large as it seems.
+        dead = np.flatnonzero(problem.seems_dead & (plain.z[:count] > _PLAINLY))
         log_odds[dead] += _DEAD
         seeming = np.abs(plain.score[dead]) / plain.information[dead]
         scale[dead] = np.maximum(scale[dead], seeming / SIZE_SCALE)

@@ -29,8 +29,8 @@ class Trimming:
 
     def __init__(self, problem: Problem, among: Mask, near: Floats | None) -> None:
         self.problem, self._among = problem, np.concatenate([among, problem.may_leak])
-        self._zeros = {
-            int(meter) for meter in problem.weighed if among[meter] and problem.readings[meter] == 0
+        self._seem_dead = {
+            int(meter) for meter in problem.weighed if among[meter] and problem.seems_dead[meter]
         }
         self._starts: dict[frozenset[int], Floats] = {} if near is None else {frozenset(): near}
         self._fits: dict[frozenset[int], DampedFit | None] = {}
@@ -115,24 +115,23 @@ class Trimming:
         return (fit := self.fit(faults)) is None or fit.is_spoilt
 
     def _is_dead(self, faults: Faults, meter: int) -> bool:
-        """Whether it reads exactly 0, and the others show that to be far off."""
-        if meter not in self._zeros or self.gain(more := (*faults, meter), meter) < _AS_GOOD:
+        """Whether it seems dead, and the others show its reading to be far off."""
+        if meter not in self._seem_dead or self.gain(more := (*faults, meter), meter) < _AS_GOOD:
             return False
-        return bool(
-            abs(self._values(more)[self.problem.variable[meter]]) > 3 * _FAR * self.problem.sigma[meter]
-        )
+        error = self.problem.readings[meter] - self._values(more)[self.problem.variable[meter]]
+        return bool(abs(error) > 3 * _FAR * self.problem.sigma[meter])
 
     def _rank(self, faults: Faults) -> tuple[float, list[int]]:
-        """Of sets that fit about as well, those with meters that read exactly 0 lead, and then the first."""
-        return round(self._misfit(faults) - _AS_GOOD / 2 * len(self._zeros.intersection(faults)), 1), sorted(
-            faults
-        )
+        """Of sets that fit about as well, those with meters that seem dead lead, and then the first."""
+        return round(
+            self._misfit(faults) - _AS_GOOD / 2 * len(self._seem_dead.intersection(faults)), 1
+        ), sorted(faults)
 
     def _further(self, faults: Faults) -> int | None:
         """The next fault, if one is needed and one helps."""
         if not self._is_spoilt(faults):
-            zeros = self._zeros_in_doubt(faults)[:_MOST_ODD]
-            return next((meter for meter in zeros if self._is_dead(faults, meter)), None)
+            dead = self._dead_in_doubt(faults)[:_MOST_ODD]
+            return next((meter for meter in dead if self._is_dead(faults, meter)), None)
         tried = []
         for suspect in self._suspects(faults):
             tried.append((*faults, suspect))
@@ -141,13 +140,13 @@ class Trimming:
         best = min(tried, key=self._rank, default=faults)
         return best[-1] if self._misfit(best) < 0.9 * self._misfit(faults) else None
 
-    def _zeros_in_doubt(self, faults: Faults) -> list[int]:
-        """If any test fails clearly, the meters that read 0, those that fit worst first. Slopes at 0 can hide them."""
-        if not (zeros := sorted(self._zeros.difference(faults))) or (fit := self.fit(faults)) is None:
-            return zeros
+    def _dead_in_doubt(self, faults: Faults) -> list[int]:
+        """If any test fails clearly, the meters that seem dead, the worst first. Slopes near 0 can hide them."""
+        if not (dead := sorted(self._seem_dead.difference(faults))) or (fit := self.fit(faults)) is None:
+            return dead
         gains = fit.gains(self._among)
         return (
-            sorted(zeros, key=lambda meter: -gains[meter]) if fit.is_spoilt or gains.max() > _AS_GOOD else []
+            sorted(dead, key=lambda meter: -gains[meter]) if fit.is_spoilt or gains.max() > _AS_GOOD else []
         )
 
     def _suspects(self, faults: Faults) -> list[int]:
@@ -161,7 +160,7 @@ class Trimming:
         meters = rest.weighed[self._among[rest.weighed]]
         size = np.abs(rest.readings[meters]) / rest.sigma[meters]
         usual = np.quantile(size, 0.75, method="lower") if by_turns and len(size) else 0.0
-        odd = [*meters[in_falling_order(size, size > _FAR * usual)].tolist(), *self._zeros_in_doubt(faults)]
+        odd = [*meters[in_falling_order(size, size > _FAR * usual)].tolist(), *self._dead_in_doubt(faults)]
         return list(dict.fromkeys([*odd[:_MOST_ODD], *by_turns, *odd]))[:_MOST_TRIED]
 
     def _agree_from_another_start(self) -> bool:

@@ -40,6 +40,7 @@ class System:
     is_inequality: Mask
     nonlinear: "NonlinearTerms | None" = None
     orders: Orders | None = None
+    atmosphere: Floats | None = None  # by variable: that pressure in its unit, or NaN if it is no pressure
 
     def evaluate(self, point: Floats) -> tuple[Floats, Sparse]:
         """`g` and its Jacobian, always with one pattern. Either may hold NaN where an equation is not defined."""

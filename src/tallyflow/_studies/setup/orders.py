@@ -8,33 +8,48 @@ from typing import cast
 import numpy as np
 from scipy import sparse
 
+from tallyflow._arrays import Floats
 from tallyflow._model.plant import Plant, Stream
 from tallyflow._model.units import conversion
 from tallyflow._solver import Problem
 from tallyflow._solver.derivatives.system import Orders
 
 _UNITS = {"pressure": "MPa", "temperature": "degC"}
+_ATMOSPHERE = 0.101325  # MPa
 
 
 def with_orders(problem: Problem, plant: Plant) -> Problem:
     """The problem, with what screening may take for granted in this plant."""
     if problem.is_linear:
         return problem
+    system = replace(problem.system, orders=_orders_of(plant), atmosphere=_atmosphere_in(plant))
+    return replace(problem, system=system)
+
+
+def _atmosphere_in(plant: Plant) -> Floats:
+    atmosphere = np.full(len(plant.variables), np.nan)
+    for stream in plant.streams.values():
+        if (pressure := stream.variables.get("pressure")) is not None:
+            scale, offset = conversion(plant.variables.units[pressure], "MPa")
+            atmosphere[pressure] = (_ATMOSPHERE - offset) / scale
+    return atmosphere
+
+
+def _orders_of(plant: Plant) -> Orders | None:
     pairs = [
         (quantity, higher.variables[quantity], lower.variables[quantity], flow)
         for quantity, higher, lower, flow in _ordered_streams(plant)
         if flow is not None and quantity in higher.variables and quantity in lower.variables
     ]
     if not pairs:
-        return problem
+        return None
     matrix, constant = sparse.lil_array((len(pairs), len(plant.variables))), np.zeros(len(pairs))
     for row, (quantity, higher, lower, _) in enumerate(pairs):
         for sign, variable in ((1.0, higher), (-1.0, lower)):
             scale, offset = conversion(plant.variables.units[variable], _UNITS[quantity])
             matrix[row, variable] = sign * scale
             constant[row] += sign * offset
-    orders = Orders(matrix.tocsr(), constant, np.array([flow for *_, flow in pairs]))
-    return replace(problem, system=replace(problem.system, orders=orders))
+    return Orders(matrix.tocsr(), constant, np.array([flow for *_, flow in pairs]))
 
 
 def _ordered_streams(plant: Plant) -> Iterator[tuple[str, Stream, Stream, int | None]]:
