@@ -14,7 +14,7 @@ from tallyflow._solver.state_space.filter_pass import TimedFault
 MOST_STEPS = 2  # in a row; more stand for something else
 
 
-class Episode(NamedTuple):
+class FaultEpisode(NamedTuple):
     place: int
     edges: list[int]  # the rows at which the error starts, changes and ends
     members: list[TimedFault]  # the faults that add up to it
@@ -25,23 +25,23 @@ class Episode(NamedTuple):
 
     @property
     def keeps_changing(self) -> bool:
-        return len(self.edges) > MOST_STEPS + 1
+        return min(len(self.edges) - 1, len(self.members)) > MOST_STEPS
 
 
-def episodes_of(search: OnsetSearch, sample_of: Ints) -> list[Episode]:
+def episodes_of(search: OnsetSearch, sample_of: Ints) -> list[FaultEpisode]:
     """Spikes are kept apart from what lasts. `sample_of` is by row."""
     samples, groups = np.append(sample_of, sample_of[-1] + 1), dict[tuple[int, bool], list[TimedFault]]()
     for fault in search.fit.faults:
         is_brief = bool(samples[fault.stop] - samples[fault.start] < FEWEST_ROWS)
         groups.setdefault((fault.place, is_brief), []).append(fault)
-    episodes: list[Episode] = []
+    episodes: list[FaultEpisode] = []
     for (place, _), members in groups.items():
         first = len(episodes)
         for start, stop in _wrong_stretches(search, members):
             if len(episodes) > first and samples[episodes[-1].edges[-1]] == samples[start]:
                 episodes[-1].edges.append(stop)
             else:
-                episodes.append(Episode(place, [start, stop], members))
+                episodes.append(FaultEpisode(place, [start, stop], members))
     return episodes
 
 

@@ -17,7 +17,7 @@ from tallyflow._faults.description import (
 )
 from tallyflow._results.records import DatedGrossError
 from tallyflow._solver.state_space.filter_pass import TimedFault
-from tallyflow._studies.dynamic.episodes import Episode, episodes_of, mean_error
+from tallyflow._studies.dynamic.episodes import FaultEpisode, episodes_of, mean_error
 from tallyflow._studies.dynamic.locating import LeftOut
 from tallyflow._studies.dynamic.run import DynamicRun
 from tallyflow._studies.remedies import quantity_of, remedy_for
@@ -27,7 +27,7 @@ _MOST_TOLD = 4
 _NO_POINTS = np.zeros(0)
 
 
-class _Finding(NamedTuple):
+class _DescribedFault(NamedTuple):
     period: TimedFault
     size: float  # NaN if the other meters do not tell
     sigma: float
@@ -104,7 +104,7 @@ class FaultNames:
             true,
         )
 
-    def _of_episode(self, episode: Episode) -> Iterator[_Finding]:
+    def _of_episode(self, episode: FaultEpisode) -> Iterator[_DescribedFault]:
         """A step that changes once is two faults. Anything else is one."""
         run, place, scale = self._run, episode.place, float(self._scale[episode.place])
         is_brief = len(self._samples(episode.period)) < FEWEST_ROWS
@@ -126,9 +126,9 @@ class FaultNames:
                 for other, sizes, _ in onset.alternatives
             ]
             starts = (onset.earliest, onset.latest) if first.start == start else (start, start)
-            yield _Finding(period, size, sigma, description, starts, others)
+            yield _DescribedFault(period, size, sigma, description, starts, others)
 
-    def _shape(self, episode: Episode, sigma: float) -> Description:
+    def _shape(self, episode: FaultEpisode, sigma: float) -> Description:
         """Of the error as fitted, each point of which is taken to hold an equal share of the evidence."""
         timeline, fit, series = self._run.timeline, self._run.search.fit, self._series(episode.period)
         sizes = fit.sizes * [each in episode.members for each in fit.faults]
@@ -144,7 +144,7 @@ class FaultNames:
             )
         return simplest_shape(series._replace(variances=np.full(len(fitted), 1e-4 * np.mean(fitted**2))))
 
-    def _of_absence(self, left_out: LeftOut) -> Iterator[_Finding]:
+    def _of_absence(self, left_out: LeftOut) -> Iterator[_DescribedFault]:
         place, start, stop, _ = period = left_out.period
         series, rows = self._series(period), self._run.timeline.rows[self._samples(period)]
         is_known = np.isfinite(series.errors)
@@ -153,7 +153,7 @@ class FaultNames:
             left_out.description if left_out.description and left_out.description.kind != "erratic" else None
         )
         if not is_known.any():
-            yield _Finding(
+            yield _DescribedFault(
                 period, np.nan, np.nan, told or Description("erratic", _NO_POINTS), (start, start), others
             )
             return
@@ -169,9 +169,11 @@ class FaultNames:
             size, sigma = float(part.errors.mean()), float(np.sqrt(variance))
             if description.kind == "step" and abs(size) < self._run.search.critical_z * sigma:
                 description = Description("erratic", _NO_POINTS)  # its mean is not what is wrong with it
-            yield _Finding(TimedFault(place, since, until), size, sigma, description, (since, since), others)
+            yield _DescribedFault(
+                TimedFault(place, since, until), size, sigma, description, (since, since), others
+            )
 
-    def _gross_error(self, found: _Finding) -> DatedGrossError:
+    def _gross_error(self, found: _DescribedFault) -> DatedGrossError:
         period, shape = found.period, found.description
         until = self.time(period.stop) if period.stop < len(self._run.record) else None
         text = f"{self._what(found)} {self._when(period)}"
@@ -210,7 +212,7 @@ class FaultNames:
             return f"{name} reads {self._amount(place, size)} {'high' if size > 0 else 'low'}"
         return self._setup.leak_in_words(self._faults[place], float(size), self._amount(place, size))
 
-    def _what(self, found: _Finding) -> str:
+    def _what(self, found: _DescribedFault) -> str:
         place, shape = found.period.place, found.description
         name, offset = self.name(place), self._offset(place, found.size)
         match shape.kind:

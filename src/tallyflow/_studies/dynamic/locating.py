@@ -47,7 +47,7 @@ class LeftOut:
     doubt: Floats | float = 0.0  # by row and variable: the variance that those add
 
 
-class Diagnosis(NamedTuple):
+class Hypothesis(NamedTuple):
     search: OnsetSearch
     left_out: tuple[LeftOut, ...] = ()
 
@@ -61,7 +61,7 @@ class Diagnosis(NamedTuple):
 
 
 class Locator:
-    """`best` is the cheapest diagnosis so far."""
+    """`best` is the cheapest hypothesis so far."""
 
     def __init__(self, plant: Linearisation, significance: Significance) -> None:
         self._plant, self._timeline, self._trusted = (
@@ -72,7 +72,7 @@ class Locator:
         self._true: dict[int, Floats] = {}
         self._cleared: set[TimedFault] = set()
         self._examined: set[int] = set()
-        self.best = Diagnosis(
+        self.best = Hypothesis(
             OnsetSearch(plant.signatures([]), self._trusted, self._timeline.signs, significance, {})
         )
 
@@ -93,7 +93,7 @@ class Locator:
             self.best = _with_alternatives(cheapest, rivals) if is_left_out else cheapest
         self._finish()
         if (left_out := self._with_staircases()) != self.best.left_out:
-            self.best = Diagnosis(self._searched([each.period for each in left_out]), left_out)
+            self.best = Hypothesis(self._searched([each.period for each in left_out]), left_out)
             self._finish()
 
     def _finish(self) -> None:
@@ -124,7 +124,7 @@ class Locator:
         variance = max(noise.variance, float(search.inflation[PASSING, place]))
         return spent * variance, variance * np.sqrt(2 * spent * noise.memory), variance * noise.memory
 
-    def _without_symptoms(self, symptoms: Sequence[Symptom]) -> Iterator[Diagnosis]:
+    def _without_symptoms(self, symptoms: Sequence[Symptom]) -> Iterator[Hypothesis]:
         """Without a meter that looks wrong while the balances fail. One that the others confirm is not to blame."""
         best = self.best.search
         is_out = self._timeline.covered(self.best.periods)
@@ -148,9 +148,9 @@ class Locator:
             if search.cost + price > best.cost:
                 self._cleared.add(period)
             description = Description("erratic" if kind == "erratic" else "frozen", np.zeros(0))
-            yield Diagnosis(search, (*self.best.left_out, LeftOut(period, price, description)))
+            yield Hypothesis(search, (*self.best.left_out, LeftOut(period, price, description)))
 
-    def _without_suspects(self) -> Iterator[Diagnosis]:
+    def _without_suspects(self) -> Iterator[Hypothesis]:
         screened, rows = {}, self.best.search.rows
         for place in [each for each in _suspects(self.best.search) if each not in self._examined][
             :_MOST_SUSPECTS
@@ -168,7 +168,7 @@ class Locator:
         if located:
             yield self.best._replace(search=self._searched(self.best.periods))
 
-    def _without(self, place: int, screening: OnsetSearch) -> Iterator[Diagnosis]:
+    def _without(self, place: int, screening: OnsetSearch) -> Iterator[Hypothesis]:
         """Without the place for as long as it is wrong, if it is."""
         offset_shows = bool(self.best.search.fit.signatures.offset_shows[place])
         values, true, series, samples = self._plant.without(
@@ -203,10 +203,10 @@ class Locator:
             left_out = LeftOut(period, price + search.critical * long_run, None, values)
         else:
             return  # a small error throughout is a sigma that is too small
-        yield Diagnosis(search, (*self.best.left_out, left_out))
+        yield Hypothesis(search, (*self.best.left_out, left_out))
 
     def _with_staircases(self) -> tuple[LeftOut, ...]:
-        """A meter whose error keeps changing is left out, even if steps cost less. So is one that is out close by."""
+        """A meter that keeps changing is left out, though steps cost less. A brief error joins an absence by it."""
         left_out = self.best.left_out
         for episode in episodes_of(self.best.search, self._timeline.sample_of):
             place, start, stop, _ = episode.period
@@ -215,6 +215,7 @@ class Locator:
                 for each in left_out
                 if each.period.place == place
                 and max(each.period.start - stop, start - each.period.stop) <= FEWEST_ROWS
+                and (episode.keeps_changing or 2 * (stop - start) <= each.period.stop - each.period.start)
             ]
             if beside or (episode.keeps_changing and place < len(self._trusted)):
                 rows = [start, stop, *(row for each in beside for row in each.period[1:3])]
@@ -263,10 +264,10 @@ def _suspects(search: OnsetSearch) -> list[int]:
     return list(dict.fromkeys([*places[:1], *search.rivals(faults)[:FEWEST_ROWS], *of_first, *places]))
 
 
-def _with_alternatives(chosen: Diagnosis, rivals: Sequence[Diagnosis]) -> Diagnosis:
+def _with_alternatives(chosen: Hypothesis, rivals: Sequence[Hypothesis]) -> Hypothesis:
     """With the places whose absence does as much for the fit, and whose own readings are as telling."""
 
-    def misfit(each: Diagnosis) -> float:
+    def misfit(each: Hypothesis) -> float:
         return each.search.cost - each.search.plain.dof
 
     own = chosen.left_out[-1]

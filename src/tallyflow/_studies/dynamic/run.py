@@ -18,7 +18,7 @@ from tallyflow._solver.state_space.model import FilterData
 from tallyflow._solver.state_space.process_noise import UnmeteredInputs
 from tallyflow._studies.dynamic.audit import DynamicAudit, RowTests, audit_run
 from tallyflow._studies.dynamic.linearisation import Linearisation
-from tallyflow._studies.dynamic.locating import Diagnosis, LeftOut, Locator
+from tallyflow._studies.dynamic.locating import Hypothesis, LeftOut, Locator
 from tallyflow._studies.dynamic.symptoms import Symptom
 from tallyflow._studies.dynamic.timeline import Timeline
 
@@ -46,7 +46,7 @@ class DynamicRun:
 
 class _Smoothed(NamedTuple):
     plain: InnovationFit
-    diagnosis: Diagnosis
+    hypothesis: Hypothesis
     record: FilterData
     wander: Floats
     kalman: FilterPass
@@ -106,8 +106,8 @@ def _smoothed(
         plain = locator.best.search.plain
         if symptoms is not None:
             locator.locate(symptoms)
-        diagnosis = locator.best
-        fit, left_out = diagnosis.search.fit, diagnosis.periods
+        hypothesis = locator.best
+        fit, left_out = hypothesis.search.fit, hypothesis.periods
         record, wander = timeline.record(fit.faults, fit.sizes, left_out)
         unmetered = inputs.setdefault(
             tuple(left_out), UnmeteredInputs(model, record, timeline.unmetered(left_out))
@@ -122,7 +122,7 @@ def _smoothed(
                 factors = fit.signatures.kalman.smoothed_factors()
                 is_hidden = np.all([is_diffuse(factor) for _, factor in factors], axis=0)
             kalman, path = extended.gauss_newton_smoother(collocation, record, path, is_hidden)
-        smoothed = _Smoothed(plain, diagnosis, record, unmetered.usual(wander), kalman, path, is_hidden)
+        smoothed = _Smoothed(plain, hypothesis, record, unmetered.usual(wander), kalman, path, is_hidden)
         return smoothed, [*(fault[:3] for fault in fit.faults), *left_out]
 
     return cast(_Smoothed, relinearise(None, advance, is_linear=first is None))

@@ -30,7 +30,7 @@ def symptoms_of(series: TimeSeries, timeline: Timeline) -> list[Symptom]:
             symptoms.append(Symptom(period_of(timeline, meter, samples, points), kind))
     for meter, sigma in enumerate(timeline.sigma.T):
         read = np.flatnonzero(sigma > 0)
-        for points in _rough_stretches(timeline.readings[read, meter], timeline.usual_sigma[meter]):
+        for points in _rough_stretches(timeline.readings[read, meter], sigma[read]):
             symptoms.append(Symptom(period_of(timeline, meter, read, points), "erratic"))
     return symptoms
 
@@ -55,11 +55,12 @@ def worst_stretch(z: Floats) -> tuple[slice, float]:
     return slice(start, stop), float(sums[stop] - sums[start]) / (WRONG_BY_FAR**2 - WRONG**2)
 
 
-def _rough_stretches(readings: Floats, sigma: float) -> Iterator[slice]:
+def _rough_stretches(readings: Floats, sigma: Floats) -> Iterator[slice]:
     """A running median follows a pump's start, but not a reading or two that jump and come back."""
     if len(readings) < PARTS:
         return
-    z = (readings - ndimage.median_filter(readings, 5, mode="mirror")) / sigma
+    usual, sigma = (ndimage.median_filter(each, 5, mode="mirror") for each in (readings, sigma))
+    z = (readings - usual) / sigma
     z /= np.sqrt(quietest(z))
     for _ in range(_MOST_ROUGH):
         points, wild = worst_stretch(z)
