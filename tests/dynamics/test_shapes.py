@@ -1,5 +1,7 @@
 """Meters that are wrong in any way, leaks that end, and equipment that is out of service."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -139,3 +141,11 @@ def test_a_leak_from_one_tank_into_another_is_found_if_it_may_go_that_way(ends):
     assert [error.at for error in result.gross_errors if " to " in error.at] == ["T2 to T1"] * (
         ends[0] == "T2"
     )
+
+
+def test_a_level_that_is_left_out_throughout_has_no_value_and_its_fault_no_size(tmp_path):
+    result = farm("LI-1", "clock")
+    result.save(*(tmp_path / f"result.{ending}" for ending in ("json", "html", "xlsx")))
+    (error,) = json.loads((tmp_path / "result.json").read_text("utf-8"))["gross_errors"]
+    assert (error["at"], error["shape"], error["size"], error["sigma"]) == ("LI-1", "clock", None, None)
+    assert result.values["T1.level"].isna().all()

@@ -104,7 +104,8 @@ class DatedGrossError:
         The first time that shows it, the first that no longer does or None, and the bounds of `since`.
     shape, gain, rate
         A "step", "gain", "drift", "frozen", "total", "clock", "erratic" or "spike". With a `gain` the meter reads
-        1 + gain times the truth, and a drift grows by `rate` a day. Whatever the shape, `size` is the mean error.
+        1 + gain times the truth, and a drift grows by `rate` a day. Whatever the shape, `size` is the mean error,
+        or None if the other meters do not tell it.
 
     Examples
     --------
@@ -114,8 +115,8 @@ class DatedGrossError:
 
     kind: str
     at: str
-    size: float
-    sigma: float
+    size: float | None
+    sigma: float | None
     unit: str | None
     since: str
     until: str | None

@@ -186,8 +186,8 @@ class FaultNames:
         return DatedGrossError(
             kind="leak" if period.place >= self._meters else "spike" if shape.kind == "spike" else "bias",
             at=self.name(period.place),
-            size=found.size,
-            sigma=found.sigma,
+            size=None if np.isnan(found.size) else found.size,
+            sigma=None if np.isnan(found.size) else found.sigma,
             unit=self.unit(period.place),
             since=self.time(period.start),
             until=until,
