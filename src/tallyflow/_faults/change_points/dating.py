@@ -23,10 +23,6 @@ _TAILS = 10  # degrees of freedom
 
 def dated(series: PlaceSeries, is_faulty: Mask) -> Mask:
     """By point of the series, from a first guess."""
-    is_faulty = _oriented(series, is_faulty)
-    # What the guess misses of a large fault has gone into the offsets, which then add more than they take away.
-    if not is_faulty.all() and _spread(series.raw[~is_faulty]) < _spread(series.errors.errors[~is_faulty]):
-        series = series._replace(errors=series.errors._replace(errors=series.raw))
     # A fault that returns again and again passes for slow noise, until the other times are taken for faults too.
     if not (found := _Division(series, is_faulty).improved()).any():
         found = _Division(series, is_faulty).improved(is_white=True)
@@ -38,11 +34,7 @@ def dated(series: PlaceSeries, is_faulty: Mask) -> Mask:
     return is_faulty
 
 
-def _spread(values: Floats) -> float:
-    return float(np.median(np.abs(values - np.median(values))))
-
-
-def _oriented(series: PlaceSeries, is_faulty: Mask) -> Mask:
+def oriented(series: PlaceSeries, is_faulty: Mask) -> Mask:
     """A step up fits as well as a step down in the rest of the record.
 
     A record is taken to begin sound, and to hold one fault rather than two, unless the other side is clearly nearer

@@ -20,6 +20,10 @@ from tallyflow._faults.noise import Noise
 
 _TRIALS = 8  # scanning every stretch of n spans is like about 8 n independent tests
 _LEVELS = np.append(0.0, np.geomspace(1e-10, 0.99, 120))  # of the distribution of an estimated variance
+_CLEAR, _VERY_CLEAR = (
+    2.0,
+    6.0,
+)  # times the scatter: for a sudden fault beyond the sigmas, and for one within them
 _MEMORY_MARGIN = 3.5  # times the memory estimated: as long as the true one may well be
 
 
@@ -47,7 +51,7 @@ def chance_of(
         chances.append(_chance(gain / of_mean / variance, np.inf, count / of_mean))
     clearance = np.sqrt(np.mean(waveform[inside] ** 2)) / noise.scatter
     is_beyond = abs(np.mean((series.raw * root)[inside])) > 1
-    if clearance > (MISFIT if is_beyond else MISFIT**2) and length**2 > count:
+    if clearance > (_CLEAR if is_beyond else _VERY_CLEAR) and length**2 > count:
         jumps, changes = np.diff(waveform), np.diff(z)
         edges = [at for at in (inside.start - 1, inside.stop - 1) if 0 <= at < count - 1]
         gain = float((jumps[edges] @ changes[edges]) ** 2 / (jumps[edges] @ jumps[edges] + 1e-300))

@@ -123,14 +123,21 @@ class Residuals:
         coupling[self._spans] -= np.einsum("sk,skp->sp", self._whitened[..., place], self._whitened)
         return coupling
 
-    def series(self, place: int, offsets: Offsets) -> PlaceSeries:
+    def series(self, place: int, left: "Residuals") -> PlaceSeries:
+        """`left` is without the place's own faults too, and has the offsets."""
         evidence, count = self.evidence, self.evidence.problem.meter_count
         spans = np.flatnonzero(self.information[:, place])
         variances = 1 / self.information[spans, place]
         raw = self.score[spans, place] * variances
         # What each meter's error of one sigma adds to the estimate.
         shares = self.coupling(place)[spans, :count] * evidence.sigma[spans, :count] * variances[:, None]
-        errors, true = raw - shares @ offsets.sigmas, np.full(len(spans), np.nan)
+        errors, true = raw - shares @ left.offsets.sigmas, np.full(len(spans), np.nan)
+        # Offsets that follow the sigmas can add more than they take away: a steady imbalance follows none, and
+        # part of a fault that is not yet left out has gone into them.
+        if (is_sound := left.information[spans, place] > 0).any() and _spread(raw[is_sound]) < _spread(
+            errors[is_sound]
+        ):
+            errors = raw - np.average(raw[is_sound], weights=1 / variances[is_sound])
         if place < count:
             true = evidence.spans.values[spans, place] - raw - evidence.meters.offset[place]
         stated = float(np.median((shares**2).sum(axis=1) / variances)) if len(spans) else 1.0
@@ -154,6 +161,10 @@ class Residuals:
         left = score.copy()
         left[self._spans] -= np.einsum("sk,skp->sp", self._whiten(score), self._whitened)
         return np.asarray(left * (self.information > 0))
+
+
+def _spread(values: Floats) -> float:
+    return float(np.mean(np.abs(values - np.median(values))))
 
 
 def _layers(faults: tuple[Stretch, ...]) -> list[int]:

@@ -5,17 +5,17 @@ A fault that is not yet left out looks like slow noise, and can hide the one bei
 few stretches beyond the last that it could prove.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from tallyflow._arrays import Mask
 from tallyflow._faults.change_points.contenders import contending_places
-from tallyflow._faults.change_points.dating import dated
+from tallyflow._faults.change_points.dating import dated, oriented
 from tallyflow._faults.change_points.evidence import Evidence
 from tallyflow._faults.change_points.proof import chance_of, least_gain
-from tallyflow._faults.change_points.residuals import Faults, Residuals, Stretch
+from tallyflow._faults.change_points.residuals import Faults, PlaceSeries, Residuals, Stretch
 from tallyflow._faults.change_points.scan import scanned
 from tallyflow._faults.change_points.trial import FaultTrial
 from tallyflow._faults.sizing import is_independent
@@ -68,7 +68,7 @@ class FaultSearch:
         trials = [
             each for each in trials if self.evidence.signs[each.fault.place] * each.errors.errors.sum() >= 0
         ]
-        judge = max(trials, key=lambda each: each.left.gain, default=None)
+        judge = max(trials, key=lambda each: each.left.gain - each.misfit, default=None)
         return sorted(trials, key=lambda each: each.cost(judge)) if judge else []
 
     def _further(self, faults: Faults, tried: set[Stretch]) -> Faults:
@@ -105,12 +105,17 @@ class FaultSearch:
     def _located(self, near: Stretch, others: Faults) -> Faults:
         """The stretches of the place that explains this one best."""
         found: Faults = frozenset()
+        near = max(
+            self._divided(self.trial(near, others), oriented),
+            key=lambda each: each.stop - each.start,
+            default=near,
+        )
         for _ in range(2):
             if not (trials := self.contenders(near, others)) or (
                 found and trials[0].fault.place == near.place
             ):
                 break
-            if not (found := self._dated(trials[0])):
+            if not (found := self._divided(trials[0], dated)):
                 break
             before, near = (
                 near,
@@ -120,13 +125,14 @@ class FaultSearch:
                 break
         return found
 
-    def _dated(self, trial: FaultTrial) -> Faults:
+    def _divided(self, trial: FaultTrial, divide: Callable[[PlaceSeries, Mask], Mask]) -> Faults:
+        """The stretches that `divide` makes of the trial's own."""
         spans, place = trial.series.spans, trial.fault.place
         is_faulty = np.zeros(len(spans), dtype=bool)
         is_faulty[trial.inside] = True
         if not is_faulty.any():
             return frozenset()
-        points = np.flatnonzero(dated(trial.series, is_faulty))
+        points = np.flatnonzero(divide(trial.series, is_faulty))
         # A stretch does not reach across a time in which other faults have taken its evidence.
         seen = np.cumsum(self.evidence.information[:, place] > 0)
         runs = np.split(
@@ -147,9 +153,12 @@ class FaultSearch:
         """With these each placed and dated again, given the others."""
         for fault in sorted(among):
             if fault in faults:
-                others = faults - {fault}
-                is_given = fault in self._given
-                found = self._dated(self.trial(fault, others)) if is_given else self._located(fault, others)
+                others, is_given = faults - {fault}, fault in self._given
+                found = (
+                    self._divided(self.trial(fault, others), dated)
+                    if is_given
+                    else self._located(fault, others)
+                )
                 own = {each for each in found if each.overlaps(fault)} or found
                 is_kept = not own if is_given else any(map(self.is_throughout, own))
                 faults = others | ({fault} if is_kept else own)

@@ -30,7 +30,7 @@ class FaultTrial:
 
     @cached_property
     def series(self) -> PlaceSeries:
-        return self.rest.series(self.fault.place, self.left.offsets)
+        return self.rest.series(self.fault.place, self.left)
 
     @cached_property
     def inside(self) -> slice:
@@ -50,7 +50,7 @@ class FaultTrial:
         series, place = self.series, self.fault.place
         own = {each for each in self.others if not self.rest.information[each.spans, place].any()}
         if own := {each for each in own if each.stop - each.start < len(self.rest.evidence)}:
-            series = self.without(self.others - own).series(place, self.left.offsets)
+            series = self.without(self.others - own).series(place, self.left)
         root, parts = series.errors.variances**-0.5, []
         for points in (series.within(each) for each in sorted({self.fault, *own})):
             if points.stop > points.start:
@@ -71,7 +71,7 @@ class FaultTrial:
     def in_sigmas(self) -> float:
         return self.size / self.rest.evidence.sigma_at(self.fault.place, self.errors.true)
 
-    @property
+    @cached_property
     def is_large(self) -> bool:
         """Whether it matters: beside its own sigma, or beside both the scatter and an equivalent meter's sigma."""
         if not len(self.errors.days):
@@ -90,16 +90,21 @@ class FaultTrial:
         )
         return bool((self.size**2 * np.median(ratios, axis=0) >= 1).any())
 
+    @cached_property
+    def misfit(self) -> float:
+        """The sum of squares that its shape leaves, weighed as the evidence is."""
+        return self.errors.squares(self.shape.fitted) * self.series.stated
+
     def cost(self, judge: "FaultTrial") -> float:
         """Twice the negative log of its posterior, but for a constant, in the noise that another trial leaves.
 
         What no shape explains counts as extra noise.
         """
-        variance = judge.noise.variance * judge.series.stated
-        misfit = self.errors.squares(self.shape.fitted) * self.series.stated
+        variance, misfit = judge.noise.variance * judge.series.stated, self.misfit
         if misfit > (allowed := MISFIT * len(self.errors.days) * variance):
             misfit = allowed * (1 + np.log(misfit / allowed))
-        # Of two places that fit alike, a meter is the likelier, and then the one that is off by fewer sigmas.
+        # Of two places that fit alike, a meter is the likelier, and then the one that is off by fewer sigmas,
+        # as long as that is enough to matter.
         is_leak = self.fault.place >= len(self.rest.evidence.meters)
-        unlikelihood = self.shape.freedoms + (is_leak + np.log1p(self.in_sigmas)) / 2
+        unlikelihood = self.shape.freedoms + (not self.is_large) + (is_leak + np.log1p(self.in_sigmas)) / 2
         return float((misfit - self.left.gain) / (variance * judge.noise.memory) + FREEDOM * unlikelihood)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tallyflow._arrays import Floats
+from tallyflow._arrays import Floats, Ints
 from tallyflow._faults import Significance, equivalent_faults
 from tallyflow._faults.audit.windows import audit_windows, critical_values
 from tallyflow._faults.strategies import strategy_named
@@ -28,6 +28,7 @@ _FEWEST_DIAGNOSED, _MOST_DIAGNOSED = (
     8,
     0.005,
 )  # windows of a batch, and their share of it: each is a whole search
+_FEWEST_ALIKE = 20
 _HALF_NORMAL_MEDIAN = 0.6745
 
 
@@ -46,9 +47,11 @@ def audited_windows(reconciler: WindowReconciler, job: tuple[WindowBatch, int]) 
     found, alpha = reconcile_windows(reconciler, item), reconciler.significance.alpha
     level = _SHARE * alpha / count
     critical = Significance(level).critical_z(item.readings.shape[1])
-    audit, scale = audit_windows(found.statistic, found.dof, alpha), _scatter(found.z)
+    audit, scale = audit_windows(found.statistic, found.dof, alpha), _scatter(found.z, found.dof)
     excess = np.fmax(
-        found.statistic / max(audit.understated, scale.max()) ** 2 / critical_values(found.dof, level),
+        found.statistic
+        / np.maximum(audit.understated, scale.max(axis=1)) ** 2
+        / critical_values(found.dof, level),
         ((found.z / scale).max(axis=1, initial=0) / critical) ** 2,
     )
     # A meter that is far off can leave a nonlinear plant no solution at all.
@@ -70,11 +73,21 @@ def audited_windows(reconciler: WindowReconciler, job: tuple[WindowBatch, int]) 
     return found
 
 
-def _scatter(z: Floats) -> Floats:
-    """By meter: the standard deviation of its z, whatever a few windows do, and at least the stated 1."""
-    ordered = np.sort(z[:: 1 + len(z) // 500], axis=0)
-    middle = len(ordered) - 1 - np.count_nonzero(ordered, axis=0) // 2
-    return np.asarray(np.maximum(ordered[middle, np.arange(len(middle))] / _HALF_NORMAL_MEDIAN, 1.0))
+def _scatter(z: Floats, dof: Ints) -> Floats:
+    """By window and meter: the standard deviation of its z, whatever a few windows do, and at least the stated 1.
+
+    Leaving a meter out changes what the others are tested against, so windows with as many checks are compared too.
+    """
+
+    def of(own: Floats) -> Floats:
+        ordered = np.sort(own[:: 1 + len(own) // 500], axis=0)
+        middle = len(ordered) - 1 - np.count_nonzero(ordered, axis=0) // 2
+        return np.asarray(ordered[middle, np.arange(len(middle))] / _HALF_NORMAL_MEDIAN)
+
+    scatter = np.tile(np.maximum(of(z), 1.0), (dof.max() + 1, 1))
+    for checks in np.flatnonzero(np.bincount(dof) > _FEWEST_ALIKE):
+        scatter[checks] = np.maximum(scatter[checks], of(z[dof == checks]))
+    return scatter[dof]
 
 
 def _diagnose(reconciler: WindowReconciler, item: WindowBatch, window: int, found: ReconciledWindows) -> None:

@@ -39,7 +39,7 @@ def places_of(search: FaultSearch, fault: Stretch, faults: Faults, odds: dict[in
         for each in np.flatnonzero(rest.equivalents(fault._replace(place=place)) & search.may_blame).tolist():
             sets.setdefault(each, place)
     trial = search.trial(fault, others)
-    series = {place: rest.series(place, trial.left.offsets) for place in sets}
+    series = {place: rest.series(place, trial.left) for place in sets}
     places = [each for each in sets if _is_possible(rest, series[each], fault._replace(place=each))] or list(
         sets
     )

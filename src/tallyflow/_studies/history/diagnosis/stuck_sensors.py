@@ -16,10 +16,18 @@ _CHECKS = 0.01  # the squared correlation of two meters that check each other
 
 
 def frozen_lines(sure: Sequence[FlatLine], still: Sequence[FlatLine], evidence: Evidence) -> list[FlatLine]:
-    """A line that is `sure` by its own statistics is frozen, unless a meter that checks it stood still with it."""
+    """A line that is `sure` by its own statistics is frozen, and one that is only `still` if the balances say so.
+
+    If a meter that checks it stood still with it, the first needs the balances' word too, and the second is idle.
+    """
     lines = [*sure, *still]
-    alone = [each for each in sure if not _is_confirmed(each, lines, evidence)]
-    return alone + [each for each in lines if each not in alone and _is_contradicted(each, evidence)]
+    is_alone = [not _is_confirmed(each, lines, evidence) for each in lines]
+    signs = [(at < len(sure)) + is_alone[at] for at in range(len(lines))]
+    return [
+        each
+        for each, own in zip(lines, signs, strict=True)
+        if own == 2 or (own and _is_contradicted(each, evidence))
+    ]
 
 
 def _is_confirmed(line: FlatLine, lines: Sequence[FlatLine], evidence: Evidence) -> bool:
