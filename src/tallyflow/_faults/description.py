@@ -52,11 +52,11 @@ def described(series: ErrorSeries, memory: float = 1.0) -> Description:
         return Description("spike", series.errors)
     if _is_total(series):
         return Description("total", series.errors)
-    shape = _simplest(series, [*_shapes(series), *_clock_shift(series)], memory)
+    shape = _simplest(series, list(_shapes(series)), memory)
     # Real faults are never exactly a step, so a misfit counts only beside both the noise and the fault itself.
     excess = series.squares(shape.fitted) - 2 * len(series.days)
     is_misfit = excess > max(float(shape.fitted**2 @ (1 / series.variances)) / 4, 2 * FREEDOM)
-    return Description("erratic", series.errors) if is_misfit else shape
+    return (_clock_shift(series, shape) or Description("erratic", series.errors)) if is_misfit else shape
 
 
 def simplest_shape(series: ErrorSeries) -> Description:
@@ -127,11 +127,11 @@ def _shapes(series: ErrorSeries) -> Iterator[Description]:
             yield Description("drift", fitted, 1 if knee == 1 else 2, rate=rate)
 
 
-def _clock_shift(series: ErrorSeries) -> Iterator[Description]:
+def _clock_shift(series: ErrorSeries, rival: Description) -> Description | None:
     """The readings as the true values of another time. The ends, for which those are unknown, count as fitted."""
     days, true = series.days, series.true
-    if len(days) < 4 * FEWEST_ROWS or np.isnan(true).any():
-        return
+    if len(days) < 4 * FEWEST_ROWS or not np.abs(series.errors).mean() < np.ptp(true):
+        return None
     readings, step = true + series.errors, float(np.median(np.diff(days)))
 
     def fitted_at(lead: float) -> Floats:
@@ -146,8 +146,8 @@ def _clock_shift(series: ErrorSeries) -> Iterator[Description]:
     # On a daily swing, a lead and the same a day later fit alike.
     at, side = np.argwhere(misfits <= 2 * misfits.min())[0]
     lead = min((1 - 2 * side) * leads[at] * np.linspace(0.25, 1.75, 31), key=misfit)
-    if misfit(lead) < series.squares(simplest_shape(series).fitted) / 4:
-        yield Description("clock", fitted_at(lead), 2, lead=float(lead))
+    is_better = misfit(lead) < series.squares(rival.fitted) / 4
+    return Description("clock", fitted_at(lead), 2, lead=float(lead)) if is_better else None
 
 
 def _is_total(series: ErrorSeries) -> bool:

@@ -18,6 +18,7 @@ from tallyflow._faults.change_points.proof import chance_of, least_gain
 from tallyflow._faults.change_points.residuals import Faults, PlaceSeries, Residuals, Stretch
 from tallyflow._faults.change_points.scan import scanned
 from tallyflow._faults.change_points.trial import FaultTrial
+from tallyflow._faults.description import FEWEST_ROWS
 from tallyflow._faults.sizing import is_independent
 
 MOST_ROUNDS = 60
@@ -80,7 +81,7 @@ class FaultSearch:
                 found = frozenset(
                     each for each in self._located(near, faults) if not self.is_throughout(each)
                 )
-                if any(self._chance(each, faults | found) <= self._alpha for each in found):
+                if self._is_proven(found, faults):
                     tried.clear()
                     return found
                 unproven = unproven or frozenset(
@@ -103,27 +104,30 @@ class FaultSearch:
                     is_left &= self._correlations(near, faults) < 4 * _COUPLED
 
     def _located(self, near: Stretch, others: Faults) -> Faults:
-        """The stretches of the place that explains this one best."""
-        found: Faults = frozenset()
-        near = max(
-            self._divided(self.trial(near, others), oriented),
-            key=lambda each: each.stop - each.start,
-            default=near,
-        )
+        """The stretches of the place that explains this one best.
+
+        A neighbour's own wandering can fit well by chance, so a place is not given up for one that cannot be proven.
+        """
+        sides = self._divided(self.trial(near, others), oriented)
+        first = near = max(sides, key=lambda each: each.stop - each.start, default=near)
+        found = Faults()
         for _ in range(2):
-            if not (trials := self.contenders(near, others)) or (
-                found and trials[0].fault.place == near.place
-            ):
+            trials = self.contenders(near, others)
+            if not trials or (found and trials[0].fault.place == near.place):
                 break
             if not (found := self._divided(trials[0], dated)):
                 break
-            before, near = (
-                near,
-                max(found, key=lambda each: min(each.stop, near.stop) - max(each.start, near.start)),
-            )
+            before = near
+            near = max(found, key=lambda each: min(each.stop, before.stop) - max(each.start, before.start))
             if near[1:] == before[1:]:
                 break
+        if near.place != first.place and not self._is_proven(found, others):
+            own = self._divided(self.trial(first, others), dated)
+            return own if self._is_proven(own, others) else found
         return found
+
+    def _is_proven(self, found: Faults, others: Faults) -> bool:
+        return any(self._chance(each, others | found) <= self._alpha for each in found)
 
     def _divided(self, trial: FaultTrial, divide: Callable[[PlaceSeries, Mask], Mask]) -> Faults:
         """The stretches that `divide` makes of the trial's own."""
@@ -160,7 +164,8 @@ class FaultSearch:
                     else self._located(fault, others)
                 )
                 own = {each for each in found if each.overlaps(fault)} or found
-                is_kept = not own if is_given else any(map(self.is_throughout, own))
+                sound = len(self.evidence) - sum(each.stop - each.start for each in own)
+                is_kept = sound < FEWEST_ROWS or (is_given and not own)
                 faults = others | ({fault} if is_kept else own)
         return faults
 
@@ -172,9 +177,7 @@ class FaultSearch:
                 if neighbours := self._neighbours(others, [fault]):
                     fewer = self._revised(others, neighbours)
                     if len(fewer) < len(faults) and self._chance(fault, fewer) > self._alpha:
-                        again = self._located(fault, fewer)
-                        if all(self._chance(each, fewer | again) > self._alpha for each in again):
-                            faults = fewer
+                        faults = faults if self._is_proven(self._located(fault, fewer), fewer) else fewer
         return faults
 
     def _pruned(self, faults: Faults, among: Faults | None = None) -> Faults:
