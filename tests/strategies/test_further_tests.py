@@ -10,7 +10,7 @@ from scipy import stats
 
 import tallyflow as tf
 from benchmarks.plants import plant, read_inputs
-from tallyflow._faults.screening import likelihood_ratios
+from tallyflow._faults.further_tests import likelihood_ratios
 from tallyflow._faults.significance import Significance
 from tallyflow._faults.sizing.solution import solve
 from tallyflow._studies.reconcile import raw_tests

@@ -5,7 +5,8 @@ at a cost for each edge, so a fault that returns is found whole. The noise is a 
 balance wanders, a sudden jump dates a fault far better than the time at which some level is crossed.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from tallyflow._faults.noise import Noise, noise_of
 
 MISFIT = 2.0  # times the noise's variance: a template that leaves more does not fit
 
-_MOST_ROUNDS = 3
+_MOST_ROUNDS = 2
 _UNUSUAL = 5.0  # median distances, or 3.4 standard deviations
 _TAILS = 10  # degrees of freedom
 
@@ -47,10 +48,17 @@ def oriented(series: PlaceSeries, is_faulty: Mask) -> Mask:
     (first, second), squares = np.abs([z[~later].mean(), z[later].mean()]), z**2
     if abs(first - second) < abs(np.std(z[later]) - np.std(z[~later])):
         return later if squares[later].mean() > squares[~later].mean() else ~later
-    is_nothing = second**2 * later.sum() < 4 * np.var(z[later])
-    odds = first**2 - second**2 + FREEDOM * (is_nothing - 1 / 2 - 2 * (not later[-1]))
+    is_flat = np.var(z[later]) < 1.3 * np.var(z[~later])  # a drift's mean may cancel an offset, too
+    is_nothing = is_flat and second**2 * later.sum() < 4 * np.var(z[later])
+    odds = first**2 - second**2 + FREEDOM * (int(is_nothing) + int(is_flat) - 3 / 2 - 2 * (not later[-1]))
     # Faults not yet found shift both sides, and must not turn this one round.
     return ~later if odds > 0 and (second**2 < FREEDOM / 2 or first > 3 * second) else later
+
+
+class _Template(NamedTuple):
+    z: Floats  # at each point, were the fault on
+    misfit: float  # the mean square that it leaves of the points that it was fitted to
+    freedoms: int
 
 
 class _Division:
@@ -68,36 +76,45 @@ class _Division:
         self._edge = 2 * np.log(len(z))
 
     def improved(self, is_white: bool = False) -> Mask:
-        templates = list(self._templates())
-        closest = min((each for each, _ in templates), key=self._misfit)
-        usual, is_faulty = self._z[self._is_usual], self._is_faulty
-        noise = pooled_noise(usual, [(is_faulty[self._is_usual], closest[is_faulty])])
+        kinds = (self._step, self._ramp, self._gain) if self._is_faulty.sum() > FEWEST_ROWS else (self._step,)
+        is_faulty, firsts = self._is_faulty, [kind(self._is_faulty) for kind in kinds]
+        closest = min(
+            (each.z[is_faulty] for each in firsts), key=lambda z: np.sum((self._z[is_faulty] - z) ** 2)
+        )
+        noise = pooled_noise(self._z[self._is_usual], [(is_faulty[self._is_usual], closest)])
         if is_white:
             noise = noise._replace(scatter=noise.scatter * (1 - noise.correlation) ** 0.5, correlation=0.0)
-        divisions = [self._likeliest(template, noise, FREEDOM * freedoms) for template, freedoms in templates]
-        divisions.append(self._likeliest(np.zeros(len(self._z)), noise, FREEDOM))
+        divisions = []
+        for kind, first in zip((*kinds, self._erratic), (*firsts, self._erratic(is_faulty)), strict=True):
+            # The guess may suit one template better than another, so each is fitted again to its own division.
+            cost, own = self._likeliest(first, noise)
+            if own.sum() > FEWEST_ROWS and not np.array_equal(own, is_faulty):
+                cost, own = min((cost, own), self._likeliest(kind(own), noise), key=lambda each: each[0])
+            divisions.append((cost, own))
         return min(divisions, key=lambda each: each[0])[1]
 
-    def _templates(self) -> Iterator[tuple[Floats, int]]:
-        """In z, each with its freedoms."""
-        yield self._scaled(np.ones(len(self._z))), 0
-        if np.count_nonzero(self._is_faulty) > FEWEST_ROWS:
-            ramp, freedoms = self._ramp()
-            yield self._scaled(ramp), freedoms
-            if gain := gain_in(self._series._replace(errors=self._z / self._root), self._is_faulty):
-                yield gain.fitted * self._root, 1
+    def _template(self, z: Floats, points: Mask, freedoms: int) -> _Template:
+        return _Template(z, float(np.mean((self._z - z)[points] ** 2)), freedoms)
 
-    def _scaled(self, waveform: Floats) -> Floats:
-        """At the size that fits the faulty points."""
-        x = (waveform * self._root)[self._is_faulty]
-        return np.asarray(waveform * self._root * (x @ self._z[self._is_faulty]) / (x @ x + 1e-300))
+    def _scaled(self, waveform: Floats, points: Mask, freedoms: int) -> _Template:
+        z = waveform * self._root
+        return self._template(
+            z * (z[points] @ self._z[points]) / (z[points] @ z[points] + 1e-300), points, freedoms
+        )
 
-    def _misfit(self, template: Floats) -> float:
-        return float(np.mean((self._z - template)[self._is_faulty] ** 2))
+    def _step(self, points: Mask) -> _Template:
+        return self._scaled(np.ones(len(points)), points, 0)
 
-    def _ramp(self) -> tuple[Floats, int]:
+    def _erratic(self, points: Mask) -> _Template:
+        return self._template(np.zeros(len(points)), points, 1)
+
+    def _gain(self, points: Mask) -> _Template:
+        gain = gain_in(self._series._replace(errors=self._z / self._root), points)
+        return self._step(points) if gain is None else self._template(gain.fitted * self._root, points, 1)
+
+    def _ramp(self, points: Mask) -> _Template:
         """The best of those that rise to a knee in the faulty points, and then stay; or fade, from the other side."""
-        faulty, found = np.flatnonzero(self._is_faulty), []
+        faulty, found = np.flatnonzero(points), []
         for way in (1, -1):
             days, root, z = way * self._series.days[::way], self._root[::way], self._z[::way]
             first, last = (faulty if way > 0 else len(z) - 1 - faulty[::-1])[[0, -1]].tolist()
@@ -114,17 +131,18 @@ class _Division:
                 found.append(
                     (gains[at], np.clip(days - days[at], 0, days[knee] - days[at])[::way], 1 + (knee < last))
                 )
-        return max(found, key=lambda each: each[0])[1:]
+        _, waveform, freedoms = max(found, key=lambda each: each[0])
+        return self._scaled(waveform, points, freedoms)
 
-    def _likeliest(self, template: Floats, noise: Noise, cost: float) -> tuple[float, Mask]:
+    def _likeliest(self, template: _Template, noise: Noise) -> tuple[float, Mask]:
         """Twice the negative log-likelihood of the best division, and its faulty points."""
-        sound, faulty, kept = self._z, self._z - template, noise.correlation
+        sound, faulty, kept = self._z, self._z - template.z, noise.correlation
         variance = noise.scatter**2
 
         def after(now: Floats, before: Floats) -> Floats:
             return _surprise(now - kept * np.append(now[0], before[:-1]), variance * (1 - kept**2))
 
-        if (misfit := self._misfit(template)) > MISFIT * variance:
+        if (misfit := template.misfit) > MISFIT * variance:
             begins = stays = _surprise(faulty, misfit)
             ends = _surprise(sound, variance)
         else:
@@ -135,11 +153,11 @@ class _Division:
             _surprise(faulty[:1], max(misfit, variance)),
         )
         total, is_faulty = _viterbi(stays_sound, begins + self._edge, ends + self._edge, stays)
-        if template.any():
+        if template.z.any():
             # Before a ramp's foot there is nothing to decide, and no edge has been paid for.
-            total += self._edge * bool((is_faulty & (template == 0)).any())
-            is_faulty &= template != 0
-        return total + cost, is_faulty
+            total += self._edge * bool((is_faulty & (template.z == 0)).any())
+            is_faulty &= template.z != 0
+        return total + FREEDOM * template.freedoms, is_faulty
 
 
 def _surprise(errors: Floats, variance: float) -> Floats:

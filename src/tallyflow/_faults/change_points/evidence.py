@@ -5,13 +5,12 @@ A record is cut into a bounded number of *spans* of time, whatever its windows, 
 """
 
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from tallyflow._arrays import Floats, Ints
 from tallyflow._faults.sizing.batch import BatchConditioning
-from tallyflow._model.meters import Meters
 from tallyflow._solver import Problem
 
 MOST_NUMBERS = 20_000_000  # in all the dense matrices together
@@ -28,6 +27,16 @@ class Spans(NamedTuple):
     states: Floats  # by span and condition of service
 
 
+class MeterScales(Protocol):
+    @property
+    def offset(self) -> Floats:
+        """By meter: what it reads for nothing."""
+
+    def sigma(self, readings: Floats) -> Floats: ...
+
+    def __len__(self) -> int: ...
+
+
 class SpanGroup(NamedTuple):
     """Spans that share a factorisation, conditioned on their missing readings."""
 
@@ -41,7 +50,7 @@ class Evidence:
     sigma: Floats  # a leak is measured by its balance's sigma
     jitter: Floats  # by place: the variance of its z from one span to the next, which no lasting fault enters
 
-    def __init__(self, problem: Problem, meters: Meters, spans: Spans, days: Floats) -> None:
+    def __init__(self, problem: Problem, meters: MeterScales, spans: Spans, days: Floats) -> None:
         self.problem, self.meters, self.spans, self.days = problem, meters, spans, days
         self.leaks = problem.meter_count + np.flatnonzero(problem.may_leak & problem.enforced)
         self.faults = np.concatenate([np.arange(problem.meter_count), self.leaks])

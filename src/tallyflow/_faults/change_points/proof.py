@@ -18,7 +18,7 @@ from tallyflow._faults.change_points.residuals import PlaceSeries
 from tallyflow._faults.description import FREEDOM, Description
 from tallyflow._faults.noise import Noise
 
-_TRIALS = 8  # scanning every stretch of n spans is like about 8 n independent tests
+_TRIALS = 16  # scanning every stretch and shape of n independent spans is like about 16 n tests
 _LEVELS = np.append(0.0, np.geomspace(1e-10, 0.99, 120))  # of the distribution of an estimated variance
 _CLEAR, _VERY_CLEAR = (
     2.0,
@@ -39,8 +39,11 @@ def chance_of(
     excess, turns = _local_excess(z - waveform, inside), count / length
     level = float(np.mean(z[inside] ** 2)) / max(noise.scatter**2, 1.0)
     chances = [turns * 2 * special.stdtr(count - length + 1, -np.sqrt(level))]
+    if level > _CLEAR**2:
+        dof = np.maximum(np.array([length, count - length]) / noise.memory, 1.0)
+        chances.append(_TRIALS * count * special.fdtrc(*dof, level))
     gain = _gain(z, waveform, root) / excess - FREEDOM * shape.freedoms * noise.long_run / 2
-    chances.append(_chance(gain / noise.long_run, noise.dof, count))
+    chances.append(_chance(gain / noise.long_run, noise.dof, count / noise.memory))
     shorter = min(length, count - length)
     chances.append(_chance(gain / shorter / noise.variance, 2 * noise.dof, count / shorter))
     if is_sigma_stated and noise.dof >= 1 and noise.variance < MISFIT:

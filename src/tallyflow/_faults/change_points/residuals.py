@@ -91,9 +91,15 @@ class Residuals:
 
     @cached_property
     def offsets(self) -> Offsets:
-        evidence = self.evidence
+        evidence, seen = self.evidence, np.count_nonzero(self.information, axis=0)
+        z = self.score / np.sqrt(np.where(self.information > 0, self.information, np.inf))
+        variances = (np.einsum("sp,sp->p", z, z) - z.sum(axis=0) ** 2 / np.maximum(seen, 1)) / np.maximum(
+            seen, 1
+        )
+        # A fault that is not yet left out counts as noise here, or the offsets would bend to follow it.
+        noise = np.mean(np.maximum(variances, evidence.jitter), where=seen > 0) if seen.any() else 1.0
         return self.fitted_offsets(
-            evidence.sigma[:, : evidence.problem.meter_count], evidence.offset_information
+            evidence.sigma[:, : len(evidence.meters)], evidence.offset_information, float(noise)
         )
 
     @cached_property
@@ -107,12 +113,13 @@ class Residuals:
         biases = self.evidence.sigma[:, : len(self.offsets.sigmas)] * self.offsets.sigmas
         return self.score - self._remaining(self.evidence.response(biases))
 
-    def fitted_offsets(self, sigma: Floats, information: Floats) -> Offsets:
-        """Offsets in units of `sigma`, by span and meter, on which the whole evidence has this `information`."""
-        count, jitter = sigma.shape[1], self.evidence.jitter[self.evidence.information.any(axis=0)]
+    def fitted_offsets(self, sigma: Floats, information: Floats, noise: float) -> Offsets:
+        """In units of `sigma`, by span and meter, on which the whole evidence has this `information`.
+
+        Their prior variance is 1, beside the variance `noise` of one span's z.
+        """
+        count, prior = sigma.shape[1], noise + 1e-10 * information.max()
         lost = (self._whitened[..., :count] * sigma[self._spans, None]).reshape(-1, count)
-        # The prior counts for as much as one span's noise does.
-        prior = (np.median(jitter) if len(jitter) else 1.0) + 1e-10 * information.max()
         score = np.einsum("si,si->i", self.score[:, :count], sigma)
         factor = linalg.cho_factor(information - lost.T @ lost + prior * np.eye(count), check_finite=False)
         offsets = linalg.cho_solve(factor, score, check_finite=False)
@@ -140,10 +147,10 @@ class Residuals:
             errors = raw - np.average(raw[is_sound], weights=1 / variances[is_sound])
         if place < count:
             true = evidence.spans.values[spans, place] - raw - evidence.meters.offset[place]
-        stated = float(np.median((shares**2).sum(axis=1) / variances)) if len(spans) else 1.0
-        return PlaceSeries(
-            spans, ErrorSeries(evidence.days[spans], errors, stated * variances, true), raw, stated
-        )
+        stated = (shares**2).sum(axis=1)
+        ratio = float(np.median(stated / variances)) if len(spans) else 1.0
+        series = ErrorSeries(evidence.days[spans], errors, np.maximum(ratio * variances, stated), true)
+        return PlaceSeries(spans, series, raw, ratio)
 
     def equivalents(self, stretch: Stretch) -> Mask:
         """By place: whether leaving it out for this stretch would do exactly the same. Its own place would."""

@@ -40,9 +40,9 @@ def scanned(left: Residuals) -> Scan:
         # Beside a gap there is nothing to compare, and rounding over no weight would be a vast step.
         is_compared = (points > 0) & (points < seen[-1])
         size = score / np.where(is_compared, np.maximum(weight * (1 - weight / total), 1e-12 * total), np.inf)
-        usual = np.maximum((energies[-1] - energy) / np.maximum(seen[-1] - points, 1), evidence.jitter)
-        ratio = np.maximum(energy / np.maximum(points, 1) / np.maximum(usual, 1.0), 1.0)
-        of_scatter = is_compared * points * (ratio - 1 - np.log(ratio)) * usual
+        usual = np.maximum((energies[-1] - energy) / np.maximum(seen[-1] - points, 1), 1.0)
+        ratio = np.maximum(energy / np.maximum(points, 1) / usual, 1.0)
+        of_scatter = is_compared * points * (ratio - 1 - np.log(ratio)) * np.maximum(usual, evidence.jitter)
         gain = np.maximum(size * score * (np.abs(size) >= least), of_scatter)
         at = gain.argmax(axis=0)
         is_better = gain[at, every] > best

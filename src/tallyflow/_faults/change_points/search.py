@@ -121,7 +121,7 @@ class FaultSearch:
             near = max(found, key=lambda each: min(each.stop, before.stop) - max(each.start, before.start))
             if near[1:] == before[1:]:
                 break
-        if near.place != first.place and not self._is_proven(found, others):
+        if all(each.place != first.place for each in found) and not self._is_proven(found, others):
             own = self._divided(self.trial(first, others), dated)
             return own if self._is_proven(own, others) else found
         return found
@@ -159,7 +159,7 @@ class FaultSearch:
             if fault in faults:
                 others, is_given = faults - {fault}, fault in self._given
                 found = (
-                    self._divided(self.trial(fault, others), dated)
+                    self._divided(self.trial(fault, others), _trimmed)
                     if is_given
                     else self._located(fault, others)
                 )
@@ -235,3 +235,8 @@ def _distinct(evidence: Evidence, among: Mask) -> int:
     )
     is_repeat = np.tril(is_alike & (whole > 0) & among, -1).any(axis=1)
     return max(int(np.count_nonzero(among & ~is_repeat)), 1)
+
+
+def _trimmed(series: PlaceSeries, is_faulty: Mask) -> Mask:
+    """A fault taken to last throughout has no sound side to start from, so that is chosen afterwards."""
+    return oriented(series, found) if (found := dated(series, is_faulty)).any() else found

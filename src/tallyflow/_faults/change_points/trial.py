@@ -59,12 +59,12 @@ class FaultTrial:
 
     @cached_property
     def size(self) -> float:
-        """The largest that it had."""
-        allowed = MISFIT * len(self.errors.days) * self.noise.variance
+        """The largest that its shape has, or its root mean square if that is more."""
+        scatter = (
+            self.errors.squares(self.shape.fitted) / len(self.errors.days) - MISFIT * self.noise.variance
+        )
         return float(
-            np.abs(
-                self.errors.errors if self.errors.squares(self.shape.fitted) > allowed else self.shape.fitted
-            ).max()
+            max(np.abs(self.shape.fitted).max(), np.sqrt(max(scatter, 0) * self.errors.variances.mean()))
         )
 
     @cached_property

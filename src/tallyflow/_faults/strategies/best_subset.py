@@ -9,9 +9,9 @@ import numpy as np
 
 from tallyflow._arrays import Ints, Mask
 from tallyflow._faults.case import Case, Identified, Step
+from tallyflow._faults.further_tests import Nodes
 from tallyflow._faults.identification import MOST_FAULTS, Identification
 from tallyflow._faults.relinearisation import by_linearisation
-from tallyflow._faults.screening import Nodes
 from tallyflow._faults.significance import in_falling_order, largest
 from tallyflow._faults.sizing import Fit, gains, is_independent
 from tallyflow._results.records import GlobalTest

@@ -8,9 +8,9 @@ import numpy as np
 
 from tallyflow._arrays import Floats, Mask
 from tallyflow._faults.case import Case, Finding, Identified, Strategy
+from tallyflow._faults.further_tests import Nodes
 from tallyflow._faults.identification import Identification
 from tallyflow._faults.relinearisation import by_linearisation
-from tallyflow._faults.screening import Nodes
 from tallyflow._faults.significance import largest
 from tallyflow._faults.sizing import Fit
 from tallyflow._solver import Unsolvable

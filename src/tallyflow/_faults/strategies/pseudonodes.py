@@ -8,9 +8,9 @@ from scipy import sparse
 
 from tallyflow._arrays import Floats, Mask, Sparse
 from tallyflow._faults.case import Case, Identified
+from tallyflow._faults.further_tests import Nodes
 from tallyflow._faults.identification import Identification
 from tallyflow._faults.relinearisation import by_linearisation
-from tallyflow._faults.screening import Nodes
 from tallyflow._faults.significance import in_falling_order
 from tallyflow._faults.sizing import Fit
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from tallyflow._arrays import Mask
 from tallyflow._faults.case import Case, Identified, Step
+from tallyflow._faults.further_tests import Nodes
 from tallyflow._faults.identification import MOST_FAULTS, Identification, size_z
 from tallyflow._faults.relinearisation import by_linearisation
-from tallyflow._faults.screening import Nodes
 from tallyflow._faults.significance import in_falling_order
 from tallyflow._faults.sizing import Fit
 

@@ -76,7 +76,9 @@ def _restart(problem: Problem, start: Floats, near: Floats | None, found: list[O
         if interior is None or (tried == 2 and not found):
             interior = InteriorPoint(LinearisedProblem(problem, point))
         stops.append(interior.run(point))
-        is_known = any(np.allclose(stops[-1], each.values, 1e-5, 0) and not each.is_rough for each in found)
+        is_known = any(
+            np.allclose(stops[-1], each.values, 1e-5, 1e-9) and not each.is_rough for each in found
+        )
         if not is_known and (optimum := finish(problem, stops[-1])) is not None:
             found.append(optimum)
     return stops

@@ -33,8 +33,21 @@ class HistoryAudit:
     @cached_property
     def listed(self) -> list[Episode]:
         """The faults, each with the size that its windows show, and those that single windows added."""
-        brief = sorted(self._brief(), key=lambda each: -abs(each.size / each.sigma))[:_MOST_BRIEF]
-        return sorted([*map(self._sized, self.episodes), *brief], key=lambda each: (each.since, each.place))
+        lasting, brief = [self._sized(each) for each in self.episodes], []
+        for spike in self._brief():
+            for at, each in enumerate(lasting):
+                # What the search dated a row or two short is one fault with those rows.
+                if each.place == spike.place and (spike.until == each.since or spike.since == each.until):
+                    lasting[at] = (
+                        replace(each, since=spike.since)
+                        if spike.since < each.since
+                        else replace(each, until=spike.until)
+                    )
+                    break
+            else:
+                brief.append(spike)
+        brief = sorted(brief, key=lambda each: -each.in_sigmas)[:_MOST_BRIEF]
+        return sorted([*lasting, *brief], key=lambda each: (each.since, each.place))
 
     @property
     def is_moved(self) -> Mask:

@@ -22,6 +22,7 @@ from tallyflow._studies.history.sharing import mean_of
 
 _SPENT = 0.6  # of a sigma's variance: where the rows scatter by more, the sigma describes noise
 _PLAIN_SHARE = 0.75  # of alpha
+_SLIGHT_PRIOR = 1e-3  # of a span: it only picks the smallest among the offsets that fit
 _WILD = 3.0  # times its sigma, a meter's scatter may be a fault; at the square of this it is one
 
 Odds = dict[int, float]  # of other places against the one named
@@ -117,7 +118,7 @@ class ConstantFaults:
         sigma = np.nan_to_num(meters.sigma(true))
         units = np.zeros((len(self.evidence), len(meters)))
         units[spans] = sigma
-        offsets = rest.fitted_offsets(units, self.evidence.summed_coupling(units)).sigmas
+        offsets = rest.fitted_offsets(units, self.evidence.summed_coupling(units), _SLIGHT_PRIOR).sigmas
         is_read = np.isfinite(self.evidence.spans.values[spans]).any(axis=0) & (
             (sigma > 0) | (meters.noise.amount == 0)
         )

@@ -30,6 +30,7 @@ from tallyflow._studies.setup import Setup
 
 _COVER = 0.75  # of a span, for which a meter must have read
 _MOST_PASSES = 3
+_MOVED = 0.3  # of a sigma
 _CHANGES_SHARE, _CONSTANT_SHARE = 0.35, 0.45  # of alpha; the rest is for single windows, and a margin
 
 
@@ -64,8 +65,13 @@ class Diagnoser:
         if frozen := frozen_lines(survey.frozen, still, evidence):
             evidence = self._evidence(self._spans(frozen))
         search, faults, odds = self._located(evidence, None)
-        if faults and not self.setup.problem.is_linear:
-            evidence = self._evidence(evidence.spans, _biases(search, faults))
+        biases, sigma = _biases(search, faults), evidence.sigma[:, : len(self.meters)]
+        # A bias moves the linearisation, and a sigma that is a share of the reading. Take it out and look again.
+        moved = np.abs(biases) * (
+            np.nan_to_num(self.meters.noise.share) if self.setup.problem.is_linear else _MOVED
+        )
+        if (moved > _MOVED * sigma).any():
+            evidence = self._evidence(evidence.spans, biases)
             search, faults, odds = self._located(evidence, faults)
         chunks = None if survey.sampling.is_held.any() else partial(self._chunks, frozen)
         episodes = [Episode(at, "frozen", run.since, run.until) for at, run in frozen if not trusted[at]]

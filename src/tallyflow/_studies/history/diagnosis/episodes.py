@@ -74,7 +74,8 @@ class EpisodeMaker:
                 faults |= {fault._replace(place=places.named)}
             if fault not in named:
                 faults -= {fault}
-        for fault, places in named.items():
+        for fault in sorted(faults := self._joined(faults)):
+            places = next(named[each] for each in named if each[:2] == fault[:2])
             trial = self.search.trial(fault, faults)
             errors, first = trial.errors, trial.inside.start
             for piece in pieces_of(errors._replace(variances=errors.variances * trial.noise.variance)):

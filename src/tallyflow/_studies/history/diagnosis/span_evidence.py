@@ -16,6 +16,7 @@ from tallyflow._readers.dates_and_times.options import DAY
 from tallyflow._solver import Problem, Unsolvable
 from tallyflow._studies.history.sharing import SharedSigmas, by_state, groups_of, mean_of, shares_of
 from tallyflow._studies.setup import Setup
+from tallyflow._studies.setup.orders import with_orders
 
 _MOST_SPANS, _FEWEST_SPANS, _MOST_CELLS = 3000, 300, 500_000
 _SIGMA_TOLERANCE = 0.12  # of the logarithm
@@ -34,6 +35,8 @@ class SpanEvidence(evidence.Evidence):
     `usual` has a problem for each state of service, the commonest first, whose `guess` is its usual values.
     """
 
+    meters: Meters
+
     def __init__(
         self,
         setup: Setup,
@@ -41,7 +44,10 @@ class SpanEvidence(evidence.Evidence):
         spans: evidence.Spans,
         biases: Floats | float = 0.0,
     ) -> None:
-        states = [(setup.in_states(state).storing_problem, rows) for state, rows in by_state(spans.states)]
+        states = [
+            (with_orders(setup.in_states(state).storing_problem, setup.plant), rows)
+            for state, rows in by_state(spans.states)
+        ]
         ever = np.any([problem.enforced for problem, _ in states], axis=0)
         days = (spans.starts - spans.starts[0] + (spans.ends - spans.starts) / 2) / DAY
         super().__init__(replace(states[0][0], enforced=ever), meters, spans, days)
@@ -51,7 +57,7 @@ class SpanEvidence(evidence.Evidence):
         readings = spans.values - biases
         for problem, rows in states:
             for group, solution, scale in self._solved(problem, readings, rows):
-                self._add(group, Batch(solution.plain.linearised, self.leaks), scale)
+                self._add(group, Batch(solution.plain.linearised, self.leaks), scale, readings[group])
         # Exact readings may disagree on average, and not in each row.
         if not self.usual and not (meters.noise.amount == 0).any():
             raise self._failures[0]
@@ -102,11 +108,13 @@ class SpanEvidence(evidence.Evidence):
                 self.usual.append((replace(problem, guess=solution.fit.values), spans))
             yield spans[rows], solution, scale
 
-    def _add(self, spans: Ints, batch: Batch, scale: Floats) -> None:
+    def _add(self, spans: Ints, batch: Batch, scale: Floats, corrected: Floats) -> None:
         readings, count = self.spans.values[spans], len(self.meters)
         conditioning = BatchConditioning(batch, np.pad(np.isnan(readings), ((0, 0), (0, len(self.leaks)))))
         values, score, _ = batch.adjust(readings, conditioning)
-        self.sigma[spans, :count] = np.nan_to_num(self.meters.sigma(values[:, self.meters.variable]))
+        # Sigmas that followed a fault would let the offsets imitate it.
+        true = batch.adjust(corrected, conditioning).values[:, self.meters.variable]
+        self.sigma[spans, :count] = np.nan_to_num(self.meters.sigma(true))
         self.adjustments[spans] = np.nan_to_num(readings - values[:, self.meters.variable])
         self.information[spans] = conditioning.information / scale[:, None] ** 2
         self.score[spans] = score * (conditioning.information > 0) / scale[:, None] ** 2
