@@ -118,19 +118,18 @@ class _Division:
         for way in (1, -1):
             days, root, z = way * self._series.days[::way], self._root[::way], self._z[::way]
             first, last = (faulty if way > 0 else len(z) - 1 - faulty[::-1])[[0, -1]].tolist()
-            for knee in {first + (last - first) // part for part in ((1, 2, 4, 8) if way > 0 else (1,))} - {
-                0
-            }:
+            knees = {first + (last - first) // part for part in ((1, 2, 4, 8) if way > 0 else (1,))}
+            for knee in sorted(knees - {0}):
                 elapsed = np.minimum(days[: last + 1] - days[knee], 0.0)
                 weight, score = root[: last + 1] ** 2, (root * z)[: last + 1]
                 terms = (score, score * elapsed, weight, weight * elapsed, weight * elapsed**2)
+                # Summed from each possible foot on: s is the score, w the weight, and t the time.
                 s, st, w, wt, wtt = np.cumsum(np.array(terms)[:, ::-1], axis=1)[:, ::-1][:, :knee]
                 foot = elapsed[:knee]
                 gains = (st - foot * s) ** 2 / np.maximum(wtt - 2 * foot * wt + foot**2 * w, 1e-300)
                 at = int(np.argmax(gains))
-                found.append(
-                    (gains[at], np.clip(days - days[at], 0, days[knee] - days[at])[::way], 1 + (knee < last))
-                )
+                waveform = np.clip(days - days[at], 0, days[knee] - days[at])[::way]
+                found.append((gains[at], waveform, 1 + (knee < last)))
         _, waveform, freedoms = max(found, key=lambda each: each[0])
         return self._scaled(waveform, points, freedoms)
 
@@ -148,10 +147,8 @@ class _Division:
         else:
             begins, stays, ends = after(faulty, sound), after(faulty, faulty), after(sound, faulty)
         stays_sound = after(sound, sound)
-        stays_sound[:1], stays[:1] = (
-            _surprise(sound[:1], variance),
-            _surprise(faulty[:1], max(misfit, variance)),
-        )
+        stays_sound[:1] = _surprise(sound[:1], variance)
+        stays[:1] = _surprise(faulty[:1], max(misfit, variance))
         total, is_faulty = _viterbi(stays_sound, begins + self._edge, ends + self._edge, stays)
         if template.z.any():
             # Before a ramp's foot there is nothing to decide, and no edge has been paid for.
@@ -169,12 +166,8 @@ def _viterbi(stays_sound: Floats, begins: Floats, ends: Floats, stays: Floats) -
     """The cheapest path through the states sound and faulty, given the cost of each way to reach each point."""
     sound, faulty, came_from = float(stays_sound[0]), float(stays[0]), []
     for costs in zip(*(each[1:].tolist() for each in (stays_sound, begins, ends, stays)), strict=True):
-        still, begun, ended, lasting = (
-            sound + costs[0],
-            sound + costs[1],
-            faulty + costs[2],
-            faulty + costs[3],
-        )
+        still, begun = sound + costs[0], sound + costs[1]
+        ended, lasting = faulty + costs[2], faulty + costs[3]
         came_from.append((ended < still, lasting < begun))
         sound, faulty = ended if ended < still else still, lasting if lasting < begun else begun
     path = [faulty < sound]

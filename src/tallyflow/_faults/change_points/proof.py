@@ -1,13 +1,14 @@
 """Whether a located fault is more than noise, as the record shows it.
 
-Three tests each give the chance that noise would do as much at some time, and the smallest counts.
+Several tests each give the chance that noise would do as much at some time, and the smallest counts.
 
 - The fault's mean is beyond what the noise's variance and memory allow. This finds small faults that last.
-- It is clear of both the stated sigmas and the scatter, even if the noise held one value all that time. This needs no
-  shape and no estimate of the memory, so it finds erratic faults, and those in a balance that wanders.
-- It came suddenly, and took the balance beyond its sigma and twice its scatter. Real balances jump by themselves, so
-  suddenness alone proves nothing.
+- It is clear of both the stated sigmas and the scatter. This needs no shape, so it finds erratic faults.
+- It came suddenly, and is clear of the scatter. This needs no estimate of the memory, which a balance that wanders
+  does not give. Real balances jump by themselves, so suddenness alone proves nothing.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
@@ -20,10 +21,8 @@ from tallyflow._faults.noise import Noise
 
 _TRIALS = 16  # scanning every stretch and shape of n independent spans is like about 16 n tests
 _LEVELS = np.append(0.0, np.geomspace(1e-10, 0.99, 120))  # of the distribution of an estimated variance
-_CLEAR, _VERY_CLEAR = (
-    2.0,
-    6.0,
-)  # times the scatter: for a sudden fault beyond the sigmas, and for one within them
+_CLEAR = 2.0  # times the scatter
+_VERY_CLEAR = 6.0  # the same, for a fault that stays within the stated sigmas
 _MEMORY_MARGIN = 3.5  # times the memory estimated: as long as the true one may well be
 
 
@@ -36,30 +35,47 @@ def chance_of(
     count, length = len(z), len(shape.fitted)
     if length == count:
         return 1.0
-    excess, turns = _local_excess(z - waveform, inside), count / length
-    level = float(np.mean(z[inside] ** 2)) / max(noise.scatter**2, 1.0)
-    chances = [turns * 2 * special.stdtr(count - length + 1, -np.sqrt(level))]
-    if level > _CLEAR**2:
-        dof = np.maximum(np.array([length, count - length]) / noise.memory, 1.0)
-        chances.append(_TRIALS * count * special.fdtrc(*dof, level))
+    excess = _local_excess(z - waveform, inside)
     gain = _gain(z, waveform, root) / excess - FREEDOM * shape.freedoms * noise.long_run / 2
-    chances.append(_chance(gain / noise.long_run, noise.dof, count / noise.memory))
-    shorter = min(length, count - length)
-    chances.append(_chance(gain / shorter / noise.variance, 2 * noise.dof, count / shorter))
+    chances = [
+        *_of_mean(gain, min(length, count - length), count, noise, is_sigma_stated),
+        *_of_level(float(np.mean(z[inside] ** 2)), length, count, noise),
+    ]
+    clearance = np.sqrt(np.mean(waveform[inside] ** 2)) / noise.scatter
+    is_beyond = abs(np.mean((series.raw * root)[inside])) > 1
+    # A brief excursion is sudden by nature.
+    if clearance > (_CLEAR if is_beyond else _VERY_CLEAR) and length**2 > count:
+        chances.append(_chance(_suddenness(z, waveform, inside) / excess, count - 3, count))
+    return float(min(chances))
+
+
+def _of_mean(gain: float, length: int, count: int, noise: Noise, is_sigma_stated: bool) -> Iterator[float]:
+    yield _chance(gain / noise.long_run, noise.dof, count / noise.memory)
+    # At worst the noise holds one value for as long as the fault lasts. It then has few turns to do so.
+    yield _chance(gain / length / noise.variance, 2 * noise.dof, count / length)
     if is_sigma_stated and noise.dof >= 1 and noise.variance < MISFIT:
         # The stated sigma holds unless the data refute it, which leaves only the memory in doubt.
         variance = max(noise.variance / (1 + 2 * np.sqrt(2 / noise.dof)), 1.0)
         memory = _MEMORY_MARGIN * noise.memory
-        of_mean = max(memory * (1 + memory / (2 * shorter) * np.expm1(-2 * shorter / memory)), 1.0)
-        chances.append(_chance(gain / of_mean / variance, np.inf, count / of_mean))
-    clearance = np.sqrt(np.mean(waveform[inside] ** 2)) / noise.scatter
-    is_beyond = abs(np.mean((series.raw * root)[inside])) > 1
-    if clearance > (_CLEAR if is_beyond else _VERY_CLEAR) and length**2 > count:
-        jumps, changes = np.diff(waveform), np.diff(z)
-        edges = [at for at in (inside.start - 1, inside.stop - 1) if 0 <= at < count - 1]
-        gain = float((jumps[edges] @ changes[edges]) ** 2 / (jumps[edges] @ jumps[edges] + 1e-300))
-        chances.append(_chance(gain / excess / (np.mean((changes - jumps) ** 2) + 1e-300), count - 3, count))
-    return float(min(chances))
+        of_mean = max(memory * (1 + memory / (2 * length) * np.expm1(-2 * length / memory)), 1.0)
+        yield _chance(gain / of_mean / variance, np.inf, count / of_mean)
+
+
+def _of_level(mean_square: float, length: int, count: int, noise: Noise) -> Iterator[float]:
+    """As one value held throughout, by Student's t; and as scatter, by Fisher's F."""
+    level = mean_square / max(noise.scatter**2, 1.0)
+    yield count / length * 2 * special.stdtr(count - length + 1, -np.sqrt(level))
+    if level > _CLEAR**2:
+        dof = np.maximum(np.array([length, count - length]) / noise.memory, 1.0)
+        yield _TRIALS * count * special.fdtrc(*dof, level)
+
+
+def _suddenness(z: Floats, waveform: Floats, inside: slice) -> float:
+    """The z squared of the jumps at the fault's edges, among the usual changes from point to point."""
+    jumps, changes = np.diff(waveform), np.diff(z)
+    edges = [at for at in (inside.start - 1, inside.stop - 1) if 0 <= at < len(jumps)]
+    variance = (jumps[edges] @ jumps[edges]) * np.mean((changes - jumps) ** 2)
+    return float((jumps[edges] @ changes[edges]) ** 2 / (variance + 1e-300))
 
 
 def least_gain(alpha: float, places: int, spans: int) -> float:

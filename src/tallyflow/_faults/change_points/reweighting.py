@@ -26,13 +26,8 @@ class ReweightedEvidence(Evidence):
 
     def __init__(self, stated: Evidence, directions: Floats) -> None:
         super().__init__(stated.problem, stated.meters, stated.spans, stated.days)
-        self.sigma, self.parts, self._stated, self._directions = (
-            stated.sigma,
-            stated.parts,
-            stated,
-            directions,
-        )
-        self.signs, count = stated.signs, len(stated.meters)
+        self.sigma, self.signs, self.parts = stated.sigma, stated.signs, stated.parts
+        self._stated, self._directions, count = stated, directions, len(stated.meters)
         responses = np.stack([stated.response(np.tile(each, (len(self), 1))) for each in directions], axis=1)
         self._root = JointEstimator.of(responses[..., :count] @ directions.T + np.eye(len(directions))).root
         self._whitened = self._root.mT @ responses
@@ -64,26 +59,24 @@ class ReweightedEvidence(Evidence):
 def _noisy_directions(evidence: Evidence) -> Floats:
     """In units of the quietest direction's scatter. None, unless some stand out from what sampling alone would give."""
     count, none = len(evidence.meters), np.zeros((0, len(evidence.meters)))
-    if (
-        not evidence.parts
-        or not 2
-        <= (dof := (batch := evidence.parts[0].conditioning.batch).linearised.dof)
-        < len(evidence) / 3
-    ):
+    if not evidence.parts:
+        return none
+    spans, batch, states = (
+        evidence.parts[0].spans,
+        evidence.parts[0].conditioning.batch,
+        evidence.spans.states,
+    )
+    is_usual = (states == states[spans[0]]).all(axis=1) & (evidence.weight > 0)
+    if not 2 <= batch.linearised.dof < is_usual.sum() / 3:
         return none
     # The imbalances in independent parts of stated variance 1, by the weights of the plant's most usual state.
     sigma = np.nan_to_num(batch.linearised.problem.sigma)
     values, vectors = np.linalg.eigh(batch.coupling[:count, :count] * np.outer(sigma, sigma))
     values, vectors = values[values > DEPENDENT**0.5], vectors[:, values > DEPENDENT**0.5]
-    is_usual = (evidence.spans.states == evidence.spans.states[evidence.parts[0].spans[0]]).all(axis=1) & (
-        evidence.weight > 0
-    )
-    changes = np.diff(
-        (evidence.adjustments[is_usual] / np.where(sigma > 0, sigma, np.inf)) @ (vectors * values**0.5),
-        axis=0,
-    )
-    if len(changes) < 3 * dof:
+    if not len(values):
         return none
+    in_sigmas = evidence.adjustments[is_usual] / np.where(sigma > 0, sigma, np.inf)
+    changes = np.diff(in_sigmas @ (vectors * values**0.5), axis=0)
     sizes = np.linalg.norm(changes, axis=1)
     changes = changes[sizes <= 4 * np.median(sizes)]  # the edges of faults are no noise
     variances, axes = np.linalg.eigh(changes.T @ changes / (2 * len(changes)))

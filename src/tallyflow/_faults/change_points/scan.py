@@ -26,7 +26,7 @@ def scanned(left: Residuals) -> Scan:
     evidence, information, residual = left.evidence, left.information, left.residual
     count, every = len(evidence), np.arange(information.shape[1])
     squares = residual**2 / np.where(information > 0, information, np.inf)
-    scores, weights, energies, seen = map(_cumulative, (residual, information, squares, information > 0))
+    scores, weights, energies, seen = map(_cumulative, (residual, information, squares, np.sign(information)))
     total = np.where(weights[-1] > 0, weights[-1], np.inf)
     least = SMALLEST * (information * evidence.sigma).sum(axis=0) / total
     least = np.minimum(least, 2 * np.sqrt(evidence.jitter * seen[-1] / total))
@@ -54,5 +54,5 @@ def scanned(left: Residuals) -> Scan:
     return Scan(start, stop, best / evidence.jitter, best / slow)
 
 
-def _cumulative(values: np.ndarray) -> Floats:
+def _cumulative(values: Floats) -> Floats:
     return np.concatenate([np.zeros((1, *values.shape[1:])), np.cumsum(values, axis=0)])

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tallyflow._arrays import Mask
+from tallyflow._arrays import Floats, Mask
 from tallyflow._faults.change_points.contenders import contending_places
 from tallyflow._faults.change_points.dating import dated, oriented
 from tallyflow._faults.change_points.evidence import Evidence
@@ -47,7 +47,7 @@ class FaultSearch:
                 break
             current = self._revised(current | added, self._neighbours(current | added, added))
             kept = self._pruned(current, current - proven)
-            if self._covered(kept) > self._covered(proven):
+            if self.without(kept).gain > self.without(proven).gain:
                 proven, current, misses = kept, kept, 0
             else:
                 misses += 1
@@ -139,19 +139,11 @@ class FaultSearch:
         points = np.flatnonzero(divide(trial.series, is_faulty))
         # A stretch does not reach across a time in which other faults have taken its evidence.
         seen = np.cumsum(self.evidence.information[:, place] > 0)
-        runs = np.split(
-            spans[points],
-            np.flatnonzero((np.diff(points) > 1) | (np.diff(seen[spans[points]]) ** 2 > len(seen) / 16)) + 1,
-        )
-        return frozenset(
-            Stretch(
-                place,
-                0 if seen[run[0]] == 1 else int(run[0]),
-                len(seen) if seen[run[-1]] == seen[-1] else int(run[-1]) + 1,
-            )
-            for run in runs
-            if len(run)
-        )
+        is_cut = (np.diff(points) > 1) | (np.diff(seen[spans[points]]) > len(seen) ** 0.5 / 4)
+        runs = np.split(spans[points], np.flatnonzero(is_cut) + 1) if len(points) else []
+        starts = (0 if seen[run[0]] == 1 else int(run[0]) for run in runs)
+        stops = (len(seen) if seen[run[-1]] == seen[-1] else int(run[-1]) + 1 for run in runs)
+        return frozenset(Stretch(place, *edges) for edges in zip(starts, stops, strict=True))
 
     def _revised(self, faults: Faults, among: Iterable[Stretch]) -> Faults:
         """With these each placed and dated again, given the others."""
@@ -201,9 +193,6 @@ class FaultSearch:
             trial.series, trial.inside, trial.shape, trial.noise, self._is_sigma_stated
         )
 
-    def _covered(self, faults: Faults) -> float:
-        return self.without(faults).gain
-
     def _neighbours(self, faults: Faults, of: Iterable[Stretch]) -> set[Stretch]:
         """Those that bear on any of these, at the same time or next to it."""
         neighbours = set()
@@ -217,7 +206,7 @@ class FaultSearch:
             }
         return neighbours
 
-    def _correlations(self, fault: Stretch, faults: Faults) -> np.ndarray:
+    def _correlations(self, fault: Stretch, faults: Faults) -> Floats:
         """By place: the squared correlation of its score with this fault's."""
         rest = self.without(faults)
         information = rest.information[fault.spans].sum(axis=0)
@@ -230,9 +219,8 @@ def _distinct(evidence: Evidence, among: Mask) -> int:
     if not evidence.parts:
         return 1
     batch = evidence.parts[0].conditioning.batch
-    is_alike = ~is_independent(
-        (whole := np.outer(batch.information, batch.information)) - batch.coupling**2, whole
-    )
+    whole = np.outer(batch.information, batch.information)
+    is_alike = ~is_independent(whole - batch.coupling**2, whole)
     is_repeat = np.tril(is_alike & (whole > 0) & among, -1).any(axis=1)
     return max(int(np.count_nonzero(among & ~is_repeat)), 1)
 

@@ -38,11 +38,7 @@ class HistoryAudit:
             for at, each in enumerate(lasting):
                 # What the search dated a row or two short is one fault with those rows.
                 if each.place == spike.place and (spike.until == each.since or spike.since == each.until):
-                    lasting[at] = (
-                        replace(each, since=spike.since)
-                        if spike.since < each.since
-                        else replace(each, until=spike.until)
-                    )
+                    lasting[at] = self._extended(each, spike)
                     break
             else:
                 brief.append(spike)
@@ -60,10 +56,10 @@ class HistoryAudit:
     @property
     def untested(self) -> int:
         """How many windows have no check left while a fault is allowed for."""
-        starts, ends, statistic, dof = self.log.tests()
-        is_faulty = np.zeros(len(starts), dtype=bool)
+        *_, statistic, dof = self.log.tests()
+        is_faulty = np.zeros(len(dof), dtype=bool)
         for each in self.listed:
-            is_faulty |= (ends > each.since) & (each.until is None or starts < each.until)
+            is_faulty |= self._touched(each)
         return int(np.count_nonzero(is_faulty & (dof == 0) & np.isfinite(statistic)))
 
     @property
@@ -81,11 +77,27 @@ class HistoryAudit:
         if episode.kind == "frozen":
             return replace(episode, size=errors.furthest, in_sigmas=errors.in_sigmas / errors.windows)
         starts, ends, *_ = self.log.tests()
-        is_touched = (ends > episode.since) & (episode.until is None or starts < episode.until)
         is_whole = (starts >= episode.since) & (episode.until is None or ends <= episode.until)
-        if is_whole.sum() < _COVERED * is_touched.sum():
+        if is_whole.sum() < _COVERED * self._touched(episode).sum():
             return episode
         return replace(episode, size=errors.total / errors.windows)
+
+    def _extended(self, episode: Episode, spike: Episode) -> Episode:
+        if episode.kind not in ("drift", "frozen"):
+            sizes, counts = (
+                [episode.size, spike.size],
+                [self._touched(each).sum() for each in (episode, spike)],
+            )
+            episode = replace(episode, size=float(np.average(sizes, weights=counts)))
+        return (
+            replace(episode, since=spike.since)
+            if spike.since < episode.since
+            else replace(episode, until=spike.until)
+        )
+
+    def _touched(self, episode: Episode) -> Mask:
+        starts, ends, *_ = self.log.tests()
+        return (ends > episode.since) & (episode.until is None or starts < episode.until)
 
     def _brief(self) -> Iterator[Episode]:
         """One for each run of windows that blamed one place."""

@@ -92,7 +92,7 @@ def history(
     alpha : float, default 0.05
         The chance that a whole export without a fault reports one.
     estimate_sigmas, filter
-        Take the sigmas from the scatter; smooth first, by "exponential:10", "average:10" or "median:5".
+        Take the sigmas from the data; smooth first, by "exponential:10", "average:10" or "median:5".
     since, until, dates, timezone, correlations, decimal, encoding, sheet
         As for `reconcile`.
     workers, scheduler, progress

@@ -11,14 +11,12 @@ from tallyflow._faults.change_points.evidence import Spans
 from tallyflow._faults.change_points.residuals import Faults, PlaceSeries, Stretch
 from tallyflow._faults.change_points.search import FaultSearch
 from tallyflow._faults.change_points.trial import FaultTrial
-from tallyflow._faults.description import FEWEST_ROWS, FREEDOM, described, pieces_of, simplest_shape
-from tallyflow._faults.noise import noise_of
+from tallyflow._faults.description import FEWEST_ROWS, described, pieces_of
 from tallyflow._readers.historian.series import Chunk
 from tallyflow._studies.history.diagnosis.change_points import REACH, RowDating
 from tallyflow._studies.history.diagnosis.constant_faults import Odds
 from tallyflow._studies.history.diagnosis.naming import Places, places_of
-
-_NEGLIGIBLE = 0.05  # of a fault's size
+from tallyflow._studies.history.diagnosis.stand_in_offsets import stand_in_offsets
 
 
 @dataclass(frozen=True)
@@ -105,11 +103,8 @@ class EpisodeMaker:
                 if (found := dating.brief(fault, since, until)) is None:
                     return
                 series, points = found
-                since, rows, variance = (
-                    int(series.spans[points.start]),
-                    points.stop - points.start,
-                    max(variance, 1.0),
-                )
+                since, rows = int(series.spans[points.start]), points.stop - points.start
+                variance = max(variance, 1.0)
                 if points.stop < len(series.spans):
                     until, lasts = int(series.spans[points.stop]), False
             else:
@@ -130,27 +125,25 @@ class EpisodeMaker:
     ) -> Episode:
         errors, raw = series.errors.part(points), series.raw[points]
         shape = described(errors._replace(variances=errors.variances * variance), trial.noise.memory)
-        offset, offsets = self._offsets(trial)
+        offset, offsets = stand_in_offsets(trial, self.stated.trial(trial.fault, trial.others))
         # A drift has the size that it reached, or that it faded from. Any other fault has its mean.
-        size = offset + (
-            max(shape.fitted[[-1, 0]], key=abs) if shape.kind == "drift" else errors.errors.mean()
-        )
-        noise = noise_of((errors.errors - simplest_shape(errors).fitted) / np.sqrt(errors.variances))
-        # The other meters' offsets are in the size too. Without a sound time, only their sigmas bound them.
+        is_drift, evidence = shape.kind == "drift", self.search.evidence
+        size = offset + (max(shape.fitted[[-1, 0]], key=abs) if is_drift else errors.errors.mean())
+        # The end of a line is half as precise as its middle.
+        of_noise = trial.noise.variance * min(trial.noise.memory / len(raw), 1.0) * (4 if is_drift else 1)
+        # Offsets are in the size too. Without a sound time, only the sigmas bound them.
         is_bounded = self.is_sigma_stated and self.search.is_throughout(trial.fault)
         of_offsets = float(np.median(errors.variances)) if is_bounded else offset**2
-        of_noise = max(noise.long_run, trial.noise.long_run) * errors.variances.mean() / len(raw)
-        is_leak = trial.fault.place >= self.search.evidence.problem.meter_count
-        is_simple = shape.kind in ("step", "gain", "drift")
+        is_leak = trial.fault.place >= len(evidence.meters)
+        magnitude = abs(size) if shape.kind in ("step", "gain", "drift") else np.abs(raw).mean()
         return Episode(
             place=trial.fault.place,
             kind="leak" if is_leak else "step" if shape.kind == "spike" else shape.kind,
             since=since,
             until=until,
             size=float(size),
-            sigma=float(np.sqrt(of_noise * (1 + 3 * (shape.kind == "drift")) + of_offsets)),
-            in_sigmas=float(abs(size) if is_simple else np.abs(raw).mean())
-            / self.search.evidence.sigma_at(trial.fault.place, errors.true),
+            sigma=float(np.sqrt(of_noise * errors.variances.mean() + of_offsets)),
+            in_sigmas=float(magnitude) / evidence.sigma_at(trial.fault.place, errors.true),
             rate=shape.rate,
             gain=shape.gain,
             lead=24 * shape.lead,
@@ -159,30 +152,3 @@ class EpisodeMaker:
             odds=tuple(places.alternatives.values()),
             offsets=offsets,
         )
-
-    def _offsets(self, trial: FaultTrial) -> tuple[float, tuple[tuple[int, float], ...]]:
-        """How far the other meters put this one off while it was sound: its own share of that, and theirs.
-
-        Left out, it takes their word for its value. Unless their share is taken off them, the values jump when
-        the fault begins, and its size holds their offsets.
-        """
-        plain, evidence, place = (
-            self.stated.trial(trial.fault, trial.others),
-            self.stated.evidence,
-            trial.fault.place,
-        )
-        usual = float(np.mean(plain.series.raw[plain.inside]) - np.mean(trial.errors.errors))
-        sound, count = len(plain.series.spans) - len(plain.errors.days), len(evidence.meters)
-        doubt = (
-            plain.noise.long_run
-            * np.mean(plain.errors.variances)
-            * (1 / max(sound, 1) + 1 / len(plain.errors.days))
-        )
-        if place >= count or not sound or usual**2 < max(FREEDOM * doubt, (_NEGLIGIBLE * trial.size) ** 2):
-            return usual, ()
-        spans = plain.series.spans[plain.inside]
-        shares = usual * np.mean(
-            plain.rest.coupling(place)[spans, :count] * evidence.sigma[spans, :count], axis=0
-        )
-        others = [(at, float(each)) for at, each in enumerate(shares) if at != place and abs(each) > 1e-6]
-        return float(shares[place] * evidence.sigma[spans, place].mean()), tuple(others)

@@ -40,17 +40,14 @@ def places_of(search: FaultSearch, fault: Stretch, faults: Faults, odds: dict[in
             sets.setdefault(each, place)
     trial = search.trial(fault, others)
     series = {place: rest.series(place, trial.left) for place in sets}
-    places = [each for each in sets if _is_possible(rest, series[each], fault._replace(place=each))] or list(
-        sets
-    )
+    possible = [each for each in sets if _is_possible(rest, series[each], fault._replace(place=each))]
+    places = possible or list(sets)
 
     def misfit(place: int) -> float:
         """A gain follows the flow of its own meter alone."""
         errors = series[place].errors.part(series[place].within(fault))
-        shape, variance = (
-            simplest_shape(errors),
-            trial.noise.long_run * trial.series.stated / series[place].stated,
-        )
+        shape = simplest_shape(errors)
+        variance = trial.noise.long_run * trial.series.stated / series[place].stated
         return errors.squares(shape.fitted) / variance + FREEDOM * shape.freedoms
 
     def merit(place: int) -> tuple[bool, float]:
@@ -58,12 +55,8 @@ def places_of(search: FaultSearch, fault: Stretch, faults: Faults, odds: dict[in
         in_sigmas = np.abs(errors).mean() / search.evidence.sigma[fault.spans, place].mean()
         own = _own_jumps(series[place], fault) + _steadying(series[place]) if place < count else 0.0
         own += (misfit(sets[place]) - misfit(place)) / 2
-        merit = (
-            np.log(odds.get(sets[place], 1.0))
-            + own
-            - FREEDOM / 4 * np.log1p(in_sigmas)
-            - FREEDOM * (in_sigmas < SMALLEST)
-        )
+        of_size = FREEDOM * (np.log1p(in_sigmas) / 4 + (in_sigmas < SMALLEST))
+        merit = np.log(odds.get(sets[place], 1.0)) + own - of_size
         return place < count, round(float(merit), 2)
 
     best = max(places, key=lambda place: odds.get(sets[place], 1.0))
@@ -92,7 +85,7 @@ def _is_possible(rest: Residuals, series: PlaceSeries, fault: Stretch) -> bool:
 
 
 def _steadying(series: PlaceSeries) -> float:
-    """The same for the whole record, as a few independent points: without its fault, a meter's readings vary less."""
+    """A log-likelihood, with the record taken as a few independent points: a meter varies less without its fault."""
     true, noise = series.errors.true, np.median(series.errors.variances)
     return float(np.log((np.var(true + series.raw) + noise) / (np.var(true) + noise)))
 
@@ -102,24 +95,15 @@ def _own_jumps(series: PlaceSeries, fault: Stretch) -> float:
     inside, readings = series.within(fault), series.errors.true + series.raw
     evidence = 0.0
     for edge in (inside.start, inside.stop):
-        reach, best = (
-            min(edge, len(readings) - edge, inside.stop - inside.start, len(readings) // 8),
-            (0.0, 0.0),
-        )
+        reach = min(edge, len(readings) - edge, inside.stop - inside.start, len(readings) // 8)
         # The jump is read over the length at which it stands out most from the meter's usual moves.
+        jump = move = 0.0
         for length in (4**power for power in range((reach.bit_length() + 1) // 2)):
             jumps, moves = _contrasts(series.raw, length), _contrasts(readings, length)
-            if scale := robust_scale(moves):
-                best = max(
-                    best,
-                    (jumps[edge - length] / scale, moves[edge - length] / scale),
-                    key=lambda each: abs(each[0]),
-                )
-        jump, move = best
-        evidence += (
-            (_TAILS + 1) / 2 * float(np.log1p(move**2 / _TAILS) - np.log1p((move - jump) ** 2 / _TAILS))
-        )
-    return evidence
+            if (scale := robust_scale(moves)) and abs(jumps[edge - length]) > abs(jump) * scale:
+                jump, move = jumps[edge - length] / scale, moves[edge - length] / scale
+        evidence += np.log1p(move**2 / _TAILS) - np.log1p((move - jump) ** 2 / _TAILS)
+    return (_TAILS + 1) / 2 * float(evidence)
 
 
 def _contrasts(values: Floats, length: int) -> Floats:
