@@ -58,6 +58,7 @@ def oriented(series: PlaceSeries, is_faulty: Mask) -> Mask:
 class _Template(NamedTuple):
     z: Floats  # at each point, were the fault on
     misfit: float  # the mean square that it leaves of the points that it was fitted to
+    mean_square: float  # its own, at those points
     freedoms: int
 
 
@@ -94,7 +95,9 @@ class _Division:
         return min(divisions, key=lambda each: each[0])[1]
 
     def _template(self, z: Floats, points: Mask, freedoms: int) -> _Template:
-        return _Template(z, float(np.mean((self._z - z)[points] ** 2)), freedoms)
+        return _Template(
+            z, float(np.mean((self._z - z)[points] ** 2)), float(np.mean(z[points] ** 2)), freedoms
+        )
 
     def _scaled(self, waveform: Floats, points: Mask, freedoms: int) -> _Template:
         z = waveform * self._root
@@ -142,7 +145,9 @@ class _Division:
             return _surprise(now - kept * np.append(now[0], before[:-1]), variance * (1 - kept**2))
 
         if (misfit := template.misfit) > MISFIT * variance:
-            begins = stays = _surprise(faulty, misfit)
+            # What a template misses grows with its size, as when a drift follows the load.
+            shares = template.z**2 / template.mean_square if template.mean_square > misfit else 1.0
+            begins = stays = _surprise(faulty, variance + (misfit - variance) * shares)
             ends = _surprise(sound, variance)
         else:
             begins, stays, ends = after(faulty, sound), after(faulty, faulty), after(sound, faulty)
@@ -157,7 +162,7 @@ class _Division:
         return total + FREEDOM * template.freedoms, is_faulty
 
 
-def _surprise(errors: Floats, variance: float) -> Floats:
+def _surprise(errors: Floats, variance: Floats | float) -> Floats:
     """Twice the negative log-likelihood by Student's t, under which one stray point cannot place an edge."""
     return np.asarray((_TAILS + 1) * np.log1p(errors**2 / (_TAILS * variance)) + np.log(variance))
 

@@ -7,7 +7,6 @@ A sound meter may read steadily up to about one sigma off. That *offset* is no f
 enough rows would prove every meter wrong.
 """
 
-from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,6 +19,7 @@ from tallyflow._faults.description import ErrorSeries
 from tallyflow._faults.sizing import JointEstimator, is_independent
 
 _ALIKE = 1 - 1e-6  # of the evidence, but for rounding
+_MOST_KEPT, _DEEPEST = 12, 3
 
 
 class Stretch(NamedTuple):
@@ -32,6 +32,10 @@ class Stretch(NamedTuple):
     @property
     def spans(self) -> slice:
         return slice(self.start, self.stop)
+
+    @property
+    def widened(self) -> "Stretch":
+        return Stretch(self.place, max(self.start - 1, 0), self.stop + 1)
 
     def overlaps(self, other: "Stretch") -> bool:
         return self.start < other.stop and other.start < self.stop
@@ -60,18 +64,24 @@ class Offsets(NamedTuple):
 
 
 class Residuals:
-    def __init__(self, evidence: Evidence, faults: Iterable[Stretch]) -> None:
-        self.evidence, self.faults = evidence, tuple(sorted(faults, key=lambda each: (each.start, each)))
-        layers = _layers(self.faults)
+    """`under` is the evidence without some of the faults already. Building on it is quicker than starting again."""
+
+    def __init__(self, evidence: Evidence, faults: Faults, under: "Residuals | None" = None) -> None:
+        self.evidence, self.faults = evidence, faults
+        self._under: Evidence | Residuals = under or evidence
+        self.depth: int = under.depth + 1 if under else 0
+        self._gain_under: float = under.gain_of_faults if under else 0.0
+        own = sorted(faults - under.faults if under else faults, key=lambda each: (each.start, each))
+        layers = _layers(own)
         members = np.full((len(evidence), max(layers, default=-1) + 1), -1)
-        for fault, layer in zip(self.faults, layers, strict=True):
+        for fault, layer in zip(own, layers, strict=True):
             members[fault.spans, layer] = fault.place
         self._spans = np.flatnonzero((members >= 0).any(axis=1))
         self._members = members[self._spans]
         coupling = np.zeros((*self._members.shape, len(evidence.faults)))
-        for fault, layer in zip(self.faults, layers, strict=True):
+        for fault, layer in zip(own, layers, strict=True):
             rows = slice(*np.searchsorted(self._spans, [fault.start, fault.stop]))
-            coupling[rows, layer] = evidence.coupling(fault.place)[fault.spans]
+            coupling[rows, layer] = self._under.coupling(fault.place)[fault.spans]
         # An empty slot has no information, and so is passed over as dependent.
         information = np.take_along_axis(coupling, self._members[:, None, :], axis=2)
         self._root = JointEstimator.of(information * (self._members >= 0)[:, None, :]).root
@@ -81,13 +91,13 @@ class Residuals:
     def information(self) -> Floats:
         """By span and place, as is `score`."""
         whole = self.evidence.information
-        left = whole.copy()
+        left = self._under.information.copy()
         left[self._spans] -= np.einsum("skp,skp->sp", self._whitened, self._whitened)
         return np.where(is_independent(left, whole) & (whole > 0), left, 0.0)
 
     @cached_property
     def score(self) -> Floats:
-        return self._remaining(self.evidence.score)
+        return self._remaining(self._under.score)
 
     @cached_property
     def offsets(self) -> Offsets:
@@ -99,35 +109,51 @@ class Residuals:
         # A fault that is not yet left out counts as noise here, or the offsets would bend to follow it.
         noise = np.mean(np.maximum(variances, evidence.jitter), where=seen > 0) if seen.any() else 1.0
         return self.fitted_offsets(
-            evidence.sigma[:, : len(evidence.meters)], evidence.offset_information, float(noise)
+            evidence.sigma[:, : len(evidence.meters)], self.offset_information, float(noise)
         )
+
+    @cached_property
+    def offset_information(self) -> Floats:
+        return self._less_own(
+            self._under.offset_information, self.evidence.sigma[:, : len(self.evidence.meters)]
+        )
+
+    @cached_property
+    def gain_of_faults(self) -> float:
+        return self._gain_under + float(np.sum(self._whiten(self._under.score) ** 2))
 
     @cached_property
     def gain(self) -> float:
         """What leaving out the faults, and the offsets, take off the sum of squares."""
-        return float(np.sum(self._whiten(self.evidence.score) ** 2)) + self.offsets.gain
+        return self.gain_of_faults + self.offsets.gain
 
     @cached_property
     def residual(self) -> Floats:
         """The scores, less what the offsets explain."""
         biases = self.evidence.sigma[:, : len(self.offsets.sigmas)] * self.offsets.sigmas
-        return self.score - self._remaining(self.evidence.response(biases))
+        return self.score - self.response(biases)
+
+    def response(self, biases: Floats) -> Floats:
+        return self._remaining(self._under.response(biases))
+
+    def summed_coupling(self, biases: Floats) -> Floats:
+        return self._less_own(self._under.summed_coupling(biases), biases)
 
     def fitted_offsets(self, sigma: Floats, information: Floats, noise: float) -> Offsets:
-        """In units of `sigma`, by span and meter, on which the whole evidence has this `information`.
+        """In units of `sigma`, by span and meter, on which what is left has this `information`.
 
         Their prior variance is 1, beside the variance `noise` of one span's z.
         """
         count, prior = sigma.shape[1], noise + 1e-10 * information.max()
-        lost = (self._whitened[..., :count] * sigma[self._spans, None]).reshape(-1, count)
         score = np.einsum("si,si->i", self.score[:, :count], sigma)
-        factor = linalg.cho_factor(information - lost.T @ lost + prior * np.eye(count), check_finite=False)
+        factor = linalg.cho_factor(information + prior * np.eye(count), check_finite=False)
         offsets = linalg.cho_solve(factor, score, check_finite=False)
         return Offsets(offsets, float(offsets @ score))
 
     def coupling(self, place: int) -> Floats:
-        coupling = self.evidence.coupling(place).copy()
-        coupling[self._spans] -= np.einsum("sk,skp->sp", self._whitened[..., place], self._whitened)
+        coupling = self._under.coupling(place) * (self.information[:, [place]] > 0)
+        own = self._whitened[..., place] * (self.information[self._spans, place, None] > 0)
+        coupling[self._spans] -= (own[:, None] @ self._whitened)[:, 0]
         return coupling
 
     def series(self, place: int, left: "Residuals") -> PlaceSeries:
@@ -161,6 +187,10 @@ class Residuals:
         )
         return np.asarray(is_alike.all(axis=0) & information.any(axis=0))
 
+    def _less_own(self, summed: Floats, biases: Floats) -> Floats:
+        lost = (self._whitened[..., : len(summed)] * biases[self._spans, None]).reshape(-1, len(summed))
+        return np.asarray(summed - lost.T @ lost)
+
     def _whiten(self, score: Floats) -> Floats:
         return np.asarray(np.einsum("sjk,sj->sk", self._root, score[self._spans[:, None], self._members]))
 
@@ -174,7 +204,7 @@ def _spread(values: Floats) -> float:
     return float(np.mean(np.abs(values - np.median(values))))
 
 
-def _layers(faults: tuple[Stretch, ...]) -> list[int]:
+def _layers(faults: list[Stretch]) -> list[int]:
     """A slot for each, which no fault of the same time shares. They come in the order of their starts."""
     ends: list[int] = []
     layers = []
@@ -183,3 +213,20 @@ def _layers(faults: tuple[Stretch, ...]) -> list[int]:
         ends[layer : layer + 1] = [fault.stop]
         layers.append(layer)
     return layers
+
+
+class ResidualsCache:
+    """The latest few, each built on one that lacks a single fault of it where there is one."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        self._evidence, self._kept = evidence, dict[Faults, Residuals]()
+
+    def __call__(self, faults: Faults) -> Residuals:
+        if (found := self._kept.pop(faults, None)) is None:
+            near = (each for key, each in self._kept.items() if len(key) + 1 == len(faults) and key < faults)
+            under = next((each for each in near if each.depth < _DEEPEST), None)
+            found = Residuals(self._evidence, faults, under)
+        self._kept[faults] = found
+        if len(self._kept) > _MOST_KEPT:
+            del self._kept[next(iter(self._kept))]
+        return found

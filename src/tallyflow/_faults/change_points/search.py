@@ -6,7 +6,6 @@ few stretches beyond the last that it could prove.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from tallyflow._faults.change_points.contenders import contending_places
 from tallyflow._faults.change_points.dating import dated, oriented
 from tallyflow._faults.change_points.evidence import Evidence
 from tallyflow._faults.change_points.proof import chance_of, least_gain
-from tallyflow._faults.change_points.residuals import Faults, PlaceSeries, Residuals, Stretch
+from tallyflow._faults.change_points.residuals import Faults, PlaceSeries, ResidualsCache, Stretch
 from tallyflow._faults.change_points.scan import scanned
 from tallyflow._faults.change_points.trial import FaultTrial
 from tallyflow._faults.description import FEWEST_ROWS
@@ -32,28 +31,33 @@ class FaultSearch:
     """A fault that lasts throughout has no change to prove it. The search takes such faults as given."""
 
     def __init__(self, evidence: Evidence, may_blame: Mask, alpha: float, is_sigma_stated: bool) -> None:
-        self.evidence, self._is_sigma_stated, self.is_complete = evidence, is_sigma_stated, True
+        self.evidence, self._is_sigma_stated = evidence, is_sigma_stated
         self.may_blame = may_blame & evidence.information.any(axis=0)
         self._places = _distinct(evidence, self.may_blame)
-        self._alpha, self._given = alpha, Faults()
-        self.without = lru_cache(maxsize=8)(lambda faults: Residuals(evidence, faults))
+        self._alpha, self._rounds = alpha, 0
+        self._given = self._settled = Faults()
+        self.without = ResidualsCache(evidence)
 
     def run(self, known: Faults) -> Faults:
+        """A later run takes up the last: it looks again only near what has changed, and shares its rounds."""
         self._given = frozenset(filter(self.is_throughout, known))
-        proven = current = self._pruned(self._revised(known, known))
+        proven = current = self._pruned(self._revised(known, self._unsettled(known)))
         misses, tried = 0, set[Stretch]()
-        for _ in range(MOST_ROUNDS):
-            if misses == _LOOKAHEAD or not (added := self._further(current, tried)):
-                break
+        while self.is_complete and misses < _LOOKAHEAD and (added := self._further(current, tried)):
             current = self._revised(current | added, self._neighbours(current | added, added))
             kept = self._pruned(current, current - proven)
             if self.without(kept).gain > self.without(proven).gain:
                 proven, current, misses = kept, kept, 0
+                self._rounds += 1
             else:
                 misses += 1
-        else:
-            self.is_complete = False
-        return self._pruned(self._simplified(self._revised(proven, proven)))
+        proven = self._revised(proven, self._unsettled(proven))
+        self._settled = self._pruned(self._simplified(proven, self._unsettled(proven)))
+        return self._settled
+
+    @property
+    def is_complete(self) -> bool:
+        return self._rounds < MOST_ROUNDS
 
     def trial(self, fault: Stretch, faults: Faults) -> FaultTrial:
         """`faults` may hold this one or not."""
@@ -121,7 +125,10 @@ class FaultSearch:
             near = max(found, key=lambda each: min(each.stop, before.stop) - max(each.start, before.start))
             if near[1:] == before[1:]:
                 break
-        if all(each.place != first.place for each in found) and not self._is_proven(found, others):
+        is_remainder = any(each.place == near.place and each.overlaps(near.widened) for each in others)
+        if all(each.place != first.place for each in found) and not (
+            is_remainder or self._is_proven(found, others)
+        ):
             own = self._divided(self.trial(first, others), dated)
             return own if self._is_proven(own, others) else found
         return found
@@ -161,9 +168,9 @@ class FaultSearch:
                 faults = others | ({fault} if is_kept else own)
         return faults
 
-    def _simplified(self, faults: Faults) -> Faults:
+    def _simplified(self, faults: Faults, among: Iterable[Stretch]) -> Faults:
         """Wrong faults can prop each other up. Try without each, and let its neighbours make up for it."""
-        for fault in sorted(faults, key=lambda each: (each.stop - each.start, each)):
+        for fault in sorted(among, key=lambda each: (each.stop - each.start, each)):
             if fault in faults and not self.is_throughout(fault):
                 others = faults - {fault}
                 if neighbours := self._neighbours(others, [fault]):
@@ -193,11 +200,18 @@ class FaultSearch:
             trial.series, trial.inside, trial.shape, trial.noise, self._is_sigma_stated
         )
 
+    def _unsettled(self, faults: Faults) -> Faults:
+        return (
+            faults - self._settled | self._neighbours(faults, faults ^ self._settled)
+            if self._settled
+            else faults
+        )
+
     def _neighbours(self, faults: Faults, of: Iterable[Stretch]) -> set[Stretch]:
         """Those that bear on any of these, at the same time or next to it."""
         neighbours = set()
         for fault in of:
-            wider = Stretch(fault.place, max(fault.start - 1, 0), fault.stop + 1)
+            wider = fault.widened
             is_coupled = self._correlations(wider, frozenset()) > _COUPLED
             neighbours |= {
                 each

@@ -26,7 +26,7 @@ class FaultTrial:
     @cached_property
     def left(self) -> Residuals:
         """Without this fault too."""
-        return self.without(self.others | {self.fault})
+        return self.without(self.rest.faults | {self.fault})
 
     @cached_property
     def series(self) -> PlaceSeries:

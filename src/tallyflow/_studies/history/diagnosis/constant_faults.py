@@ -118,7 +118,7 @@ class ConstantFaults:
         sigma = np.nan_to_num(meters.sigma(true))
         units = np.zeros((len(self.evidence), len(meters)))
         units[spans] = sigma
-        offsets = rest.fitted_offsets(units, self.evidence.summed_coupling(units), _SLIGHT_PRIOR).sigmas
+        offsets = rest.fitted_offsets(units, rest.summed_coupling(units), _SLIGHT_PRIOR).sigmas
         is_read = np.isfinite(self.evidence.spans.values[spans]).any(axis=0) & (
             (sigma > 0) | (meters.noise.amount == 0)
         )

@@ -70,7 +70,7 @@ class Diagnoser:
         moved = np.abs(biases) * (
             np.nan_to_num(self.meters.noise.share) if self.setup.problem.is_linear else _MOVED
         )
-        if (moved > _MOVED * sigma).any():
+        if (moved > _MOVED * sigma).any() and search.is_complete:
             evidence = self._evidence(evidence.spans, biases)
             search, faults, odds = self._located(evidence, faults)
         chunks = None if survey.sampling.is_held.any() else partial(self._chunks, frozen)
