@@ -249,6 +249,74 @@ def test_starts_and_stops_are_no_faults_and_a_leak_between_nodes_is_sized():
     assert not any(name.startswith("leak") for name in result.reconciled)
 
 
+def test_a_window_in_which_a_line_starts_has_no_mean_from_its_running_rows_alone():
+    data, runs = truth(), HOURS // 10 % 2
+    data["feed"] -= data["side"] * (1 - runs)
+    data["side"] *= runs
+    own = model(dict.fromkeys(SIGMAS, "1%"), STREAMS | {"side": {"from": "drum", "when": "RUN = 1"}})
+    windows = tf.history(own, data.assign(RUN=runs), "4h").reconciled
+    np.testing.assert_allclose(windows["side.flow"], data["side"].resample("4h").mean(), atol=1e-6)
+
+
+def test_swapped_tags_leave_both_pairs_of_a_loop_in_doubt():
+    ends = {
+        "a": (None, "n"),
+        "b": ("n", "m"),
+        "c": ("n", "k"),
+        "d": ("m", "j"),
+        "e": ("k", "j"),
+        "f": ("j", None),
+    }
+    streams = {
+        name: {key: end for key, end in zip(("from", "to"), own, strict=True) if end}
+        for name, own in ends.items()
+    }
+    true = np.array([100.0, 62, 38, 62, 38, 100])
+    data = pd.DataFrame(
+        true + np.random.default_rng(0).standard_normal((len(HOURS), 6)), TIMES, list("acbdef")
+    )
+    result = tf.history(model(dict.fromkeys(ends, 1), streams), data)
+    assert set(result.meters.loc[list("bcde"), "status"]) == {"suspect"}
+    assert (np.abs(result.reconciled["b.flow"] - 62) < 3 * result.reconciled["b.flow sigma"]).all()
+
+
+def test_a_meter_at_the_top_of_its_range_is_left_out_each_time():
+    data = readings()
+    data["mid"] = data["mid"].clip(upper=95)
+    result = tf.history(model(), data, "4h")
+    assert set(result.faults["at"]) == {"mid"} and len(result.faults) == 15
+    assert np.abs(result.reconciled["mid.flow"] - truth()["mid"].resample("4h").mean()).max() < 1.5
+
+
+def test_a_trusted_meter_that_dies_gets_a_warning_and_no_other_is_blamed():
+    data = readings()
+    data.loc[TIMES[200] :, "mid"] = 0.0
+    result = tf.history(model(trusted=["mid"]), data)
+    assert result.faults.empty and result.verdict == "inconsistent"
+    assert "mid stood frozen" in " ".join(result.warnings)
+
+
+def test_a_filter_does_not_shrink_a_faults_size():
+    data = readings(swing=0.0)
+    data.loc[TIMES[100:103], "mid"] += 80
+    assert tf.history(model(), data, filter="average:5").faults["size"].tolist() == [pytest.approx(80, abs=2)]
+
+
+def test_on_a_nonlinear_plant_the_reading_that_left_its_usual_value_is_the_outlier():
+    # A thermometer 46 K out would close the balance too, and by far fewer sigmas.
+    true = {"flow": 70.0, "cold": 30.0, "warm": 76.0, "duty": 3220.0}
+    meters = {name: {"sigma": 0.5} for name in true} | {"duty": {"sigma": 20}}
+    own = {
+        "variables": {name: {"min": 0} for name in true},
+        "equations": {"heat": "duty = flow * (warm - cold)"},
+    }
+    data = pd.DataFrame(true, TIMES[:40]) + np.random.default_rng(0).normal(0, [0.5, 0.5, 0.5, 20], (40, 4))
+    data.iloc[25:, 0] *= 1000
+    result = tf.history(tf.Model.from_dict(own | {"meters": meters}), data, workers=1)
+    assert result.faults["at"].tolist() == ["flow"]
+    np.testing.assert_allclose(result.reconciled["flow"], 70, atol=4)
+
+
 FAILURES = {
     "offset": lambda own, rng: own + 0.4 * own.mean(),
     "span": lambda own, rng: own * rng.choice([0.5, 3]),

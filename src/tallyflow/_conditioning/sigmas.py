@@ -36,8 +36,9 @@ def _estimated(series: TimeSeries, survey: SignalSurvey) -> Meters:
     """With the scatter as sigma. An exact meter stays exact, and one that never varies keeps its sigma."""
     meters = series.meters
     is_found = (survey.scatter > 0) & (meters.noise.amount != 0)
-    if len(lacking := meters.tags[(survey.samples > 0) & ~is_found & ~meters.noise.given]):
-        remedy = "Give its sigma under meters in the model; 0 means exact."
+    is_given = meters.noise.given & ~((meters.noise.share > 0) & (meters.sigma(survey.level) == 0))
+    if len(lacking := meters.tags[(survey.samples > 0) & ~is_found & ~is_given]):
+        remedy = "Give its sigma in its own unit, under meters in the model; 0 means exact."
         cause = "The readings of '{}' vary too seldom to show its uncertainty."
         raise InputError(InputProblem(cause.format(tag), remedy, series.name) for tag in lacking)
     amount = np.where(is_found, np.fmax(survey.scatter, survey.rounding), meters.noise.amount)

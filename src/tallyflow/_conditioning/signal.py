@@ -79,6 +79,7 @@ class Signal:
         self._change = math.inf
         self._bends, self._bend_count = 0.0, 0
         self._repeats = 0
+        self._lowest, self._highest = math.inf, -math.inf
         self._runs: list[ConstantRun] = []
         self._open = ConstantRun(0, 0, None, math.nan)
 
@@ -86,6 +87,7 @@ class Signal:
         self.samples += len(values)
         self._levels.append(_median(values[:: 1 + len(values) // 200]))
         self._follow_runs(times, values)
+        self._lowest, self._highest = min(self._lowest, values.min()), max(self._highest, values.max())
         times, values = np.concatenate([self._times, times]), np.concatenate([self._values, values])
         self._times, self._values = times[-2:].copy(), values[-2:].copy()
         changes = np.diff(values)
@@ -121,6 +123,11 @@ class Signal:
         """Those too long for a meter that repeats itself as often as this one does elsewhere."""
         repeats = math.log(_CHANCE / max(self.samples, 1)) / math.log(self._repeat_chance)
         return [run for run in self._longest if run.samples - 1 > min(repeats, self.samples - 2)]
+
+    @property
+    def clipped_runs(self) -> list[ConstantRun]:
+        """Those at the end of its readings' range, where a meter that is out of its own range returns."""
+        return [run for run in self._longest if run.value in (self._lowest, self._highest)]
 
     @property
     def _longest(self) -> list[ConstantRun]:

@@ -140,6 +140,13 @@ def _flat_lines(
             )
             is_idle |= stretch.run.value == meters.offset[stretch.meter]
             (frozen if signals[stretch.meter].is_lively and not is_idle else still).append(stretch)
+    known = set(found)
+    still += (
+        line
+        for meter in inexact
+        for run in signals[meter].clipped_runs
+        if (line := FlatLine(meter, run)) not in known
+    )
     return frozen, still, stale
 
 

@@ -41,7 +41,8 @@ class FaultSearch:
     def run(self, known: Faults) -> Faults:
         """A later run takes up the last: it looks again only near what has changed, and shares its rounds."""
         self._given = frozenset(filter(self.is_throughout, known))
-        proven = current = self._pruned(self._revised(known, self._unsettled(known)))
+        known = self._revised(known, self._unsettled(known))
+        proven = current = self._pruned(known, self._unsettled(known))
         misses, tried = 0, set[Stretch]()
         while self.is_complete and misses < _LOOKAHEAD and (added := self._further(current, tried)):
             current = self._revised(current | added, self._neighbours(current | added, added))
@@ -52,7 +53,14 @@ class FaultSearch:
             else:
                 misses += 1
         proven = self._revised(proven, self._unsettled(proven))
-        self._settled = self._pruned(self._simplified(proven, self._unsettled(proven)))
+        proven = self._simplified(proven, self._unsettled(proven))
+        self._settled = self._pruned(proven, self._unsettled(proven))
+        return self._settled
+
+    def adopt(self, faults: Faults) -> Faults:
+        """Take over the places and dates that a search on nearly the same evidence found. Gives those still proven."""
+        self._given = frozenset(filter(self.is_throughout, faults))
+        self._settled = self._pruned(faults, faults)
         return self._settled
 
     @property
@@ -179,16 +187,25 @@ class FaultSearch:
                         faults = faults if self._is_proven(self._located(fault, fewer), fewer) else fewer
         return faults
 
-    def _pruned(self, faults: Faults, among: Faults | None = None) -> Faults:
+    def _pruned(self, faults: Faults, among: Faults) -> Faults:
+        """Without those of `among` that are not proven. Dropping some changes the case for their neighbours."""
+        chances: dict[Stretch, float] = {}
         while True:
-            tested = (each for each in sorted(faults) if among is None or each in among)
-            chances = {each: self._chance(each, faults) for each in tested}
-            doubtful = sorted(
-                (each for each in chances if chances[each] > self._alpha), key=lambda each: -chances[each]
-            )
+            chances |= {
+                each: self._chance(each, faults) for each in sorted(among & faults) if each not in chances
+            }
+            doubtful = [
+                each
+                for each in sorted(chances, key=lambda each: -chances[each])
+                if chances[each] > self._alpha
+            ]
             if not doubtful:
                 return faults
-            faults = faults.difference(doubtful[: (len(doubtful) + 1) // 2])
+            faults = faults.difference(dropped := doubtful[: (len(doubtful) + 1) // 2])
+            stale = self._neighbours(faults, (Stretch(each.place, 0, len(self.evidence)) for each in dropped))
+            chances = {
+                each: chance for each, chance in chances.items() if each in faults and each not in stale
+            }
 
     def _chance(self, fault: Stretch, faults: Faults) -> float:
         """That noise alone gives some place, at some time, a fault as strong as this one."""

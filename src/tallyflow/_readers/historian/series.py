@@ -53,11 +53,15 @@ class TimeSeries:
             if width < len(meters):
                 values = np.hstack([values, np.full((len(times), len(meters) - width), np.nan)])
             if (states := self._states.at(times)).size:
-                values[set_aside(self._plant, meters, states)] = np.nan
+                values[self.set_aside(states)] = np.nan
             is_sampled = ~np.isnan(values)
             values[np.isinf(values)] = np.nan
             is_as_given = (meters.scale == 1).all() and not meters.offset.any()
             yield Chunk(times, values if is_as_given else meters.converted(values), is_sampled, states)
+
+    def set_aside(self, states: Floats) -> Mask:
+        """By row or window, and meter. A mean over the part of a window in which a meter was in use is not its mean."""
+        return set_aside(self._plant, self.meters, states)
 
     def whole(self) -> Chunk:
         return Chunk(*(np.concatenate(part) for part in zip(*self.chunks(), strict=True)))

@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pandas as pd
 
-from tallyflow._conditioning import SignalSurvey
 from tallyflow._faults.change_points.search import MOST_ROUNDS
 from tallyflow._model.meters import Meters
 from tallyflow._readers.dates_and_times.clock import Clock
 from tallyflow._studies.history.audit import HistoryAudit
+from tallyflow._studies.history.diagnosis import Diagnosis
 from tallyflow._studies.history.window_log import WindowLog
 from tallyflow._studies.remedies import DO_NOT_RELY
 from tallyflow._wording import counted, listing
@@ -64,7 +64,9 @@ def _is_throughout(audit: HistoryAudit) -> bool:
     return is_spread or length > 0.9 * (counts["passed"] + counts["failed"])
 
 
-def advice_for(audit: HistoryAudit, maintenance: pd.DataFrame, meters: pd.DataFrame) -> tuple[str, ...]:
+def advice_for(
+    audit: HistoryAudit, maintenance: pd.DataFrame, meters: pd.DataFrame, is_estimated: bool
+) -> tuple[str, ...]:
     advice = []
     if audit.verdict == "inconsistent" or (audit.verdict == "unchecked" and len(maintenance)):
         advice.append(DO_NOT_RELY)
@@ -73,7 +75,7 @@ def advice_for(audit: HistoryAudit, maintenance: pd.DataFrame, meters: pd.DataFr
     lasting = maintenance[maintenance["lasts"]].head(3)
     advice += [f"{at}: {action}" for at, action in lasting["action"].items()]
     if audit.verdict == "inconsistent":
-        advice += _on_failures(audit, meters)
+        advice += _on_failures(audit, meters, is_estimated)
     if len(moved := meters.index[audit.is_moved & (meters["status"] == "suspect")]):
         advice.append(f"To close the balances, {listing(moved)} had to be moved by many sigmas.")
     if len(unchecked := meters.index[meters["status"] == "unchecked"]):
@@ -81,7 +83,7 @@ def advice_for(audit: HistoryAudit, maintenance: pd.DataFrame, meters: pd.DataFr
     return tuple(advice)
 
 
-def _on_failures(audit: HistoryAudit, meters: pd.DataFrame) -> list[str]:
+def _on_failures(audit: HistoryAudit, meters: pd.DataFrame, is_estimated: bool) -> list[str]:
     if audit.windows.passed:
         return ["Most of the record has no solution: check the units and the model's balances."]
     if not _is_throughout(audit):
@@ -90,8 +92,12 @@ def _on_failures(audit: HistoryAudit, meters: pd.DataFrame) -> list[str]:
         ]
     advice = [
         f"The balances scatter {audit.windows.understated:.1f} times as much as the sigmas allow, and no meter is "
-        "blamed for it. Check the units and the model; then widen the sigmas, or take them from the data with "
-        "--estimate-sigmas."
+        "blamed for it. Check the units and the model"
+        + (
+            "."
+            if is_estimated
+            else "; then widen the sigmas, or take them from the data with --estimate-sigmas."
+        )
     ]
     ratios = (meters["scatter"] / meters["sigma"].where(meters["sigma"] > 0)).sort_values(ascending=False)
     if len(noisy := ratios[ratios > _NOISIER]):
@@ -103,11 +109,9 @@ def _on_failures(audit: HistoryAudit, meters: pd.DataFrame) -> list[str]:
     return advice
 
 
-def warnings_for(
-    log: WindowLog, survey: SignalSurvey, meters: Meters, is_complete: bool, noun: str
-) -> list[str]:
+def warnings_for(log: WindowLog, diagnosis: Diagnosis, meters: Meters, noun: str) -> list[str]:
     warnings = []
-    if spared := dict.fromkeys(meters.tags[meter] for meter, _ in survey.frozen if meters.trusted[meter]):
+    if len(spared := meters.tags[diagnosis.spared]):
         warnings.append(
             f"The readings of {listing(spared)} stood frozen for a time. They are trusted, so they were used."
         )
@@ -130,7 +134,7 @@ def warnings_for(
             f"No solution was found for {counted(unsolved, noun)}, the first at {log.first_unsolved}. To see "
             "why, run tallyflow reconcile with --since and --until about that time."
         )
-    if not is_complete:
+    if not diagnosis.is_complete:
         warnings.append(
             f"The search stopped after {MOST_ROUNDS} faults. Look at shorter periods, with --since and --until."
         )

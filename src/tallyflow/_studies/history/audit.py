@@ -8,12 +8,13 @@ from itertools import groupby
 import numpy as np
 
 from tallyflow._arrays import Ints, Mask
-from tallyflow._faults.audit.windows import WindowAudit, audit_windows
+from tallyflow._faults.audit.windows import WindowAudit, audit_windows, critical_values
 from tallyflow._studies.history.diagnosis import Episode
 from tallyflow._studies.history.reconciling import WindowFault
 from tallyflow._studies.history.window_log import WindowLog
 
 _FAR_ONCE, _FAR_USUALLY = 6.0, 3.0  # sigmas by which a sound meter's value is not moved
+_BY_FAR = 1e-6  # the level of a test
 _NOTABLE = 0.01  # of the record: a fault of one window is listed if that is so much of it
 _MOST_BRIEF = 50  # faults of single windows that are listed
 _COVERED = 0.8  # of a fault's period, by whole windows, for their mean to be its size
@@ -25,6 +26,7 @@ class HistoryAudit:
     episodes: Sequence[Episode]
     faults: Ints  # by place, as the solver counts them
     alpha: float
+    is_smoothed: bool  # then the windows blur the size and the dates of a fault
 
     @cached_property
     def windows(self) -> WindowAudit:
@@ -34,7 +36,7 @@ class HistoryAudit:
     def listed(self) -> list[Episode]:
         """The faults, each with the size that its windows show, and those that single windows added."""
         lasting, brief = [self._sized(each) for each in self.episodes], []
-        for spike in self._brief():
+        for spike in () if self.is_smoothed else self._brief():
             for at, each in enumerate(lasting):
                 # What the search dated a row or two short is one fault with those rows.
                 if each.place == spike.place and (spike.until == each.since or spike.since == each.until):
@@ -78,7 +80,7 @@ class HistoryAudit:
             return replace(episode, size=errors.furthest, in_sigmas=errors.in_sigmas / errors.windows)
         starts, ends, *_ = self.log.tests()
         is_whole = (starts >= episode.since) & (episode.until is None or ends <= episode.until)
-        if is_whole.sum() < _COVERED * self._touched(episode).sum():
+        if self.is_smoothed or is_whole.sum() < _COVERED * self._touched(episode).sum():
             return episode
         return replace(episode, size=errors.total / errors.windows)
 
@@ -101,11 +103,14 @@ class HistoryAudit:
 
     def _brief(self) -> Iterator[Episode]:
         """One for each run of windows that blamed one place."""
-        starts, ends, *_ = self.log.tests()
+        starts, ends, statistic, dof = self.log.tests()
+        is_far = np.append(statistic > critical_values(dof, _BY_FAR), False)
         ordered = sorted(self.log.faults, key=lambda each: (each.fault, each.window))
         for _, members in groupby(enumerate(ordered), lambda each: (each[1].fault, each[1].window - each[0])):
             run = [fault for _, fault in members]
-            if len(run) > 1 or _NOTABLE * len(starts) <= 1:
+            # Among windows that fail as badly, it is only the part of something longer that was looked at.
+            is_alone = not (is_far[run[0].window - 1] or is_far[run[-1].window + 1])
+            if is_alone and (len(run) > 1 or _NOTABLE * len(starts) <= 1):
                 last = run[-1].window
                 yield self._episode(
                     run, int(starts[run[0].window]), int(ends[last]) if last + 1 < len(ends) else None

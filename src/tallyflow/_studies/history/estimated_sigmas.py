@@ -23,15 +23,27 @@ from tallyflow._readers.historian.series import TimeSeries
 from tallyflow._studies.history.diagnosis import SpanEvidence, most_spans
 from tallyflow._studies.history.sharing import mean_of
 from tallyflow._studies.setup import Setup
+from tallyflow._wording import listing
 
 _LONGEST_LAG = 1 / 12  # of the record: what changes more slowly may be a fault
 _STEADY = 2.0  # a ratio of variances that slow noise gives by chance
 _ROUNDS = 20
+_SLOW = 4
 _LEAST = 0.03  # of a meter's scatter from row to row: balances that close exactly were made to
 
 
-def checked_by_balances(setup: Setup, series: TimeSeries, survey: SignalSurvey) -> Meters:
+def with_estimated_sigmas(setup: Setup, series: TimeSeries, survey: SignalSurvey) -> Setup:
     """The setup's meters have their scatter from row to row as sigma."""
+    meters, warnings = _checked_by_balances(setup, series, survey), setup.readings.warnings
+    if len(slow := meters.tags[meters.noise.amount > _SLOW * setup.readings.meters.noise.amount]):
+        warnings += (
+            f"The sigma of {listing(slow)} is over {_SLOW} times the scatter from row to row. A fault that varies, "
+            "such as a shifted clock, would pass for such slow noise: state the sigma to find out.",
+        )
+    return Setup(setup.plant, replace(setup.readings, meters=meters, warnings=warnings))
+
+
+def _checked_by_balances(setup: Setup, series: TimeSeries, survey: SignalSurvey) -> Meters:
     meters, spans = setup.readings.meters, _sample(setup, series, survey)
     if (longest := int(_LONGEST_LAG * len(spans.starts))) < 1:
         return meters

@@ -24,7 +24,7 @@ from tallyflow._results.history import STATUSES, HistoryData
 from tallyflow._studies.history.advice import advice_for, summary_of, warnings_for
 from tallyflow._studies.history.audit import HistoryAudit
 from tallyflow._studies.history.diagnosis import Diagnoser, Diagnosis
-from tallyflow._studies.history.estimated_sigmas import checked_by_balances
+from tallyflow._studies.history.estimated_sigmas import with_estimated_sigmas
 from tallyflow._studies.history.reconciling import WindowReconciler
 from tallyflow._studies.history.sharing import by_state
 from tallyflow._studies.history.sweep import Sweep
@@ -128,9 +128,7 @@ def history(
     with setup.naming_failures():
         setup = _with_phases(setup, series, survey)
         if estimate_sigmas:
-            setup = Setup(
-                setup.plant, replace(setup.readings, meters=checked_by_balances(setup, series, survey))
-            )
+            setup = with_estimated_sigmas(setup, series, survey)
         lenient = setup.readings.meters if estimate_sigmas else meters_of(series, survey, False, _TURNDOWN)
         diagnosis = Diagnoser(setup, lenient, series, survey, length, alpha, not estimate_sigmas).diagnosis()
     leaks = diagnosis.faults[diagnosis.leaking]
@@ -175,21 +173,21 @@ def _result(
     if not windows:
         message = f"No {noun} could be solved. To see why, run tallyflow reconcile on one of them."
         raise NoSolutionError(message)
-    audit = HistoryAudit(log, diagnosis.episodes, diagnosis.faults, alpha)
+    audit = HistoryAudit(log, diagnosis.episodes, diagnosis.faults, alpha, options["filter"] is not None)
     faults = fault_table(setup, diagnosis.faults, audit.listed, series)
     end = series.clock.stamp(series.last + survey.sampling.interval)
     maintenance = maintenance_table(
         setup, faults, diagnosis.faults[[each.place for each in audit.listed]], end
     )
     meters = meter_table(setup, survey, diagnosis.is_checked, audit, faults)
-    warnings = warnings_for(log, survey, series.meters, diagnosis.is_complete, noun)
+    warnings = warnings_for(log, diagnosis, series.meters, noun)
     return History(
         title=setup.plant.title,
         warnings=(*setup.readings.warnings, *warnings),
         _provenance=Provenance(options, setup.readings.sources),
         verdict=audit.verdict,
         summary=summary_of(audit, faults, series.clock, noun),
-        advice=advice_for(audit, maintenance, meters),
+        advice=advice_for(audit, maintenance, meters, options["estimate_sigmas"]),
         since=series.clock.stamp(series.first),
         until=series.clock.stamp(series.last),
         window=options["window"],

@@ -71,6 +71,8 @@ class Sweep:
         width = max(len(plant.variables), len(series.meters))
         most = max(_ITEM_CELLS // width, 1) if plant.is_linear else _NONLINEAR_WINDOWS
         for part in parts:
+            if self.window is not None and part.states.size:
+                part.values[series.set_aside(part.states)] = np.nan
             if not (is_read := ~np.isnan(part.values).all(axis=1)).all():
                 part = part.part(np.asarray(is_read))
             count = len(part.starts)

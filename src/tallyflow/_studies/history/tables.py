@@ -72,6 +72,9 @@ def meter_table(
     setup: Setup, survey: SignalSurvey, is_checked: Mask, audit: HistoryAudit, faults: pd.DataFrame
 ) -> pd.DataFrame:
     meters, is_group = setup.readings.meters, faults["equivalent"].map(len) > 0
+    is_group |= np.array(
+        [sum(each.odds) >= 1 for each in audit.listed], dtype=bool
+    )  # likelier elsewhere than not
     of_meters = faults[(faults["kind"] != "leak") & ~is_group]
     candidates = (faults["at"][is_group], *faults["equivalent"], *faults["alternatives"])
     suspects = [name for names in candidates for name in names]

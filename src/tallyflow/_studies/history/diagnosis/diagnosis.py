@@ -24,6 +24,7 @@ from tallyflow._readers.dates_and_times.options import HOUR
 from tallyflow._readers.historian.series import Chunk, TimeSeries
 from tallyflow._studies.history.diagnosis.constant_faults import ConstantFaults, Odds
 from tallyflow._studies.history.diagnosis.episodes import Episode, EpisodeMaker
+from tallyflow._studies.history.diagnosis.naming import named_faults
 from tallyflow._studies.history.diagnosis.span_evidence import SpanEvidence, most_spans
 from tallyflow._studies.history.diagnosis.stuck_sensors import frozen_lines
 from tallyflow._studies.setup import Setup
@@ -41,6 +42,7 @@ class Diagnosis:
     typical: Floats  # by variable: values that close the balances
     is_checked: Mask  # by meter: whether the balances ever say anything of it
     is_complete: bool
+    spared: list[int]  # trusted meters that stood frozen
 
     @property
     def leaking(self) -> list[int]:
@@ -61,23 +63,22 @@ class Diagnoser:
     def diagnosis(self) -> Diagnosis:
         survey, trusted = self.survey, self.meters.trusted
         evidence = self._evidence(self._spans([]))
-        still = [each for each in survey.still if not trusted[each.meter]]
-        if frozen := frozen_lines(survey.frozen, still, evidence):
+        if frozen := frozen_lines(survey.frozen, survey.still, evidence):
             evidence = self._evidence(self._spans(frozen))
         search, faults, odds = self._located(evidence, None)
-        biases, sigma = _biases(search, faults), evidence.sigma[:, : len(self.meters)]
+        named = named_faults(search, faults, odds)
+        biases, sigma = _biases(search, frozenset(named)), evidence.sigma[:, : len(self.meters)]
         # A bias moves the linearisation, and a sigma that is a share of the reading. Take it out and look again.
         moved = np.abs(biases) * (
             np.nan_to_num(self.meters.noise.share) if self.setup.problem.is_linear else _MOVED
         )
         if (moved > _MOVED * sigma).any() and search.is_complete:
             evidence = self._evidence(evidence.spans, biases)
-            search, faults, odds = self._located(evidence, faults)
+            search, faults, odds = self._located(evidence, frozenset(named))
+            named = named_faults(search, faults, odds)
         chunks = None if survey.sampling.is_held.any() else partial(self._chunks, frozen)
         episodes = [Episode(at, "frozen", run.since, run.until) for at, run in frozen if not trusted[at]]
-        episodes += EpisodeMaker(search, self._search(evidence), chunks, self.is_sigma_stated).episodes(
-            faults, odds
-        )
+        episodes += EpisodeMaker(search, self._search(evidence), chunks, self.is_sigma_stated).episodes(named)
         shortest = min(self.window or 0, HOUR)  # a single unlucky window is no fault, unless it is a long one
         episodes = [each for each in episodes if each.until is None or each.until - each.since > shortest]
         return Diagnosis(
@@ -86,6 +87,7 @@ class Diagnoser:
             evidence.usual[0][0].guess if evidence.usual else self.setup.problem.guess,
             evidence.information[:, : len(self.meters)].sum(axis=0) > 0,
             search.is_complete,
+            sorted({meter for meter, _ in frozen if trusted[meter]}),
         )
 
     def _located(
@@ -96,13 +98,19 @@ class Diagnoser:
         constant = ConstantFaults(
             self._search(evidence), evidence, _CONSTANT_SHARE * self.alpha, self.is_sigma_stated
         )
-        faults = search.run(constant.throughout(constant.in_quietest_part()) if faults is None else faults)
+        if faults is None:
+            faults = constant.throughout(constant.in_quietest_part())
+        elif self.setup.problem.is_linear:
+            faults = search.adopt(faults)
+        faults = search.run(faults)
+        asked = {faults}
         for _ in range(_MOST_PASSES):
             odds = constant.beside(faults)
             changes = {each for each in faults if not search.is_throughout(each) and each.place not in odds}
-            if (judged := constant.throughout(odds) | changes) == faults:
+            if (judged := constant.throughout(odds) | changes) in asked:
                 break
             faults = search.run(judged)
+            asked |= {judged, faults}
         return search, faults, odds
 
     def _search(self, evidence: Evidence) -> FaultSearch:
@@ -131,6 +139,7 @@ class Diagnoser:
                 chunks = _beginnings(chunks, grid, int(max(HOUR, slowest)))
             parts = windows_of(chunks, sampling, grid, self.survey.level, _COVER, is_detailed=False)
         spans = [np.concatenate(each) for each in zip(*(part[:5] for part in parts), strict=True)]
+        spans[3][series.set_aside(spans[4])] = np.nan
         is_read = np.isfinite(spans[3]).any(axis=1)
         return Spans(*(each[is_read] if is_read.any() else each for each in spans))
 

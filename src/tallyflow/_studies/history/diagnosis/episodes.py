@@ -8,14 +8,13 @@ import numpy as np
 from tallyflow._arrays import Mask
 from tallyflow._conditioning import Windows
 from tallyflow._faults.change_points.evidence import Spans
-from tallyflow._faults.change_points.residuals import Faults, PlaceSeries, Stretch
+from tallyflow._faults.change_points.residuals import PlaceSeries, Stretch
 from tallyflow._faults.change_points.search import FaultSearch
 from tallyflow._faults.change_points.trial import FaultTrial
 from tallyflow._faults.description import FEWEST_ROWS, described, pieces_of
 from tallyflow._readers.historian.series import Chunk
 from tallyflow._studies.history.diagnosis.change_points import REACH, RowDating
-from tallyflow._studies.history.diagnosis.constant_faults import Odds
-from tallyflow._studies.history.diagnosis.naming import Places, places_of
+from tallyflow._studies.history.diagnosis.naming import Places
 from tallyflow._studies.history.diagnosis.stand_in_offsets import stand_in_offsets
 
 
@@ -61,34 +60,12 @@ class EpisodeMaker:
     chunks: Callable[[int, int], Iterator[Chunk]] | None  # if the spans hold rows that can be reconciled
     is_sigma_stated: bool
 
-    def episodes(self, faults: Faults, odds: dict[int, Odds]) -> Iterator[Episode]:
-        """`odds` are by place, for the faults that last throughout."""
-        faults, named = self._joined(faults), dict[Stretch, Places]()
-        for fault in sorted(faults):
-            if self.search.without(faults - {fault}).information[fault.spans, fault.place].any():
-                known = odds.get(fault.place, {}) if self.search.is_throughout(fault) else None
-                places = places_of(self.search, fault, faults, known)
-                named[fault._replace(place=places.named)] = places
-                faults |= {fault._replace(place=places.named)}
-            if fault not in named:
-                faults -= {fault}
-        for fault in sorted(faults := self._joined(faults)):
-            places = next(named[each] for each in named if each[:2] == fault[:2])
-            trial = self.search.trial(fault, faults)
+    def episodes(self, named: dict[Stretch, Places]) -> Iterator[Episode]:
+        for fault, places in named.items():
+            trial = self.search.trial(fault, frozenset(named))
             errors, first = trial.errors, trial.inside.start
             for piece in pieces_of(errors._replace(variances=errors.variances * trial.noise.variance)):
                 yield from self._dated(trial, slice(first + piece.start, first + piece.stop), places)
-
-    def _joined(self, faults: Faults) -> Faults:
-        """With the stretches of one place made one, where no evidence lies between them."""
-        joined: list[Stretch] = []
-        for fault in sorted(faults):
-            if joined and joined[-1].place == fault.place:
-                last = joined[-1]
-                if not self.search.evidence.information[last.stop : fault.start, fault.place].any():
-                    fault = joined.pop()._replace(stop=max(last.stop, fault.stop))
-            joined.append(fault)
-        return frozenset(joined)
 
     def _dated(self, trial: FaultTrial, points: slice, places: Places) -> Iterator[Episode]:
         series, spans = trial.series, self.search.evidence.spans

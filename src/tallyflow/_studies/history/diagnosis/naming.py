@@ -15,6 +15,8 @@ from tallyflow._faults.change_points.residuals import Faults, PlaceSeries, Resid
 from tallyflow._faults.change_points.scan import SMALLEST
 from tallyflow._faults.change_points.search import FaultSearch
 from tallyflow._faults.description import FREEDOM, simplest_shape
+from tallyflow._studies.history.diagnosis.constant_faults import Odds
+from tallyflow._studies.history.diagnosis.pairs import paired_alternatives
 
 _MOST_COMPARED = 8
 _TAILS = 4  # degrees of freedom of Student's t: a plant's own moves are far from normal
@@ -26,12 +28,41 @@ class Places(NamedTuple):
     alternatives: dict[int, float]  # with their odds against the one named
 
 
-def places_of(search: FaultSearch, fault: Stretch, faults: Faults, odds: dict[int, float] | None) -> Places:
+def named_faults(search: FaultSearch, faults: Faults, odds: dict[int, Odds]) -> dict[Stretch, Places]:
+    """Each at the place that is named for it. `odds` are by place, for the faults that last throughout."""
+    faults, named = _joined(search, faults), dict[Stretch, Places]()
+    for fault in sorted(faults):
+        faults -= {fault}
+        if search.without(faults).information[fault.spans, fault.place].any():
+            known = odds.get(fault.place, {}) if search.is_throughout(fault) else None
+            places = _places_of(search, fault, faults, known)
+            named[fault._replace(place=places.named)] = places
+            faults |= {fault._replace(place=places.named)}
+    faults, by_start = _joined(search, faults), {fault[:2]: places for fault, places in named.items()}
+    paired, named = paired_alternatives(search, faults), {}
+    for fault in sorted(faults):
+        places = by_start[fault[:2]]
+        named[fault] = places._replace(alternatives=paired.get(fault, {}) | places.alternatives)
+    return named
+
+
+def _joined(search: FaultSearch, faults: Faults) -> Faults:
+    """With the stretches of one place made one, where no evidence lies between them."""
+    joined: list[Stretch] = []
+    for fault in sorted(faults):
+        last = joined[-1] if joined and joined[-1].place == fault.place else None
+        if last and not search.evidence.information[last.stop : fault.start, fault.place].any():
+            fault = joined.pop()._replace(stop=max(last.stop, fault.stop))
+        joined.append(fault)
+    return frozenset(joined)
+
+
+def _places_of(search: FaultSearch, fault: Stretch, others: Faults, odds: Odds | None) -> Places:
     """`odds` are known already for a fault that lasts throughout."""
-    others = faults - {fault}
     if odds is None:
         trials = search.contenders(fault, others, _MOST_COMPARED)
-        losses = {each.fault.place: each.cost(trials[0]) - trials[0].cost(trials[0]) for each in trials}
+        costs = {each.fault.place: each.cost(trials[0]) for each in trials}
+        losses = {place: cost - min(costs.values()) for place, cost in costs.items()}
         odds = {place: float(np.exp(-loss / 2)) for place, loss in losses.items() if loss <= FREEDOM}
     rest, count = search.without(others), search.evidence.problem.meter_count
     sets: dict[int, int] = {}

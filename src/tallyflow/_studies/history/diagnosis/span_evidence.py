@@ -98,8 +98,15 @@ class SpanEvidence(evidence.Evidence):
         groups = self._groups(readings[spans], len(spans) / len(self))
         for rows, shared, scale, _ in sorted(groups, key=lambda group: -len(group.rows)):
             mean = replace(problem, readings=mean_of(readings[spans[rows]]), sigma=shared)
+            among = ~self.meters.trusted
+            if near is not None:
+                # A reading that has hardly left its usual value is no outlier, however well blaming it would fit.
+                moves = np.nan_to_num(
+                    np.abs(mean.readings - near.problem.readings) / np.where(shared > 0, shared, np.inf)
+                )
+                among &= (moves > moves.max() / 10) | np.isin(np.arange(len(moves)), near.fit.faults)
             try:
-                solution = screened(mean, ~self.meters.trusted, near)
+                solution = screened(mean, among, near)
             except Unsolvable as failure:
                 self._failures.append(failure)
                 continue
