@@ -38,7 +38,7 @@ def chance_of(
     excess = _local_excess(z - waveform, inside)
     gain = _gain(z, waveform, root) / excess - FREEDOM * shape.freedoms * noise.long_run / 2
     chances = [
-        *_of_mean(gain, min(length, count - length), count, noise, is_sigma_stated),
+        *_of_mean(gain, inside, count, noise, is_sigma_stated),
         *_of_level(float(np.mean(z[inside] ** 2)), length, count, noise),
     ]
     clearance = np.sqrt(np.mean(waveform[inside] ** 2)) / noise.scatter
@@ -49,8 +49,11 @@ def chance_of(
     return float(min(chances))
 
 
-def _of_mean(gain: float, length: int, count: int, noise: Noise, is_sigma_stated: bool) -> Iterator[float]:
-    yield _chance(gain / noise.long_run, noise.dof, count / noise.memory)
+def _of_mean(gain: float, inside: slice, count: int, noise: Noise, is_sigma_stated: bool) -> Iterator[float]:
+    length = min(inside.stop - inside.start, count - inside.stop + inside.start)
+    # There are far fewer stretches that reach an end of the record than stretches within it.
+    has_two_edges = inside.start > 0 and inside.stop < count
+    yield _chance(gain / noise.long_run, noise.dof, count if has_two_edges else count / noise.memory)
     # At worst the noise holds one value for as long as the fault lasts. It then has few turns to do so.
     yield _chance(gain / length / noise.variance, 2 * noise.dof, count / length)
     if is_sigma_stated and noise.dof >= 1 and noise.variance < MISFIT:

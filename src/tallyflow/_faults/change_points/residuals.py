@@ -167,16 +167,20 @@ class Residuals:
         errors, true = raw - shares @ left.offsets.sigmas, np.full(len(spans), np.nan)
         # Offsets that follow the sigmas can add more than they take away: a steady imbalance follows none, and
         # part of a fault that is not yet left out has gone into them.
-        if (is_sound := left.information[spans, place] > 0).any() and _spread(raw[is_sound]) < _spread(
-            errors[is_sound]
-        ):
-            errors = raw - np.average(raw[is_sound], weights=1 / variances[is_sound])
+        is_sound = left.information[spans, place] > 0
+        if is_sound.any() and _spread(raw[is_sound]) < _spread(errors[is_sound]):
+            # They still step where another fault changes what this place is compared with.
+            is_beside = self.information[spans, place] < 0.9 * evidence.information[spans, place]
+            explained = np.bincount(is_beside, raw - errors) / np.maximum(np.bincount(is_beside), 1)
+            errors = raw - explained[is_beside.astype(int)]
+            errors -= np.average(errors[is_sound], weights=1 / variances[is_sound])
         if place < count:
             true = evidence.spans.values[spans, place] - raw - evidence.meters.offset[place]
-        stated = (shares**2).sum(axis=1)
-        ratio = float(np.median(stated / variances)) if len(spans) else 1.0
-        series = ErrorSeries(evidence.days[spans], errors, np.maximum(ratio * variances, stated), true)
-        return PlaceSeries(spans, series, raw, ratio)
+        # One factor for all spans keeps their noise alike. It is large enough for nearly any of them.
+        stated = float(np.quantile((shares**2).sum(axis=1) / variances, 0.95)) if len(spans) else 1.0
+        return PlaceSeries(
+            spans, ErrorSeries(evidence.days[spans], errors, stated * variances, true), raw, stated
+        )
 
     def equivalents(self, stretch: Stretch) -> Mask:
         """By place: whether leaving it out for this stretch would do exactly the same. Its own place would."""

@@ -66,7 +66,7 @@ class Diagnoser:
         if frozen := frozen_lines(survey.frozen, survey.still, evidence):
             evidence = self._evidence(self._spans(frozen))
         search, faults, odds = self._located(evidence, None)
-        named = named_faults(search, faults, odds)
+        named = named_faults(search, self._search(evidence), faults, odds)
         biases, sigma = _biases(search, frozenset(named)), evidence.sigma[:, : len(self.meters)]
         # A bias moves the linearisation, and a sigma that is a share of the reading. Take it out and look again.
         moved = np.abs(biases) * (
@@ -75,7 +75,7 @@ class Diagnoser:
         if (moved > _MOVED * sigma).any() and search.is_complete:
             evidence = self._evidence(evidence.spans, biases)
             search, faults, odds = self._located(evidence, frozenset(named))
-            named = named_faults(search, faults, odds)
+            named = named_faults(search, self._search(evidence), faults, odds)
         chunks = None if survey.sampling.is_held.any() else partial(self._chunks, frozen)
         episodes = [Episode(at, "frozen", run.since, run.until) for at, run in frozen if not trusted[at]]
         episodes += EpisodeMaker(search, self._search(evidence), chunks, self.is_sigma_stated).episodes(named)

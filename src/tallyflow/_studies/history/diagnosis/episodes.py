@@ -64,7 +64,15 @@ class EpisodeMaker:
         for fault, places in named.items():
             trial = self.search.trial(fault, frozenset(named))
             errors, first = trial.errors, trial.inside.start
-            for piece in pieces_of(errors._replace(variances=errors.variances * trial.noise.variance)):
+            pieces = pieces_of(errors._replace(variances=errors.variances * trial.noise.variance))
+            squares = trial.series.raw[trial.inside] ** 2 / errors.variances - trial.noise.variance
+            levels = [squares[piece].mean() for piece in pieces]
+            # A piece that is within the sigmas, and slight beside the worst, was only taken along.
+            for piece in (
+                each
+                for each, level in zip(pieces, levels, strict=True)
+                if level >= min(1.0, max(levels) / 4) or len(pieces) == 1
+            ):
                 yield from self._dated(trial, slice(first + piece.start, first + piece.stop), places)
 
     def _dated(self, trial: FaultTrial, points: slice, places: Places) -> Iterator[Episode]:

@@ -28,8 +28,13 @@ class Places(NamedTuple):
     alternatives: dict[int, float]  # with their odds against the one named
 
 
-def named_faults(search: FaultSearch, faults: Faults, odds: dict[int, Odds]) -> dict[Stretch, Places]:
-    """Each at the place that is named for it. `odds` are by place, for the faults that last throughout."""
+def named_faults(
+    search: FaultSearch, stated: FaultSearch, faults: Faults, odds: dict[int, Odds]
+) -> dict[Stretch, Places]:
+    """Each at the place that is named for it. `odds` are by place, for the faults that last throughout.
+
+    `stated` is the search on the evidence as the stated sigmas weigh it.
+    """
     faults, named = _joined(search, faults), dict[Stretch, Places]()
     for fault in sorted(faults):
         faults -= {fault}
@@ -39,7 +44,7 @@ def named_faults(search: FaultSearch, faults: Faults, odds: dict[int, Odds]) -> 
             named[fault._replace(place=places.named)] = places
             faults |= {fault._replace(place=places.named)}
     faults, by_start = _joined(search, faults), {fault[:2]: places for fault, places in named.items()}
-    paired, named = paired_alternatives(search, faults), {}
+    paired, named = paired_alternatives(stated, faults), {}
     for fault in sorted(faults):
         places = by_start[fault[:2]]
         named[fault] = places._replace(alternatives=paired.get(fault, {}) | places.alternatives)

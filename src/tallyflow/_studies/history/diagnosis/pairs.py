@@ -66,5 +66,5 @@ def _rival_pairs(
     # Without a sound time, the offsets are one data set's worth of noise, however long the record is.
     variance = spans.stop - spans.start if is_throughout else trial.noise.long_run * trial.series.stated
     for pair, loss in zip(pairs[1:], (gain[0] - gain[1:]) / variance, strict=True):
-        if loss <= FREEDOM:
+        if loss <= min(FREEDOM, gain[0] / variance / 10):
             yield places[pair].tolist(), float(np.exp(-max(loss, 0.0) / 2))
