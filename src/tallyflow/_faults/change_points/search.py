@@ -17,7 +17,7 @@ from tallyflow._faults.change_points.proof import chance_of, least_gain
 from tallyflow._faults.change_points.residuals import Faults, PlaceSeries, ResidualsCache, Stretch
 from tallyflow._faults.change_points.scan import scanned
 from tallyflow._faults.change_points.trial import FaultTrial
-from tallyflow._faults.description import FEWEST_ROWS
+from tallyflow._faults.description import FEWEST_ROWS, FREEDOM
 from tallyflow._faults.sizing import is_independent
 
 MOST_ROUNDS = 60
@@ -127,7 +127,11 @@ class FaultSearch:
             trials = self.contenders(near, others)
             if not trials or (found and trials[0].fault.place == near.place):
                 break
-            if not (found := self._divided(trials[0], dated)):
+            if not (
+                found := self._divided(
+                    trials[0], dated if trials[0].fault.place == first.place else _either_side
+                )
+            ):
                 break
             before = near
             near = max(found, key=lambda each: min(each.stop, before.stop) - max(each.start, before.start))
@@ -172,7 +176,7 @@ class FaultSearch:
                 )
                 own = {each for each in found if each.overlaps(fault)} or found
                 sound = len(self.evidence) - sum(each.stop - each.start for each in own)
-                is_kept = sound < FEWEST_ROWS or (is_given and not own)
+                is_kept = sound < FEWEST_ROWS or (is_given and not self._is_proven(frozenset(own), others))
                 faults = others | ({fault} if is_kept else own)
         return faults
 
@@ -256,6 +260,14 @@ def _distinct(evidence: Evidence, among: Mask) -> int:
     return max(int(np.count_nonzero(among & ~is_repeat)), 1)
 
 
-def _trimmed(series: PlaceSeries, is_faulty: Mask) -> Mask:
-    """A fault taken to last throughout has no sound side to start from, so that is chosen afterwards."""
+def _either_side(series: PlaceSeries, is_faulty: Mask) -> Mask:
+    """Dated, where it is not yet known which side of the edges is the sound one."""
     return oriented(series, found) if (found := dated(series, is_faulty)).any() else found
+
+
+def _trimmed(series: PlaceSeries, is_faulty: Mask) -> Mask:
+    """A fault taken to last throughout has no sound side to start from, and may have none at all."""
+    if not (found := _either_side(series, is_faulty)).any() or found.all():
+        return is_faulty
+    is_sound = np.mean(series.raw[~found] / np.sqrt(series.errors.variances[~found])) ** 2 < FREEDOM
+    return found if is_sound else is_faulty

@@ -110,15 +110,17 @@ class EpisodeMaker:
     ) -> Episode:
         errors, raw = series.errors.part(points), series.raw[points]
         shape = described(errors._replace(variances=errors.variances * variance), trial.noise.memory)
-        offset, offsets = stand_in_offsets(trial, self.stated.trial(trial.fault, trial.others))
+        stated = self.stated.trial(trial.fault, trial.others)
+        offset, offsets = stand_in_offsets(trial, stated)
         # A drift has the size that it reached, or that it faded from. Any other fault has its mean.
         is_drift, evidence = shape.kind == "drift", self.search.evidence
         size = offset + (max(shape.fitted[[-1, 0]], key=abs) if is_drift else errors.errors.mean())
         # The end of a line is half as precise as its middle.
-        of_noise = trial.noise.variance * min(trial.noise.memory / len(raw), 1.0) * (4 if is_drift else 1)
+        of_noise = stated.noise.variance * min(stated.noise.memory / len(raw), 1.0) * (4 if is_drift else 1)
         # Offsets are in the size too. Without a sound time, only the sigmas bound them.
         is_bounded = self.is_sigma_stated and self.search.is_throughout(trial.fault)
-        of_offsets = float(np.median(errors.variances)) if is_bounded else offset**2
+        of_stated = float(np.median(stated.errors.variances))
+        of_offsets = of_stated if is_bounded else offset**2
         is_leak = trial.fault.place >= len(evidence.meters)
         magnitude = abs(size) if shape.kind in ("step", "gain", "drift") else np.abs(raw).mean()
         return Episode(
@@ -127,7 +129,7 @@ class EpisodeMaker:
             since=since,
             until=until,
             size=float(size),
-            sigma=float(np.sqrt(of_noise * errors.variances.mean() + of_offsets)),
+            sigma=float(np.sqrt(of_noise * of_stated + of_offsets)),
             in_sigmas=float(magnitude) / evidence.sigma_at(trial.fault.place, errors.true),
             rate=shape.rate,
             gain=shape.gain,
