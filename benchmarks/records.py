@@ -18,7 +18,7 @@ import yaml
 
 import tallyflow as tf
 
-FIRST_SEED = 3_000_000  # for the published figures. Develop on others.
+FIRST_SEED = 4_000_000  # for the published figures. Develop on others.
 SCORES = ("found", "named", "false fault", "consistent")
 
 

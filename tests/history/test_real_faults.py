@@ -78,10 +78,11 @@ def test_a_shifted_clock_is_measured(hours):
 
 
 def test_a_meter_that_is_far_off_all_along_and_drifts_further_is_one_fault():
-    data = readings()
-    data["mid"] += 100 + HOURS / 6
-    fault, _ = only_fault(data, "mid", "drift")
-    assert (fault["since"], fault["rate"]) == (TIMES[0], pytest.approx(4, rel=0.05))
+    data = readings(swing=0.0)[:72]
+    data["mid"] += 100 + HOURS[:72] / 2
+    (fault,) = tf.history(model(), data).faults.to_dict("records")
+    assert (fault["at"], fault["kind"], fault["since"]) == ("mid", "drift", TIMES[0])
+    assert fault["rate"] == pytest.approx(12, rel=0.05)
 
 
 def test_a_fault_of_no_shape_is_located_all_the_same():
@@ -124,11 +125,11 @@ def test_the_other_meters_offsets_do_not_enter_a_faults_size():
 
 
 def test_meters_that_stand_still_together_and_agree_are_idle():
-    streams = {"a": {"to": "n"}, "b": {"from": "n", "to": "m"}, "c": {"from": "m"}}
+    streams = STREAMS | {"a": {"to": "n"}, "b": {"from": "n", "to": "m"}, "c": {"from": "m"}}
     flow = np.random.default_rng(0).integers(300, 900, len(HOURS))
     flow[100:112] = 46
     result = tf.history(
-        model(dict.fromkeys("abc", 10), streams), pd.DataFrame(dict.fromkeys("abc", flow), TIMES)
+        model(SIGMAS | dict.fromkeys("abc", 10), streams), readings().assign(a=flow, b=flow, c=flow)
     )
     assert result.faults.empty and result.reconciled["b.flow"].iloc[105] == pytest.approx(46)
 
