@@ -6,6 +6,7 @@ texts, in the form that spreadsheets write, are surveyed by regular expressions.
 
 import posixpath
 import re
+import sys
 from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
@@ -134,7 +135,9 @@ class XlsxSurveyor:
 
         content, done = self._archive.read(self._members[part.lower()]), 0
         # Within a comment or a CDATA section, what looks like a row is none.
-        for match in () if b"<!" in content else plain.finditer(content):
+        # Before Python 3.11.5, possessive patterns can match too much.
+        is_safe = b"<!" not in content and sys.version_info >= (3, 11, 5)
+        for match in plain.finditer(content) if is_safe else ():
             yield from parsed(content[done : match.start()])
             yield match[0]
             done = match.end()
