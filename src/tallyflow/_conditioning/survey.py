@@ -11,9 +11,9 @@ from tallyflow._conditioning.signal import ConstantRun, Signal
 from tallyflow._model.meters import Meters
 from tallyflow._readers.dates_and_times.options import MINUTE, SECOND
 from tallyflow._readers.historian.series import Chunk, TimeSeries
+from tallyflow._readers.historian.states import HELD, SELDOM, spacing
 from tallyflow._wording import counted, listing
 
-_HELD = 5  # usual intervals, after which a sample no longer speaks for its meter
 _SHORTEST_FREEZE = 30 * MINUTE
 _LAST_DIGITS = np.array([1, 0.1, 0.01, 0.001])
 
@@ -78,18 +78,18 @@ def survey_of(series: TimeSeries) -> SignalSurvey:
             (values[:: 1 + len(values) // 200] - meters.offset) / meters.scale / _LAST_DIGITS[:, None, None]
         )
         is_round &= ~(np.abs(units - np.rint(units)) > 1e-4).any(axis=1)
-        spacings[-1] += (of_rows := _spacing(times))
+        spacings[-1] += (of_rows := spacing(times))
         sigma = np.nan_to_num(meters.sigma(np.fmax.reduce(values)))
         for meter, (column, sampled) in enumerate(zip(values.T.copy(), is_sampled.T.copy(), strict=True)):
-            spacings[meter] += of_rows if sampled.mean() > 0.9 else _spacing(times[sampled])
+            spacings[meter] += of_rows if sampled.mean() > 0.9 else spacing(times[sampled])
             if (is_read := ~np.isnan(column)).any():
                 signals[meter].add(times[is_read], column[is_read], float(sigma[meter]))
     usual, long = np.array([np.median(each, axis=0) if each else [np.nan] * 2 for each in spacings]).T
     interval = SECOND if np.isnan(usual[-1]) else int(usual[-1])
-    is_held = usual[:-1] > 1.5 * interval
-    hold = _HELD * np.fmin.reduce(long[:-1], initial=np.inf)
+    is_held = usual[:-1] > SELDOM * interval
+    hold = HELD * np.fmin.reduce(long[:-1], initial=np.inf)
     longest = int(hold) if np.isfinite(hold) else interval
-    sampling = Sampling(interval, longest, usual[:-1], _HELD * long[:-1], is_held)
+    sampling = Sampling(interval, longest, usual[:-1], HELD * long[:-1], is_held)
     last_digit = (is_round * _LAST_DIGITS[:, None]).max(axis=0) * [signal.is_moving for signal in signals]
     return SignalSurvey(
         sampling,
@@ -100,11 +100,6 @@ def survey_of(series: TimeSeries) -> SignalSurvey:
         *_lone_spikes(signals),
         *_flat_lines(signals, series),
     )
-
-
-def _spacing(times: Ints) -> list[Floats]:
-    """The usual and a long time between samples, or nothing if there is only one."""
-    return [np.quantile(np.diff(times[:2000]), [0.5, 0.75], method="lower")] if len(times) > 1 else []
 
 
 def _lone_spikes(signals: list[Signal]) -> tuple[Ints, Ints]:
